@@ -1,0 +1,74 @@
+// Package testenv finds what tests need from the machine, and skips a test,
+// naming what it lacks, where that is absent.
+package testenv
+
+import (
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+)
+
+// Shared returns a path inside the folder of public test files and judges.
+func Shared(t testing.TB, parts ...string) string {
+	t.Helper()
+	root := os.Getenv("RINGFENCE_SHARED")
+	if root == "" {
+		t.Skip("needs the shared test files: set RINGFENCE_SHARED to their folder")
+	}
+	path := filepath.Join(append([]string{root}, parts...)...)
+	if _, err := os.Stat(path); err != nil {
+		t.Skipf("needs %s under RINGFENCE_SHARED", filepath.Join(parts...))
+	}
+	return path
+}
+
+// Program returns the path of an outside program.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	// Debian puts servers in /usr/sbin, which only root has on PATH.
+	for _, candidate := range []string{name, filepath.Join("/usr/sbin", name)} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	t.Skipf("needs the program %s on PATH", name)
+	return ""
+}
+
+// Python returns the path of a Python interpreter that can import modules.
+func Python(t testing.TB, modules ...string) string {
+	t.Helper()
+	script := "import " + strings.Join(append([]string{"sys"}, modules...), ", ")
+	for _, python := range []string{"/usr/bin/python3", "python3"} {
+		if exec.CommandContext(t.Context(), python, "-c", script).Run() == nil {
+			return python
+		}
+	}
+	t.Skipf("needs python3 with %s", strings.Join(modules, ", "))
+	return ""
+}
+
+// FreeAddress returns a loopback address on which nothing listens.
+func FreeAddress(t testing.TB) string {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	return listener.Addr().String()
+}
+
+// Eventually waits until done reports true. Its limit only ends a hung test.
+func Eventually(t testing.TB, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(3 * time.Minute); !done(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
