@@ -46,6 +46,15 @@ func (g *Group) Wait() error {
 	return err
 }
 
+// All runs loops side by side until they have all returned. The first error ends the others' context.
+func All(ctx context.Context, loops ...func(context.Context) error) error {
+	group, ctx := WithContext(ctx)
+	for _, loop := range loops {
+		group.Go(func() error { return loop(ctx) })
+	}
+	return group.Wait()
+}
+
 // Sleep waits for d, and reports false if ctx ended first.
 func Sleep(ctx context.Context, d time.Duration) bool {
 	timer := time.NewTimer(d)
