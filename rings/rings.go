@@ -5,7 +5,10 @@
 // keyring and the stores; package policy decides what may move between rings.
 package rings
 
-import "strconv"
+import (
+	"errors"
+	"strconv"
+)
 
 // A Ring says how close data is to a patient. Data moves to higher rings only.
 type Ring uint8
@@ -58,4 +61,15 @@ func (c Code) Valid() bool {
 		}
 	}
 	return true
+}
+
+// UnmarshalText admits what has the shape of a code, or is empty, so that free
+// text cannot arrive in a message's code field.
+func (c *Code) UnmarshalText(text []byte) error {
+	code := Code(text) //phicheck:allow checked on the next line
+	if code != "" && !code.Valid() {
+		return errors.New("a code is a lower-case word of at most 48 characters")
+	}
+	*c = code
+	return nil
 }

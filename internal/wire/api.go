@@ -1,0 +1,98 @@
+package wire
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"time"
+
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// The roles of the API's accounts.
+const (
+	RoleAdmin      rings.Code = "admin"
+	RoleClinician  rings.Code = "clinician"
+	RoleAuditor    rings.Code = "auditor"
+	RoleResearcher rings.Code = "researcher"
+)
+
+// Roles lists them all.
+var Roles = []rings.Code{RoleAdmin, RoleClinician, RoleAuditor, RoleResearcher}
+
+// TokenHash is the form in which settings hold an API token.
+func TokenHash(token string) string {
+	sum := sha256.Sum256([]byte(token))
+	return hex.EncodeToString(sum[:])
+}
+
+// Status counts captures and releases.
+type Status struct {
+	Ring1   int64 `json:"ring1" doc:"Every capture stored. Each is in exactly one of ring2, held, refused and pending."`
+	Ring2   int64 `json:"ring2" doc:"Captures with a de-identified record in Ring 2."`
+	Held    int64 `json:"held" doc:"Captures that wait in Ring 1 for a person."`
+	Refused int64 `json:"refused" doc:"Captures that stay in Ring 1 for good."`
+	Pending int64 `json:"pending" doc:"Captures that the gate has yet to decide."`
+	Ring3   int64 `json:"ring3" doc:"Published releases."`
+}
+
+// A Reason says why a gate stopped something, and what to do about it.
+type Reason struct {
+	Code rings.Code `json:"code"`
+	Why  string     `json:"why"`
+	Next string     `json:"next"`
+}
+
+// A Stop is how many captures stay in Ring 1 for one reason.
+type Stop struct {
+	State    rings.Code `json:"state" enum:"held,refused"`
+	Reason   Reason     `json:"reason"`
+	Captures int64      `json:"captures"`
+}
+
+// A Capture says where one capture stands.
+type Capture struct {
+	ID     rings.ID   `json:"id"`
+	Device rings.ID   `json:"device"`
+	State  rings.Code `json:"state" enum:"pending,ring2,held,refused"`
+	Reason *Reason    `json:"reason,omitempty"`
+}
+
+// A Device is an edge and its latest status.
+type Device struct {
+	ID       rings.ID     `json:"id"`
+	LastSeen time.Time    `json:"last_seen"`
+	Status   DeviceStatus `json:"status"`
+}
+
+// A Release is an order to publish, and what came of it.
+type Release struct {
+	ID       rings.ID      `json:"id"`
+	State    rings.Code    `json:"state" enum:"pending,published,refused"`
+	Table    *policy.Table `json:"table,omitempty" doc:"What Ring 3 holds."`
+	Reason   *Reason       `json:"reason,omitempty" doc:"Why nothing was published."`
+	Source   rings.ID      `json:"source,omitzero" required:"false" doc:"The Ring 2 table. Researchers are not told."`
+	Withheld []rings.Code  `json:"withheld,omitempty" doc:"The groups that were too small. Researchers are not told."`
+}
+
+// A MoveRequest asks for an object to go to a ring.
+type MoveRequest struct {
+	Object rings.ID   `json:"object"`
+	From   rings.Ring `json:"from" minimum:"0" maximum:"3"`
+	To     rings.Ring `json:"to" minimum:"0" maximum:"3"`
+}
+
+// A SignInLink opens the overview page once.
+type SignInLink struct {
+	Path    string    `json:"path"`
+	Expires time.Time `json:"expires"`
+}
+
+// A Problem is the body of every error of the API, as RFC 9457 lays it out.
+type Problem struct {
+	Status int        `json:"status"`
+	Title  string     `json:"title"`
+	Code   rings.Code `json:"code"`
+	Detail string     `json:"detail"`
+	Next   string     `json:"next"`
+}

@@ -1,0 +1,129 @@
+// Package wire is what the roles say to each other. Every field is an id, a
+// code, a number or ciphertext.
+package wire
+
+import (
+	"crypto/hpke"
+	"encoding/base64"
+	"encoding/json"
+	"strings"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// Version is that of every message here.
+const Version = 1
+
+const (
+	// UploadPath, followed by a capture's id, takes the sealed capture by PUT.
+	UploadPath = "/v1/captures/"
+	// ManifestHeader carries the capture's [Manifest].
+	ManifestHeader = "Ringfence-Manifest"
+	// MaxManifestBytes bounds a manifest's JSON.
+	MaxManifestBytes = 16 << 10
+	// MaxCaptureBytes bounds a capture before it is sealed.
+	MaxCaptureBytes int64 = 16 << 30
+)
+
+// ErrManifest reports a manifest that cannot be read.
+var ErrManifest = fault.New("bad_manifest", "the capture's manifest is damaged or of another format",
+	"check that the edge and the workstation run compatible releases")
+
+var errIntakeKey = fault.New("bad_intake_key", "the intake key is not a workstation's public key",
+	"copy intake.pub from the folder that ringfenced init made")
+
+// A Manifest travels with a sealed capture.
+type Manifest struct {
+	Version int       `json:"version"`
+	Capture rings.Ref `json:"capture"`
+	// DataKey is wrapped to the workstation's intake key. It is kept out of the
+	// object, so that once the workstation has rewrapped it, the patient's key is
+	// the only way in.
+	DataKey []byte `json:"data_key"`
+	// Event is the edge's record of the move from Ring 0.
+	Event audit.Event `json:"event"`
+}
+
+// ParseManifest reads a manifest's JSON.
+func ParseManifest(data []byte) (Manifest, error) {
+	var m Manifest
+	if len(data) > MaxManifestBytes || json.Unmarshal(data, &m) != nil ||
+		m.Version != Version || !m.Capture.Valid() || !m.Event.WellFormed() {
+		return Manifest{}, ErrManifest
+	}
+	return m, nil
+}
+
+// A Receipt says that a capture is on the workstation's stable storage and
+// opens there, so that the edge may delete its copy.
+type Receipt struct {
+	Version int      `json:"version"`
+	Capture rings.ID `json:"capture"`
+	Size    int64    `json:"size"`
+	// Duplicate says that the same content was there already.
+	Duplicate bool `json:"duplicate"`
+}
+
+// A Rejection is the body of any other answer to an upload.
+type Rejection struct {
+	Code rings.Code `json:"code"`
+}
+
+// The hybrid keeps a recorded upload or a stolen spool closed to a future quantum computer.
+func intakeKEM() hpke.KEM { return hpke.MLKEM768X25519() }
+
+const intakeKeyPrefix = "ringfence-intake-v1:"
+
+// An IntakeKey wraps data keys so that only one workstation can unwrap them.
+type IntakeKey struct{ public hpke.PublicKey }
+
+// ParseIntakeKey reads what [IntakeSecret.PublicKey] returned.
+func ParseIntakeKey(text string) (IntakeKey, error) {
+	encoded, ok := strings.CutPrefix(strings.Trim(text, "\uFEFF \t\r\n"), intakeKeyPrefix)
+	raw, err := base64.StdEncoding.DecodeString(encoded)
+	if !ok || err != nil {
+		return IntakeKey{}, errIntakeKey
+	}
+	public, err := intakeKEM().NewPublicKey(raw)
+	if err != nil {
+		return IntakeKey{}, errIntakeKey
+	}
+	return IntakeKey{public}, nil
+}
+
+// Wrap encrypts the data key of one capture.
+func (k IntakeKey) Wrap(dataKey rings.Key, capture rings.Ref) ([]byte, error) {
+	secret := dataKey.Reveal()
+	defer clear(secret)
+	return hpke.Seal(k.public, hpke.HKDFSHA256(), hpke.AES256GCM(), []byte(capture.String()), secret)
+}
+
+// An IntakeSecret is the private half of an [IntakeKey].
+type IntakeSecret struct{ private hpke.PrivateKey }
+
+// NewIntakeSecret derives the key pair from a secret.
+func NewIntakeSecret(secret rings.Key) (IntakeSecret, error) {
+	private, err := intakeKEM().NewPrivateKey(secret.Reveal())
+	return IntakeSecret{private}, fault.Wrap(err, "derive the intake key")
+}
+
+// PublicKey returns the text to give to edge devices.
+func (s IntakeSecret) PublicKey() string {
+	return intakeKeyPrefix + base64.StdEncoding.EncodeToString(s.private.PublicKey().Bytes())
+}
+
+// ErrOtherWorkstation reports a data key that was wrapped to someone else.
+var ErrOtherWorkstation = fault.New("wrong_intake_key", "the capture was sealed for another workstation",
+	"point the edge at the workstation whose intake key it holds")
+
+// Unwrap opens what [IntakeKey.Wrap] returned.
+func (s IntakeSecret) Unwrap(wrapped []byte, capture rings.Ref) (rings.Key, error) {
+	secret, err := hpke.Open(s.private, hpke.HKDFSHA256(), hpke.AES256GCM(), []byte(capture.String()), wrapped)
+	if err != nil || len(secret) != rings.KeySize {
+		return rings.Key{}, ErrOtherWorkstation
+	}
+	defer clear(secret)
+	return rings.KeyFromBytes(secret)
+}
