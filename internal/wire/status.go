@@ -12,10 +12,12 @@ type DeviceStatus struct {
 	// Scanned says that the watched folder has been read through at least once.
 	Scanned bool `json:"scanned"`
 	// Files is how many files the last scan found. Of these, Waiting are still
-	// being written or could not be spooled yet, and Unreadable could not be read.
+	// being written or could not be spooled yet, Unreadable could not be read,
+	// and Skipped are not plain files: pipes, devices, and links to folders or to nothing.
 	Files      int64 `json:"files"`
 	Waiting    int64 `json:"waiting"`
 	Unreadable int64 `json:"unreadable"`
+	Skipped    int64 `json:"skipped"`
 	// Captured is how many captures reached the spool. Of these, Delivered have
 	// their receipt, Duplicates of them because the content was there already.
 	Captured   int64 `json:"captured"`

@@ -1,0 +1,70 @@
+// Package cloud is the role that sees Ring 2 alone. It builds tables from the
+// de-identified records there, and publishes to Ring 3 what the release gate
+// clears. It keeps no state, so any number of workers can run.
+//
+// Start with [LoadConfig] and [Run].
+package cloud
+
+import (
+	"context"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/keyring"
+)
+
+var (
+	errRing1Key = fault.New("ring1_key_in_cloud", "the cloud's keyring holds a Ring 1 root key",
+		"use the keyring that ringfenced init made for the cloud, and remove this one from the cloud's machines")
+	errThreshold = fault.New("bad_setting", "release.k is too low", "raise it in the cloud's settings file; 11 is usual")
+)
+
+// Run works until ctx ends, and then returns nil. While Temporal is away, it waits.
+func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
+	if cfg.Release.K < policy.LeastK {
+		return errThreshold.With("least", policy.LeastK)
+	}
+	credentials, self, err := cfg.TLS.LoadAs(pki.RoleCloud)
+	if err != nil {
+		return err
+	}
+	log = log.With(safelog.Code("role", pki.RoleCloud))
+	keys, err := keyring.Open(cfg.Keyring)
+	if err != nil {
+		return err
+	}
+	if keys.Has(keyring.Root{Tenant: self.Tenant, Ring: rings.Local}) {
+		return errRing1Key
+	}
+	ring2, err := stores.Open(cfg.Ring2)
+	if err != nil {
+		return fault.Wrap(err, "open [ring2]")
+	}
+	ring3, err := stores.Open(cfg.Ring3)
+	if err != nil {
+		return fault.Wrap(err, "open [ring3]")
+	}
+	temporalClient, err := flow.Dial(cfg.Temporal, flow.Caller{Identity: self, Credentials: credentials, Keys: keys, Log: log})
+	if err != nil {
+		return err
+	}
+	defer temporalClient.Close()
+
+	worker := &releaser{
+		self:   audit.Source{Tenant: self.Tenant, Device: self.ID},
+		record: auditOnWorkstation(temporalClient),
+		ring2:  policy.Destination{Name: "ring2_store", Store: ring2, Keys: keys},
+		ring3:  policy.Destination{Name: "ring3_store", Store: ring3},
+		k:      cfg.Release.K,
+		log:    log,
+	}
+	log.Info("cloud worker started", safelog.Int("k", cfg.Release.K))
+	return flow.Serve(ctx, temporalClient, wire.CloudQueue(self.Tenant), log, worker.register)
+}

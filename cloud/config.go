@@ -1,0 +1,40 @@
+package cloud
+
+import (
+	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/settings"
+	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings/keyring"
+)
+
+// Config is a cloud worker's settings. docs/settings.md describes each key.
+type Config struct {
+	LogLevel safelog.Level  `toml:"log_level"`
+	TLS      pki.Files      `toml:"tls"`
+	Keyring  keyring.Config `toml:"keyring"`
+	Temporal flow.Config    `toml:"temporal"`
+	Ring2    stores.Config  `toml:"ring2"`
+	Ring3    stores.Config  `toml:"ring3"`
+
+	Release struct {
+		// K is the least number of patients in a published group.
+		K int `toml:"k"`
+	} `toml:"release"`
+}
+
+// DefaultConfig returns the settings that a file need not name.
+func DefaultConfig() Config {
+	var cfg Config
+	cfg.Release.K = 11
+	return cfg
+}
+
+// LoadConfig reads a settings file over the defaults, then the environment
+// variables that start with RINGFENCE_CLOUD_.
+func LoadConfig(path string) (Config, error) {
+	cfg := DefaultConfig()
+	err := settings.Load(path, "RINGFENCE_CLOUD", &cfg)
+	return cfg, err
+}

@@ -1,0 +1,69 @@
+// Package ring0 is the bounded pool of locked memory that every capture passes
+// through before it is sealed.
+package ring0
+
+import (
+	"context"
+	"io"
+
+	"github.com/ringfence/ringfence/hardware"
+)
+
+const bufferSize = 256 << 10
+
+// A Pool lends out buffers. When all are in use, the next capture waits, which
+// pushes back on its sender.
+type Pool struct {
+	memory *hardware.Memory
+	free   chan []byte
+}
+
+// New locks up to size bytes.
+func New(size int) (*Pool, error) {
+	memory, err := hardware.LockMemory(size)
+	if err != nil {
+		return nil, err
+	}
+	block := memory.Bytes()
+	// Under a small lock limit, one stalled sender must still not stop the rest.
+	each := max(1, min(bufferSize, len(block)/4))
+	pool := &Pool{memory, make(chan []byte, len(block)/each)}
+	for ; len(block) >= each; block = block[each:] {
+		pool.free <- block[:each:each]
+	}
+	return pool, nil
+}
+
+// Size returns how many bytes are locked.
+func (p *Pool) Size() int { return len(p.memory.Bytes()) }
+
+// Copy streams src to dst through one buffer, and wipes it.
+func (p *Pool) Copy(ctx context.Context, dst io.Writer, src io.Reader) error {
+	var buffer []byte
+	select {
+	case buffer = <-p.free:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	defer func() {
+		clear(buffer)
+		p.free <- buffer
+	}()
+	// Not io.CopyBuffer, which lets either end swap in a buffer of its own.
+	for ctx.Err() == nil {
+		n, readErr := src.Read(buffer)
+		if _, err := dst.Write(buffer[:n]); err != nil {
+			return err
+		}
+		if readErr == io.EOF { //nolint:errorlint // A wrapped EOF is a cut source, not its end.
+			return nil
+		}
+		if readErr != nil {
+			return readErr
+		}
+	}
+	return ctx.Err()
+}
+
+// Close wipes and unlocks the memory. No Copy may be running.
+func (p *Pool) Close() error { return p.memory.Close() }

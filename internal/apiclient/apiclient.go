@@ -1,0 +1,89 @@
+// Package apiclient calls the workstation's API.
+package apiclient
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/json"
+	"io"
+	"net/http"
+	"os"
+
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/wire"
+)
+
+var (
+	errCA   = fault.New("ca_file", "cannot read the site's CA certificate", "give the path of the site's ca.pem")
+	errCall = fault.New("api_call", "a call to the workstation's API failed", "read the workstation's log")
+)
+
+// A Refusal is an answer other than success.
+type Refusal struct{ wire.Problem }
+
+func (r *Refusal) Error() string { return r.Detail }
+
+// Unwrap carries the status to [fault.Describe], which does not trust Error.
+func (r *Refusal) Unwrap() error { return errCall.With("HTTP status", int64(r.Status)) }
+
+// A Client calls as one account.
+type Client struct {
+	url, token string
+	http       *http.Client
+}
+
+// New returns a client that trusts the authority in caFile alone, and uses no proxy.
+func New(url, caFile, token string) (*Client, error) {
+	authority, err := os.ReadFile(caFile)
+	roots := x509.NewCertPool()
+	if err != nil || !roots.AppendCertsFromPEM(authority) {
+		return nil, errCA.About(caFile).Because(err)
+	}
+	transport := &http.Transport{TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots}}
+	return &Client{url, token, &http.Client{Transport: transport}}, nil
+}
+
+// Close ends idle connections.
+func (c *Client) Close() { c.http.CloseIdleConnections() }
+
+// Do sends request, if any, as JSON, and returns the body of a successful answer.
+func (c *Client) Do(ctx context.Context, method, path string, request any) ([]byte, error) {
+	var body bytes.Buffer
+	if request != nil {
+		if err := json.NewEncoder(&body).Encode(request); err != nil {
+			return nil, err
+		}
+	}
+	call, err := http.NewRequestWithContext(ctx, method, c.url+path, &body)
+	if err != nil {
+		return nil, errCall.Because(err)
+	}
+	call.Header.Set("Authorization", "Bearer "+c.token)
+	call.Header.Set("Content-Type", "application/json")
+	response, err := c.http.Do(call)
+	if err != nil {
+		return nil, errCall.Because(err)
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(response.Body)
+	if err != nil {
+		return nil, errCall.Because(err)
+	}
+	if response.StatusCode >= http.StatusMultipleChoices {
+		refusal := &Refusal{wire.Problem{Status: response.StatusCode}}
+		_ = json.Unmarshal(answer, &refusal.Problem) // the status is enough to go on
+		return nil, refusal
+	}
+	return answer, nil
+}
+
+// JSON is [Client.Do] without a request body, for an answer that is JSON.
+func JSON[T any](ctx context.Context, c *Client, method, path string) (answer T, err error) {
+	body, err := c.Do(ctx, method, path, nil)
+	if err == nil {
+		err = json.Unmarshal(body, &answer)
+	}
+	return answer, err
+}

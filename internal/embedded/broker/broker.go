@@ -1,0 +1,135 @@
+// Package broker runs nats-server's MQTT listener in this process. It admits
+// the site's certificates alone, and lets a device publish its own status only.
+package broker
+
+import (
+	"net"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
+)
+
+const (
+	maxMessageBytes = 64 << 10
+	maxStoreBytes   = 64 << 20
+	startTimeout    = 30 * time.Second
+	handshakeSecs   = 10
+)
+
+var errStart = fault.New("broker_start", "the embedded MQTT broker did not start",
+	"check that mqtt.listen is a free host:port and that the data folder can be written")
+
+// Config is what the broker needs.
+type Config struct {
+	Listen      string // port 0 takes a free one
+	Dir         string
+	Tenant      rings.ID
+	Credentials *pki.Credentials
+	Log         *safelog.Logger
+}
+
+// A Broker is a running server.
+type Broker struct {
+	Address string
+	server  *server.Server
+}
+
+// Start returns once the broker listens.
+func Start(cfg Config) (*Broker, error) {
+	address, err := net.ResolveTCPAddr("tcp", cfg.Listen)
+	if err != nil {
+		return nil, errStart.About(cfg.Listen)
+	}
+	host, _, _ := net.SplitHostPort(cfg.Listen)
+	reachable := host
+	if host == "" || address.IP.IsUnspecified() {
+		reachable = "127.0.0.1"
+	}
+	options := &server.Options{
+		ServerName: "ringfence", DontListen: true, NoSigs: true, MaxPayload: maxMessageBytes,
+		JetStream: true, StoreDir: cfg.Dir, JetStreamMaxStore: maxStoreBytes, JetStreamMaxMemory: maxStoreBytes,
+		CustomClientAuthentication: access{cfg.Tenant},
+		MQTT: server.MQTTOpts{
+			Host: host, Port: address.Port, TLSConfig: cfg.Credentials.MutualServer(),
+			TLSTimeout: handshakeSecs, AuthTimeout: handshakeSecs,
+		},
+	}
+	if address.Port == 0 {
+		options.MQTT.Port = server.RANDOM_PORT
+	}
+	running, err := server.NewServer(options)
+	if err != nil {
+		return nil, errStart.Because(err)
+	}
+	log := &natsLog{library: cfg.Log.Library("nats")}
+	running.SetLoggerV2(log, log.library.Enabled(safelog.Debug), false, false)
+	running.Start()
+	if log.failed.Load() || !running.ReadyForConnections(startTimeout) {
+		running.Shutdown()
+		return nil, errStart.About(cfg.Listen)
+	}
+	return &Broker{net.JoinHostPort(reachable, strconv.Itoa(options.MQTT.Port)), running}, nil
+}
+
+// Stop closes every connection and waits for the server to end.
+func (b *Broker) Stop() error {
+	b.server.Shutdown()
+	b.server.WaitForShutdown()
+	return nil
+}
+
+type access struct{ tenant rings.ID }
+
+// Check implements [server.Authentication].
+func (a access) Check(client server.ClientAuthentication) bool {
+	peer, err := pki.Peer(client.GetTLSConnectionState())
+	if err != nil || peer.Tenant != a.tenant {
+		return false
+	}
+	nothing := &server.SubjectPermission{Deny: []string{">"}}
+	permissions := &server.Permissions{Publish: nothing, Subscribe: nothing}
+	switch peer.Role {
+	case pki.RoleEdge:
+		permissions.Publish = only(wire.StatusTopic(peer.Tenant, peer.ID))
+	case pki.RoleWorkstation:
+		permissions.Subscribe = only(wire.StatusFilter(peer.Tenant))
+	default:
+		return false
+	}
+	client.RegisterUser(&server.User{Username: peer.ID.String(), Permissions: permissions})
+	return true
+}
+
+// only allows one MQTT topic, spelled as the subject that the server maps it to.
+func only(topic string) *server.SubjectPermission {
+	return &server.SubjectPermission{Allow: []string{strings.NewReplacer("/", ".", "+", "*").Replace(topic)}}
+}
+
+type natsLog struct {
+	library *safelog.Library
+	failed  atomic.Bool
+}
+
+func (n *natsLog) log(level safelog.Level, format string, parts []any) {
+	n.library.Log(level, append([]any{format}, parts...)...)
+}
+
+func (n *natsLog) Tracef(string, ...any)               {} // traces hold whole messages
+func (n *natsLog) Debugf(format string, parts ...any)  { n.log(safelog.Debug, format, parts) }
+func (n *natsLog) Noticef(format string, parts ...any) { n.log(safelog.Debug, format, parts) }
+func (n *natsLog) Warnf(format string, parts ...any)   { n.log(safelog.Warn, format, parts) }
+func (n *natsLog) Errorf(format string, parts ...any)  { n.log(safelog.Warn, format, parts) }
+
+func (n *natsLog) Fatalf(format string, parts ...any) {
+	n.failed.Store(true)
+	n.log(safelog.Error, format, parts)
+}
