@@ -1,0 +1,127 @@
+package dimse
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/policy/safelog"
+)
+
+// An association is one caller's conversation, a request at a time.
+type association struct {
+	server     *Server
+	link       *link
+	contexts   map[byte]presentation // those accepted
+	peerMaxPDU int
+}
+
+// run returns nil when the caller asks for a release.
+func (a *association) run(ctx context.Context, seats chan struct{}) error {
+	body, err := a.link.readRequest()
+	if err != nil {
+		return err
+	}
+	proposed, err := parseRequest(body)
+	if err != nil {
+		return err
+	}
+	select {
+	case seats <- struct{}{}:
+		defer func() { <-seats }()
+	default:
+		return errBusy
+	}
+	for err = a.accept(proposed); err == nil; {
+		err = a.serveRequest(ctx)
+	}
+	if errors.Is(err, errReleased) {
+		return nil
+	}
+	return err
+}
+
+func (a *association) accept(proposed request) error {
+	a.contexts, a.peerMaxPDU = map[byte]presentation{}, proposed.maxPDU
+	for _, p := range proposed.contexts {
+		if p.answer() == accepted {
+			a.contexts[p.id] = p
+		}
+	}
+	if len(a.contexts) == 0 {
+		a.server.Log.Warn("a DICOM caller asked only for services other than storage and verification; check its settings")
+	}
+	return a.link.write(proposed.acceptance())
+}
+
+func (a *association) serveRequest(ctx context.Context) error {
+	c, via, err := a.readCommand()
+	if err != nil {
+		return err
+	}
+	dataSet := &message{link: a.link, current: fragment{context: via.id, isLast: !c.hasDataSet}}
+	var status uint16
+	switch c.operation {
+	case operationCancel: // nothing here runs long enough, and it takes no reply
+		_, err := dataSet.skip()
+		return err
+	case operationEcho:
+		status = statusSuccess
+	case operationStore:
+		status = a.store(ctx, c, via, dataSet)
+	default:
+		status = statusUnknownOperation
+	}
+	if _, err := dataSet.skip(); err != nil {
+		return err
+	}
+	if status != statusSuccess && status != statusOutOfResources {
+		a.server.Log.Warn("refused a DICOM request; check the sender's log", safelog.Int("status", status))
+	}
+	return a.link.writeCommand(via.id, c.reply(status), a.peerMaxPDU)
+}
+
+func (a *association) readCommand() (command, presentation, error) {
+	first, err := a.link.nextFragment()
+	if err != nil {
+		return command{}, presentation{}, err
+	}
+	via, known := a.contexts[first.context]
+	if !known || !first.isCommand {
+		return command{}, via, errUnexpected
+	}
+	set, err := io.ReadAll(io.LimitReader(&message{link: a.link, current: first}, MaxCommand+1))
+	if err != nil {
+		return command{}, via, err
+	}
+	if len(set) > MaxCommand {
+		return command{}, via, errOversized.With("limit in bytes", MaxCommand)
+	}
+	c, err := parseCommand(set)
+	return c, via, err
+}
+
+func (a *association) store(ctx context.Context, c command, via presentation, dataSet *message) (status uint16) {
+	if !c.hasDataSet || c.class.IsEmpty() || c.instance.IsEmpty() {
+		return statusCannotUnderstand
+	}
+	if !isStorageClass(via.class) || !isStorageClass(c.class.Reveal()) {
+		return statusUnsupportedClass
+	}
+	instance := io.MultiReader(bytes.NewReader(fileHeader(c, via.syntax)), dataSet)
+	err := fault.Catch(func() error { return a.server.Store(ctx, instance) })
+	unread, linkErr := dataSet.skip()
+	if err == nil && unread {
+		err = errUnread
+	}
+	switch {
+	case linkErr != nil: // no reply can follow, and the association's end is logged
+		return statusOutOfResources
+	case err != nil:
+		a.server.Log.Warn("cannot store a DICOM instance; the sender is told so", safelog.Err(err))
+		return statusOutOfResources
+	}
+	return statusSuccess
+}
