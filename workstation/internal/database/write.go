@@ -1,0 +1,89 @@
+package database
+
+import (
+	"context"
+	"database/sql"
+	"sync"
+
+	"github.com/ringfence/ringfence/internal/fault"
+)
+
+// A Tx is one write's view of the transaction that it shares with others.
+type Tx struct{ tx *sql.Tx }
+
+// Exec runs a statement and returns how many rows it changed.
+func (t Tx) Exec(statement string, args ...any) (int64, error) {
+	result, err := t.tx.ExecContext(context.Background(), statement, args...)
+	if err != nil {
+		return 0, err
+	}
+	return result.RowsAffected()
+}
+
+// QueryRow runs a query that sees what the transaction has written.
+func (t Tx) QueryRow(query string, args ...any) *sql.Row {
+	return t.tx.QueryRowContext(context.Background(), query, args...)
+}
+
+type write struct {
+	change func(Tx) error
+	err    error
+	done   bool
+}
+
+// In a commitQueue, whoever takes the turn commits everything that is waiting.
+type commitQueue struct {
+	turn    sync.Mutex
+	mu      sync.Mutex
+	waiting []*write
+}
+
+// Write applies change whole or not at all, and returns once it is on stable
+// storage. Once begun it is not cancelled, since others share its transaction.
+func (db *DB) Write(ctx context.Context, change func(Tx) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	own, queue := &write{change: change}, &db.commits
+	queue.mu.Lock()
+	queue.waiting = append(queue.waiting, own)
+	queue.mu.Unlock()
+
+	queue.turn.Lock()
+	defer queue.turn.Unlock()
+	if !own.done {
+		queue.mu.Lock()
+		batch := queue.waiting
+		queue.waiting = nil
+		queue.mu.Unlock()
+		err := db.commit(context.WithoutCancel(ctx), batch)
+		for _, w := range batch {
+			if w.done = true; w.err == nil {
+				w.err = err
+			}
+		}
+	}
+	return explain(own.err)
+}
+
+func (db *DB) commit(ctx context.Context, batch []*write) error {
+	transaction, err := db.writer.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer transaction.Rollback() //nolint:errcheck // Fails only after a commit.
+	tx := Tx{transaction}
+	for _, w := range batch {
+		if _, err := tx.Exec("SAVEPOINT one"); err != nil {
+			return err
+		}
+		end := "RELEASE one"
+		if w.err = fault.Catch(func() error { return w.change(tx) }); w.err != nil {
+			end = "ROLLBACK TO one; RELEASE one"
+		}
+		if _, err := tx.Exec(end); err != nil {
+			return err
+		}
+	}
+	return transaction.Commit()
+}

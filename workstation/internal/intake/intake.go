@@ -1,0 +1,206 @@
+// Package intake takes sealed captures from edges into Ring 1. It gives a
+// receipt only for a capture that it has stored, read back whole and catalogued.
+package intake
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"io"
+	"sync"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/keystore"
+	"github.com/ringfence/ringfence/workstation/internal/patients"
+	"github.com/ringfence/ringfence/workstation/internal/ring1"
+)
+
+const destination rings.Code = "workstation"
+
+var errBusy = fault.New("upload_in_progress", "this capture is being uploaded already", "send it again in a moment")
+
+// An Intake is safe for concurrent use.
+type Intake struct {
+	Site     audit.Source
+	Catalog  *catalog.Catalog
+	Patients *patients.Registry
+	Objects  store.Store
+	Secret   wire.IntakeSecret
+	// Index keys the fingerprints, so that the catalog confirms no guess at a file.
+	Index rings.Key
+	// Arrived rings when a capture is pending.
+	Arrived task.Bell
+	Log     *safelog.Logger
+
+	uploading sync.Map // of rings.ID
+	// sameContent makes copies that arrive at once take turns, by their fingerprint's first byte.
+	sameContent [256]sync.Mutex
+}
+
+// An Upload is one sealed capture on its way in.
+type Upload struct {
+	Device   pki.Identity
+	Manifest wire.Manifest
+	Size     int64
+	Body     io.Reader
+}
+
+// Accept stores an upload. The same upload again gets a receipt again, and
+// content that is here already is kept once.
+func (in *Intake) Accept(ctx context.Context, upload Upload) (wire.Receipt, error) {
+	id := upload.Manifest.Capture.ID
+	if _, busy := in.uploading.LoadOrStore(id, true); busy {
+		return wire.Receipt{}, errBusy
+	}
+	defer in.uploading.Delete(id)
+
+	ref := in.Catalog.Ref(rings.Local, id)
+	permit, err := in.admit(ctx, upload, ref)
+	if err != nil {
+		return wire.Receipt{}, err
+	}
+	dataKey, err := in.Secret.Unwrap(upload.Manifest.DataKey, ref)
+	if err != nil {
+		return wire.Receipt{}, err
+	}
+	receipt := wire.Receipt{Version: wire.Version, Capture: id, Size: upload.Size}
+	known, err := in.Catalog.CaptureByObject(ctx, id)
+	if err == nil {
+		return receipt, in.confirm(ctx, known, permit, upload)
+	}
+	if !errors.Is(err, catalog.ErrNotFound) {
+		return wire.Receipt{}, err
+	}
+
+	if err := in.store(ctx, permit, ref, upload); err != nil {
+		return wire.Receipt{}, err
+	}
+	receipt.Duplicate, err = in.register(ctx, upload.Device.ID, ref, dataKey)
+	if receipt.Duplicate || ring1.IsLost(err) {
+		// No row names this object, and the edge still has its copy.
+		err = errors.Join(err, in.Objects.Delete(ctx, ref))
+	}
+	if err != nil {
+		return wire.Receipt{}, err
+	}
+	in.Log.Debug("capture stored", safelog.ID("capture", id), safelog.Bool("duplicate", receipt.Duplicate))
+	in.Arrived.Ring()
+	return receipt, nil
+}
+
+// admit asks the gate. The transfer's event is committed with the edge's own,
+// and covers the reads that intake makes.
+func (in *Intake) admit(ctx context.Context, upload Upload, ref rings.Ref) (policy.Permit, error) {
+	device, captured := upload.Device, upload.Manifest.Event
+	// A device speaks for itself and for this capture alone.
+	if captured.Device != device.ID || captured.Tenant != device.Tenant || captured.Subtype != policy.GateCapture ||
+		captured.Actor != (policy.Actor{Kind: policy.ActorDevice, ID: device.ID}) ||
+		captured.To != upload.Manifest.Capture || captured.To.Tenant != device.Tenant {
+		return policy.Permit{}, wire.ErrManifest
+	}
+	gate := policy.NewGate(in.Site.Tenant, func(ctx context.Context, decision policy.Decision) error {
+		if decision.Outcome != policy.OutcomeAllowed {
+			return in.Catalog.Record(ctx, in.Site.Decision(decision))
+		}
+		return in.Catalog.Record(ctx, captured, in.Site.Decision(decision))
+	})
+	return gate.Carry(ctx, policy.Move{Actor: captured.Actor, From: upload.Manifest.Capture, To: ref, Destination: destination})
+}
+
+// store writes the upload, in place of what an interrupted attempt may have left.
+func (in *Intake) store(ctx context.Context, permit policy.Permit, ref rings.Ref, upload Upload) error {
+	if err := in.Objects.Delete(ctx, ref); err != nil {
+		return err
+	}
+	return policy.Destination{Name: destination, Store: in.Objects}.Copy(ctx, permit, ref, upload.Size, upload.Body)
+}
+
+// confirm handles a capture whose receipt was lost. The edge is about to delete
+// its copy, so ours must still be whole.
+func (in *Intake) confirm(ctx context.Context, known catalog.Capture, permit policy.Permit, upload Upload) error {
+	if known.Device != upload.Device.ID {
+		return wire.ErrManifest
+	}
+	if err := in.readBack(ctx, known); !ring1.IsLost(err) || errors.Is(err, keystore.ErrNoKey) {
+		return err
+	}
+	ref := in.Catalog.Ref(rings.Local, known.Object)
+	if err := in.store(ctx, permit, ref, upload); err != nil {
+		return err
+	}
+	return in.readBack(ctx, known)
+}
+
+func (in *Intake) readBack(ctx context.Context, capture catalog.Capture) error {
+	patient, err := in.Patients.Patient(ctx, capture.Patient)
+	if err != nil {
+		return err
+	}
+	content, err := ring1.OpenWrapped(ctx, in.Objects, in.Catalog.Ref(rings.Local, capture.Object), patient.Key, capture.DataKey)
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	_, err = io.Copy(io.Discard, io.NewSectionReader(content, 0, content.Size()))
+	return err
+}
+
+// register reads a stored object back and gives it its row, unless its content has one.
+func (in *Intake) register(ctx context.Context, device rings.ID, ref rings.Ref, dataKey rings.Key) (duplicate bool, err error) {
+	content, err := ring1.Open(ctx, in.Objects, ref, dataKey)
+	if err != nil {
+		return false, err
+	}
+	defer content.Close()
+	digest := sha256.New()
+	if _, err := io.Copy(digest, io.NewSectionReader(content, 0, content.Size())); err != nil {
+		return false, err
+	}
+	fingerprint := in.Index.MAC([]byte("content"), digest.Sum(nil))
+
+	turn := &in.sameContent[fingerprint[0]]
+	turn.Lock()
+	defer turn.Unlock()
+	earlier, err := in.Catalog.CaptureByFingerprint(ctx, fingerprint)
+	if err == nil {
+		return in.keepOne(ctx, earlier, ref, dataKey)
+	}
+	if !errors.Is(err, catalog.ErrNotFound) {
+		return false, err
+	}
+
+	identity, series, err := identify(content)
+	if err != nil {
+		return false, err
+	}
+	patient, err := in.Patients.Match(ctx, identity)
+	if err != nil {
+		return false, err
+	}
+	return false, in.Catalog.AddCapture(ctx, catalog.Capture{
+		ID: ref.ID, Object: ref.ID, Patient: patient.ID, Device: device, Fingerprint: fingerprint,
+		DataKey: ring1.WrapKey(patient.Key, dataKey, ref), Record: rings.NewID(),
+	}, patient.Key.MAC([]byte("series"), []byte(series.Reveal())))
+}
+
+// keepOne keeps the earlier copy if it is still whole, and the new one if not.
+func (in *Intake) keepOne(ctx context.Context, earlier catalog.Capture, ref rings.Ref, dataKey rings.Key) (duplicate bool, err error) {
+	if err := in.readBack(ctx, earlier); !ring1.IsLost(err) {
+		return err == nil, err
+	}
+	patient, err := in.Patients.Patient(ctx, earlier.Patient)
+	if err != nil {
+		return false, err
+	}
+	in.Log.Warn("replaced a damaged capture with a new copy", safelog.ID("capture", earlier.ID))
+	return false, in.Catalog.ReplaceObject(ctx, earlier.ID, ref.ID, ring1.WrapKey(patient.Key, dataKey, ref))
+}
