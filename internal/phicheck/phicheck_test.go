@@ -1,0 +1,25 @@
+package phicheck_test
+
+import (
+	"testing"
+
+	"golang.org/x/tools/go/analysis/analysistest"
+
+	"github.com/ringfence/ringfence/internal/phicheck"
+)
+
+// The cases import the real packages and Temporal's real SDK. A line without a
+// "want" comment must give no finding, which also holds for the last four
+// packages: they do what the rules forbid elsewhere.
+func TestRules(t *testing.T) {
+	analysistest.Run(t, "../..", phicheck.Analyzer,
+		"./internal/phicheck/testdata/values", "./internal/phicheck/testdata/workflows",
+		"./internal/phicheck/testdata/bypass", "./internal/phicheck/testdata/exemptions",
+		"./policy/safelog", "./internal/task", "./policy", "./rings/internal/storetest")
+}
+
+func TestDependenciesNeedNoSource(t *testing.T) {
+	if len(phicheck.Analyzer.FactTypes) > 0 || len(phicheck.Analyzer.Requires) > 0 {
+		t.Error("with facts, a driver type-checks every dependency from source, Temporal's server included")
+	}
+}

@@ -1,0 +1,5 @@
+package exemptions
+
+func onTheSameLineOfAnotherFile() {
+	println() // want "round the logger"
+}
