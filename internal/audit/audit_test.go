@@ -23,7 +23,10 @@ func export(t testing.TB, count int) (lines []string, key string) {
 	}
 	var out bytes.Buffer
 	if err := signer.Export(&out, func(yield func([]byte, error) bool) {
-		for i := 0; i < count && yield(json.Marshal(source.Event(TypeView, "sample", source.System(), rings.Ref{}))); i++ {
+		for range count {
+			if !yield(json.Marshal(source.Event(TypeView, "sample", source.System(), rings.Ref{}))) {
+				return
+			}
 		}
 	}); err != nil {
 		t.Fatal(err)

@@ -115,16 +115,16 @@ func uidElement(number uint16, uid string) []byte {
 	if uid == "" {
 		return nil
 	}
-	return element(number, padded(uid, 0))
+	return element(number, padded(uid))
 }
 
 func lengthOf(content []byte) []byte {
 	return binary.LittleEndian.AppendUint32(nil, uint32(len(content)))
 }
 
-func padded(text string, padding byte) []byte {
+func padded(text string) []byte {
 	if len(text)%2 == 1 {
-		return append([]byte(text), padding)
+		return append([]byte(text), 0)
 	}
 	return []byte(text)
 }

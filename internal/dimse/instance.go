@@ -14,10 +14,10 @@ const preambleSize = 128
 func fileHeader(c command, syntax string) []byte {
 	meta := slices.Concat(
 		[]byte{2, 0, 1, 0, 'O', 'B', 0, 0, 2, 0, 0, 0, 0, 1}, // version 1
-		metaElement(0x02, "UI", padded(c.class.Reveal(), 0)),
-		metaElement(0x03, "UI", padded(c.instance.Reveal(), 0)),
-		metaElement(0x10, "UI", padded(syntax, 0)),
-		metaElement(0x12, "UI", padded(implementationClass, 0)),
+		metaElement(0x02, "UI", padded(c.class.Reveal())),
+		metaElement(0x03, "UI", padded(c.instance.Reveal())),
+		metaElement(0x10, "UI", padded(syntax)),
+		metaElement(0x12, "UI", padded(implementationClass)),
 	)
 	return slices.Concat(make([]byte, preambleSize), []byte("DICM"), metaElement(0x00, "UL", lengthOf(meta)), meta)
 }

@@ -47,7 +47,7 @@ func commit(path string, write func(io.Writer) error, publish func(partial strin
 	if err != nil {
 		return err
 	}
-	defer os.Remove(file.Name())
+	defer os.Remove(file.Name()) //nolint:errcheck // After a rename the name is gone.
 	defer file.Close()
 	if err := write(file); err != nil {
 		return err

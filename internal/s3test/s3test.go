@@ -56,7 +56,7 @@ func Start(t testing.TB) Server {
 		if exited.Load() {
 			t.Fatalf("versitygw stopped: %v\n%s", process.Wait(), &output)
 		}
-		connection, err := net.Dial("tcp", address)
+		connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", address)
 		return err == nil && connection.Close() == nil
 	})
 	return server

@@ -14,10 +14,10 @@ import (
 )
 
 const (
-	// NameMarker is in every patient's name and id, and UIDRoot starts every UID,
-	// so that a byte search can show where they went.
+	// NameMarker is in every patient's name and id, so that a byte search can show where they went.
 	NameMarker = "SYNTHETIC"
-	UIDRoot    = "2.25.7700770077"
+	// UIDRoot starts every UID, for the same search.
+	UIDRoot = "2.25.7700770077"
 
 	side = 96
 )

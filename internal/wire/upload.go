@@ -17,7 +17,7 @@ import (
 const Version = 1
 
 const (
-	// UploadPath, followed by a capture's id, takes the sealed capture by PUT.
+	// UploadPath takes a sealed capture by PUT, with the capture's id after it.
 	UploadPath = "/v1/captures/"
 	// ManifestHeader carries the capture's [Manifest].
 	ManifestHeader = "Ringfence-Manifest"

@@ -13,7 +13,7 @@ const smallVersion = 1
 // It opens only with the same context, which should say whose value it is and
 // where it belongs.
 func Encrypt(key rings.Key, value []byte, context string) []byte {
-	return smallCipher(key).Seal([]byte{smallVersion}, nil, value, smallContext(context))
+	return smallCipher(key).Seal([]byte{smallVersion}, nil, value, smallContext(context)) //nolint:gosec // The cipher draws its own nonce.
 }
 
 // Decrypt opens what [Encrypt] returned.

@@ -49,7 +49,7 @@ func (c *Content) fill(ctx context.Context, piece []byte) (endedEarly bool, err 
 		}
 		n, err := c.Source.Read(piece)
 		piece = piece[n:]
-		if err == io.EOF { //nolint:errorlint // A wrapped EOF is a failure, not an end.
+		if err == io.EOF { // a wrapped EOF is a failure, not an end
 			return len(piece) > 0, nil
 		}
 		if err != nil {

@@ -133,7 +133,7 @@ func readsAnywhere(t *testing.T, s store.Store) {
 	var readers task.Group
 	for seed := range uint64(4) {
 		readers.Go(func() error {
-			random := rand.New(rand.NewPCG(seed, 0))
+			random := rand.New(rand.NewPCG(seed, 0)) //nolint:gosec // It must repeat.
 			offsets := []int64{size + 1, size, size - 1, 0}
 			for range 40 {
 				offset, length := offsets[0], 1+random.IntN(50_000)
