@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -42,6 +43,7 @@ func actions(r row) string {
 }
 
 func writeAttributes(out *bytes.Buffer, rows []row) {
+	slices.SortFunc(rows, func(a, b row) int { return strings.Compare(a["tag"], b["tag"]) })
 	out.WriteString("var attributes = [...]attributeRow{\n")
 	for _, r := range rows {
 		// Private attributes, curves and overlays are handled by the group.

@@ -1,0 +1,137 @@
+// Package deid de-identifies DICOM files by the profiles of PS3.15 Annex E,
+// and records each decision that it makes.
+//
+// Start with [Builtin] and [Scrub]. A file is never loaded whole: its pixels
+// are copied from the source to the writer. What cannot be inspected is held.
+// The names of profiles, the reason codes and the binary form of a [Trace] stay
+// compatible; what a profile removes may grow with the standard.
+package deid
+
+import (
+	"errors"
+	"io"
+
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// What became of a file.
+const (
+	StatusReleased rings.Code = "released" // it was cleaned and written
+	StatusHeld     rings.Code = "held"     // it may hold identity that cannot be removed
+	StatusRefused  rings.Code = "refused"  // it cannot be read
+	StatusSkipped  rings.Code = "skipped"  // it is an index of other files
+)
+
+// A PixelMode says what to do with an image that may show text or a face.
+type PixelMode uint8
+
+// The pixel modes. None of them releases an embedded document.
+const (
+	PixelsAuto PixelMode = iota // hold it
+	PixelsKeep                  // release it as it is, and trace the override
+	PixelsMask                  // hold it, since its text cannot be masked
+)
+
+// Options are the settings of one call to [Scrub]. Profile and Key are required.
+type Options struct {
+	Profile *Profile
+	Pixels  PixelMode
+	// HeaderOnly leaves out pixels, waveforms, documents and all other binary
+	// values. A text risk is then reported, and does not hold the file.
+	HeaderOnly bool
+	// Key decides the new UIDs, the date shift and the trace's checksums. Files
+	// that are scrubbed under one key keep their references to each other.
+	Key rings.Key
+	// Pseudonym is the patient's new name and id. If it is unset, one is derived
+	// from the patient's id under Key.
+	Pseudonym rings.ID
+}
+
+// A Result says what became of a file. It holds no PHI.
+type Result struct {
+	Status rings.Code
+	// Reason is why the file was not released. See [Explain].
+	Reason rings.Code
+	// Detail is the cause of a refusal or a hold, with its offset or attribute.
+	Detail string
+	// TextRisk is why the file's bulk data may show identity, whether or not it was held.
+	TextRisk rings.Code
+	// Ring is the outermost ring in which the output may be kept.
+	Ring rings.Ring
+	// Trace is never nil. It lists no attribute unless the file was released.
+	Trace *Trace
+}
+
+var errOptions = fault.New("deid_options", "de-identification needs a profile, a key and a known pixel mode",
+	"set Options.Profile and Options.Key")
+
+// Scrub de-identifies the size bytes of source. It writes to w only if it
+// releases the file. Bad input is a [Result] and no error. After an error, which
+// comes from options, source or w, discard whatever was written.
+//
+// Scrub is safe for concurrent use, and fastest when source and w are files.
+func Scrub(w io.Writer, source io.ReaderAt, size int64, options Options) (Result, error) {
+	if options.Profile == nil || options.Profile.rules == nil || options.Key.IsZero() || options.Pixels > PixelsMask {
+		return Result{}, errOptions
+	}
+	file, err := dicom.Read(source, size)
+	if err != nil {
+		return unread(source, size, options.Profile, err)
+	}
+	if isDirectory(file.Meta) || file.Data.Has(tag.DirectoryRecordSequence) {
+		return options.Profile.stopped(StatusSkipped, reasonDirectory), nil
+	}
+	if !completeFromMeta(file) {
+		return options.Profile.stopped(StatusRefused, reasonNoInstance), nil
+	}
+	result, err := newScrubber(file, options).run()
+	if err != nil || result.Status != StatusReleased {
+		return result, err
+	}
+	if err := file.Write(w); err != nil {
+		return Result{}, fault.Wrap(err, "write the de-identified file")
+	}
+	return result, nil
+}
+
+// unread accounts for a file that the reader would not take.
+func unread(source io.ReaderAt, size int64, profile *Profile, cause error) (Result, error) {
+	if !dicom.IsBadInput(cause) {
+		return Result{}, cause
+	}
+	if errors.Is(cause, dicom.ErrUnknownType) && isPhoto(source) {
+		result := profile.stopped(StatusHeld, ReasonPhoto)
+		result.TextRisk = ReasonPhoto
+		return result, nil
+	}
+	if meta, err := dicom.ReadMeta(source, size); err == nil && isDirectory(meta) {
+		return profile.stopped(StatusSkipped, reasonDirectory), nil
+	}
+	result := profile.stopped(StatusRefused, fault.CodeOf(cause))
+	result.Detail = fault.Describe(cause)
+	return result, nil
+}
+
+func (p *Profile) stopped(status, reason rings.Code) Result {
+	return Result{Status: status, Reason: reason, Ring: rings.Local, Trace: &Trace{profile: p.name}}
+}
+
+func isDirectory(meta *dicom.DataSet) bool {
+	return meta.Text(tag.MediaStorageSOPClassUID) == "1.2.840.10008.1.3.10"
+}
+
+// completeFromMeta takes the class and instance from the meta information where
+// the data set lacks them, and reports whether the file is an instance at all.
+func completeFromMeta(file *dicom.File) bool {
+	for own, inMeta := range map[tag.Tag]tag.Tag{
+		tag.SOPClassUID: tag.MediaStorageSOPClassUID, tag.SOPInstanceUID: tag.MediaStorageSOPInstanceUID,
+	} {
+		if uid := file.Meta.Text(inMeta); uid != "" && file.Data.Text(own) == "" {
+			file.Data.SetText(own, uid)
+		}
+	}
+	return file.Data.Has(tag.SOPClassUID) && file.Data.Has(tag.SOPInstanceUID)
+}

@@ -1,0 +1,115 @@
+package deid
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/policy/deid/internal/codestream"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// bareSyntaxes have fragments with no room for comments: uncompressed, RLE and deflated frames.
+var bareSyntaxes = []dicom.Syntax{"1.2.840.10008.1.2.1.98", "1.2.840.10008.1.2.5", "1.2.840.10008.1.2.8.1"}
+
+func pixelVerdict(result outcome, why grounds) verdict {
+	return verdict{tag: tag.PixelData, scope: scopePixels, outcome: result, target: targetPixels, grounds: why}
+}
+
+// treatPixels is the one step that may replace the pixel data. It returns the
+// risk that is left, which is risk unless it has found one more.
+func (s *scrubber) treatPixels(risk rings.Code) (rings.Code, error) {
+	if s.HeaderOnly {
+		s.file.Syntax = dicom.ExplicitLittle
+		return risk, nil
+	}
+	pixels := s.file.Data.Get(tag.PixelData)
+	if s.Profile.purpose == hideEveryone && !pixels.IsEmpty() && !s.clearEmbeddedOverlays(pixels) {
+		risk = cmp.Or(risk, reasonEmbeddedOverlay)
+	}
+	if s.Profile.purpose != hideNobody && pixels != nil && pixels.Encapsulated != nil && !slices.Contains(bareSyntaxes, s.file.Syntax) {
+		blanked, err := codestream.Clean(pixels.Encapsulated)
+		if errors.Is(err, codestream.ErrOpaque) {
+			risk = cmp.Or(risk, reasonOpaqueStream)
+		} else if err != nil {
+			return "", err
+		}
+		if blanked > 0 {
+			s.note(pixelVerdict(removed, grounds{hipaaUniqueID, fromPS315}), blanked)
+		}
+	}
+	switch {
+	case risk != "" && s.Profile.purpose != hideNobody:
+		s.note(pixelVerdict(retained, grounds{userRetained, fromUserPixels}), 1)
+	case pixels != nil:
+		s.note(pixelVerdict(retained, grounds{diagnostic, fromModality}), 1)
+	}
+	return risk, nil
+}
+
+// embeddedOverlayBits returns the position of each overlay that has no data of its own.
+func embeddedOverlayBits(data *dicom.DataSet) (positions []int) {
+	for i := range data.Elements {
+		t := data.Elements[i].Tag
+		if !t.IsOverlay() || t.Element() != tag.OverlayBitPosition.Element() {
+			continue
+		}
+		position, _ := data.Int(t)
+		allocated, _ := data.Int(tag.New(t.Group(), tag.OverlayBitsAllocated.Element()))
+		hasOwnData := !data.Get(tag.New(t.Group(), tag.OverlayData.Element())).IsEmpty()
+		if position > 0 || allocated > 1 && !hasOwnData {
+			positions = append(positions, position)
+		}
+	}
+	return positions
+}
+
+// clearEmbeddedOverlays clears the spare bits of each sample if an overlay is
+// stored there. It reports false if one is where it cannot be cleared.
+func (s *scrubber) clearEmbeddedOverlays(e *dicom.Element) bool {
+	positions := embeddedOverlayBits(s.file.Data)
+	if len(positions) == 0 {
+		return true
+	}
+	image, err := s.file.Data.Pixels()
+	if err != nil || image.BitsAllocated%8 != 0 {
+		return false
+	}
+	stored := (uint64(1)<<image.BitsStored - 1) << (image.HighBit + 1 - image.BitsStored)
+	size, data := image.BitsAllocated/8, e.Data()
+	cleared := data.Map(size, func(samples []byte) {
+		for ; len(samples) > 0; samples = samples[size:] {
+			clearSpareBits(samples[:size], stored, image, data.BigEndian)
+		}
+	})
+	*e = dicom.Element{Tag: e.Tag, VR: e.VR, Bulk: &cleared}
+	s.note(pixelVerdict(removed, grounds{hipaaUniqueID, fromPS315}), len(positions))
+	return !slices.ContainsFunc(positions, func(position int) bool { return position >= 0 && stored>>position&1 == 1 })
+}
+
+func clearSpareBits(sample []byte, stored uint64, image *dicom.Pixels, bigEndian bool) {
+	if bigEndian {
+		slices.Reverse(sample)
+		defer slices.Reverse(sample)
+	}
+	var above uint64
+	// Many readers take the whole word, so a negative value must stay negative.
+	if image.Signed && sample[image.HighBit/8]>>(image.HighBit%8)&1 == 1 {
+		above = ^uint64(0) << image.HighBit
+	}
+	for i := range sample {
+		sample[i] = sample[i]&byte(stored>>(8*i)) | byte(above>>(8*i))
+	}
+}
+
+// excessPixelData returns what follows the last frame of an uncompressed image.
+func excessPixelData(data *dicom.DataSet) dicom.Bulk {
+	image, err := data.Pixels()
+	if err != nil {
+		return dicom.Bulk{}
+	}
+	whole := data.PixelElement().Data()
+	return whole.Slice(image.Data.Size(), whole.Length-image.Data.Size())
+}

@@ -1,0 +1,67 @@
+package deid
+
+import (
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// Why bulk data may show identity. The first that applies is [Result.TextRisk].
+const (
+	ReasonEmbeddedDocument   rings.Code = "embedded_document"
+	ReasonBurnedInAnnotation rings.Code = "burned_in_annotation"
+	ReasonUltrasound         rings.Code = "ultrasound"
+	ReasonPhoto              rings.Code = "photo"
+	ReasonSecondaryCapture   rings.Code = "secondary_capture"
+	ReasonOtherModality      rings.Code = "other_modality"
+	ReasonUnknownClass       rings.Code = "unknown_class"
+
+	reasonAudio           rings.Code = "audio"
+	reasonEmbeddedOverlay rings.Code = "embedded_overlay"
+	reasonOpaqueStream    rings.Code = "opaque_stream"
+)
+
+const (
+	reasonCannotMask        rings.Code = "masking_unavailable"
+	reasonIdentifierRemains rings.Code = "identifier_remains"
+	reasonDirectory         rings.Code = "dicomdir"
+	reasonNoInstance        rings.Code = "not_an_instance"
+)
+
+const lookThenKeep = "look at the image; if it shows no identity, release it with --pixels keep"
+
+var explanations = []*fault.Error{
+	fault.New(ReasonEmbeddedDocument, "the file wraps a document, such as a PDF, whose text cannot be cleaned",
+		"redact the document by hand, or leave it out"),
+	fault.New(ReasonBurnedInAnnotation, "the image declares that it has text burned into its pixels", lookThenKeep),
+	fault.New(ReasonUltrasound, "ultrasound images usually show the patient's name in their pixels", lookThenKeep),
+	fault.New(ReasonPhoto, "a photograph may show a face, a label or a name",
+		"look at it; if it is DICOM and shows no identity, release it with --pixels keep"),
+	fault.New(ReasonSecondaryCapture, "secondary captures are often screens or scanned pages, with text in their pixels", lookThenKeep),
+	fault.New(ReasonOtherModality, "the modality is OT, so nothing says what the image shows", lookThenKeep),
+	fault.New(ReasonUnknownClass, "the SOP class is not a standard one, so nothing says what the file holds", lookThenKeep),
+	fault.New(reasonAudio, "the file holds sound, and a voice identifies its speaker",
+		"listen to it; if nobody speaks, release it with --pixels keep"),
+	fault.New(reasonEmbeddedOverlay, "an overlay is stored inside pixel values from which it cannot be cleared", lookThenKeep),
+	fault.New(reasonOpaqueStream, "the compressed frames are of a kind that cannot be searched for comments",
+		"export the image uncompressed, or as JPEG, JPEG-LS, JPEG 2000 or RLE"),
+	fault.New(reasonCannotMask, "the image may show text, and this version cannot mask pixels", lookThenKeep),
+	fault.New(reasonIdentifierRemains, "one of the patient's identifiers is inside a value that the file cannot do without",
+		"correct that attribute at the source, or remove it with a rule in a profile file"),
+	fault.New(reasonDirectory, "a DICOMDIR is an index of names and files, and is never copied",
+		"make a new one from the output if you need it"),
+	fault.New(reasonNoInstance, "the data set names no SOP class or no SOP instance",
+		"export it again from its source as a DICOM file"),
+	dicom.ErrEmpty, dicom.ErrUnknownType, dicom.ErrCutShort, dicom.ErrMalformed,
+	dicom.ErrTooDeep, dicom.ErrValueTooLong, dicom.ErrHeaderTooLarge, dicom.ErrInflatedTooLarge,
+}
+
+// Explain returns a sentence on why a file was not released, and one on what to do next.
+func Explain(reason rings.Code) (why, next string, ok bool) {
+	for _, explanation := range explanations {
+		if fault.CodeOf(explanation) == reason {
+			return fault.Describe(explanation), fault.HintOf(explanation), true
+		}
+	}
+	return "", "", false
+}

@@ -1,0 +1,121 @@
+package deid
+
+import (
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// A scrubber changes one file in memory.
+type scrubber struct {
+	Options
+	keyed
+	file      *dicom.File
+	pseudonym string
+	age       patientAge
+	// minted holds the new UIDs, in which any digits are there by chance.
+	minted map[string]bool
+
+	trace     *Trace
+	byVerdict map[verdict]int
+}
+
+func newScrubber(file *dicom.File, options Options) *scrubber {
+	s := &scrubber{
+		Options: options, keyed: newKeyed(options.Key), file: file, age: ageOf(file.Data), minted: map[string]bool{},
+		trace:     &Trace{profile: options.Profile.name, entries: make([]entry, 0, 128)},
+		byVerdict: make(map[verdict]int, 128),
+	}
+	if s.pseudonym = options.Pseudonym.String(); options.Pseudonym.IsZero() {
+		s.pseudonym = s.keyed.pseudonym(file.Data)
+	}
+	for i, t := range []tag.Tag{tag.StudyInstanceUID, tag.SeriesInstanceUID, tag.SOPInstanceUID} {
+		s.trace.subjects[i] = s.standIn(file.Data.Text(t))
+	}
+	return s
+}
+
+func (s *scrubber) run() (Result, error) {
+	data := s.file.Data
+	risk := textRisk(data)
+	if !s.holds(risk) {
+		// The pixels come first, while the attributes that describe their overlays are there.
+		var err error
+		if risk, err = s.treatPixels(risk); err != nil {
+			return Result{}, err
+		}
+	}
+	if s.holds(risk) {
+		reason := risk
+		if s.Pixels == PixelsMask && risk != ReasonEmbeddedDocument {
+			reason = reasonCannotMask
+		}
+		result := s.held(reason, risk)
+		s.note(pixelVerdict(retained, grounds{modalityRule, fromModality}), 1)
+		return result, nil
+	}
+
+	second := s.prepareSecondPass()
+	s.scrubDataSet(data, place{top: true})
+	stuck, err := second.inspect(data)
+	if err != nil {
+		return Result{}, err
+	}
+	if stuck != 0 {
+		result := s.held(reasonIdentifierRemains, risk)
+		result.Detail = "an identifier is inside " + dicom.Name(stuck)
+		return result, nil
+	}
+	s.stamp(risk)
+
+	result := Result{Status: StatusReleased, TextRisk: risk, Ring: rings.Features, Trace: s.trace}
+	if s.Profile.KeepsIdentity() {
+		result.Ring = rings.Local
+	}
+	return result, nil
+}
+
+func (s *scrubber) holds(risk rings.Code) bool {
+	if risk == "" || s.HeaderOnly || s.Profile.purpose == hideNobody {
+		return false
+	}
+	return s.Pixels != PixelsKeep || risk == ReasonEmbeddedDocument
+}
+
+// held drops the decisions so far, since none of them takes effect.
+func (s *scrubber) held(reason, risk rings.Code) Result {
+	s.trace.entries = nil
+	clear(s.byVerdict)
+	return Result{Status: StatusHeld, Reason: reason, TextRisk: risk, Ring: rings.Local, Trace: s.trace}
+}
+
+// note counts a decision. The entry is good until the next call.
+func (s *scrubber) note(v verdict, times int) *entry {
+	i, seen := s.byVerdict[v]
+	if !seen {
+		i = len(s.trace.entries)
+		s.byVerdict[v] = i
+		s.trace.entries = append(s.trace.entries, entry{verdict: v})
+	}
+	s.trace.entries[i].count += uint32(times)
+	return &s.trace.entries[i]
+}
+
+// record notes what became of an attribute.
+func (s *scrubber) record(r *rule, result outcome, before, after *dicom.Element) {
+	v := verdict{tag: before.Tag, scope: r.scope, outcome: result, grounds: r.grounds}
+	switch r.vr {
+	case dicom.UI:
+		v.target = targetUID
+	case dicom.DA, dicom.DT, dicom.TM:
+		v.target = targetDate
+	default:
+	}
+	e := s.note(v, 1)
+	if result != retained {
+		e.before = s.chain(e.before, *before)
+	}
+	if result != retained && result != removed {
+		e.after = s.chain(e.after, *after)
+	}
+}

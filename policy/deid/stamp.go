@@ -1,0 +1,92 @@
+package deid
+
+import (
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/policy/deid/internal/ps315"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// optionTable has each option's name in a profile file, and its code in PS3.16 CID 7050.
+var optionTable = []struct {
+	option              ps315.Options
+	name, code, meaning string
+}{
+	{ps315.CleanGraphics, "clean-graphics", "113103", "Clean Graphics Option"},
+	{ps315.CleanStructuredContent, "clean-structured-content", "113104", "Clean Structured Content Option"},
+	{ps315.CleanDescriptors, "clean-descriptors", "113105", "Clean Descriptors Option"},
+	{ps315.RetainFullDates, "retain-full-dates", "113106", "Retain Longitudinal Temporal Information Full Dates Option"},
+	{ps315.RetainModifiedDates, "retain-modified-dates", "113107", "Retain Longitudinal Temporal Information Modified Dates Option"},
+	{ps315.RetainPatientCharacteristics, "retain-patient-characteristics", "113108", "Retain Patient Characteristics Option"},
+	{ps315.RetainDeviceIdentity, "retain-device-identity", "113109", "Retain Device Identity Option"},
+	{ps315.RetainUIDs, "retain-uids", "113110", "Retain UIDs Option"},
+	{ps315.RetainSafePrivate, "retain-safe-private", "113111", "Retain Safe Private Option"},
+	{ps315.RetainInstitutionIdentity, "retain-institution-identity", "113112", "Retain Institution Identity Option"},
+}
+
+// stamp adds what the output must have, and records how it was made.
+func (s *scrubber) stamp(risk rings.Code) {
+	data, p := s.file.Data, s.Profile
+	for _, t := range p.additions {
+		s.addIfAbsent(t, *p.rules[t].replacement)
+	}
+	if p.purpose == hideNobody {
+		return
+	}
+	method := []string{"Ringfence " + p.name}
+	if risk != "" && !s.HeaderOnly {
+		method = append(method, "Pixel data released without inspection")
+	}
+	data.SetText(tag.DeidentificationMethod, method...).SetText(tag.PatientIdentityRemoved, "NO")
+	if p.purpose != hideEveryone {
+		return
+	}
+	s.completePatient()
+	dates := "REMOVED"
+	if p.options.Has(ps315.RetainModifiedDates) {
+		dates = "MODIFIED"
+	}
+	// Full dates are as true as they were, which an earlier tool may have had a say in.
+	if !p.options.Has(ps315.RetainFullDates) {
+		data.SetText(tag.LongitudinalTemporalInformationModified, dates)
+	} else if !data.Has(tag.LongitudinalTemporalInformationModified) {
+		data.SetText(tag.LongitudinalTemporalInformationModified, "UNMODIFIED")
+	}
+	if !p.namesPatient {
+		data.SetText(tag.PatientIdentityRemoved, "YES").SetItems(tag.DeidentificationMethodCodeSequence, p.methodCodes()...)
+	}
+}
+
+func (s *scrubber) completePatient() {
+	data, rules := s.file.Data, s.Profile.rules
+	for _, t := range []tag.Tag{tag.PatientName, tag.PatientID} {
+		if rules[t].action == actPseudonym {
+			s.addIfAbsent(t, dicom.Element{Tag: t, VR: rules[t].vr, Value: []byte(s.pseudonym)})
+		}
+	}
+	// With the birth date gone, nothing else would give the age.
+	if rules[tag.PatientAge].action == actCapAge && s.age.years >= 0 && data.Text(tag.PatientBirthDate) == "" {
+		s.addIfAbsent(tag.PatientAge, dicom.Element{Tag: tag.PatientAge, VR: dicom.AS, Value: []byte(formatAge(s.age.years))})
+	}
+}
+
+func (s *scrubber) addIfAbsent(t tag.Tag, e dicom.Element) {
+	if s.file.Data.Get(t).IsEmpty() {
+		s.file.Data.Put(e)
+		s.record(s.Profile.rules[t], replaced, &dicom.Element{Tag: t}, &e)
+	}
+}
+
+func (p *Profile) methodCodes() []*dicom.DataSet {
+	code := func(value, meaning string) *dicom.DataSet {
+		item := &dicom.DataSet{Elements: make([]dicom.Element, 0, 3)}
+		return item.SetText(tag.CodeValue, value).SetText(tag.CodingSchemeDesignator, "DCM").SetText(tag.CodeMeaning, meaning)
+	}
+	codes := []*dicom.DataSet{code("113100", "Basic Application Confidentiality Profile")}
+	for _, o := range optionTable {
+		if p.options.Has(o.option) {
+			codes = append(codes, code(o.code, o.meaning))
+		}
+	}
+	return codes
+}

@@ -1,0 +1,109 @@
+package deid
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/ringfence/ringfence/internal/dicom"
+)
+
+const dummyText = "ANONYMIZED"
+
+// change carries out an action on the value of e. It reports false, and leaves
+// e as it is, if the action can make nothing of the value.
+func (s *scrubber) change(e *dicom.Element, r *rule, act action) (outcome, bool) {
+	switch {
+	case act == actRemove:
+		return removed, true
+	case act == actReplace:
+		*e = *r.replacement
+		return replaced, true
+	case act == actPseudonym:
+		e.VR = r.vr
+		e.SetTexts(s.pseudonym)
+		return replaced, true
+	case act == actKeep || e.IsEmpty():
+		return retained, true
+	}
+	switch act {
+	case actNewUID:
+		e.VR = dicom.UI
+		mapValues(e, s.newUID)
+		return hashed, true
+	case actClean:
+		return replaced, s.clean(e)
+	case actYear:
+		return replaced, mapValues(e, func(date string) (string, bool) { return s.age.yearOf(date, e) })
+	case actShift:
+		days := s.shiftInDays(s.pseudonym)
+		return shifted, mapValues(e, func(date string) (string, bool) { return shiftDate(date, e.VR, days) })
+	case actCapAge:
+		return replaced, mapValues(e, capAge)
+	case actDummy:
+		setDummy(e)
+	default:
+		e.SetTexts()
+	}
+	return replaced, true
+}
+
+// mapValues changes every value of e that is not empty, or none if one cannot be changed.
+func mapValues(e *dicom.Element, change func(string) (string, bool)) bool {
+	values := e.Texts()
+	for i, value := range values {
+		if value == "" {
+			continue
+		}
+		var ok bool
+		if values[i], ok = change(value); !ok {
+			return false
+		}
+	}
+	e.SetTexts(values...)
+	return true
+}
+
+func (s *scrubber) newUID(uid string) (string, bool) {
+	if isWellKnown(uid) {
+		return uid, true
+	}
+	uid = dicom.UIDFrom(s.standIn(uid))
+	s.minted[uid] = true
+	return uid, true
+}
+
+// isWellKnown reports whether the standard defines uid, so that it names nobody's data.
+func isWellKnown(uid string) bool {
+	const framesOfReference = "1.2.840.10008.1.4."
+	return dicom.UIDName(uid) != "" || strings.HasPrefix(uid, framesOfReference) && len(uid) <= len(framesOfReference)+len("1.18")
+}
+
+func (s *scrubber) clean(e *dicom.Element) bool {
+	values, anyLeft := e.Texts(), false
+	for i, value := range values {
+		values[i] = s.Profile.vocabulary.Clean(value)
+		anyLeft = anyLeft || values[i] != ""
+	}
+	if anyLeft {
+		e.SetTexts(values...)
+	}
+	return anyLeft
+}
+
+var dummies = map[dicom.VR]string{
+	dicom.DA: "19000101", dicom.DT: "19000101000000", dicom.TM: "000000", dicom.AS: "000D",
+	dicom.DS: "0", dicom.IS: "0", dicom.UR: "about:blank", dicom.PN: dummyText + "^",
+}
+
+func dummyFor(vr dicom.VR) string { return cmp.Or(dummies[vr], dummyText) }
+
+func setDummy(e *dicom.Element) {
+	switch {
+	case e.VR.IsText():
+		mapValues(e, func(string) (string, bool) { return dummyFor(e.VR), true })
+	case e.VR.IsBinary():
+		*e = dicom.Element{Tag: e.Tag, VR: e.VR, Value: make([]byte, 8)}
+	default:
+		e.Value = make([]byte, len(e.Value))
+	}
+}
