@@ -1,0 +1,22 @@
+// Ringfence is the program for people. It links no servers, so it starts at once.
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/ringfence/ringfence/internal/auditcmd"
+	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/deidcmd"
+)
+
+func main() {
+	root := &cobra.Command{
+		Use:   "ringfence",
+		Short: "De-identify DICOM files, and check what Ringfence has done",
+		Example: `  ringfence deid scans/ shared/ --trace trace.jsonl
+  ringfence trace trace.jsonl --action removed
+  ringfence profile show research`,
+	}
+	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command())
+	cli.Main(root)
+}

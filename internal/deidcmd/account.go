@@ -1,0 +1,117 @@
+package deidcmd
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/policy/deid"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// examplesShown is how many inputs the summary names for each reason.
+const examplesShown = 5
+
+// An account tells the operator what became of the inputs. It is the command's
+// result and not a log, so it is the one place that names them.
+type account struct {
+	w      *bufio.Writer
+	json   *json.Encoder // or nil
+	counts map[rings.Code]int
+	groups []*group
+}
+
+// A group is the inputs that were stopped for one reason.
+type group struct {
+	status, reason rings.Code
+	why, next      string
+	count          int
+	examples       []string
+}
+
+type jsonLine struct {
+	Input   string     `json:"input"`
+	Status  rings.Code `json:"status"`
+	Output  string     `json:"output"`
+	Reason  rings.Code `json:"reason"`
+	Detail  string     `json:"detail,omitempty"`
+	Capture rings.ID   `json:"capture"`
+}
+
+func newAccount(w io.Writer, asJSON bool) *account {
+	a := &account{w: bufio.NewWriter(w), counts: map[rings.Code]int{}}
+	if asJSON {
+		a.json = json.NewEncoder(a.w)
+		a.json.SetEscapeHTML(false)
+	}
+	return a
+}
+
+func (a *account) add(j *job) error {
+	result := j.result
+	a.counts[result.Status]++
+	if a.json != nil {
+		line := jsonLine{j.input.Name, result.Status, j.output, result.Reason, result.Detail, j.capture}
+		return fault.Wrap(a.json.Encode(line), "print the result")
+	}
+	if result.Status == deid.StatusReleased {
+		return nil
+	}
+	i := slices.IndexFunc(a.groups, func(g *group) bool { return g.reason == result.Reason })
+	if i < 0 {
+		why, _, _ := deid.Explain(result.Reason)
+		i, a.groups = len(a.groups), append(a.groups, &group{status: result.Status, reason: result.Reason, why: why, next: j.next})
+	}
+	g := a.groups[i]
+	if g.count++; g.count <= examplesShown {
+		example := printable(j.input.Name)
+		if detail := strings.TrimLeft(strings.TrimPrefix(result.Detail, g.why), ": "); detail != "" {
+			example += ": " + detail
+		}
+		g.examples = append(g.examples, example)
+	}
+	return nil
+}
+
+// printable keeps a name from an archive from steering the terminal.
+func printable(name string) string {
+	if strings.ContainsFunc(name, unicode.IsControl) {
+		return strconv.Quote(name)
+	}
+	return name
+}
+
+func (a *account) flush() error { return fault.Wrap(a.w.Flush(), "print the result") }
+
+func (a *account) summarize(profile *deid.Profile) error {
+	if a.json != nil {
+		return nil
+	}
+	slices.SortFunc(a.groups, func(x, y *group) int { return cmp.Or(cmp.Compare(x.status, y.status), cmp.Compare(x.reason, y.reason)) })
+	for _, g := range a.groups {
+		fmt.Fprintln(a.w, strings.TrimSuffix(fmt.Sprintf("%d %s (%s): %s", g.count, g.status, g.reason, g.why), ": "))
+		for _, example := range g.examples {
+			fmt.Fprintln(a.w, "    "+example)
+		}
+		if more := g.count - len(g.examples); more > 0 {
+			fmt.Fprintf(a.w, "    and %d more, which --json lists\n", more)
+		}
+		if g.status != deid.StatusSkipped {
+			fmt.Fprintln(a.w, "  next: "+g.next)
+		}
+		fmt.Fprintln(a.w)
+	}
+	fmt.Fprintf(a.w, "%d released, %d held, %d refused, %d skipped, under the profile %s\n", a.counts[deid.StatusReleased],
+		a.counts[deid.StatusHeld], a.counts[deid.StatusRefused], a.counts[deid.StatusSkipped], profile.Name())
+	if profile.KeepsIdentity() {
+		fmt.Fprintln(a.w, "The output still identifies patients: keep it in Ring 1.")
+	}
+	return a.flush()
+}

@@ -1,0 +1,182 @@
+// Package deidcmd is the commands "ringfence deid", "profile" and "trace".
+package deidcmd
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/deidcmd/tracefile"
+	"github.com/ringfence/ringfence/internal/durable"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/policy/deid"
+	"github.com/ringfence/ringfence/rings"
+)
+
+var (
+	errPixels  = fault.New("pixel_mode", "unknown pixel mode", "use --pixels auto, mask or keep")
+	errSet     = fault.New("set_syntax", "--set needs an attribute and a value", "write it as --set PatientID=12345")
+	errNoInput = fault.New("input_missing", "cannot read IN", "name a folder, a file or a zip archive that this user may read")
+	errNothing = fault.New("input_empty", "IN holds no files", "check that it is the folder you meant")
+	errInside  = fault.New("inside_input", "nothing may be written inside IN", "choose a place outside it")
+	errKeyOut  = fault.New("key_in_output", "the key file may not be inside OUT, which is meant to be shared", "keep it somewhere else")
+	errSame    = fault.New("same_file", "the key file, the trace and the report must be different files", "give each its own name")
+)
+
+var pixelModes = map[string]deid.PixelMode{"auto": deid.PixelsAuto, "keep": deid.PixelsKeep, "mask": deid.PixelsMask}
+
+type deidFlags struct {
+	in, out                                 string
+	profile, pixels, keyFile, trace, report string
+	set                                     []string
+	json                                    bool
+}
+
+// Deid returns the command "deid".
+func Deid() *cobra.Command {
+	var f deidFlags
+	command := &cobra.Command{
+		Use:   "deid IN OUT",
+		Short: "De-identify DICOM files",
+		Long: `De-identify a folder, a file or a zip archive into the folder OUT. IN is only read.
+Each file is written as OUT/study/series/instance.dcm, named by its new UIDs.
+
+A file that may show a name in its pixels is held, and one that cannot be read is
+refused. Neither is written, neither stops the others, and either makes the exit
+status 1. The listing names input files, so treat it as you treat IN.`,
+		Example: `  ringfence deid scans/ shared/
+  ringfence deid study.zip shared/ --profile research --key-file study.key --report summary.pdf
+  ringfence deid scans/ mended/ --profile internal-repair --set PatientID=4711 --trace repairs.jsonl`,
+		Args: cobra.ExactArgs(2),
+		RunE: func(command *cobra.Command, args []string) error {
+			f.in, f.out = args[0], args[1]
+			return f.run(command)
+		},
+	}
+	flags := command.Flags()
+	flags.StringVar(&f.profile, "profile", "safe-harbor", "a `name` from 'ringfence profile list', or the path of a .toml file")
+	flags.StringVar(&f.pixels, "pixels", "auto", "the `mode` for images that may show text: auto and mask hold them, keep releases them")
+	flags.StringVar(&f.keyFile, "key-file", "", "give the same UIDs, codes and date shifts in every run, by the secret in this `file`, made if absent")
+	flags.StringVar(&f.trace, "trace", "", "append every decision to this `file`")
+	flags.StringVar(&f.report, "report", "", "write a summary of this run's decisions to this PDF `file`")
+	flags.StringArrayVar(&f.set, "set", nil, "give an attribute a value in every file, as `Keyword=value`; may be repeated")
+	flags.BoolVar(&f.json, "json", false, "print a line of JSON for each input")
+	return command
+}
+
+func (f *deidFlags) run(command *cobra.Command) (err error) {
+	options, err := f.options()
+	if err != nil {
+		return cli.Usage(err)
+	}
+	if err := f.checkPaths(); err != nil {
+		return err
+	}
+	if f.keyFile != "" {
+		if options.Key, err = loadKey(f.keyFile, command.ErrOrStderr()); err != nil {
+			return err
+		}
+		if options.Profile.Name() == "safe-harbor" {
+			fmt.Fprintln(command.ErrOrStderr(), "note: with --key-file a patient's code is a keyed hash, which HIPAA accepts only under an expert determination")
+		}
+	}
+	trace, err := f.openTrace()
+	if err != nil {
+		return err
+	}
+	if trace != nil {
+		defer func() { err = errors.Join(trace.Close(), err) }()
+	}
+	out, err := openOutput(f.out, trace)
+	if err != nil {
+		return err
+	}
+	defer out.close()
+
+	account := newAccount(command.OutOrStdout(), f.json)
+	if err := errors.Join(scrubAll(command.Context(), f.in, options, out, account), account.flush()); err != nil {
+		return err
+	}
+	return f.conclude(account, options.Profile, trace)
+}
+
+func (f *deidFlags) conclude(account *account, profile *deid.Profile, trace *tracefile.File) error {
+	if len(account.counts) == 0 {
+		return errNothing
+	}
+	if err := account.summarize(profile); err != nil {
+		return err
+	}
+	if f.report != "" {
+		if err := writeReport(f.report, trace.Appended(), query{}); err != nil {
+			return err
+		}
+	}
+	if account.counts[deid.StatusHeld]+account.counts[deid.StatusRefused] > 0 {
+		return cli.ErrReported
+	}
+	return nil
+}
+
+func (f *deidFlags) options() (deid.Options, error) {
+	pixels, known := pixelModes[strings.ToLower(f.pixels)]
+	if !known {
+		return deid.Options{}, errPixels.About(f.pixels)
+	}
+	profile, err := deid.Load(f.profile)
+	for _, set := range f.set {
+		if attribute, value, found := strings.Cut(set, "="); err == nil && !found {
+			err = errSet
+		} else if err == nil {
+			profile, err = profile.Replacing(attribute, value)
+		}
+	}
+	return deid.Options{Profile: profile, Pixels: pixels, Key: rings.NewKey()}, err
+}
+
+func (f *deidFlags) checkPaths() error {
+	if _, err := os.Stat(f.in); err != nil {
+		return errNoInput.Because(err)
+	}
+	names, paths := []string{"OUT", "--key-file", "--trace", "--report"}, []string{f.out, f.keyFile, f.trace, f.report}
+	for i, path := range paths {
+		if (path != "" || i == 0) && durable.Inside(path, f.in) {
+			return cli.Usage(errInside.About(names[i]))
+		}
+		for _, other := range paths[i+1:] {
+			if i > 0 && path != "" && other != "" && durable.Inside(path, other) {
+				return cli.Usage(errSame)
+			}
+		}
+	}
+	if f.keyFile != "" && durable.Inside(f.keyFile, f.out) {
+		return cli.Usage(errKeyOut)
+	}
+	// The trace or the report may go inside it.
+	if err := os.MkdirAll(f.out, 0o700); err != nil {
+		return errOutput.Because(err)
+	}
+	return checkReportPath(f.report)
+}
+
+// openTrace returns nil if neither a trace nor a report is wanted.
+func (f *deidFlags) openTrace() (*tracefile.File, error) {
+	switch {
+	case f.trace != "":
+		return tracefile.Open(f.trace)
+	case f.report == "":
+		return nil, nil //nolint:nilnil // See above.
+	}
+	// A report is counted from a stored trace, so store one that has no name.
+	scratch, err := os.CreateTemp(f.out, stagingName)
+	if err != nil {
+		return nil, errOutput.Because(err)
+	}
+	defer os.Remove(scratch.Name())
+	defer scratch.Close()
+	return tracefile.Open(scratch.Name())
+}

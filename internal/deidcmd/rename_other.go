@@ -1,0 +1,5 @@
+//go:build !linux
+
+package deidcmd
+
+func renameToNew(from, to string) error { return checkThenRename(from, to) }
