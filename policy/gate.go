@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -22,6 +23,8 @@ type Decision struct {
 	Gate    rings.Code // empty if the table allows no such move
 	Outcome rings.Code
 	Reason  rings.Code // empty if allowed
+	// Trace lists what de-identification did, if it ran. Commit it with the decision.
+	Trace *deid.Trace
 }
 
 // An Auditor commits a decision. If it fails, the move does not happen.

@@ -12,7 +12,7 @@ const (
 	ReasonIncompleteMove   rings.Code = "incomplete_move"
 	ReasonWrongGate        rings.Code = "wrong_gate"
 	ReasonKeepsIdentity    rings.Code = "profile_keeps_identity"
-	ReasonHeaderTooLarge   rings.Code = "header_too_large"
+	ReasonRecordTooLarge   rings.Code = "record_too_large"
 	ReasonGroupTooSmall    rings.Code = "group_too_small"
 	ReasonNoGroupQualifies rings.Code = "no_group_qualifies"
 	ReasonThresholdTooLow  rings.Code = "threshold_too_low"

@@ -42,7 +42,9 @@ func (s Site) CAFile() string { return s.file(pki.RoleWorkstation, "ca.pem") }
 // AccessFile returns the path of the file that holds [Access].
 func (s Site) AccessFile() string { return filepath.Join(string(s), accessFile) }
 
-func (s Site) file(role rings.Code, name string) string { return filepath.Join(string(s), string(role), name) }
+func (s Site) file(role rings.Code, name string) string {
+	return filepath.Join(string(s), string(role), name)
+}
 
 // Access is what the site's people need. No role reads it.
 type Access struct {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -56,6 +57,14 @@ type Capture struct {
 	Device rings.ID   `json:"device"`
 	State  rings.Code `json:"state" enum:"pending,ring2,held,refused"`
 	Reason *Reason    `json:"reason,omitempty"`
+}
+
+// A Trace is what de-identification did to one capture. It holds no value and no original UID.
+type Trace struct {
+	Capture   rings.ID        `json:"capture"`
+	Event     rings.ID        `json:"event" doc:"The audit event that it was committed with."`
+	Profile   string          `json:"profile"`
+	Decisions []deid.Decision `json:"decisions"`
 }
 
 // A Device is an edge and its latest status.

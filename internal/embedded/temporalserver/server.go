@@ -72,14 +72,15 @@ func Start(cfg Config) (*Server, error) {
 	}
 	var names []string
 	services := map[string]config.Service{}
-	// The worker service runs replication, archival and schedules, none of which is used.
-	hosts := map[primitives.ServiceName]static.Hosts{primitives.WorkerService: {}}
+	hosts := map[primitives.ServiceName]static.Hosts{}
 	for name, address := range addresses {
 		names = append(names, string(name))
 		services[string(name)] = config.Service{RPC: config.RPC{GRPCPort: address.Port, BindOnIP: address.IP.String()}}
 		hosts[name] = static.SingleLocalHost(dialable(address))
 	}
 	frontend := dialable(addresses[primitives.FrontendService])
+	// The worker service runs replication, archival and schedules, none of which is used. It must be listed all the same.
+	hosts[primitives.WorkerService] = static.SingleLocalHost(frontend)
 	log := &serverLog{library: cfg.Log.Library("temporal-server")}
 	server, err := temporal.NewServer(
 		temporal.WithConfig(serverConfig(database, services, frontend, cfg.Credentials)),

@@ -88,17 +88,14 @@ func (c *Catalog) PendingCaptures(ctx context.Context, series rings.ID, limit in
 		selectCaptures+`c.state = 'pending' AND c.series = ? LIMIT ?`, c.tenant, series, limit)
 }
 
-// Settle gives a pending capture its state, and appends events in the same commit.
-// It changes nothing if the capture has been settled or given another object since it was read.
-func (c *Catalog) Settle(ctx context.Context, capture Capture, state, reason rings.Code, events ...audit.Event) error {
+// Settle gives a pending capture its state. It changes nothing if the capture
+// has been settled or given another object since it was read.
+func (c *Catalog) Settle(ctx context.Context, capture Capture, state, reason rings.Code) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		changed, err := tx.Exec(`UPDATE captures SET state = ?, reason = ?
+		_, err := tx.Exec(`UPDATE captures SET state = ?, reason = ?
 			WHERE tenant = ? AND id = ? AND object = ? AND state = 'pending'`,
 			state, reason, c.tenant, capture.ID, capture.Object)
-		if err != nil || changed == 0 {
-			return err
-		}
-		return c.appendEvents(tx, events...)
+		return err
 	})
 }
 

@@ -112,16 +112,13 @@ func TestTheAuditLogOnlyGrows(t *testing.T) {
 	}
 }
 
-func TestAStateAndItsEventAreCommittedTogetherAndOnce(t *testing.T) {
+func TestACaptureIsSettledOnce(t *testing.T) {
 	ctx, c := t.Context(), open(t, t.TempDir())
 	capture := c.sampleCapture(t)
-	if err := c.Settle(ctx, capture, StateRing2, "", audit.Event{}); err == nil {
-		t.Error("settled without a sound event")
-	}
-	_ = c.Settle(ctx, capture, StateHeld, "first", c.sampleEvent())
-	_ = c.Settle(ctx, capture, StateRefused, "second", c.sampleEvent())
-	if got, _ := c.Capture(ctx, capture.ID); got.State != StateHeld || got.Reason != "first" || c.countEvents(t) != 1 {
-		t.Errorf("%s for %s, with %d events", got.State, got.Reason, c.countEvents(t))
+	_ = c.Settle(ctx, capture, StateHeld, "first")
+	_ = c.Settle(ctx, capture, StateRefused, "second")
+	if got, _ := c.Capture(ctx, capture.ID); got.State != StateHeld || got.Reason != "first" {
+		t.Errorf("%s for %s", got.State, got.Reason)
 	}
 }
 

@@ -11,7 +11,9 @@ import (
 // Status counts captures and releases, all at one instant.
 func (c *Catalog) Status(ctx context.Context) (wire.Status, error) {
 	return database.QueryOne(ctx, c.db,
-		func(s *wire.Status) []any { return []any{&s.Ring1, &s.Ring2, &s.Held, &s.Refused, &s.Pending, &s.Ring3} }, `
+		func(s *wire.Status) []any {
+			return []any{&s.Ring1, &s.Ring2, &s.Held, &s.Refused, &s.Pending, &s.Ring3}
+		}, `
 		SELECT count(*),
 			count(*) FILTER (WHERE state = 'ring2'), count(*) FILTER (WHERE state = 'held'),
 			count(*) FILTER (WHERE state = 'refused'), count(*) FILTER (WHERE state = 'pending'),

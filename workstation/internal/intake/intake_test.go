@@ -25,7 +25,9 @@ import (
 	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:staticcheck // For Must.
 )
 
-func image(patient, instance int) []byte { return Must(synthetic.Encode(synthetic.CT.Image(patient, instance))) }
+func image(patient, instance int) []byte {
+	return Must(synthetic.Encode(synthetic.CT.Image(patient, instance)))
+}
 
 func rewound(upload intake.Upload) intake.Upload {
 	Must(upload.Body.(io.Seeker).Seek(0, io.SeekStart))

@@ -1,0 +1,192 @@
+package main
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+	"maps"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strconv"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/apiclient"
+	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings"
+)
+
+func TestTheSyntheticClinicReachesRing3AndShowsEachRefusal(t *testing.T) {
+	dir := t.TempDir()
+	want := wire.Status{Ring1: 114, Ring2: 112, Held: 1, Refused: 1, Ring3: 1}
+	run := demoOnce(t, dir)
+	if got := run.status(); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+	run.wantOutput("114 of 114 captures decided", "[inward_move]", "[cut_short]", "held ", "fewer than 11 patients: MG [group_too_small]")
+	if logged := run.stderr.String(); logged != "" {
+		t.Errorf("a run without faults logged:\n%s", logged)
+	}
+
+	var table policy.Table
+	must(0, json.Unmarshal(must(os.ReadFile(objects(dir, rings.Public)[0])), &table))
+	patients := map[rings.Code]int{}
+	for _, group := range table.Groups {
+		patients[group.Name] = group.Patients
+	}
+	if !maps.Equal(patients, map[rings.Code]int{"ct": 16, "mr": 12}) {
+		t.Fatalf("Ring 3 holds %+v", table)
+	}
+	// The clinic's MR is drawn with three times the noise of its CT.
+	if ratio := table.Groups[1].Means["noise"] / table.Groups[0].Means["noise"]; ratio < 1.5 || ratio > 3 {
+		t.Errorf("MR is measured as %.2f times as noisy as CT", ratio)
+	}
+	if got := demoOnce(t, dir).status(); got != want {
+		t.Errorf("a second run gave %+v", got)
+	}
+}
+
+func TestAnEmptyFolderReleasesNothingAndSaysSo(t *testing.T) {
+	run := demoOnce(t, t.TempDir(), "--input", t.TempDir())
+	if got := run.status(); got != (wire.Status{}) {
+		t.Errorf("got %+v", got)
+	}
+	run.wantOutput("Nothing was released", "[no_group_qualifies]")
+}
+
+func TestBadFilesAreKeptRefusedAndStopNothing(t *testing.T) {
+	dir, input := t.TempDir(), t.TempDir()
+	whole := must(os.ReadFile(writeImages(input, 2, 1)[0]))
+	for name, content := range map[string][]byte{"empty": {}, "cut": whole[:len(whole)-100], "letter": []byte("Dear colleague,\n")} {
+		must(0, os.WriteFile(filepath.Join(input, name), content, 0o600))
+	}
+	before := filesUnder(input)
+	run := demoOnce(t, dir, "--input", input)
+	if got, want := run.status(), (wire.Status{Ring1: 5, Ring2: 2, Refused: 3}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+	run.wantOutput("[empty_file]", "[cut_short]", "[unknown_type]")
+	if sealed := len(objects(dir, rings.Local)); sealed != 5 {
+		t.Errorf("Ring 1 holds %d objects", sealed)
+	}
+	if !maps.EqualFunc(before, filesUnder(input), bytes.Equal) {
+		t.Error("the input was changed")
+	}
+}
+
+func TestEveryCorpusFileIsAccountedForOnce(t *testing.T) {
+	dir, corpus := t.TempDir(), testenv.Shared(t, "corpus")
+	distinct := map[[sha256.Size]byte]bool{}
+	for _, content := range filesUnder(corpus) {
+		distinct[sha256.Sum256(content)] = true
+	}
+	first := demoOnce(t, dir, "--input", corpus).status()
+	if first.Ring1 != int64(len(distinct)) || first.Ring2+first.Held+first.Refused != first.Ring1 || first.Ring2 < 200 {
+		t.Errorf("%d different files gave %+v", len(distinct), first)
+	}
+	// Without the edge's memory of what it sent, every file is uploaded again.
+	must(0, os.RemoveAll(filepath.Join(dir, "site", "edge", "data")))
+	if again := demoOnce(t, dir, "--input", corpus).status(); again != first || len(objects(dir, rings.Local)) != len(distinct) {
+		t.Errorf("a second run changed %+v to %+v, with %d objects", first, again, len(objects(dir, rings.Local)))
+	}
+}
+
+func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
+	dir, input := t.TempDir(), t.TempDir()
+	writeImages(input, 40, 10)
+	must(0, os.WriteFile(filepath.Join(input, "held"), must(synthetic.Encode(synthetic.Ultrasound.Image(99, 1))), 0o600))
+	for stage, reached := range []func() bool{
+		func() bool {
+			return len(must(filepath.Glob(filepath.Join(dir, "site", "workstation", "data", "temporal", "*")))) > 0
+		},
+		func() bool { return len(objects(dir, rings.Local)) >= 20 },
+		func() bool { return len(objects(dir, rings.Features)) >= 100 },
+		func() bool { return len(objects(dir, rings.Features)) >= 400 },
+	} {
+		// Without --once, so that the process is there to be killed however fast it is.
+		run := ringfenced(t, nil, "demo", "--dir", dir, "--input", input)
+		run.await("stage "+strconv.Itoa(stage), reached)
+		run.kill()
+	}
+	if got, want := demoOnce(t, dir, "--input", input).status(), (wire.Status{Ring1: 401, Ring2: 400, Held: 1, Ring3: 1}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+	// Ring 2 also holds the table that the release was made from.
+	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 401, rings.Public: 1} {
+		if got := len(objects(dir, ring)); got != want {
+			t.Errorf("%s holds %d objects, want %d", ring, got, want)
+		}
+	}
+}
+
+func TestLosingTemporalAndTheBrokerLosesNothing(t *testing.T) {
+	dir, input := t.TempDir(), t.TempDir()
+	writeImages(input, 30, 5)
+	run := ringfenced(t, nil, "demo", "--dir", dir, "--input", input)
+	run.await("the gate is at work", func() bool { return len(objects(dir, rings.Features)) > 0 })
+	run.kill()
+	for _, part := range []string{"temporal", "broker"} {
+		must(0, os.Rename(filepath.Join(dir, "site", "workstation", "data", part), filepath.Join(t.TempDir(), part)))
+	}
+	if got, want := demoOnce(t, dir, "--input", input).status(), (wire.Status{Ring1: 150, Ring2: 150, Ring3: 1}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
+func TestARunningDemoTakesAScannersImagesAndItsAuditLogVerifies(t *testing.T) {
+	storescu, ringfence, dir := testenv.Program(t, "storescu"), build(t, "ringfence"), t.TempDir()
+	run, demo := serveDemo(t, dir, "--input", t.TempDir())
+	if mode := must(os.Stat(filepath.Join(dir, "demo.json"))).Mode(); mode != 0o600 {
+		t.Errorf("demo.json has mode %v", mode)
+	}
+	start(t, storescu, nil, append([]string{"127.0.0.1", strconv.Itoa(demo.DICOMPort)}, writeImages(t.TempDir(), 2, 3)...)...).wantExit(0)
+	awaitStatus(run, demo.as(t, wire.RoleResearcher), wire.Status{Ring1: 6, Ring2: 6})
+
+	auditor := demo.as(t, wire.RoleAuditor)
+	capture := must(apiclient.JSON[[]wire.Capture](t.Context(), auditor, http.MethodGet, "/v1/captures"))[0]
+	trace := must(apiclient.JSON[wire.Trace](t.Context(), auditor, http.MethodGet, "/v1/captures/"+capture.ID.String()+"/trace?reason=hipaa_18_name"))
+	if len(trace.Decisions) != 1 || trace.Decisions[0].Target != "PatientName" {
+		t.Errorf("the stored trace says of names: %+v", trace.Decisions)
+	}
+
+	export := must(auditor.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
+	for _, subtype := range []string{"capture", "gate_read", "deidentify"} {
+		if got := bytes.Count(export, []byte(`"subtype":"`+subtype+`"`)); got != 6 {
+			t.Errorf("%d %s events for 6 captures", got, subtype)
+		}
+	}
+	file := filepath.Join(t.TempDir(), "audit.jsonl")
+	must(0, os.WriteFile(file, export, 0o600))
+	start(t, ringfence, nil, "audit", "verify", file, "--key", demo.AuditKey).wantExit(0)
+	must(0, os.WriteFile(file, bytes.Replace(export, []byte("gate_read"), []byte("gate_idle"), 1), 0o600))
+	start(t, ringfence, nil, "audit", "verify", file, "--key", demo.AuditKey).wantExit(1)
+
+	demoOnce(t, dir).wantExit(1).wantOutput("another Ringfence process")
+	run.stop()
+}
+
+func TestMistakesOnTheCommandLineAreNamed(t *testing.T) {
+	input := t.TempDir()
+	for _, c := range []struct {
+		args []string
+		exit int
+		says string
+	}{
+		{[]string{"--version"}, 0, "ringfenced version"},
+		{[]string{"demo", "--help"}, 0, "Examples:"},
+		{[]string{"demo", "--onse"}, 2, "unknown flag"},
+		{[]string{"demo", "--input", ""}, 2, "name a folder"},
+		{[]string{"demo", "--input", filepath.Join(input, "absent")}, 1, "--input is not a folder"},
+		{[]string{"demo", "--input", input, "--dir", filepath.Join(input, "data")}, 1, "lies inside the other"},
+		{[]string{"workstation"}, 2, "config"},
+		{[]string{"init", filepath.Dir(input)}, 1, "not empty"},
+	} {
+		ringfenced(t, nil, c.args...).wantExit(c.exit).wantOutput(c.says)
+	}
+	if left := must(os.ReadDir(input)); len(left) > 0 {
+		t.Error("a refused run wrote into its input")
+	}
+}

@@ -1,0 +1,138 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"maps"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ringfence/ringfence/cloud"
+	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/site"
+	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/rings/sealed"
+	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation"
+)
+
+func TestNoCanaryIsOnDiskOrInTheOutput(t *testing.T) {
+	input := t.TempDir()
+	maker := testenv.Shared(t, "tools", "make_canaries.py")
+	start(t, testenv.Python(t, "pydicom", "PIL"), nil, "-B", maker, input).wantExit(0)
+	searchForLeaks(t, input, "CANARY", "19370421", "1937.04.21", "1.2.826.0.1.3680043.9.7777")
+}
+
+func TestNoSyntheticPatientIsOnDiskOrInTheOutput(t *testing.T) {
+	input := t.TempDir()
+	whole := must(os.ReadFile(writeImages(input, 12, 2)[0]))
+	must(0, os.WriteFile(filepath.Join(input, "interrupted-transfer.dcm"), whole[:len(whole)/2], 0o600))
+	searchForLeaks(t, input, synthetic.NameMarker, synthetic.UIDRoot)
+}
+
+// searchForLeaks runs the demo at debug level, and searches all that it leaves and prints.
+func searchForLeaks(t *testing.T, input string, markers ...string) {
+	inputs := filesUnder(input)
+	everything := bytes.Join(slices.Collect(maps.Values(inputs)), nil)
+	for _, marker := range markers {
+		if !bytes.Contains(everything, []byte(marker)) {
+			t.Fatalf("the input lacks %q, so not finding it would show nothing", marker)
+		}
+	}
+	markers = append(markers, input)
+	for path := range inputs {
+		markers = append(markers, strings.TrimSuffix(filepath.Base(path), ".dcm"))
+	}
+
+	// Killed, so that the write-ahead logs are still there to be searched.
+	dir := t.TempDir()
+	killed, demo := serveDemo(t, dir, "--input", input, "--log-level", "debug")
+	export := must(demo.as(t, wire.RoleAuditor).Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
+	killed.kill()
+	places := filesUnder(dir)
+	for _, wanted := range []string{"catalog.db-wal", "/temporal/", "/broker/", "/ring1-", "/ring2-"} {
+		if !slices.ContainsFunc(slices.Collect(maps.Keys(places)), func(path string) bool { return strings.Contains(path, wanted) }) {
+			t.Errorf("there is no %s to search", wanted)
+		}
+	}
+	finished := demoOnce(t, dir, "--input", input, "--log-level", "debug")
+	if status := finished.status(); status.Ring1 != int64(len(inputs)) || status.Ring2 < status.Ring1-1 {
+		t.Errorf("%d files gave %+v", len(inputs), status)
+	}
+	killed.wantOutput(`"level":"debug"`)
+	for path, content := range filesUnder(dir) {
+		places["after a clean stop, "+path] = content
+	}
+	for ref, content := range openRing2(t, dir) {
+		places["the plaintext of "+ref.String()] = append(content, must(record.Parse(content)).Header...)
+	}
+	places["the audit export"] = export
+	places["the output"] = []byte(killed.stdout.String() + killed.stderr.String() + finished.stdout.String() + finished.stderr.String())
+
+	for place, content := range places {
+		for _, marker := range markers {
+			if bytes.Contains(content, []byte(marker)) || strings.Contains(place, marker) {
+				t.Errorf("%s holds %q", place, marker)
+			}
+		}
+	}
+}
+
+// openRing2 reads Ring 2 as the cloud does.
+func openRing2(t *testing.T, dir string) map[rings.Ref][]byte {
+	made := site.Site(filepath.Join(dir, "site"))
+	cfg, tenant := must(cloud.LoadConfig(made.Settings("cloud"))), must(made.Access()).Tenant
+	keys, ring2 := must(keyring.Open(cfg.Keyring)), must(store.OpenFolder(cfg.Ring2.Folder))
+	contents := map[rings.Ref][]byte{}
+	for id, err := range ring2.List(t.Context(), tenant, rings.Features) {
+		ref := rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}
+		contents[ref] = must(record.Open(t.Context(), ring2, keys, ref))
+	}
+	return contents
+}
+
+func TestTheCloudCannotOpenARing1Object(t *testing.T) {
+	dir, input := t.TempDir(), t.TempDir()
+	writeImages(input, 1, 1)
+	demoOnce(t, dir, "--input", input).status()
+	if opened := len(openRing2(t, dir)); opened != 2 {
+		t.Fatalf("the cloud opens %d Ring 2 objects, want a record and a table", opened)
+	}
+
+	made := site.Site(filepath.Join(dir, "site"))
+	cfg, station := must(cloud.LoadConfig(made.Settings("cloud"))), must(workstation.LoadConfig(made.Settings("workstation")))
+	keys, path := must(keyring.Open(cfg.Keyring)), objects(dir, rings.Local)[0]
+	ref := rings.Ref{Tenant: must(made.Access()).Tenant, Ring: rings.Local, ID: must(rings.ParseID(filepath.Base(path)))}
+	if _, err := record.Open(t.Context(), must(store.OpenFolder(station.Ring1.Folder)), keys, ref); !errors.Is(err, keyring.ErrNoKey) {
+		t.Errorf("given the workstation's store: %v", err)
+	}
+
+	ref.Ring = rings.Features
+	must(0, os.Link(path, filepath.Join(cfg.Ring2.Folder, ref.String())))
+	if _, err := record.Open(t.Context(), must(store.OpenFolder(cfg.Ring2.Folder)), keys, ref); !errors.Is(err, sealed.ErrDamaged) {
+		t.Errorf("with the object filed under Ring 2: %v", err)
+	}
+
+	// The intake key is the other way to a capture's data key.
+	var siteKeys struct{ Wrapped map[string][]byte }
+	must(0, json.Unmarshal(must(os.ReadFile(station.SiteKeysFile)), &siteKeys))
+	unwrap := func(keys *keyring.Keyring, ring rings.Ring) error {
+		_, err := keys.Unwrap(keyring.Root{Tenant: ref.Tenant, Ring: ring}, siteKeys.Wrapped["intake"], "site key intake")
+		return err
+	}
+	if unwrap(must(keyring.Open(station.Keyring)), rings.Local) != nil || unwrap(keys, rings.Local) == nil || unwrap(keys, rings.Features) == nil {
+		t.Error("the intake key must open for the workstation alone")
+	}
+
+	ringfenced(t, []string{"RINGFENCE_CLOUD_KEYRING_FILE=" + station.Keyring.File, "RINGFENCE_CLOUD_KEYRING_PASSPHRASE_FILE=" + station.Keyring.PassphraseFile},
+		"cloud", "--config", made.Settings("cloud")).wantExit(1).wantOutput("holds a Ring 1 root key")
+}

@@ -1,0 +1,28 @@
+// Ringfenced runs the workstation, a cloud worker, or the demo of all roles.
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/policy/safelog"
+)
+
+func main() {
+	root := &cobra.Command{
+		Use:   "ringfenced",
+		Short: "Ringfence's servers",
+		Example: `  ringfenced demo --once
+  ringfenced init site
+  ringfenced workstation --config site/workstation/workstation.toml`,
+	}
+	root.AddCommand(demoCommand(), initCommand(), workstationCommand(), cloudCommand())
+	cli.Main(root)
+}
+
+func daemon(command *cobra.Command, level safelog.Level) (*safelog.Logger, error) {
+	log, err := cli.Daemon(command, level)
+	flow.CaptureLogs(log)
+	return log, err
+}

@@ -1,0 +1,142 @@
+package demo
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// An account is what happened in one run, for a person to read.
+type account struct {
+	dir    string
+	tenant rings.ID
+	roles  *roles
+
+	edge    wire.DeviceStatus
+	added   int64 // captures that this run added to Ring 1
+	status  wire.Status
+	stops   []wire.Stop
+	inward  *wire.Reason
+	release wire.Release
+}
+
+func (a *account) tell(out io.Writer) {
+	for _, section := range []func(io.Writer){a.tellRings, a.tellStops, a.tellRelease, a.tellPlaces} {
+		columns := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+		fmt.Fprintln(out)
+		section(columns)
+		_ = columns.Flush() // there is nowhere else to say that the terminal is gone
+	}
+	fmt.Fprintln(out)
+}
+
+func (a *account) tellRings(out io.Writer) {
+	read := a.edge.Files - a.edge.Unreadable - a.edge.Skipped
+	fmt.Fprintln(out, "The rings")
+	fmt.Fprintf(out, "  Ring 0  memory\t%5d\t%s read: %d new, %d the same as one stored already\n",
+		read, plural(read, "file"), min(a.added, read), max(0, read-a.added-a.edge.SetAside))
+	fmt.Fprintf(out, "  Ring 1  sealed PHI\t%5d\t%s, of which %d held and %d refused\n",
+		a.status.Ring1, plural(a.status.Ring1, "capture"), a.status.Held, a.status.Refused)
+	fmt.Fprintf(out, "  Ring 2  de-identified\t%5d\t%s, without pixels\n", a.status.Ring2, plural(a.status.Ring2, "record"))
+	fmt.Fprintf(out, "  Ring 3  public\t%5d\t%s\n", a.status.Ring3, plural(a.status.Ring3, "release"))
+}
+
+func (a *account) tellStops(out io.Writer) {
+	var lines []string
+	add := func(verdict string, count int64, noun string, reason wire.Reason) {
+		if count > 0 {
+			lines = append(lines, fmt.Sprintf("  %s\t%d %s\t%s [%s]\n", verdict, count, plural(count, noun), reason.Why, reason.Code))
+		}
+	}
+	add("NOT READ", a.edge.Unreadable, "file", wire.Reason{Code: "file_unreadable", Why: "this user may not read it, or it is over 16 GiB"})
+	add("SET ASIDE", a.edge.SetAside, "capture", wire.Reason{Code: "capture_rejected", Why: "it is damaged in the edge's spool; the log says more"})
+	add("skipped", a.edge.Skipped, "item", wire.Reason{Code: "not_a_plain_file", Why: "a pipe, a device, or a link to a folder or to nothing"})
+	for _, stop := range a.stops {
+		add(string(stop.State), stop.Captures, "capture", stop.Reason)
+	}
+	if a.inward != nil {
+		asked := *a.inward
+		asked.Why = "Ring 2 to Ring 1: " + asked.Why
+		add("refused", 1, "move", asked)
+	}
+	var small []string
+	for _, group := range a.release.Withheld {
+		small = append(small, strings.ToUpper(string(group)))
+	}
+	add("withheld", int64(len(small)), "group", wire.Reason{
+		Code: policy.ReasonGroupTooSmall,
+		Why:  fmt.Sprintf("fewer than %d patients: %s", a.roles.cloud.Release.K, strings.Join(small, ", ")),
+	})
+	if len(lines) == 0 {
+		fmt.Fprintln(out, "Nothing was stopped.")
+		return
+	}
+	fmt.Fprint(out, "What was stopped, and why\n", strings.Join(lines, ""))
+}
+
+func (a *account) tellRelease(out io.Writer) {
+	table := a.release.Table
+	if table == nil {
+		fmt.Fprintf(out, "Nothing was released: %s (k = %d) [%s]\n", a.release.Reason.Why, a.roles.cloud.Release.K, a.release.Reason.Code)
+		return
+	}
+	present := map[rings.Code]float64{}
+	for _, group := range table.Groups {
+		maps.Copy(present, group.Means)
+	}
+	measures := slices.Sorted(maps.Keys(present))
+	fmt.Fprintf(out, "The release: mean image quality, for groups of at least %d patients\n  modality\tpatients", table.K)
+	for _, measure := range measures {
+		fmt.Fprintf(out, "\t%s", measure)
+	}
+	for _, group := range table.Groups {
+		fmt.Fprintf(out, "\n  %s\t%8d", strings.ToUpper(string(group.Name)), group.Patients)
+		for _, measure := range measures {
+			if mean, ok := group.Means[measure]; ok {
+				fmt.Fprintf(out, "\t%.4f", mean)
+			} else {
+				fmt.Fprint(out, "\t-")
+			}
+		}
+	}
+	fmt.Fprintln(out)
+}
+
+func (a *account) tellPlaces(out io.Writer) {
+	fmt.Fprintf(out, "Where the files are, under %s\n", a.dir)
+	fmt.Fprintf(out, "  Ring 1\t%s\n", a.place(a.roles.workstation.Ring1, rings.Bucket(a.tenant, rings.Local)))
+	fmt.Fprintf(out, "  Ring 2\t%s\n", a.place(a.roles.cloud.Ring2, rings.Bucket(a.tenant, rings.Features)))
+	if a.release.Table != nil {
+		published := rings.Ref{Tenant: a.tenant, Ring: rings.Public, ID: a.release.ID}
+		fmt.Fprintf(out, "  Ring 3\t%s\n", a.place(a.roles.cloud.Ring3, published.String()))
+	}
+	fmt.Fprintf(out, "  catalog, audit log\t%s\n", a.relative(filepath.Join(a.roles.workstation.DataDir, "catalog.db")))
+	fmt.Fprintf(out, "  settings, keys\t%s/{edge,workstation,cloud}\n", siteFolder)
+}
+
+func (a *account) place(store stores.Config, name string) string {
+	if store.Folder == "" {
+		return strings.TrimSuffix(store.S3.Endpoint, "/") + "/" + name
+	}
+	return a.relative(filepath.Join(store.Folder, name))
+}
+
+func (a *account) relative(path string) string {
+	return strings.TrimPrefix(path, a.dir+string(filepath.Separator))
+}
+
+func plural(count int64, noun string) string {
+	if count == 1 {
+		return noun
+	}
+	return noun + "s"
+}

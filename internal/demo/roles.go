@@ -1,0 +1,104 @@
+package demo
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/ringfence/ringfence/cloud"
+	"github.com/ringfence/ringfence/edge"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/site"
+	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/workstation"
+)
+
+const freePort = "127.0.0.1:0"
+
+// roles are the three roles, each with the settings from its own file.
+type roles struct {
+	edge        edge.Config
+	workstation workstation.Config
+	cloud       cloud.Config
+	log         *safelog.Logger
+
+	ready        workstation.Ready
+	dicomAddress string
+	// startEdge returns once the edge takes captures.
+	startEdge func() error
+}
+
+func (r *roles) configure(s site.Site, options Options) (err error) {
+	r.log = options.Log
+	if r.edge, err = edge.LoadConfig(s.Settings(pki.RoleEdge)); err != nil {
+		return err
+	}
+	if r.workstation, err = workstation.LoadConfig(s.Settings(pki.RoleWorkstation)); err != nil {
+		return err
+	}
+	if r.cloud, err = cloud.LoadConfig(s.Settings(pki.RoleCloud)); err != nil {
+		return err
+	}
+	station := &r.workstation
+	station.API.Listen, station.Intake.Listen, station.MQTT.Listen, station.Temporal.Listen = freePort, freePort, freePort, freePort
+	r.edge.DICOM.Listen = freePort
+	r.edge.Watch.Folder = options.Input.Reveal()
+	// The files are there already, so a short look is enough to tell that they are whole.
+	r.edge.Watch.Settle, r.edge.Watch.Every = 300*time.Millisecond, 300*time.Millisecond
+	r.edge.MQTT.Heartbeat = time.Second
+	return nil
+}
+
+func (r *roles) url() string { return "https://" + r.ready.API }
+
+// run starts the workstation and the cloud, calls perform, and then stops every
+// role. If one fails, the context of perform ends and run returns that failure.
+func (r *roles) run(ctx context.Context, perform func(context.Context) error) error {
+	running, stopClients := context.WithCancel(ctx)
+	defer stopClients()
+	// The workstation outlives the others, which would otherwise log that they have lost it.
+	stationContext, stopStation := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopStation()
+	var station, clients task.Group
+	start := func(group *task.Group, role func() error) {
+		group.Go(func() error {
+			err := fault.Catch(role)
+			stopClients()
+			return err
+		})
+	}
+
+	stationReady := make(chan workstation.Ready, 1)
+	r.workstation.OnReady = func(ready workstation.Ready) { stationReady <- ready }
+	start(&station, func() error { return workstation.Run(stationContext, r.workstation, r.log) })
+	var err error
+	if r.ready, err = await(running, stationReady); err == nil {
+		r.cloud.Temporal.Address = r.ready.Temporal
+		start(&clients, func() error { return cloud.Run(running, r.cloud, r.log) })
+		r.startEdge = func() (err error) {
+			edgeReady := make(chan string, 1)
+			r.edge.Workstation.URL, r.edge.MQTT.Address = "https://"+r.ready.Intake, r.ready.MQTT
+			r.edge.OnReady = func(address string) { edgeReady <- address }
+			start(&clients, func() error { return edge.Run(running, r.edge, r.log) })
+			r.dicomAddress, err = await(running, edgeReady)
+			return err
+		}
+		err = perform(running)
+	}
+
+	stopClients()
+	clientsErr := clients.Wait()
+	stopStation()
+	return cmp.Or(station.Wait(), clientsErr, err)
+}
+
+func await[T any](ctx context.Context, ready <-chan T) (value T, err error) {
+	select {
+	case value = <-ready:
+		return value, nil
+	case <-ctx.Done():
+		return value, ctx.Err()
+	}
+}

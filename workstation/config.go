@@ -1,0 +1,106 @@
+package workstation
+
+import (
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/settings"
+	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/workstation/internal/api"
+)
+
+// Config is the workstation's settings. docs/settings.md describes each key.
+// In an address to listen on, port 0 takes a free port.
+type Config struct {
+	DataDir      string         `toml:"data_dir" path:"true"`
+	SiteKeysFile string         `toml:"site_keys_file" path:"true"`
+	LogLevel     safelog.Level  `toml:"log_level"`
+	TLS          pki.Files      `toml:"tls"`
+	Keyring      keyring.Config `toml:"keyring"`
+	Ring1        stores.Config  `toml:"ring1"`
+	Ring2        stores.Config  `toml:"ring2"`
+
+	Gate struct {
+		Profile string `toml:"profile"`
+	} `toml:"gate"`
+
+	Intake struct {
+		Listen string `toml:"listen"`
+	} `toml:"intake"`
+
+	API struct {
+		Listen   string    `toml:"listen"`
+		Accounts []Account `toml:"accounts"`
+	} `toml:"api"`
+
+	// MQTT is an outside broker if Address is set, and the embedded one otherwise.
+	MQTT struct {
+		Address string `toml:"address"`
+		Listen  string `toml:"listen"`
+	} `toml:"mqtt"`
+
+	// Temporal is an outside server if Address is set, and the embedded one otherwise.
+	Temporal struct {
+		Address   string    `toml:"address"`
+		Listen    string    `toml:"listen"`
+		Namespace string    `toml:"namespace"`
+		TLS       pki.Files `toml:"tls"`
+		Plaintext bool      `toml:"plaintext"`
+	} `toml:"temporal"`
+
+	// OnReady, if set, is called once everything listens.
+	OnReady func(Ready) `toml:"-"`
+}
+
+// An Account is one named user of the API.
+type Account = api.Account
+
+// Ready says where a running workstation is, each address as host:port.
+type Ready struct {
+	API, Intake, MQTT, Temporal string
+	// AuditKey verifies the audit export.
+	AuditKey string
+}
+
+// DefaultConfig returns the settings that a file need not name.
+func DefaultConfig() Config {
+	var cfg Config
+	cfg.Gate.Profile = "safe-harbor"
+	cfg.API.Listen = "127.0.0.1:8443"
+	cfg.Intake.Listen = "127.0.0.1:8444"
+	cfg.MQTT.Listen = "127.0.0.1:8883"
+	cfg.Temporal.Listen = "127.0.0.1:7233"
+	cfg.Temporal.Namespace = flow.DefaultNamespace
+	return cfg
+}
+
+// LoadConfig reads a settings file over the defaults, then the environment
+// variables that start with RINGFENCE_WORKSTATION_.
+func LoadConfig(path string) (Config, error) {
+	cfg := DefaultConfig()
+	err := settings.Load(path, "RINGFENCE_WORKSTATION", &cfg)
+	return cfg, err
+}
+
+var errSetting = fault.New("bad_setting", "a setting is missing or does not fit", "correct it in the workstation's settings file")
+
+func (cfg Config) validate() error {
+	switch {
+	case cfg.DataDir == "":
+		return errSetting.About("data_dir is not set")
+	case cfg.API.Listen == "" || cfg.Intake.Listen == "":
+		// Go would take that for every interface.
+		return errSetting.About("api.listen and intake.listen must not be empty")
+	case cfg.MQTT.Address == "" && cfg.MQTT.Listen == "":
+		return errSetting.About("set mqtt.address or mqtt.listen")
+	case cfg.Temporal.Address == "" && cfg.Temporal.Listen == "":
+		return errSetting.About("set temporal.address or temporal.listen")
+	case cfg.Temporal.Address == "" && (cfg.Temporal.Plaintext || cfg.Temporal.TLS != pki.Files{}):
+		return errSetting.About("temporal.tls and temporal.plaintext are for an outside server, and need temporal.address")
+	case cfg.Temporal.Namespace == "":
+		return errSetting.About("temporal.namespace must not be empty")
+	}
+	return api.CheckAccounts(cfg.API.Accounts)
+}

@@ -1,0 +1,178 @@
+package api
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/devices"
+	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive,staticcheck // For Must.
+)
+
+// In a fixture, each role's token is its name.
+type fixture struct {
+	*Station
+	t       *testing.T
+	handler http.Handler
+}
+
+func newFixture(t *testing.T) fixture {
+	s := New(t)
+	server := &Server{
+		Site: s.Site, Catalog: s.Catalog, Devices: &devices.Board{}, Pending: task.NewBell(), Log: s.Log,
+		Signer: Must(audit.NewSigner(s.Site.Tenant, rings.NewKey())),
+	}
+	for _, role := range wire.Roles {
+		server.Accounts = append(server.Accounts, Account{rings.NewID(), role, wire.TokenHash(string(role))})
+	}
+	return fixture{s, t, server.Handler()}
+}
+
+func (f fixture) call(token rings.Code, route, body string, cookies ...*http.Cookie) *httptest.ResponseRecorder {
+	method, path, _ := strings.Cut(route, " ")
+	request := httptest.NewRequestWithContext(f.t.Context(), method, path, strings.NewReader(body))
+	request.Header.Set("Authorization", "Bearer "+string(token))
+	request.Header.Set("Content-Type", "application/json")
+	for _, cookie := range cookies {
+		request.AddCookie(cookie)
+	}
+	response := httptest.NewRecorder()
+	f.handler.ServeHTTP(response, request)
+	return response
+}
+
+func decode[T any](response *httptest.ResponseRecorder) (body T) {
+	Must(0, json.Unmarshal(response.Body.Bytes(), &body))
+	return body
+}
+
+func TestWhoMayCallEachRoute(t *testing.T) {
+	const all = "admin clinician auditor researcher"
+	want := map[string]string{
+		"get /v1/status": all, "get /v1/releases": all, "get /v1/releases/{id}": all,
+		"get /v1/stops": "admin clinician auditor", "get /v1/devices": "admin clinician auditor",
+		"get /v1/captures": "admin clinician auditor", "post /v1/sign-in-links": "admin clinician auditor",
+		"get /v1/captures/{id}/trace": "admin clinician auditor",
+		"get /v1/audit/export":        "admin auditor", "post /v1/moves": "admin", "post /v1/releases": "admin",
+	}
+	f := newFixture(t)
+	var denied int
+	for path, methods := range decode[struct{ Paths map[string]map[string]any }](f.call("", "GET /v1/openapi.json", "")).Paths {
+		for method := range methods {
+			route := strings.ToUpper(method) + " " + strings.ReplaceAll(path, "{id}", rings.NewID().String())
+			var admitted []string
+			for _, role := range wire.Roles {
+				if f.call(role, route, "").Code == http.StatusForbidden {
+					denied++
+				} else {
+					admitted = append(admitted, string(role))
+				}
+			}
+			if got := strings.Join(admitted, " "); got != want[method+" "+path] {
+				t.Errorf("%s %s admits %q", method, path, got)
+			}
+			if f.call("", route, "").Code != http.StatusUnauthorized || f.call("guess", route, "").Code != http.StatusUnauthorized {
+				t.Errorf("%s %s answers without a valid token", method, path)
+			}
+			delete(want, method+" "+path)
+		}
+	}
+	audited := slices.DeleteFunc(f.Audit(), func(line string) bool { return line != "api_request refused role_forbidden" })
+	if len(want) > 0 || len(audited) != denied {
+		t.Errorf("routes not offered: %v; %d of %d refusals audited", want, len(audited), denied)
+	}
+}
+
+func TestAProblemHasANextStepAndRepeatsNothingThatWasSent(t *testing.T) {
+	f, id := newFixture(t), rings.NewID().String()
+	for _, c := range []struct {
+		route, body string
+		status      int
+	}{
+		{"GET /v1/captures?state=DOE", "", 422},
+		{"GET /v1/captures?DOE=1", "", 422},
+		{"GET /v1/captures?after=DOE", "", 422},
+		{"GET /v1/releases/DOE", "", 422},
+		{"GET /v1/releases/" + id, "", 404},
+		{"POST /v1/moves", `{"DOE`, 400},
+		{"POST /v1/moves", `{"object":"DOE","from":1,"to":2}`, 422},
+		{"POST /v1/moves", `"` + strings.Repeat("DOE", maxBodyBytes) + `"`, 413},
+	} {
+		response := f.call(wire.RoleAdmin, c.route, c.body)
+		if response.Code != c.status || response.Header().Get("Content-Type") != "application/problem+json" ||
+			decode[wire.Problem](response).Next == "" || strings.Contains(response.Body.String(), "DOE") {
+			t.Errorf("%s: %d %s", c.route, response.Code, response.Body)
+		}
+	}
+}
+
+func TestMovesOnRequest(t *testing.T) {
+	f := newFixture(t)
+	capture := f.Add([]byte("a photo"))
+	move := func(from, to int) (int, rings.Code) {
+		response := f.call(wire.RoleAdmin, "POST /v1/moves", fmt.Sprintf(`{"object":"%s","from":%d,"to":%d}`, capture.ID, from, to))
+		if response.Body.Len() == 0 {
+			return response.Code, ""
+		}
+		return response.Code, decode[wire.Problem](response).Code
+	}
+	for _, c := range []struct {
+		from, to, status int
+		code             rings.Code
+	}{{2, 1, 403, "inward_move"}, {1, 3, 403, "skipped_ring"}, {2, 3, 409, "not_on_request"}, {1, 2, 409, "not_held"}} {
+		if status, code := move(c.from, c.to); status != c.status || code != c.code {
+			t.Errorf("%d to %d: %d %s", c.from, c.to, status, code)
+		}
+	}
+	if !slices.Contains(f.Audit(), "move refused inward_move") {
+		t.Errorf("audited %q", f.Audit())
+	}
+	Must(0, f.Catalog.Settle(t.Context(), capture, catalog.StateHeld, "object_lost"))
+	held := decode[[]wire.Capture](f.call(wire.RoleClinician, "GET /v1/captures?state=held", ""))
+	if len(held) != 1 || held[0].ID != capture.ID || !strings.Contains(held[0].Reason.Next, "send the file again") {
+		t.Errorf("listed %+v", held)
+	}
+	if status, _ := move(1, 2); status != http.StatusAccepted || f.Status().Pending != 1 {
+		t.Errorf("retrying a held capture gave %d and %+v", status, f.Status())
+	}
+}
+
+func TestAResearcherIsNotToldWhatWasWithheld(t *testing.T) {
+	f := newFixture(t)
+	ordered := decode[wire.Release](f.call(wire.RoleAdmin, "POST /v1/releases", ""))
+	Must(0, f.Catalog.FinishRelease(t.Context(), ordered.ID, wire.ReleaseResult{
+		Table: policy.Table{Groups: []policy.Group{{Name: "ct", Patients: 12}}}, Withheld: []rings.Code{"mg"},
+	}))
+	for role, withheld := range map[rings.Code]int{wire.RoleAdmin: 1, wire.RoleResearcher: 0} {
+		release := decode[wire.Release](f.call(role, "GET /v1/releases/"+ordered.ID.String(), ""))
+		if len(release.Withheld) != withheld || release.Table.Groups[0].Patients != 12 {
+			t.Errorf("the %s sees %+v", role, release)
+		}
+	}
+}
+
+func TestASignInLinkWorksOnce(t *testing.T) {
+	f := newFixture(t)
+	f.Add([]byte("one capture"))
+	link := decode[wire.SignInLink](f.call(wire.RoleClinician, "POST /v1/sign-in-links", ""))
+	session := Must(http.ParseSetCookie(f.call("", "GET "+link.Path, "").Header().Get("Set-Cookie")))
+	if page := f.call("", "GET /", "", session); page.Code != http.StatusOK || !strings.Contains(page.Body.String(), "<b>1</b> Ring 1") {
+		t.Errorf("signed in: %d %s", page.Code, page.Body)
+	}
+	if f.call("", "GET "+link.Path, "").Header().Get("Set-Cookie") != "" {
+		t.Error("the link worked twice")
+	}
+	if page := f.call("", "GET /", ""); page.Code != http.StatusUnauthorized || strings.Contains(page.Body.String(), "Ring 1") {
+		t.Errorf("signed out: %d %s", page.Code, page.Body)
+	}
+}

@@ -1,0 +1,48 @@
+package gate
+
+import (
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/deid"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// Why the workstation itself stops something.
+const (
+	reasonObjectLost   rings.Code = "object_lost"
+	reasonGateFailed   rings.Code = "gate_failed"
+	reasonForeignEvent rings.Code = "foreign_event"
+)
+
+var reasons = map[rings.Code]struct{ why, next string }{
+	policy.ReasonInwardMove:     {"data never moves inward", "work from the copy that is in the inner ring already"},
+	policy.ReasonSkippedRing:    {"data moves one ring at a time", "move it to the next ring first"},
+	policy.ReasonCrossTenant:    {"data never moves between tenants", "check that every role's certificate comes from one site"},
+	policy.ReasonNoSuchMove:     {"nothing moves within this ring", "ask for a move to the next ring"},
+	policy.ReasonNoActor:        {"no one is named as asking for the move", "ask with a named account"},
+	policy.ReasonIncompleteMove: {"the move does not name its object or destination", "name both"},
+	policy.ReasonWrongGate:      {"the move came to a gate that does not serve it", "report this message; it holds no patient data"},
+	policy.ReasonKeepsIdentity:  {"the profile keeps identity", "set gate.profile to one that removes it"},
+	policy.ReasonRecordTooLarge: {
+		"the de-identified header is over 32 MiB", "export it as several instances with fewer frames each",
+	},
+	policy.ReasonGroupTooSmall:    {"the group has too few patients", "release again when it has more"},
+	policy.ReasonNoGroupQualifies: {"no group has enough patients", "release again when Ring 2 holds more patients"},
+	policy.ReasonThresholdTooLow:  {"k is too low to hide anyone", "raise release.k in the cloud's settings"},
+	reasonObjectLost: {
+		"the sealed capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",
+	},
+	reasonGateFailed:   {"the gate failed on this capture", "report the log line; retry the move after an upgrade"},
+	reasonForeignEvent: {"a cloud worker sent an audit event that is not its own", "check that every role runs a compatible release"},
+}
+
+// Explain says, for a person, why something was stopped and what to do.
+func Explain(code rings.Code) wire.Reason {
+	if reason, ok := reasons[code]; ok {
+		return wire.Reason{Code: code, Why: reason.why, Next: reason.next}
+	}
+	if why, next, ok := deid.Explain(code); ok {
+		return wire.Reason{Code: code, Why: why, Next: next}
+	}
+	return wire.Reason{Code: code, Why: "a gate of another release stopped it", Next: "upgrade the workstation"}
+}

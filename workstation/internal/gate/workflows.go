@@ -1,0 +1,58 @@
+// Package gate moves captures from Ring 1 to Ring 2, a Temporal workflow for
+// each series, and orders releases from the cloud. Workflows carry ids alone:
+// the catalog holds the state, and the reconciler restarts work from it.
+package gate
+
+import (
+	"context"
+
+	"go.temporal.io/sdk/activity"
+	"go.temporal.io/sdk/worker"
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings"
+)
+
+const (
+	seriesWorkflow = "gate-series"
+	batchActivity  = "gate-batch"
+	auditActivity  = "record-event"
+
+	// batchesPerRun keeps a history short. The reconciler starts another run for what is left.
+	batchesPerRun = 200
+)
+
+// Register adds the workstation's workflows and activities to a worker.
+func (k *Keeper) Register(registry worker.Registry) {
+	registry.RegisterWorkflowWithOptions(gateSeries, workflow.RegisterOptions{Name: seriesWorkflow})
+	registry.RegisterActivityWithOptions(k.GateBatch, activity.RegisterOptions{Name: batchActivity})
+	registry.RegisterWorkflowWithOptions(recordEvent, workflow.RegisterOptions{Name: wire.AuditWorkflow})
+	registry.RegisterActivityWithOptions(k.recordCloudEvent, activity.RegisterOptions{Name: auditActivity})
+}
+
+func gateSeries(ctx workflow.Context, series rings.ID) error {
+	ctx = flow.WithActivityOptions(ctx)
+	for batch, more := 0, true; more && batch < batchesPerRun; batch++ {
+		if err := workflow.ExecuteActivity(ctx, batchActivity, series).Get(ctx, &more); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func recordEvent(ctx workflow.Context, event audit.Event) error {
+	return workflow.ExecuteActivity(flow.WithActivityOptions(ctx), auditActivity, event).Get(ctx, nil)
+}
+
+// recordCloudEvent takes only what the cloud can have seen, so that it cannot write the history of Ring 1.
+func (k *Keeper) recordCloudEvent(ctx context.Context, event audit.Event) error {
+	aboutRing1 := event.Target.Ring < rings.Features && event.Outcome == policy.OutcomeAllowed
+	if !event.WellFormed() || event.Tenant != k.Site.Tenant || event.Device == k.Site.Device || aboutRing1 {
+		return &policy.Refusal{Outcome: policy.OutcomeRefused, Reason: reasonForeignEvent}
+	}
+	return k.Catalog.Record(ctx, event)
+}

@@ -1,0 +1,179 @@
+// Package workstation is the role at the centre of a clinic. It takes sealed
+// captures from edges, keeps them in Ring 1 under a key for each patient, and
+// runs the gate that writes de-identified records to Ring 2.
+//
+// Start with [LoadConfig] and [Run]. Importing it links the Temporal server.
+package workstation
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+	"slices"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/durable"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/internal/mqttlink"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/sitekeys"
+	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/workstation/internal/api"
+	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/devices"
+	"github.com/ringfence/ringfence/workstation/internal/gate"
+	"github.com/ringfence/ringfence/workstation/internal/intake"
+	"github.com/ringfence/ringfence/workstation/internal/keystore"
+	"github.com/ringfence/ringfence/workstation/internal/patients"
+)
+
+// station holds the parts of a running workstation.
+type station struct {
+	cfg         Config
+	log         *safelog.Logger
+	credentials *pki.Credentials
+	self        pki.Identity
+	roots       *keyring.Keyring
+
+	intake *intake.Intake
+	keeper *gate.Keeper
+	api    *api.Server
+
+	closers []func() error
+}
+
+// Run serves until ctx ends, and then returns nil. Work that is cut short is
+// taken up again at the next start.
+func Run(ctx context.Context, cfg Config, log *safelog.Logger) (err error) {
+	if err := cfg.validate(); err != nil {
+		return err
+	}
+	s := &station{cfg: cfg, log: log.With(safelog.Code("role", pki.RoleWorkstation))}
+	defer func() {
+		for _, closePart := range slices.Backward(s.closers) {
+			err = errors.Join(err, closePart())
+		}
+	}()
+	// A stop that comes during the start is no failure, so the start is not cancelled.
+	if err := s.assemble(context.WithoutCancel(ctx)); err != nil {
+		return err
+	}
+	return s.serve(ctx)
+}
+
+func (s *station) assemble(ctx context.Context) error {
+	profile, err := gate.Profile(s.cfg.Gate.Profile)
+	if err != nil {
+		return err
+	}
+	if s.credentials, s.self, err = s.cfg.TLS.LoadAs(pki.RoleWorkstation); err != nil {
+		return err
+	}
+	if s.roots, err = keyring.Open(s.cfg.Keyring); err != nil {
+		return err
+	}
+	secrets, err := sitekeys.Open(s.cfg.SiteKeysFile, s.roots, s.self.Tenant)
+	if err != nil {
+		return err
+	}
+	intakeSecret, err := wire.NewIntakeSecret(secrets.Intake)
+	if err != nil {
+		return err
+	}
+	signer, err := audit.NewSigner(s.self.Tenant, secrets.Audit)
+	if err != nil {
+		return err
+	}
+	registry, err := s.openDatabases(ctx)
+	if err != nil {
+		return err
+	}
+	registry.Index = secrets.Index
+	ring1, err := stores.Open(s.cfg.Ring1)
+	if err != nil {
+		return fault.Wrap(err, "open [ring1]")
+	}
+	ring2, err := stores.Open(s.cfg.Ring2)
+	if err != nil {
+		return fault.Wrap(err, "open [ring2]")
+	}
+
+	site, pending := audit.Source{Tenant: s.self.Tenant, Device: s.self.ID}, task.NewBell()
+	s.intake = &intake.Intake{
+		Site: site, Catalog: registry.Catalog, Patients: registry, Objects: ring1,
+		Secret: intakeSecret, Index: secrets.Index, Arrived: pending, Log: s.log,
+	}
+	s.keeper = &gate.Keeper{
+		Site: site, Catalog: registry.Catalog, Patients: registry, Ring1: ring1, Profile: profile,
+		Ring2: policy.Destination{Name: "ring2_store", Store: ring2, Keys: s.roots}, Log: s.log,
+	}
+	s.api = &api.Server{
+		Site: site, Catalog: registry.Catalog, Devices: &devices.Board{}, Signer: signer,
+		Accounts: s.cfg.API.Accounts, Pending: pending, Log: s.log,
+	}
+	return nil
+}
+
+func (s *station) openDatabases(ctx context.Context) (*patients.Registry, error) {
+	lock, err := durable.Lock(s.cfg.DataDir)
+	if err != nil {
+		return nil, err
+	}
+	s.closers = append(s.closers, lock.Close)
+	keys, err := keystore.Open(ctx, filepath.Join(s.cfg.DataDir, "keys.db"), s.roots, s.self.Tenant)
+	if err != nil {
+		return nil, err
+	}
+	s.closers = append(s.closers, keys.Close)
+	rows, err := catalog.Open(ctx, filepath.Join(s.cfg.DataDir, "catalog.db"), s.self.Tenant)
+	if err != nil {
+		return nil, err
+	}
+	s.closers = append(s.closers, rows.Close)
+	return &patients.Registry{Catalog: rows, Keys: keys}, nil
+}
+
+func (s *station) serve(ctx context.Context) error {
+	ready := Ready{AuditKey: s.api.Signer.PublicKey}
+	serveIntake, err := s.listen(s.cfg.Intake.Listen, &ready.Intake, s.credentials.MutualServer(), s.intake.Handler())
+	if err != nil {
+		return err
+	}
+	serveAPI, err := s.listen(s.cfg.API.Listen, &ready.API, s.credentials.Server(), s.api.Handler())
+	if err != nil {
+		return err
+	}
+	if ready.MQTT, err = s.startBroker(); err != nil {
+		return err
+	}
+	if ready.Temporal, err = s.startTemporal(); err != nil {
+		return err
+	}
+	temporalClient, err := flow.Dial(
+		flow.Config{Address: ready.Temporal, Namespace: s.cfg.Temporal.Namespace, TLS: s.cfg.Temporal.TLS, Plaintext: s.cfg.Temporal.Plaintext},
+		flow.Caller{Identity: s.self, Credentials: s.credentials, Keys: s.roots, Log: s.log})
+	if err != nil {
+		return err
+	}
+	defer temporalClient.Close()
+	reconciler := &gate.Reconciler{
+		Catalog: s.api.Catalog, Temporal: temporalClient, Workstation: s.self.ID, Wake: s.api.Pending, Log: s.log,
+	}
+	broker := mqttlink.Link{Address: ready.MQTT, TLS: s.credentials.Client(), ClientID: s.self.ID, Log: s.log}
+
+	s.log.Info("workstation started", safelog.ID("tenant", s.self.Tenant), safelog.ID("workstation", s.self.ID))
+	if s.cfg.OnReady != nil {
+		s.cfg.OnReady(ready)
+	}
+	return task.All(ctx, serveIntake, serveAPI, reconciler.Run,
+		func(ctx context.Context) error { return s.api.Devices.Follow(ctx, broker, s.self.Tenant) },
+		func(ctx context.Context) error {
+			return flow.Serve(ctx, temporalClient, wire.WorkstationQueue(s.self.ID), s.log, s.keeper.Register)
+		})
+}
