@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"runtime/debug"
 
 	"github.com/ringfence/ringfence/internal/deidcmd/inputs"
 	"github.com/ringfence/ringfence/internal/dicom"
@@ -17,7 +18,8 @@ const (
 	// lookAhead is how many inputs are open at once.
 	lookAhead = 128
 	// maxWorkers keeps memory small on a large machine, where the disk is the limit anyway.
-	maxWorkers = 16
+	maxWorkers      = 16
+	softMemoryLimit = 72 << 20
 )
 
 var errInterrupted = fault.New("interrupted", "interrupted; each file in OUT is whole", "run it again into an empty folder, or with the same --key-file")
@@ -36,6 +38,10 @@ type job struct {
 
 // scrubAll works on every core, and reports in the order of the inputs.
 func scrubAll(parent context.Context, root string, options deid.Options, out *output, account *account) error {
+	// So little stays live that the default would collect after every few dozen files.
+	defer debug.SetGCPercent(debug.SetGCPercent(400))
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(softMemoryLimit))
+
 	group, ctx := task.WithContext(parent)
 	waiting, unreported := make(chan *job, lookAhead), make(chan *job, lookAhead)
 	group.Go(func() error {

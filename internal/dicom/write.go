@@ -18,7 +18,9 @@ const (
 	ImplementationVersion  = "RINGFENCE"
 )
 
-const writeBufferSize = 64 << 10
+// writeBufferSize lets a CT slice go out in one write, which the kernel takes
+// faster than a header followed by a copy from file to file.
+const writeBufferSize = 1 << 20
 
 // ErrUnwritable reports a data set that its transfer syntax cannot hold.
 var ErrUnwritable = fault.New("unwritable", "a value does not fit the transfer syntax",
@@ -40,7 +42,7 @@ func (f *File) Write(w io.Writer) error {
 		buffer.Reset(nil)
 		writeBuffers.Put(buffer)
 	}()
-	enc := encoder{out: buffer, sink: w}
+	enc := encoder{out: buffer}
 	enc.writeMeta(f.Data, syntax)
 
 	enc.layout, enc.utf8 = syntax.layout(), needsUTF8(f.Data)
@@ -70,7 +72,6 @@ func needsUTF8(d *DataSet) bool {
 type encoder struct {
 	layout
 	out  *bufio.Writer
-	sink io.Writer // what out writes to
 	utf8 bool
 	err  error
 }
@@ -126,7 +127,7 @@ func (c *encoder) writeDeflated(data *DataSet) {
 		c.check(err)
 		return
 	}
-	inner := encoder{out: bufio.NewWriterSize(deflater, writeBufferSize), sink: deflater, utf8: c.utf8}
+	inner := encoder{out: bufio.NewWriter(deflater), utf8: c.utf8}
 	inner.writeDataSet(data)
 	c.check(inner.err)
 	c.check(inner.out.Flush())
@@ -232,16 +233,10 @@ func (c *encoder) writeBulk(t tag.Tag, vr VR, bulk Bulk) {
 		bulk = bulk.swapped(vr.wordSize())
 	}
 	c.writeHeader(t, vr, uint32(even(bulk.Length)))
-	var copied int64
-	if bulk.Length > writeBufferSize {
-		if c.check(c.out.Flush()); c.err != nil {
-			return
-		}
-		copied = copyInKernel(c.sink, bulk)
-	}
-	for copied < bulk.Length && c.err == nil {
+	for copied := int64(0); copied < bulk.Length && c.err == nil; {
 		if c.out.Available() == 0 {
 			c.check(c.out.Flush())
+			continue
 		}
 		chunk := c.out.AvailableBuffer()[:min(int64(c.out.Available()), bulk.Length-copied)]
 		if c.check(readFull(bulk.Source, chunk, bulk.Offset+copied)); c.err == nil {

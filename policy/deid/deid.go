@@ -72,7 +72,7 @@ var errOptions = fault.New("deid_options", "de-identification needs a profile, a
 // releases the file. Bad input is a [Result] and no error. After an error, which
 // comes from options, source or w, discard whatever was written.
 //
-// Scrub is safe for concurrent use, and fastest when source and w are files.
+// Scrub is safe for concurrent use.
 func Scrub(w io.Writer, source io.ReaderAt, size int64, options Options) (Result, error) {
 	if options.Profile == nil || options.Profile.rules == nil || options.Key.IsZero() || options.Pixels > PixelsMask {
 		return Result{}, errOptions

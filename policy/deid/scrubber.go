@@ -13,18 +13,20 @@ type scrubber struct {
 	file      *dicom.File
 	pseudonym string
 	age       patientAge
+	isAnimal  bool
 	// minted holds the new UIDs, in which any digits are there by chance.
 	minted map[string]bool
 
 	trace     *Trace
-	byVerdict map[verdict]int
+	byVerdict map[uint64]int32
 }
 
 func newScrubber(file *dicom.File, options Options) *scrubber {
 	s := &scrubber{
 		Options: options, keyed: newKeyed(options.Key), file: file, age: ageOf(file.Data), minted: map[string]bool{},
-		trace:     &Trace{profile: options.Profile.name, entries: make([]entry, 0, 128)},
-		byVerdict: make(map[verdict]int, 128),
+		isAnimal:  file.Data.Has(tag.PatientSpeciesDescription) || file.Data.Has(tag.PatientSpeciesCodeSequence),
+		trace:     &Trace{profile: options.Profile.name, entries: make([]entry, 0, 112)},
+		byVerdict: make(map[uint64]int32, 100),
 	}
 	if s.pseudonym = options.Pseudonym.String(); options.Pseudonym.IsZero() {
 		s.pseudonym = s.keyed.pseudonym(file.Data)
@@ -91,10 +93,11 @@ func (s *scrubber) held(reason, risk rings.Code) Result {
 
 // note counts a decision. The entry is good until the next call.
 func (s *scrubber) note(v verdict, times int) *entry {
-	i, seen := s.byVerdict[v]
+	key := v.packed()
+	i, seen := s.byVerdict[key]
 	if !seen {
-		i = len(s.trace.entries)
-		s.byVerdict[v] = i
+		i = int32(len(s.trace.entries))
+		s.byVerdict[key] = i
 		s.trace.entries = append(s.trace.entries, entry{verdict: v})
 	}
 	s.trace.entries[i].count += uint32(times)

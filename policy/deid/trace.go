@@ -32,6 +32,11 @@ type verdict struct {
 	grounds
 }
 
+// packed returns v as a number, which is a faster key to a map.
+func (v verdict) packed() uint64 {
+	return uint64(v.tag)<<32 | uint64(v.scope)<<28 | uint64(v.outcome)<<24 | uint64(v.target)<<16 | uint64(v.cause)<<8 | uint64(v.source)
+}
+
 type entry struct {
 	verdict
 	count         uint32

@@ -25,12 +25,15 @@ var errTrace = fault.New("trace_damaged", "the stored trace is damaged, or from 
 // Parts returns the binary form in two. The instances of a series mostly have the
 // same shared part, so store that once, under its hash. Pass the two, joined, to
 // [Trace.UnmarshalBinary].
+//
+// The own part is 16 bytes for the instance, then 8 for each checksum, in order,
+// of the decisions whose scope is narrower than the series.
 func (t *Trace) Parts() (shared, own []byte) {
 	shared = make([]byte, 0, 128+len(t.entries)*(entrySize+len(checksum{})))
 	shared = append(append(shared, traceVersion, byte(len(t.profile))), t.profile...)
 	shared = append(append(shared, t.subjects[scopeStudy][:]...), t.subjects[scopeSeries][:]...)
 	shared = binary.BigEndian.AppendUint32(shared, uint32(len(t.entries)))
-	own = append(own, t.subjects[scopeInstance][:]...)
+	own = append(make([]byte, 0, 512), t.subjects[scopeInstance][:]...)
 	for i := range t.entries {
 		e := &t.entries[i]
 		shared = binary.BigEndian.AppendUint32(shared, uint32(e.tag))

@@ -76,6 +76,8 @@ func (s *scrubber) ruleAt(e *dicom.Element, at place, item itemRules) rule {
 		r.action, r.grounds = actRemove, grounds{modalityRule, fromModality}
 	case r.action == actReplace && !at.top && s.Profile.purpose != hideEveryone:
 		r.action = actKeep // a nested name or id may be someone else's, or a record of the old one
+	case (e.Tag == tag.ResponsiblePerson || e.Tag == tag.ResponsibleOrganization) && r.action == actRemove && s.isAnimal:
+		r.action = actEmpty // an animal's record must have them
 	case r.chosen || r.action == actRemove:
 	case s.Profile.purpose != hideEveryone:
 		if at.text == textAndCodesDummied && isCodePart(e.Tag) {
@@ -85,8 +87,11 @@ func (s *scrubber) ruleAt(e *dicom.Element, at place, item itemRules) rule {
 		r.action, r.grounds = actRemove, grounds{hipaaUniqueID, fromWhitelist}
 	case r.action == actPseudonym && !at.top:
 		r.action = r.fallback
-	case e.Tag == tag.ReferencedStudySequence && at.top && r.action == actEmpty:
-		r.action = actRemove // here it is optional, and may not be empty
+	case e.Tag == tag.ReferencedStudySequence && r.action == actEmpty:
+		// At the top it is optional. Elsewhere it may be required, or forbidden to be empty.
+		if r.action = actKeep; at.top {
+			r.action = actRemove
+		}
 	default:
 		item.tighten(&r, e, at)
 	}

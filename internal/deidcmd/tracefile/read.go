@@ -3,6 +3,7 @@ package tracefile
 import (
 	"bufio"
 	"bytes"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"io"
@@ -97,15 +98,19 @@ func readLine(text []byte, number int64, series map[int]*seriesLine, each func(*
 
 func join(series *seriesLine, scrub *scrubLine) (*Record, bool) {
 	record := &Record{scrub.Event, series.Profile, series.StudyUID, series.SeriesUID, scrub.InstanceUID, slices.Clone(series.Decisions)}
-	sums := strings.Fields(scrub.Checksums)
+	sums, whole := scrub.Checksums, true
+	next := func() (sum string) {
+		if whole = whole && len(sums) >= checksumSize; whole {
+			sum, sums = hex.EncodeToString(sums[:checksumSize]), sums[checksumSize:]
+		}
+		return sum
+	}
 	for i := range record.Decisions {
 		if d := &record.Decisions[i]; isOwn(*d) {
-			if len(sums) == 0 {
-				return nil, false
+			if d.Before = next(); d.Action != "REMOVED" {
+				d.After = next()
 			}
-			d.Before, d.After, _ = strings.Cut(sums[0], "/")
-			sums = sums[1:]
 		}
 	}
-	return record, len(sums) == 0
+	return record, whole && len(sums) == 0
 }

@@ -9,7 +9,6 @@ package tracefile
 import (
 	"encoding/json"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/fault"
@@ -22,6 +21,8 @@ const (
 	header      = headerStart + `"version":1}` + "\n"
 	// maxRemembered bounds, in bytes, what writer and reader hold. A new header makes both forget.
 	maxRemembered = 1 << 20
+	// The sizes of what the own part of a trace holds.
+	instanceSize, checksumSize = 16, 8
 )
 
 // An Event is what became of one capture.
@@ -44,8 +45,8 @@ type scrubLine struct {
 	Event
 	Series      int    `json:"series"`
 	InstanceUID string `json:"instance_uid,omitempty"`
-	// Checksums has "before/after" for each decision for which [isOwn] is true, between spaces.
-	Checksums string `json:"checksums,omitempty"`
+	// Checksums are those of the decisions for which [isOwn] is true, end to end.
+	Checksums []byte `json:"checksums,omitempty"`
 }
 
 type line struct {
@@ -73,7 +74,7 @@ func NewWriter(w io.Writer) (*Writer, error) {
 // Append adds an event and its decisions, in one write. After an error, stop using w.
 func (w *Writer) Append(event Event, trace *deid.Trace) error {
 	var text []byte
-	shared, _ := trace.Parts()
+	shared, own := trace.Parts()
 	study, series, instance := trace.UIDs()
 	if w.numbers[string(shared)] == 0 {
 		if w.remembered += len(shared); w.remembered > maxRemembered {
@@ -88,7 +89,7 @@ func (w *Writer) Append(event Event, trace *deid.Trace) error {
 		text = append(append(text, encoded...), '\n')
 	}
 	event.Time = event.Time.UTC().Truncate(time.Millisecond)
-	encoded, err := json.Marshal(line{Scrub: &scrubLine{event, w.numbers[string(shared)], instance, ownChecksums(trace)}})
+	encoded, err := json.Marshal(line{Scrub: &scrubLine{event, w.numbers[string(shared)], instance, own[instanceSize:]}})
 	if err != nil {
 		return fault.Wrap(err, "encode the trace")
 	}
@@ -105,14 +106,4 @@ func sharedDecisions(trace *deid.Trace) []deid.Decision {
 		decisions = append(decisions, d)
 	}
 	return decisions
-}
-
-func ownChecksums(trace *deid.Trace) string {
-	var sums []string
-	for d := range trace.Decisions(deid.Filter{}) {
-		if isOwn(d) {
-			sums = append(sums, d.Before+"/"+d.After)
-		}
-	}
-	return strings.Join(sums, " ")
 }
