@@ -166,8 +166,8 @@ func TestAPermitCoversOneObjectContentAndDestination(t *testing.T) {
 		}
 	}
 	for _, ring := range []rings.Ring{rings.Local, rings.Features, rings.Public} {
-		for id := range there.Store.List(ctx, tenant, ring) {
-			t.Errorf("a refused write left %s in %s", id, ring)
+		for id, err := range there.Store.List(ctx, tenant, ring) {
+			t.Errorf("a refused write left %s in %s: %v", id, ring, err)
 		}
 	}
 

@@ -9,6 +9,7 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/workstation/internal/api"
+	"github.com/ringfence/ringfence/workstation/internal/gate"
 )
 
 // Config is the workstation's settings. docs/settings.md describes each key.
@@ -22,9 +23,7 @@ type Config struct {
 	Ring1        stores.Config  `toml:"ring1"`
 	Ring2        stores.Config  `toml:"ring2"`
 
-	Gate struct {
-		Profile string `toml:"profile"`
-	} `toml:"gate"`
+	Gate gate.Config `toml:"gate"`
 
 	Intake struct {
 		Listen string `toml:"listen"`

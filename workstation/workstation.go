@@ -68,7 +68,7 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) (err error) {
 }
 
 func (s *station) assemble(ctx context.Context) error {
-	profile, err := gate.Profile(s.cfg.Gate.Profile)
+	rules, err := s.cfg.Gate.Load()
 	if err != nil {
 		return err
 	}
@@ -110,11 +110,11 @@ func (s *station) assemble(ctx context.Context) error {
 		Secret: intakeSecret, Index: secrets.Index, Arrived: pending, Log: s.log,
 	}
 	s.keeper = &gate.Keeper{
-		Site: site, Catalog: registry.Catalog, Patients: registry, Ring1: ring1, Profile: profile,
+		Site: site, Catalog: registry.Catalog, Patients: registry, Ring1: ring1, Rules: rules,
 		Ring2: policy.Destination{Name: "ring2_store", Store: ring2, Keys: s.roots}, Log: s.log,
 	}
 	s.api = &api.Server{
-		Site: site, Catalog: registry.Catalog, Devices: &devices.Board{}, Signer: signer,
+		Site: site, Catalog: registry.Catalog, Devices: &devices.Board{}, Signer: signer, Keeper: s.keeper,
 		Accounts: s.cfg.API.Accounts, Pending: pending, Log: s.log,
 	}
 	return nil

@@ -101,7 +101,7 @@ func TestTheRolesRunOnOutsideServices(t *testing.T) {
 	// Without "user", a Mosquitto started by root could not read the keys. For anyone else it does nothing.
 	must(0, os.WriteFile(c.path("mosquitto.conf"), fmt.Appendf(nil,
 		"user root\nlistener %s %s\ncafile %s\ncertfile %s\nkeyfile %s\nrequire_certificate true\nuse_identity_as_username true\n",
-		port, host, tls.CAFile, tls.CertFile, tls.KeyFile), 0o600))
+		port, host, tls.CA, tls.Certificate, tls.Key), 0o600))
 	start(t, mosquitto, nil, "-c", c.path("mosquitto.conf"))
 
 	c.carry()

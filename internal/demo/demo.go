@@ -69,7 +69,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		if err != nil {
 			return fault.Wrap(err, "make a folder for the synthetic clinic")
 		}
-		defer os.RemoveAll(scanner)
+		defer os.RemoveAll(scanner) //nolint:errcheck // Nothing in it is real.
 		if err := writeClinic(scanner); err != nil {
 			return fault.Wrap(err, "write the synthetic clinic")
 		}

@@ -39,6 +39,8 @@ type Record struct {
 	// TextRisk says why the image may hold burned-in text, if it may.
 	TextRisk rings.Code             `json:"text_risk,omitempty"`
 	Measures map[rings.Code]float64 `json:"measures,omitempty"`
+	// Embeddings come from the operator's own model.
+	Embeddings map[rings.Code][]float32 `json:"embeddings,omitempty"`
 	// Header is a de-identified DICOM file without its bulk data.
 	Header []byte `json:"header"`
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
+	"github.com/ringfence/ringfence/workstation/internal/gate"
 )
 
 const maxBodyBytes = 16 << 10
@@ -24,6 +25,7 @@ type Server struct {
 	Site     audit.Source
 	Catalog  *catalog.Catalog
 	Devices  *devices.Board
+	Keeper   *gate.Keeper
 	Signer   *audit.Signer
 	Accounts []Account
 	// Pending rings when a request has left work for the reconciler.
@@ -47,7 +49,7 @@ func (s *Server) Handler() http.Handler {
 	operations := humago.New(routes, config)
 	operations.UseMiddleware(s.authorize(operations))
 	s.addCaptureRoutes(operations)
-	s.addTraceRoutes(operations)
+	s.addImageRoutes(operations)
 	s.addReleaseRoutes(operations)
 	s.addAuditRoutes(operations)
 	s.addPage(operations, routes)

@@ -16,7 +16,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
-	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive,staticcheck // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
 )
 
 // In a fixture, each role's token is its name.

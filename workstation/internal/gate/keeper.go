@@ -5,17 +5,14 @@ import (
 	"errors"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/policy"
-	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
-	"github.com/ringfence/ringfence/workstation/internal/quality"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
 
@@ -25,28 +22,13 @@ const (
 	capturesAtOnce = 4
 )
 
-var errProfile = fault.New(policy.ReasonKeepsIdentity, "gate.profile keeps identity, so its output cannot go to Ring 2",
-	"set gate.profile to safe-harbor, or another that removes identity")
-
-// Profile returns the built-in profile or profile file of this name, if the gate can use it.
-func Profile(name string) (*deid.Profile, error) {
-	profile, err := deid.Load(name)
-	if err != nil {
-		return nil, fault.Wrap(err, "load gate.profile")
-	}
-	if profile.KeepsIdentity() {
-		return nil, errProfile
-	}
-	return profile, nil
-}
-
 // A Keeper does the work behind the workflows. It is safe for concurrent use.
 type Keeper struct {
 	Site     audit.Source
 	Catalog  *catalog.Catalog
 	Patients *patients.Registry
 	Ring1    store.Store
-	Profile  *deid.Profile
+	Rules    *Rules
 	Ring2    policy.Destination
 	Log      *safelog.Logger
 }
@@ -95,50 +77,6 @@ func (k *Keeper) decide(ctx context.Context, capture catalog.Capture) error {
 	}
 	k.Log.Error("a capture is held", safelog.ID("capture", capture.ID), safelog.Code("reason", reason), safelog.Err(err))
 	return k.commit(ctx, capture, policy.Decision{Move: move, Gate: policy.GateDeidentify, Outcome: policy.OutcomeHeld, Reason: reason})
-}
-
-func (k *Keeper) pass(ctx context.Context, capture catalog.Capture, move policy.Move) error {
-	patient, err := k.Patients.Patient(ctx, capture.Patient)
-	if err != nil {
-		return err
-	}
-	content, err := ring1.OpenWrapped(ctx, k.Ring1, k.Catalog.Ref(rings.Local, capture.Object), patient.Key, capture.DataKey)
-	if err != nil {
-		return err
-	}
-	defer content.Close()
-	measures, err := measure(content)
-	if err != nil {
-		return err
-	}
-	gate := policy.NewGate(k.Site.Tenant, func(ctx context.Context, decision policy.Decision) error {
-		return k.commit(ctx, capture, decision)
-	})
-	cleared, err := gate.Deidentify(ctx, move, policy.Capture{
-		Content: content, Size: content.Size(), Profile: k.Profile, Measures: measures,
-		PatientKey: patient.Key, Pseudonym: patient.Pseudonym, Provisional: patient.Provisional,
-	})
-	if err != nil {
-		return err
-	}
-	// A record that exists was written, whole, by an attempt that ended before it could say so.
-	if err := k.Ring2.Write(ctx, cleared.Permit, move.To, cleared.Content); err != nil && !errors.Is(err, store.ErrExists) {
-		return fault.Wrap(err, "write to Ring 2")
-	}
-	return k.Catalog.Settle(ctx, capture, catalog.StateRing2, "")
-}
-
-// measure leaves a file that cannot be read for the gate to refuse.
-func measure(content ring1.Content) (map[rings.Code]float64, error) {
-	file, err := dicom.Read(content, content.Size())
-	var measures map[rings.Code]float64
-	if err == nil {
-		measures, err = quality.Measure(file.Data)
-	}
-	if dicom.IsBadInput(err) {
-		return nil, nil
-	}
-	return measures, err
 }
 
 // commit stores a decision, and then the state of a capture that goes no further.

@@ -15,13 +15,13 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
-	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive,staticcheck // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
 )
 
 func newKeeper(t *testing.T) (*Station, *Keeper) {
 	s := New(t)
 	return s, &Keeper{
-		Site: s.Site, Catalog: s.Catalog, Patients: s.Patients, Ring1: s.Objects, Profile: Must(Profile("")),
+		Site: s.Site, Catalog: s.Catalog, Patients: s.Patients, Ring1: s.Objects, Rules: Must(Config{}.Load()),
 		Ring2: policy.Destination{Name: "ring2_store", Store: s.Objects, Keys: s.Roots}, Log: s.Log,
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 )
 
-func (s *Server) addTraceRoutes(operations huma.API) {
+func (s *Server) addImageRoutes(operations huma.API) {
 	huma.Register(operations, route(http.MethodGet, "/v1/captures/{id}/trace", "get-trace",
 		"List what de-identification did to a capture, and why", staff), s.getTrace)
 }
