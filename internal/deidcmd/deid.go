@@ -2,6 +2,7 @@
 package deidcmd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -89,7 +90,7 @@ func (f *deidFlags) run(command *cobra.Command) (err error) {
 		return err
 	}
 	if trace != nil {
-		defer func() { err = errors.Join(trace.Close(), err) }()
+		defer func() { err = cmp.Or(trace.Close(), err) }()
 	}
 	out, err := openOutput(f.out, trace)
 	if err != nil {
@@ -145,7 +146,7 @@ func (f *deidFlags) checkPaths() error {
 	names, paths := []string{"OUT", "--key-file", "--trace", "--report"}, []string{f.out, f.keyFile, f.trace, f.report}
 	for i, path := range paths {
 		if (path != "" || i == 0) && durable.Inside(path, f.in) {
-			return cli.Usage(errInside.About(names[i]))
+			return errInside.About(names[i])
 		}
 		for _, other := range paths[i+1:] {
 			if i > 0 && path != "" && other != "" && durable.Inside(path, other) {
@@ -154,7 +155,7 @@ func (f *deidFlags) checkPaths() error {
 		}
 	}
 	if f.keyFile != "" && durable.Inside(f.keyFile, f.out) {
-		return cli.Usage(errKeyOut)
+		return errKeyOut
 	}
 	// The trace or the report may go inside it.
 	if err := os.MkdirAll(f.out, 0o700); err != nil {

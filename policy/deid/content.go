@@ -73,6 +73,9 @@ func (item itemRules) tighten(r *rule, e *dicom.Element, at place) {
 		r.action, r.grounds = actDummy, grounds{hipaaUniqueID, fromPS315}
 	case item.kept && e.Tag == tag.TextValue:
 		r.action = actKeep
+	case at.text == textKept && e.Tag == tag.CodeMeaning && !item.publicCode:
+		// A site words its own codes as it likes.
+		r.action, r.fallback, r.grounds = actClean, actDummy, grounds{hipaaUniqueID, fromWhitelist}
 	case at.text == textKept || r.action != actKeep && r.action != actClean || !isText(e.VR) && e.Tag != tag.URNCodeValue:
 	case at.text == textAndCodesDummied:
 		r.action, r.grounds = actDummy, at.grounds

@@ -45,8 +45,13 @@ func isTimeAndOffset(rest string, dateDigits int) bool {
 		}
 		rest = rest[:sign]
 	}
-	clock, fraction, _ := strings.Cut(rest, ".")
-	return rest == "" || dateDigits == len(dateLayout) && len(clock) <= len("HHMMSS") && len(fraction) <= 6 && isDigits(clock+fraction)
+	return rest == "" || dateDigits == len(dateLayout) && isClock(rest)
+}
+
+// isClock reports whether text is a time of day, with or without the colons of old.
+func isClock(text string) bool {
+	clock, fraction, _ := strings.Cut(strings.ReplaceAll(text, ":", ""), ".")
+	return len(clock) <= len("HHMMSS") && len(fraction) <= 6 && isDigits(clock) && isDigits(fraction)
 }
 
 func isDigits(text string) bool { return strings.Trim(text, "0123456789") == "" }

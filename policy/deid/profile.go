@@ -74,7 +74,7 @@ type Profile struct {
 	rules      map[tag.Tag]*rule
 	private    map[ps315.Private]action
 	vocabulary vocabulary.Vocabulary
-	// namesPatient is set if a rule keeps or writes a direct identifier.
+	// namesPatient is set if a rule keeps a direct identifier.
 	namesPatient bool
 	// additions are the attributes that a replace rule adds if they are absent.
 	additions []tag.Tag

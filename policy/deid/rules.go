@@ -23,9 +23,10 @@ const (
 	actCapAge
 	actPseudonym
 	actReplace
+	actKeepKnown
 )
 
-var actionNames = []string{"remove", "keep", "empty", "dummy", "new-uid", "clean", "year", "shift", "cap-age", "pseudonym", "replace"}
+var actionNames = []string{"remove", "keep", "empty", "dummy", "new-uid", "clean", "year", "shift", "cap-age", "pseudonym", "replace", "keep-known"}
 
 type rule struct {
 	action action
@@ -92,6 +93,8 @@ func (b base) applyRow(r *rule, a dicom.Attribute, row ps315.Row) {
 		b.modifyDate(r, a)
 	case kept && a.VR == dicom.AS:
 		r.action, r.cause = actCapAge, hipaaDate
+	case kept && a.Tag.Group() == patientGroup && a.VR.IsText() && a.VR != dicom.DS:
+		r.action, r.grounds = actKeepKnown, b.own
 	case kept:
 		r.action, r.grounds = actKeep, b.own
 	case cleaned != 0 && (a.VR == dicom.SQ || isText(a.VR)):

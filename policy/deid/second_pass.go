@@ -17,7 +17,9 @@ var (
 		tag.PatientTelephoneNumbers, tag.PatientTelecomInformation, tag.PatientAddress, tag.InsurancePlanIdentification,
 		tag.ClinicalTrialSubjectID,
 	}
-	visitDates   = []tag.Tag{tag.StudyDate, tag.SeriesDate, tag.AcquisitionDate, tag.ContentDate, tag.AdmittingDate, tag.AcquisitionDateTime}
+	visitDates = []tag.Tag{tag.StudyDate, tag.SeriesDate, tag.AcquisitionDate, tag.ContentDate, tag.AdmittingDate, tag.AcquisitionDateTime}
+	// modalities are those that the vocabulary leaves out, since in free text they could be initials.
+	modalities   = strings.Fields("ANN AU DOC ES GM HD IO KO OP OPT OT PR PX REG RTDOSE RTIMAGE RTPLAN RTRECORD RTSTRUCT SC SEG SM SR XC")
 	instanceUIDs = []tag.Tag{tag.StudyInstanceUID, tag.SeriesInstanceUID, tag.SOPInstanceUID}
 )
 
@@ -48,7 +50,8 @@ func (p *secondPass) add(e *dicom.Element) {
 	for _, value := range e.Texts() {
 		switch e.VR {
 		case dicom.PN:
-			p.hidden.AddName(value)
+			// An operator called "CT Tech" must not take every mention of CT along.
+			p.hidden.AddName(value, func(word string) bool { return e.Tag.Group() != patientGroup && p.Profile.vocabulary.Knows(word) })
 		case dicom.DA, dicom.DT:
 			// The first of January is what a year alone is written as.
 			if d, ok := parseDate(value); ok && d.digits == len(dateLayout) && d.day.YearDay() > 1 {
@@ -88,7 +91,7 @@ func (p *secondPass) finds(e *dicom.Element, holder *dicom.DataSet) (bool, error
 		return p.findsInBulk(excessPixelData(holder))
 	case e.VR == dicom.OB && e.Encapsulated == nil || e.VR == dicom.UN:
 		return p.findsInBulk(e.Data())
-	case !e.VR.IsText() || e.VR == dicom.TM || e.VR == dicom.AS:
+	case !e.VR.IsText() || e.Tag == tag.Modality && slices.Contains(modalities, e.Text()):
 		return false, nil
 	}
 	return slices.ContainsFunc(e.Texts(), func(value string) bool { return p.findsInValue(value, e.VR) }), nil
@@ -99,6 +102,8 @@ func (p *secondPass) findsInValue(value string, vr dicom.VR) bool {
 	case value == p.pseudonym || strings.TrimSuffix(value, "^") == dummyText:
 		return false
 	case vr == dicom.UI && (p.minted[value] || isWellKnown(value)):
+		return false
+	case vr == dicom.TM && isClock(value):
 		return false
 	case (vr == dicom.DS || vr == dicom.IS) && strings.Trim(value, "0123456789+-.eE") == "":
 		return p.hidden.IsNumber(value)

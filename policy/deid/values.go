@@ -2,6 +2,7 @@ package deid
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/ringfence/ringfence/internal/dicom"
@@ -39,6 +40,8 @@ func (s *scrubber) change(e *dicom.Element, r *rule, act action) (outcome, bool)
 		return shifted, mapValues(e, func(date string) (string, bool) { return shiftDate(date, e.VR, days) })
 	case actCapAge:
 		return replaced, mapValues(e, capAge)
+	case actKeepKnown:
+		return retained, isCharacteristic(e.Text())
 	case actDummy:
 		setDummy(e)
 	default:
@@ -88,6 +91,18 @@ func (s *scrubber) clean(e *dicom.Element) bool {
 		e.SetTexts(values...)
 	}
 	return anyLeft
+}
+
+// characteristics are the words in which sex, smoking and ethnic group are stated.
+var characteristics = strings.Fields(`m f o male female other yes no unknown declined altered unaltered
+	aboriginal african alaska alaskan american and arab asian black caribbean caucasian chinese east eastern european
+	hawaiian hispanic indian indigenous islander japanese korean latina latino maori middle mixed multiple native non not
+	or pacific south strait torres white`)
+
+// isCharacteristic keeps a note that was typed into the wrong field from passing as a characteristic.
+func isCharacteristic(text string) bool {
+	words := strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return strings.ContainsRune(` ,-/\`, r) })
+	return !slices.ContainsFunc(words, func(word string) bool { return !slices.Contains(characteristics, word) })
 }
 
 var dummies = map[dicom.VR]string{

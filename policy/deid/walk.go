@@ -107,6 +107,8 @@ func isMisfit(e *dicom.Element, expected dicom.VR, at place) bool {
 		return false
 	case e.VR == dicom.SQ || expected == dicom.SQ:
 		return true
+	case !e.VR.IsText():
+		return expected.IsText() && expected != dicom.DS && expected != dicom.IS
 	}
 	return slices.Contains([]dicom.VR{dicom.PN, dicom.DA, dicom.DT, dicom.TM, dicom.UR, dicom.AE}, e.VR) ||
 		isLongText(e.VR) && !isText(expected) || isText(e.VR) && !expected.IsText()

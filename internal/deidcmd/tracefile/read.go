@@ -103,6 +103,9 @@ func join(series *seriesLine, scrub *scrubLine) (*Record, bool) {
 		if whole = whole && len(sums) >= checksumSize; whole {
 			sum, sums = hex.EncodeToString(sums[:checksumSize]), sums[checksumSize:]
 		}
+		if strings.Trim(sum, "0") == "" {
+			return "" // pixels have none, since they are not read
+		}
 		return sum
 	}
 	for i := range record.Decisions {

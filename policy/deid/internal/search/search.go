@@ -43,10 +43,10 @@ func add[T comparable](list []T, value T) []T {
 	return append(list, value)
 }
 
-// AddName adds each part of a person's name, initials aside.
-func (ids *Identifiers) AddName(name string) {
+// AddName adds each part of a person's name, initials aside, unless ignore picks it.
+func (ids *Identifiers) AddName(name string, ignore func(word string) bool) {
 	for word := range strings.FieldsFuncSeq(fold(name), isSeparator) {
-		if len(word) > 1 && len(word) <= maxLength && !isDigits(word) && !slices.Contains(placeholders, word) {
+		if len(word) > 1 && len(word) <= maxLength && !isDigits(word) && !slices.Contains(placeholders, word) && !ignore(word) {
 			ids.words = add(ids.words, word)
 		}
 	}
