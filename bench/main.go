@@ -50,7 +50,7 @@ func main() {
 		if b.work, err = os.MkdirTemp("", "ringfence-bench"); err != nil {
 			return errNeeds.Because(err)
 		}
-		defer os.RemoveAll(b.work)
+		defer func() { err = cmp.Or(err, os.RemoveAll(b.work)) }()
 		b.w = command.OutOrStdout()
 		return b.run(command.Context())
 	}

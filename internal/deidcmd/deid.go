@@ -177,7 +177,7 @@ func (f *deidFlags) openTrace() (*tracefile.File, error) {
 	if err != nil {
 		return nil, errOutput.Because(err)
 	}
-	defer os.Remove(scratch.Name())
+	defer func() { _ = os.Remove(scratch.Name()) }()
 	defer scratch.Close()
 	return tracefile.Open(scratch.Name())
 }

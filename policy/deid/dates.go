@@ -26,7 +26,7 @@ type date struct {
 }
 
 func parseDate(value string) (date, bool) {
-	if len(value) >= len("YYYY.MM.DD") && value[4] == value[7] && strings.Contains(".-/", value[4:5]) {
+	if len(value) >= len("YYYY.MM.DD") && value[4] == value[7] && strings.ContainsAny(value[4:5], ".-/") {
 		value = value[:4] + value[5:7] + value[8:]
 	}
 	digits := min(len(value)-len(strings.TrimLeft(value, "0123456789")), len(dateLayout))

@@ -46,11 +46,11 @@ func (k *keyed) finish(message []byte) []byte {
 }
 
 func (k *keyed) of(use byte, parts ...string) []byte {
-	message := append(k.message[:0], use)
+	k.message = append(k.message[:0], use)
 	for _, part := range parts {
-		message = append(binary.BigEndian.AppendUint32(message, uint32(len(part))), part...)
+		k.message = append(binary.BigEndian.AppendUint32(k.message, uint32(len(part))), part...)
 	}
-	return k.finish(message)
+	return k.finish(k.message)
 }
 
 func (k *keyed) standIn(uid string) [16]byte { return [16]byte(k.of(forUID, uid)) }

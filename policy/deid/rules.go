@@ -93,7 +93,7 @@ func (b base) applyRow(r *rule, a dicom.Attribute, row ps315.Row) {
 		b.modifyDate(r, a)
 	case kept && a.VR == dicom.AS:
 		r.action, r.cause = actCapAge, hipaaDate
-	case kept && a.Tag.Group() == patientGroup && a.VR.IsText() && a.VR != dicom.DS:
+	case kept && a.Tag.Group() == patientGroup && (a.VR == dicom.CS || a.VR == dicom.UR || isText(a.VR)):
 		r.action, r.grounds = actKeepKnown, b.own
 	case kept:
 		r.action, r.grounds = actKeep, b.own
@@ -112,7 +112,7 @@ func (b base) modifyDate(r *rule, a dicom.Attribute) {
 	case isDate:
 		r.action, r.grounds = actShift, grounds{dateShift, fromPS315}
 	case a.VR.IsText() && !b.yearsOnly:
-		r.action, r.grounds = actKeep, b.own // times of day are part of an interval
+		r.action, r.grounds = actKeepKnown, b.own // times of day are part of an interval
 	}
 }
 

@@ -75,6 +75,10 @@ func TestOddDates(t *testing.T) {
 		{tag.ContentDate, "20250314-20250316", "19000101", "19000101"},
 		{tag.AcquisitionDateTime, "20250314 Roe", "19000101000000", "19000101000000"},
 		{tag.StudyDate, "20251399", "", ""},
+		{tag.StudyTime, "10:11:12", "", "10:11:12"},
+		{tag.StudyTime, "20250314", "", ""},
+		{tag.TimezoneOffsetFromUTC, "-0500", absent, "-0500"},
+		{tag.TimezoneOffsetFromUTC, "Springfield", absent, absent},
 	} {
 		expect(t, scrub(t, scan().SetText(c.attribute, c.value), under(t, "safe-harbor")).DataSet, values{c.attribute: c.year})
 		expect(t, scrub(t, scan().SetText(c.attribute, c.value), under(t, "research")).DataSet, values{c.attribute: c.shift})

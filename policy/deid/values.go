@@ -41,7 +41,7 @@ func (s *scrubber) change(e *dicom.Element, r *rule, act action) (outcome, bool)
 	case actCapAge:
 		return replaced, mapValues(e, capAge)
 	case actKeepKnown:
-		return retained, isCharacteristic(e.Text())
+		return retained, isKnownForm(e)
 	case actDummy:
 		setDummy(e)
 	default:
@@ -99,9 +99,12 @@ var characteristics = strings.Fields(`m f o male female other yes no unknown dec
 	hawaiian hispanic indian indigenous islander japanese korean latina latino maori middle mixed multiple native non not
 	or pacific south strait torres white`)
 
-// isCharacteristic keeps a note that was typed into the wrong field from passing as a characteristic.
-func isCharacteristic(text string) bool {
-	words := strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return strings.ContainsRune(` ,-/\`, r) })
+// isKnownForm keeps a note that was typed into the wrong field from passing as a time or a characteristic.
+func isKnownForm(e *dicom.Element) bool {
+	if e.Tag.Group() != patientGroup {
+		return !slices.ContainsFunc(e.Texts(), func(value string) bool { return !isTimeAndOffset(value, len(dateLayout)) })
+	}
+	words := strings.FieldsFunc(strings.ToLower(e.Text()), func(r rune) bool { return strings.ContainsRune(` ,-/\`, r) })
 	return !slices.ContainsFunc(words, func(word string) bool { return !slices.Contains(characteristics, word) })
 }
 

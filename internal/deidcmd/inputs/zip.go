@@ -129,7 +129,7 @@ func openEntry(entry *zip.File, limit limits) (io.ReaderAt, int64, error) {
 		return nil, 0, errArchive.With("offset in the entry", 0)
 	}
 	defer stream.Close()
-	if n, err := io.Copy(sink, stream); err != nil || n != size {
+	if n, err := io.Copy(sink, io.LimitReader(stream, size+1)); err != nil || n != size {
 		return nil, 0, errArchive.With("offset in the entry", n)
 	}
 	var source io.ReaderAt = bytes.NewReader(whole.Bytes())

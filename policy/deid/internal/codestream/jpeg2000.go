@@ -1,9 +1,6 @@
 package codestream
 
-import (
-	"encoding/binary"
-	"strings"
-)
+import "encoding/binary"
 
 const (
 	j2kSignature = "\xFF\x4F\xFF\x51"
@@ -83,7 +80,7 @@ func (s *stream) jp2() error {
 			s.at++
 			return ErrOpaque
 		}
-		if !strings.Contains("jP  |ftyp|jp2h", kind) {
+		if kind != "jP  " && kind != "ftyp" && kind != "jp2h" {
 			s.blank(blank{start: s.at + 4, end: s.at + length, head: "free"})
 		}
 		s.at += length
