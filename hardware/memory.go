@@ -1,5 +1,5 @@
 // Package hardware is what Ringfence needs of the machine: memory that is never
-// swapped out or dumped.
+// swapped out or dumped, and proof that a folder lies on an encrypted volume.
 package hardware
 
 import (
