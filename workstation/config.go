@@ -1,6 +1,8 @@
 package workstation
 
 import (
+	"time"
+
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/flow"
 	"github.com/ringfence/ringfence/internal/pki"
@@ -15,19 +17,25 @@ import (
 // Config is the workstation's settings. docs/settings.md describes each key.
 // In an address to listen on, port 0 takes a free port.
 type Config struct {
-	DataDir      string         `toml:"data_dir" path:"true"`
-	SiteKeysFile string         `toml:"site_keys_file" path:"true"`
-	LogLevel     safelog.Level  `toml:"log_level"`
-	TLS          pki.Files      `toml:"tls"`
-	Keyring      keyring.Config `toml:"keyring"`
-	Ring1        stores.Config  `toml:"ring1"`
-	Ring2        stores.Config  `toml:"ring2"`
+	DataDir      string `toml:"data_dir" path:"true"`
+	SiteKeysFile string `toml:"site_keys_file" path:"true"`
+	// AuthorityKeyFile holds the sealed key that signs the devices' certificates.
+	AuthorityKeyFile string         `toml:"authority_key_file" path:"true"`
+	LogLevel         safelog.Level  `toml:"log_level"`
+	TLS              pki.Files      `toml:"tls"`
+	Keyring          keyring.Config `toml:"keyring"`
+	Ring1            stores.Config  `toml:"ring1"`
+	Ring2            stores.Config  `toml:"ring2"`
 
 	Gate gate.Config `toml:"gate"`
 
 	Intake struct {
 		Listen string `toml:"listen"`
 	} `toml:"intake"`
+
+	Devices struct {
+		CertificateLife time.Duration `toml:"certificate_life"`
+	} `toml:"devices"`
 
 	API struct {
 		Listen   string    `toml:"listen"`
@@ -67,6 +75,8 @@ type Ready struct {
 func DefaultConfig() Config {
 	var cfg Config
 	cfg.Gate.Profile = "safe-harbor"
+	cfg.AuthorityKeyFile = "ca-key.sealed"
+	cfg.Devices.CertificateLife = 365 * 24 * time.Hour
 	cfg.API.Listen = "127.0.0.1:8443"
 	cfg.Intake.Listen = "127.0.0.1:8444"
 	cfg.MQTT.Listen = "127.0.0.1:8883"
@@ -92,6 +102,8 @@ func (cfg Config) validate() error {
 	case cfg.API.Listen == "" || cfg.Intake.Listen == "":
 		// Go would take that for every interface.
 		return errSetting.About("api.listen and intake.listen must not be empty")
+	case cfg.Devices.CertificateLife < time.Second:
+		return errSetting.About("devices.certificate_life must be at least a second")
 	case cfg.MQTT.Address == "" && cfg.MQTT.Listen == "":
 		return errSetting.About("set mqtt.address or mqtt.listen")
 	case cfg.Temporal.Address == "" && cfg.Temporal.Listen == "":

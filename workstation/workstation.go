@@ -105,7 +105,12 @@ func (s *station) assemble(ctx context.Context) error {
 	}
 
 	site, pending := audit.Source{Tenant: s.self.Tenant, Device: s.self.ID}, task.NewBell()
+	board := &devices.Board{Site: site, Catalog: registry.Catalog, CertificateLife: s.cfg.Devices.CertificateLife, IntakeKey: intakeSecret.PublicKey()}
+	if board.Authority, err = secrets.OpenAuthority(s.cfg.AuthorityKeyFile, s.credentials.CA); err != nil {
+		return err
+	}
 	s.intake = &intake.Intake{
+		Devices: board, Incoming: filepath.Join(s.cfg.DataDir, "incoming"),
 		Site: site, Catalog: registry.Catalog, Patients: registry, Objects: ring1,
 		Secret: intakeSecret, Index: secrets.Index, Arrived: pending, Log: s.log,
 	}
@@ -114,10 +119,10 @@ func (s *station) assemble(ctx context.Context) error {
 		Ring2: policy.Destination{Name: "ring2_store", Store: ring2, Keys: s.roots}, Log: s.log,
 	}
 	s.api = &api.Server{
-		Site: site, Catalog: registry.Catalog, Devices: &devices.Board{}, Signer: signer, Keeper: s.keeper,
+		Site: site, Catalog: registry.Catalog, Devices: board, Intake: s.intake, Signer: signer, Keeper: s.keeper,
 		Accounts: s.cfg.API.Accounts, Pending: pending, Log: s.log,
 	}
-	return nil
+	return board.Load(ctx)
 }
 
 func (s *station) openDatabases(ctx context.Context) (*patients.Registry, error) {
@@ -141,11 +146,12 @@ func (s *station) openDatabases(ctx context.Context) (*patients.Registry, error)
 
 func (s *station) serve(ctx context.Context) error {
 	ready := Ready{AuditKey: s.api.Signer.PublicKey}
-	serveIntake, err := s.listen(s.cfg.Intake.Listen, &ready.Intake, s.credentials.MutualServer(), s.intake.Handler())
+	serveIntake, err := s.listen(ctx, s.cfg.Intake.Listen, &ready.Intake, s.credentials.OpenServer(), s.intake.Handler())
 	if err != nil {
 		return err
 	}
-	serveAPI, err := s.listen(s.cfg.API.Listen, &ready.API, s.credentials.Server(), s.api.Handler())
+	s.api.Devices.IntakePort = portOf(ready.Intake)
+	serveAPI, err := s.listen(ctx, s.cfg.API.Listen, &ready.API, s.credentials.Server(), s.api.Handler())
 	if err != nil {
 		return err
 	}
@@ -171,7 +177,7 @@ func (s *station) serve(ctx context.Context) error {
 	if s.cfg.OnReady != nil {
 		s.cfg.OnReady(ready)
 	}
-	return task.All(ctx, serveIntake, serveAPI, reconciler.Run,
+	return task.All(ctx, serveIntake, serveAPI, reconciler.Run, s.intake.Run,
 		func(ctx context.Context) error { return s.api.Devices.Follow(ctx, broker, s.self.Tenant) },
 		func(ctx context.Context) error {
 			return flow.Serve(ctx, temporalClient, wire.WorkstationQueue(s.self.ID), s.log, s.keeper.Register)

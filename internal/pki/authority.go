@@ -4,11 +4,9 @@ package pki
 
 import (
 	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/x509"
 	"crypto/x509/pkix"
-	"encoding/pem"
 	"net"
 	"net/url"
 	"strings"
@@ -80,12 +78,16 @@ func NewAuthority() (*Authority, error) {
 	}, authorityLife, nil)
 }
 
-// Issue makes a client certificate. With hosts, it also serves those names and addresses.
-func (a *Authority) Issue(id Identity, hosts ...string) (Pair, error) {
-	template := &x509.Certificate{
+func clientTemplate(id Identity) *x509.Certificate {
+	return &x509.Certificate{
 		Subject: pkix.Name{CommonName: id.ID.String()}, URIs: []*url.URL{id.uri()},
 		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 	}
+}
+
+// Issue makes a client certificate. With hosts, it also serves those names and addresses.
+func (a *Authority) Issue(id Identity, hosts ...string) (Pair, error) {
+	template := clientTemplate(id)
 	if len(hosts) > 0 {
 		template.ExtKeyUsage = append(template.ExtKeyUsage, x509.ExtKeyUsageServerAuth)
 	}
@@ -105,7 +107,7 @@ func (a *Authority) Issue(id Identity, hosts ...string) (Pair, error) {
 
 // issue signs template by parent, or by its own new key if parent is nil.
 func issue(template *x509.Certificate, life time.Duration, parent *Authority) (*Authority, error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	key, keyPEM, err := newKey()
 	if err != nil {
 		return nil, err
 	}
@@ -122,12 +124,5 @@ func issue(template *x509.Certificate, life time.Duration, parent *Authority) (*
 	if err != nil {
 		return nil, err
 	}
-	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	if err != nil {
-		return nil, err
-	}
-	return &Authority{Pair{
-		Certificate: pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}),
-		Key:         pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}),
-	}, certificate, key}, nil
+	return &Authority{Pair{certificatePEM(der), keyPEM}, certificate, key}, nil
 }

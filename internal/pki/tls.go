@@ -38,6 +38,17 @@ type Credentials struct {
 
 // Load reads the files.
 func (f Files) Load() (*Credentials, error) {
+	credentials, err := f.read()
+	if err != nil {
+		return nil, err
+	}
+	if leaf, now := credentials.own.Leaf, time.Now(); now.Before(leaf.NotBefore) || now.After(leaf.NotAfter) {
+		return nil, errExpired.About(f.Certificate)
+	}
+	return credentials, nil
+}
+
+func (f Files) read() (*Credentials, error) {
 	var pems [3][]byte
 	for i, path := range []string{f.CA, f.Certificate, f.Key} {
 		var err error
@@ -49,9 +60,6 @@ func (f Files) Load() (*Credentials, error) {
 	if err != nil {
 		return nil, errPEM.About(f.CA + ", " + f.Certificate + ", " + f.Key)
 	}
-	if leaf, now := credentials.own.Leaf, time.Now(); now.Before(leaf.NotBefore) || now.After(leaf.NotAfter) {
-		return nil, errExpired.About(f.Certificate)
-	}
 	return credentials, nil
 }
 
@@ -61,11 +69,16 @@ func (f Files) LoadAs(role rings.Code) (*Credentials, Identity, error) {
 	if err != nil {
 		return nil, Identity{}, err
 	}
+	id, err := f.identify(credentials, role)
+	return credentials, id, err
+}
+
+func (f Files) identify(credentials *Credentials, role rings.Code) (Identity, error) {
 	id, err := identityOf(credentials.own.Leaf)
 	if err == nil && id.Role != role {
 		err = errRole.About(f.Certificate)
 	}
-	return credentials, id, err
+	return id, err
 }
 
 // NewCredentials parses PEM that is in hand.

@@ -18,7 +18,6 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
-	"github.com/ringfence/ringfence/rings/sealed"
 )
 
 //go:embed settings
@@ -108,7 +107,7 @@ func writeCertificates(s Site, tenant rings.ID, host string, secrets sitekeys.Ke
 		}
 	}
 	// Without it the site could never issue another certificate.
-	return durable.WriteFile(s.file(pki.RoleWorkstation, "ca-key.sealed"), sealed.Encrypt(secrets.Authority, authority.Key, "authority key"))
+	return durable.WriteFile(s.file(pki.RoleWorkstation, "ca-key.sealed"), secrets.SealAuthority(authority))
 }
 
 func writeSettings(s Site, host string, access Access) error {

@@ -9,8 +9,10 @@ import (
 
 	"github.com/ringfence/ringfence/internal/durable"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/rings/sealed"
 )
 
 const version = 1
@@ -28,6 +30,28 @@ type Keys struct {
 
 func (k *Keys) byName() map[string]*rings.Key {
 	return map[string]*rings.Key{"intake": &k.Intake, "index": &k.Index, "audit": &k.Audit, "authority": &k.Authority}
+}
+
+const authorityContext = "authority key"
+
+var errAuthority = fault.New("authority_key_file", "cannot open the key of the site's authority",
+	"check that authority_key_file and site_keys_file come from the same ringfenced init")
+
+// SealAuthority returns the stored form of the authority's private key.
+func (k *Keys) SealAuthority(authority *pki.Authority) []byte {
+	return sealed.Encrypt(k.Authority, authority.Key, authorityContext)
+}
+
+// OpenAuthority reads what [Keys.SealAuthority] returned.
+func (k *Keys) OpenAuthority(path string, certificate []byte) (*pki.Authority, error) {
+	key, err := os.ReadFile(path)
+	if err == nil {
+		key, err = sealed.Decrypt(k.Authority, key, authorityContext)
+	}
+	if err != nil {
+		return nil, errAuthority.About(path).Because(err)
+	}
+	return pki.OpenAuthority(pki.Pair{Certificate: certificate, Key: key})
 }
 
 type file struct {

@@ -57,6 +57,12 @@ type Capture struct {
 	Device rings.ID   `json:"device"`
 	State  rings.Code `json:"state" enum:"pending,ring2,held,refused"`
 	Reason *Reason    `json:"reason,omitempty"`
+
+	Kind        rings.Code `json:"kind,omitempty" doc:"photo, readings, events, clip or recording. DICOM and watched files have none."`
+	Origin      rings.ID   `json:"origin,omitzero" required:"false" doc:"The capture session or the zone that it came from."`
+	Taken       time.Time  `json:"taken"`
+	Expires     time.Time  `json:"expires,omitzero" required:"false" doc:"When a clip or a recording is destroyed."`
+	UIDConflict bool       `json:"uid_conflict,omitempty" doc:"Another capture has the same SOP instance UID and other content."`
 }
 
 // A Trace is what de-identification did to one capture. It holds no value and no original UID.
@@ -70,8 +76,23 @@ type Trace struct {
 // A Device is an edge and its latest status.
 type Device struct {
 	ID       rings.ID     `json:"id"`
-	LastSeen time.Time    `json:"last_seen"`
+	Revoked  bool         `json:"revoked"`
+	LastSeen time.Time    `json:"last_seen,omitzero" required:"false" doc:"Absent until it is heard from after the workstation's start."`
 	Status   DeviceStatus `json:"status"`
+}
+
+// Warnings lists what a person should know of the device.
+func (d Device) Warnings() (warnings []string) {
+	if d.Revoked {
+		warnings = append(warnings, "revoked")
+	}
+	if d.Status.Full {
+		warnings = append(warnings, "disk full")
+	}
+	if d.Status.Unencrypted {
+		warnings = append(warnings, "LUKS2 waived")
+	}
+	return warnings
 }
 
 // A Release is an order to publish, and what came of it.

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"path"
+	"time"
 
 	"github.com/ringfence/ringfence/rings"
 )
@@ -27,6 +28,14 @@ type DeviceStatus struct {
 	Backlog int64 `json:"backlog"`
 	// SetAside is how many spool entries are damaged or were rejected, and need a person.
 	SetAside int64 `json:"set_aside"`
+	// Oldest is when the capture that has waited longest was taken, to the second.
+	Oldest time.Time `json:"oldest,omitzero" required:"false"`
+	// Events is how many audit events wait for the workstation.
+	Events int64 `json:"events"`
+	// Full says that captures are turned away for want of disk space.
+	Full bool `json:"full"`
+	// Unencrypted says that the spool is not on LUKS2, and that a setting waives it.
+	Unencrypted bool `json:"unencrypted"`
 }
 
 // StatusTopic is where one device publishes its [DeviceStatus] over MQTT.

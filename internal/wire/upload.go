@@ -21,6 +21,10 @@ const (
 	UploadPath = "/v1/captures/"
 	// ManifestHeader carries the capture's [Manifest].
 	ManifestHeader = "Ringfence-Manifest"
+	// OffsetHeader says how much of the object the body leaves out, since the workstation has it already.
+	OffsetHeader = "Ringfence-Offset"
+	// ResumableBytes is the size above which a cut upload goes on from where it stopped.
+	ResumableBytes = 4 << 20
 	// MaxManifestBytes bounds a manifest's JSON.
 	MaxManifestBytes = 16 << 10
 	// MaxCaptureBytes bounds a capture before it is sealed.
@@ -44,13 +48,16 @@ type Manifest struct {
 	DataKey []byte `json:"data_key"`
 	// Event is the edge's record of the move from Ring 0.
 	Event audit.Event `json:"event"`
+	Label
+	// Patient is sealed: see [Manifest.SealPatient].
+	Patient []byte `json:"patient,omitempty"`
 }
 
 // ParseManifest reads a manifest's JSON.
 func ParseManifest(data []byte) (Manifest, error) {
 	var m Manifest
 	if len(data) > MaxManifestBytes || json.Unmarshal(data, &m) != nil ||
-		m.Version != Version || !m.Capture.Valid() || !m.Event.WellFormed() {
+		m.Version != Version || !m.Capture.Valid() || !m.Event.WellFormed() || !m.wellFormed() {
 		return Manifest{}, ErrManifest
 	}
 	return m, nil
@@ -64,6 +71,12 @@ type Receipt struct {
 	Size    int64    `json:"size"`
 	// Duplicate says that the same content was there already.
 	Duplicate bool `json:"duplicate"`
+}
+
+// Progress answers a GET of an upload's path.
+type Progress struct {
+	// Offset is how many bytes of the sealed object have arrived.
+	Offset int64 `json:"offset"`
 }
 
 // A Rejection is the body of any other answer to an upload.

@@ -34,7 +34,7 @@ func TestADataKeyUnwrapsAtOneWorkstationForOneCapture(t *testing.T) {
 
 func FuzzParseManifest(f *testing.F) {
 	source := audit.Source{Tenant: capture.Tenant, Device: rings.NewID()}
-	seed, _ := json.Marshal(Manifest{Version, capture, []byte("key"), source.Event(audit.TypeShare, "capture", source.System(), capture)})
+	seed, _ := json.Marshal(Manifest{Version: Version, Capture: capture, DataKey: []byte("key"), Event: source.Event(audit.TypeShare, "capture", source.System(), capture)})
 	if _, err := ParseManifest(seed); err != nil {
 		f.Fatal(err)
 	}

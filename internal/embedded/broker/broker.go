@@ -3,6 +3,7 @@
 package broker
 
 import (
+	"math"
 	"net"
 	"strconv"
 	"strings"
@@ -34,7 +35,9 @@ type Config struct {
 	Dir         string
 	Tenant      rings.ID
 	Credentials *pki.Credentials
-	Log         *safelog.Logger
+	// IsRevoked, if set, keeps devices out.
+	IsRevoked func(rings.ID) bool
+	Log       *safelog.Logger
 }
 
 // A Broker is a running server.
@@ -57,7 +60,7 @@ func Start(cfg Config) (*Broker, error) {
 	options := &server.Options{
 		ServerName: "ringfence", DontListen: true, NoSigs: true, MaxPayload: maxMessageBytes,
 		JetStream: true, StoreDir: cfg.Dir, JetStreamMaxStore: maxStoreBytes, JetStreamMaxMemory: maxStoreBytes,
-		CustomClientAuthentication: access{cfg.Tenant},
+		CustomClientAuthentication: access{cfg.Tenant, cfg.IsRevoked},
 		MQTT: server.MQTTOpts{
 			Host: host, Port: address.Port, TLSConfig: cfg.Credentials.MutualServer(),
 			TLSTimeout: handshakeSecs, AuthTimeout: handshakeSecs,
@@ -87,7 +90,22 @@ func (b *Broker) Stop() error {
 	return nil
 }
 
-type access struct{ tenant rings.ID }
+// Disconnect ends every connection of one machine.
+func (b *Broker) Disconnect(machine rings.ID) error {
+	found, err := b.server.Connz(&server.ConnzOptions{User: machine.String(), Username: true, Limit: math.MaxInt32})
+	if err != nil {
+		return fault.Wrap(err, "list the broker's connections")
+	}
+	for _, connection := range found.Conns {
+		_ = b.server.DisconnectClientByID(connection.Cid) // fails only if it has gone already
+	}
+	return nil
+}
+
+type access struct {
+	tenant    rings.ID
+	isRevoked func(rings.ID) bool
+}
 
 // Check implements [server.Authentication].
 func (a access) Check(client server.ClientAuthentication) bool {
@@ -106,7 +124,8 @@ func (a access) Check(client server.ClientAuthentication) bool {
 		return false
 	}
 	client.RegisterUser(&server.User{Username: peer.ID.String(), Permissions: permissions})
-	return true
+	// Last, so that a revocation is either seen here or finds the connection under its name.
+	return a.isRevoked == nil || !a.isRevoked(peer.ID)
 }
 
 // only allows one MQTT topic, spelled as the subject that the server maps it to.

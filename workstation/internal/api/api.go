@@ -1,5 +1,5 @@
-// Package api is the workstation's HTTP API and its overview page. Nothing here
-// reads PHI: paths, bodies and errors hold ids, codes and counts.
+// Package api is the workstation's HTTP API and its overview page. Paths and
+// errors hold ids, codes and counts alone. A body that holds PHI is audited first.
 package api
 
 import (
@@ -16,6 +16,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
+	"github.com/ringfence/ringfence/workstation/internal/intake"
 )
 
 const maxBodyBytes = 16 << 10
@@ -25,6 +26,7 @@ type Server struct {
 	Site     audit.Source
 	Catalog  *catalog.Catalog
 	Devices  *devices.Board
+	Intake   *intake.Intake
 	Keeper   *gate.Keeper
 	Signer   *audit.Signer
 	Accounts []Account
@@ -49,6 +51,8 @@ func (s *Server) Handler() http.Handler {
 	operations := humago.New(routes, config)
 	operations.UseMiddleware(s.authorize(operations))
 	s.addCaptureRoutes(operations)
+	s.addCustodyRoutes(operations)
+	s.addDeviceRoutes(operations)
 	s.addImageRoutes(operations)
 	s.addReleaseRoutes(operations)
 	s.addAuditRoutes(operations)

@@ -15,7 +15,6 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
-	"github.com/ringfence/ringfence/workstation/internal/devices"
 	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
 )
 
@@ -29,7 +28,7 @@ type fixture struct {
 func newFixture(t *testing.T) fixture {
 	s := New(t)
 	server := &Server{
-		Site: s.Site, Catalog: s.Catalog, Devices: &devices.Board{}, Pending: task.NewBell(), Log: s.Log,
+		Site: s.Site, Catalog: s.Catalog, Devices: s.Devices, Intake: s.Intake, Pending: task.NewBell(), Log: s.Log,
 		Signer: Must(audit.NewSigner(s.Site.Tenant, rings.NewKey())),
 	}
 	for _, role := range wire.Roles {
@@ -64,6 +63,8 @@ func TestWhoMayCallEachRoute(t *testing.T) {
 		"get /v1/captures": "admin clinician auditor", "post /v1/sign-in-links": "admin clinician auditor",
 		"get /v1/captures/{id}/trace": "admin clinician auditor",
 		"get /v1/audit/export":        "admin auditor", "post /v1/moves": "admin", "post /v1/releases": "admin",
+		"post /v1/enrolments": "admin", "post /v1/devices/{id}/revoke": "admin", "post /v1/assignments": "admin clinician",
+		"get /v1/recordings/{id}": "admin clinician", "delete /v1/recordings/{id}": "admin clinician",
 	}
 	f := newFixture(t)
 	var denied int

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -23,8 +24,6 @@ func (s *Server) addCaptureRoutes(operations huma.API) {
 		"Count the captures in each ring, and the releases", everyone), s.status)
 	huma.Register(operations, route(http.MethodGet, "/v1/stops", "list-stops",
 		"Count the held and refused captures by reason", staff), s.listStops)
-	huma.Register(operations, route(http.MethodGet, "/v1/devices", "list-devices",
-		"List the edges that have been heard from", staff), s.listDevices)
 	huma.Register(operations, route(http.MethodGet, "/v1/captures", "list-captures",
 		"List captures, by id", staff), s.listCaptures)
 	move := route(http.MethodPost, "/v1/moves", "request-move",
@@ -58,10 +57,6 @@ func (s *Server) stops(ctx context.Context) ([]wire.Stop, error) {
 	return stops, err
 }
 
-func (s *Server) listDevices(context.Context, *struct{}) (*reply[[]wire.Device], error) {
-	return &reply[[]wire.Device]{s.Devices.Devices()}, nil
-}
-
 type captureQuery struct {
 	State rings.Code `query:"state" enum:"pending,ring2,held,refused"`
 	After rings.ID   `query:"after" doc:"The last id of the page before."`
@@ -75,7 +70,13 @@ func (s *Server) listCaptures(ctx context.Context, query *captureQuery) (*reply[
 	}
 	captures := make([]wire.Capture, len(rows))
 	for i, row := range rows {
-		captures[i] = wire.Capture{ID: row.ID, Device: row.Device, State: row.State}
+		captures[i] = wire.Capture{
+			ID: row.ID, Device: row.Device, State: row.State,
+			Kind: row.Kind, Origin: row.Origin, Taken: time.Unix(row.Taken, 0).UTC(), UIDConflict: row.UIDConflict,
+		}
+		if row.Expires > 0 {
+			captures[i].Expires = time.Unix(row.Expires, 0).UTC()
+		}
 		if row.State == catalog.StateHeld || row.State == catalog.StateRefused {
 			captures[i].Reason = new(gate.Explain(row.Reason))
 		}

@@ -37,6 +37,8 @@ type overview struct {
 	Stops   []wire.Stop
 	Devices []wire.Device
 	Release *wire.Release
+	// UIDConflicts counts the captures that share a UID with another.
+	UIDConflicts int64
 }
 
 func (s *Server) addPage(operations huma.API, routes *http.ServeMux) {
@@ -95,6 +97,9 @@ func (s *Server) overview(ctx context.Context, account Account) (view overview, 
 		return view, err
 	}
 	if view.Stops, err = s.stops(ctx); err != nil {
+		return view, err
+	}
+	if view.UIDConflicts, err = s.Catalog.UIDConflicts(ctx); err != nil {
 		return view, err
 	}
 	latest, err := s.Catalog.Releases(ctx, "", 1)

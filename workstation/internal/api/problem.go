@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/devices"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
 )
 
@@ -54,7 +55,9 @@ func (s *Server) failure(err error) *problem {
 	switch {
 	case errors.Is(err, catalog.ErrNotFound):
 		return problemOf(http.StatusNotFound, err)
-	case errors.Is(err, catalog.ErrNotHeld):
+	case errors.Is(err, wire.ErrPatient):
+		return problemOf(http.StatusUnprocessableEntity, err)
+	case errors.Is(err, catalog.ErrNotHeld), errors.Is(err, catalog.ErrAssigned), errors.Is(err, devices.ErrRevoked):
 		return problemOf(http.StatusConflict, err)
 	}
 	s.Log.Error("an API request failed", safelog.Err(err))

@@ -2,6 +2,8 @@ package catalog
 
 import (
 	"context"
+	"database/sql"
+	"errors"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
@@ -29,30 +31,69 @@ type Capture struct {
 	Fingerprint         []byte
 	Record              rings.ID
 	State, Reason       rings.Code
+
+	Kind   rings.Code
+	Origin rings.ID
+	// Taken and Expires are Unix seconds. Expires is 0 for never.
+	Taken, Expires int64
+	// Unassigned says that Patient stands in until a person names the real one.
+	Unassigned bool
+	// Class and Instance are keyed hashes, or nil if it is not DICOM.
+	Class, Instance []byte
+	// UIDConflict says that another capture has the same Instance.
+	UIDConflict bool
 }
 
 const selectCaptures = `
-	SELECT c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason
+	SELECT c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
+		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict
 	FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series WHERE c.tenant = ? AND `
 
 func (c *Capture) fields() []any {
-	return []any{&c.ID, &c.Patient, &c.Device, &c.Object, &c.DataKey, &c.Fingerprint, &c.Record, &c.State, &c.Reason}
+	return []any{
+		&c.ID, &c.Patient, &c.Device, &c.Object, &c.DataKey, &c.Fingerprint, &c.Record, &c.State, &c.Reason,
+		&c.Kind, &c.Origin, &c.Taken, &c.Expires, &c.Unassigned, &c.Class, &c.Instance, &c.UIDConflict,
+	}
 }
 
 // AddCapture inserts a pending capture, into the patient's series with this keyed hash.
-func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup []byte) error {
+// If another capture has its Instance, both are flagged and onConflict is recorded.
+func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup []byte, onConflict ...audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		if _, err := tx.Exec(`INSERT INTO series (tenant, id, patient, lookup) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING`,
-			c.tenant, rings.NewID(), capture.Patient, seriesLookup); err != nil {
+		series, err := c.series(tx, capture.Patient, seriesLookup)
+		if err != nil {
 			return err
 		}
-		_, err := tx.Exec(`
-			INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state)
-			VALUES (?1, ?2, (SELECT id FROM series WHERE tenant = ?1 AND patient = ?3 AND lookup = ?4), ?5, ?6, ?7, ?8, ?9, 'pending')`,
-			c.tenant, capture.ID, capture.Patient, seriesLookup, capture.Device,
-			capture.Object, capture.DataKey, capture.Fingerprint, capture.Record)
-		return err
+		others, err := tx.Exec(`UPDATE captures SET uid_conflict = 1 WHERE tenant = ? AND sop_instance = ?`, c.tenant, capture.Instance)
+		if err != nil {
+			return err
+		}
+		_, err = tx.Exec(`
+			INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state,
+				kind, origin, taken, expires, unassigned, sop_class, sop_instance, uid_conflict)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, 'pending', ?, ?, ?, ?, ?, ?, ?, ?)`,
+			c.tenant, capture.ID, series, capture.Device, capture.Object, capture.DataKey, capture.Fingerprint, capture.Record,
+			capture.Kind, capture.Origin, capture.Taken, capture.Expires, capture.Unassigned, capture.Class, capture.Instance, others > 0)
+		if err != nil || others == 0 {
+			return err
+		}
+		return c.appendEvents(tx, onConflict...)
 	})
+}
+
+// series finds or makes a patient's series.
+func (c *Catalog) series(tx database.Tx, patient rings.ID, lookup []byte) (id rings.ID, err error) {
+	err = tx.QueryRow(`SELECT id FROM series WHERE tenant = ? AND patient = ? AND lookup = ?`, c.tenant, patient, lookup).Scan(&id)
+	if errors.Is(err, sql.ErrNoRows) {
+		id = rings.NewID()
+		_, err = tx.Exec(`INSERT INTO series (tenant, id, patient, lookup) VALUES (?, ?, ?, ?)`, c.tenant, id, patient, lookup)
+	}
+	return id, err
+}
+
+// CapturesByInstance returns the captures that have this SOP instance UID.
+func (c *Catalog) CapturesByInstance(ctx context.Context, instance []byte) ([]Capture, error) {
+	return database.Query(ctx, c.db, (*Capture).fields, selectCaptures+`c.sop_instance = ?`, c.tenant, instance)
 }
 
 // Capture returns one capture.
@@ -89,12 +130,12 @@ func (c *Catalog) PendingCaptures(ctx context.Context, series rings.ID, limit in
 }
 
 // Settle gives a pending capture its state. It changes nothing if the capture
-// has been settled or given another object since it was read.
+// has been settled, assigned or given another object since it was read.
 func (c *Catalog) Settle(ctx context.Context, capture Capture, state, reason rings.Code) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		_, err := tx.Exec(`UPDATE captures SET state = ?, reason = ?
-			WHERE tenant = ? AND id = ? AND object = ? AND state = 'pending'`,
-			state, reason, c.tenant, capture.ID, capture.Object)
+			WHERE tenant = ? AND id = ? AND object = ? AND unassigned = ? AND state = 'pending'`,
+			state, reason, c.tenant, capture.ID, capture.Object, capture.Unassigned)
 		return err
 	})
 }

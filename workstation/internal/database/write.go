@@ -87,3 +87,10 @@ func (db *DB) commit(ctx context.Context, batch []*write) error {
 	}
 	return transaction.Commit()
 }
+
+// Checkpoint empties the write-ahead log, which keeps old copies of deleted
+// rows. If a reader holds on to it, later writes overwrite it instead.
+func (db *DB) Checkpoint(ctx context.Context) error {
+	_, err := db.writer.ExecContext(ctx, "PRAGMA wal_checkpoint(TRUNCATE)")
+	return explain(err)
+}

@@ -1,5 +1,6 @@
-// Package devices follows the edges' status messages. It keeps the latest of
-// each in memory: after a restart the next heartbeats fill it again.
+// Package devices knows the edges: it enrols, renews and revokes them, and
+// follows their status messages. The latest status of each is kept in memory,
+// and after a restart the next heartbeats fill it again.
 package devices
 
 import (
@@ -12,10 +13,13 @@ import (
 
 	mqtt "github.com/eclipse/paho.mqtt.golang"
 
+	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/mqttlink"
+	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/catalog"
 )
 
 const (
@@ -24,8 +28,18 @@ const (
 	subscribeTimeout = 30 * time.Second
 )
 
-// A Board is safe for concurrent use. The zero Board is empty.
+// A Board is safe for concurrent use. Call [Board.Load] first.
 type Board struct {
+	Site      audit.Source
+	Catalog   *catalog.Catalog
+	Authority *pki.Authority
+	// CertificateLife is that of each certificate that a device is given.
+	CertificateLife time.Duration
+	// IntakeKey, IntakePort and MQTT are what a new device is told.
+	IntakeKey, IntakePort, MQTT string
+	// Disconnect, if set, ends a device's connections to the broker.
+	Disconnect func(rings.ID) error
+
 	mu     sync.Mutex
 	latest map[rings.ID]wire.Device
 }
@@ -35,8 +49,8 @@ func (b *Board) Follow(ctx context.Context, link mqttlink.Link, tenant rings.ID)
 	link.OnConnect = func(client mqtt.Client) {
 		filter := wire.StatusFilter(tenant)
 		token := client.Subscribe(filter, mqttlink.QoS, func(_ mqtt.Client, message mqtt.Message) {
-			if !b.note(tenant, message.Topic(), message.Payload()) {
-				link.Log.Warn("ignored a malformed status message")
+			if !b.note(ctx, tenant, message.Topic(), message.Payload()) && ctx.Err() == nil {
+				link.Log.Warn("ignored a status message that is malformed or from a revoked device")
 			}
 		})
 		answered := token.WaitTimeout(subscribeTimeout)
@@ -55,25 +69,19 @@ func (b *Board) Follow(ctx context.Context, link mqttlink.Link, tenant rings.ID)
 	return nil
 }
 
-func (b *Board) note(tenant rings.ID, topic string, payload []byte) bool {
+func (b *Board) note(ctx context.Context, tenant rings.ID, topic string, payload []byte) bool {
 	device, ok := wire.StatusDevice(tenant, topic)
 	var status wire.DeviceStatus
-	if !ok || json.Unmarshal(payload, &status) != nil || status.Version != wire.Version {
+	if !ok || json.Unmarshal(payload, &status) != nil || status.Version != wire.Version || b.Admit(ctx, device) != nil {
 		return false
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if _, known := b.latest[device]; !known && len(b.latest) >= maxDevices {
-		return false
-	}
-	if b.latest == nil {
-		b.latest = map[rings.ID]wire.Device{}
-	}
-	b.latest[device] = wire.Device{ID: device, LastSeen: time.Now().UTC(), Status: status}
+	b.latest[device] = wire.Device{ID: device, Revoked: b.latest[device].Revoked, LastSeen: time.Now().UTC(), Status: status}
 	return true
 }
 
-// Devices returns every device that has been heard from, by id.
+// Devices returns every device that has enrolled or been heard from, by id.
 func (b *Board) Devices() []wire.Device {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -12,6 +12,9 @@ const (
 	reasonObjectLost   rings.Code = "object_lost"
 	reasonGateFailed   rings.Code = "gate_failed"
 	reasonForeignEvent rings.Code = "foreign_event"
+
+	reasonAwaitingPatient rings.Code = "awaiting_patient"
+	reasonRecording       rings.Code = "recording"
 )
 
 var reasons = map[rings.Code]struct{ why, next string }{
@@ -32,8 +35,14 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	reasonObjectLost: {
 		"the sealed capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",
 	},
-	reasonGateFailed:   {"the gate failed on this capture", "report the log line; retry the move after an upgrade"},
-	reasonForeignEvent: {"a cloud worker sent an audit event that is not its own", "check that every role runs a compatible release"},
+	policy.ReasonMalformedReadings: {
+		"a sensor's message is neither the JSON nor the binary frame that Ringfence reads", "compare what the sensor publishes with docs/formats.md",
+	},
+	policy.ReasonNoKnownMeasure: {"the readings name no measure that may leave Ring 1", "have the sensor use the names in docs/formats.md"},
+	reasonAwaitingPatient:       {"it came while no capture session was open", "name its patient with 'ringfence capture assign'"},
+	reasonRecording:             {"raw audio and video never leave Ring 1", "none: it is destroyed when it expires"},
+	reasonGateFailed:            {"the gate failed on this capture", "report the log line; retry the move after an upgrade"},
+	reasonForeignEvent:          {"a cloud worker sent an audit event that is not its own", "check that every role runs a compatible release"},
 }
 
 // Explain says, for a person, why something was stopped and what to do.

@@ -61,7 +61,7 @@ func (k *Keeper) decide(ctx context.Context, capture catalog.Capture) error {
 		Actor: k.Site.System(), Destination: k.Ring2.Name,
 		From: k.Catalog.Ref(rings.Local, capture.ID), To: k.Catalog.Ref(rings.Features, capture.Record),
 	}
-	err := fault.Catch(func() error { return k.pass(ctx, capture, move) })
+	err := fault.Catch(func() error { return k.route(ctx, capture, move) })
 	if _, stopped := errors.AsType[*policy.Refusal](err); stopped {
 		return nil // commit has settled it
 	}

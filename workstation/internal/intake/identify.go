@@ -1,34 +1,67 @@
 package intake
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/phi"
+	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
 
-// identify reads whose capture this is, and its series UID. What cannot be read
-// as DICOM belongs to no one yet: it is stored all the same, and the gate says why it goes no further.
-func identify(content ring1.Content) (identity patients.Identity, series phi.Text, err error) {
+// A subject is whose a capture is, and which one.
+type subject struct {
+	identity patients.Identity
+	series   phi.Text
+	instance wire.Instance
+}
+
+// identify takes the patient from the capture's own header, or else from its session.
+func identify(upload Upload, content ring1.Content, dataKey rings.Key) (found subject, err error) {
+	label := upload.Manifest.Label
+	if label.Kind == "" || label.Kind == wire.KindPhoto {
+		found, err = readHeader(content)
+	}
+	if err != nil || label.Kind == "" || !found.identity.ID.IsEmpty() {
+		return found, err
+	}
+	named, err := upload.Manifest.OpenPatient(dataKey)
+	found.identity = identityOf(named)
+	// What has no patient shares one stand-in for each zone or device.
+	found.identity.Study = phi.New(cmp.Or(label.Origin, upload.Device.ID).String())
+	found.series = found.identity.Study
+	return found, err
+}
+
+func identityOf(p wire.Patient) patients.Identity {
+	return patients.Identity{ID: phi.New(p.ID), Issuer: phi.New(p.Issuer), Name: phi.New(p.Name), BirthDate: phi.New(p.BirthDate)}
+}
+
+// readHeader finds no one in what cannot be read as DICOM. That is stored all
+// the same, and the gate says why it goes no further.
+func readHeader(content ring1.Content) (found subject, err error) {
 	err = fault.Catch(func() error {
 		file, err := dicom.Read(content, content.Size())
 		if err != nil {
 			return err
 		}
 		text := func(t tag.Tag) phi.Text { return phi.New(file.Data.Text(t)) }
-		identity = patients.Identity{
+		found.series, found.identity = text(tag.SeriesInstanceUID), patients.Identity{
 			ID: text(tag.PatientID), Issuer: text(tag.IssuerOfPatientID), Name: text(tag.PatientName),
 			BirthDate: text(tag.PatientBirthDate), Study: text(tag.StudyInstanceUID),
 		}
-		series = text(tag.SeriesInstanceUID)
+		if uid := file.Data.Text(tag.SOPInstanceUID); uid != "" {
+			found.instance = wire.InstanceOf(file.Data.Text(tag.SOPClassUID), uid)
+		}
 		return nil
 	})
 	if dicom.IsBadInput(err) || errors.Is(err, fault.ErrPanic) {
-		return patients.Identity{}, phi.Text{}, nil
+		return subject{}, nil
 	}
-	return identity, series, err
+	return found, err
 }

@@ -1,5 +1,6 @@
 // Package intake takes sealed captures from edges into Ring 1. It gives a
 // receipt only for a capture that it has stored, read back whole and catalogued.
+// It also finds a patient for what came without one, and ends recordings on time.
 package intake
 
 import (
@@ -7,6 +8,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"io"
+	"os"
 	"sync"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -19,6 +21,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/devices"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
@@ -33,7 +36,10 @@ type Intake struct {
 	Site     audit.Source
 	Catalog  *catalog.Catalog
 	Patients *patients.Registry
+	Devices  *devices.Board
 	Objects  store.Store
+	// Incoming is the folder for large uploads that are not yet whole.
+	Incoming string
 	Secret   wire.IntakeSecret
 	// Index keys the fingerprints, so that the catalog confirms no guess at a file.
 	Index rings.Key
@@ -42,6 +48,7 @@ type Intake struct {
 	Log     *safelog.Logger
 
 	uploading sync.Map // of rings.ID
+	refusedAt sync.Map // from policy.Actor to time.Time
 	// sameContent makes copies that arrive at once take turns, by their fingerprint's first byte.
 	sameContent [256]sync.Mutex
 }
@@ -50,8 +57,9 @@ type Intake struct {
 type Upload struct {
 	Device   pki.Identity
 	Manifest wire.Manifest
-	Size     int64
-	Body     io.Reader
+	// Size is that of the whole object, and Body holds it from Offset on.
+	Size, Offset int64
+	Body         io.Reader
 }
 
 // Accept stores an upload. The same upload again gets a receipt again, and
@@ -63,6 +71,19 @@ func (in *Intake) Accept(ctx context.Context, upload Upload) (wire.Receipt, erro
 	}
 	defer in.uploading.Delete(id)
 
+	receipt, err := in.accept(ctx, upload)
+	if err == nil || ring1.IsLost(err) {
+		_ = os.Remove(in.partPath(upload.Device.ID, id)) // a small capture has none
+	}
+	if ring1.IsLost(err) && upload.Offset > 0 {
+		// The damage may be in our part, so the edge must not give up on its copy.
+		err = errResume
+	}
+	return receipt, err
+}
+
+func (in *Intake) accept(ctx context.Context, upload Upload) (wire.Receipt, error) {
+	id := upload.Manifest.Capture.ID
 	ref := in.Catalog.Ref(rings.Local, id)
 	permit, err := in.admit(ctx, upload, ref)
 	if err != nil {
@@ -84,7 +105,7 @@ func (in *Intake) Accept(ctx context.Context, upload Upload) (wire.Receipt, erro
 	if err := in.store(ctx, permit, ref, upload); err != nil {
 		return wire.Receipt{}, err
 	}
-	receipt.Duplicate, err = in.register(ctx, upload.Device.ID, ref, dataKey)
+	receipt.Duplicate, err = in.register(ctx, upload, ref, dataKey)
 	if receipt.Duplicate || ring1.IsLost(err) {
 		// No row names this object, and the edge still has its copy.
 		err = errors.Join(err, in.Objects.Delete(ctx, ref))
@@ -116,14 +137,6 @@ func (in *Intake) admit(ctx context.Context, upload Upload, ref rings.Ref) (poli
 	return gate.Carry(ctx, policy.Move{Actor: captured.Actor, From: upload.Manifest.Capture, To: ref, Destination: destination})
 }
 
-// store writes the upload, in place of what an interrupted attempt may have left.
-func (in *Intake) store(ctx context.Context, permit policy.Permit, ref rings.Ref, upload Upload) error {
-	if err := in.Objects.Delete(ctx, ref); err != nil {
-		return err
-	}
-	return policy.Destination{Name: destination, Store: in.Objects}.Copy(ctx, permit, ref, upload.Size, upload.Body)
-}
-
 // confirm handles a capture whose receipt was lost. The edge is about to delete
 // its copy, so ours must still be whole.
 func (in *Intake) confirm(ctx context.Context, known catalog.Capture, permit policy.Permit, upload Upload) error {
@@ -140,12 +153,16 @@ func (in *Intake) confirm(ctx context.Context, known catalog.Capture, permit pol
 	return in.readBack(ctx, known)
 }
 
-func (in *Intake) readBack(ctx context.Context, capture catalog.Capture) error {
+func (in *Intake) open(ctx context.Context, capture catalog.Capture) (ring1.Content, error) {
 	patient, err := in.Patients.Patient(ctx, capture.Patient)
 	if err != nil {
-		return err
+		return ring1.Content{}, err
 	}
-	content, err := ring1.OpenWrapped(ctx, in.Objects, in.Catalog.Ref(rings.Local, capture.Object), patient.Key, capture.DataKey)
+	return ring1.OpenWrapped(ctx, in.Objects, in.Catalog.Ref(rings.Local, capture.Object), patient.Key, capture.DataKey)
+}
+
+func (in *Intake) readBack(ctx context.Context, capture catalog.Capture) error {
+	content, err := in.open(ctx, capture)
 	if err != nil {
 		return err
 	}
@@ -155,7 +172,7 @@ func (in *Intake) readBack(ctx context.Context, capture catalog.Capture) error {
 }
 
 // register reads a stored object back and gives it its row, unless its content has one.
-func (in *Intake) register(ctx context.Context, device rings.ID, ref rings.Ref, dataKey rings.Key) (duplicate bool, err error) {
+func (in *Intake) register(ctx context.Context, upload Upload, ref rings.Ref, dataKey rings.Key) (duplicate bool, err error) {
 	content, err := ring1.Open(ctx, in.Objects, ref, dataKey)
 	if err != nil {
 		return false, err
@@ -165,7 +182,13 @@ func (in *Intake) register(ctx context.Context, device rings.ID, ref rings.Ref, 
 	if _, err := io.Copy(digest, io.NewSectionReader(content, 0, content.Size())); err != nil {
 		return false, err
 	}
-	fingerprint := in.Index.MAC([]byte("content"), digest.Sum(nil))
+	// The same photo in another session is another patient's, and each recording has its own expiry.
+	label := upload.Manifest.Label
+	scope := label.Origin
+	if label.IsRecorded() {
+		scope = ref.ID
+	}
+	fingerprint := in.Index.MAC([]byte("content"), digest.Sum(nil), []byte(scope.String()))
 
 	turn := &in.sameContent[fingerprint[0]]
 	turn.Lock()
@@ -178,18 +201,28 @@ func (in *Intake) register(ctx context.Context, device rings.ID, ref rings.Ref, 
 		return false, err
 	}
 
-	identity, series, err := identify(content)
+	found, err := identify(upload, content, dataKey)
 	if err != nil {
 		return false, err
 	}
-	patient, err := in.Patients.Match(ctx, identity)
+	patient, err := in.Patients.Match(ctx, found.identity)
 	if err != nil {
 		return false, err
 	}
-	return false, in.Catalog.AddCapture(ctx, catalog.Capture{
-		ID: ref.ID, Object: ref.ID, Patient: patient.ID, Device: device, Fingerprint: fingerprint,
+	row := catalog.Capture{
+		ID: ref.ID, Object: ref.ID, Patient: patient.ID, Device: upload.Device.ID, Fingerprint: fingerprint,
 		DataKey: ring1.WrapKey(patient.Key, dataKey, ref), Record: rings.NewID(),
-	}, patient.Key.MAC([]byte("series"), []byte(series.Reveal())))
+		Kind: label.Kind, Origin: label.Origin, Taken: upload.Manifest.Event.Time.Unix(),
+		Unassigned: label.NeedsPatient() && found.identity.ID.IsEmpty(),
+	}
+	if label.IsRecorded() {
+		row.Expires = max(1, label.Expires.Unix())
+	}
+	if found.instance.UID != nil {
+		row.Class, row.Instance = in.keyed(found.instance)
+	}
+	return false, in.Catalog.AddCapture(ctx, row, patient.Key.MAC([]byte("series"), []byte(found.series.Reveal())),
+		in.Site.Event(audit.TypeAction, "uid_conflict", in.Site.System(), ref))
 }
 
 // keepOne keeps the earlier copy if it is still whole, and the new one if not.

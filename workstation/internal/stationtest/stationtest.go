@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/pki"
@@ -20,6 +21,7 @@ import (
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/devices"
 	"github.com/ringfence/ringfence/workstation/internal/intake"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
@@ -50,10 +52,13 @@ func New(t testing.TB) *Station {
 	rows := Must(catalog.Open(t.Context(), filepath.Join(dir, "catalog.db"), tenant))
 	keys := Must(keystore.Open(t.Context(), filepath.Join(dir, "keys.db"), roots, tenant))
 	t.Cleanup(func() { _, _ = rows.Close(), keys.Close() })
+	site := audit.Source{Tenant: tenant, Device: rings.NewID()}
+	board := &devices.Board{Site: site, Catalog: rows, Authority: Must(pki.NewAuthority()), CertificateLife: time.Hour}
+	Must(0, board.Load(t.Context()))
 	return &Station{
 		Dir: dir, Roots: roots, Edge: pki.Identity{Tenant: tenant, Role: pki.RoleEdge, ID: rings.NewID()}, t: t,
 		Intake: &intake.Intake{
-			Site: audit.Source{Tenant: tenant, Device: rings.NewID()}, Catalog: rows,
+			Site: site, Catalog: rows, Devices: board, Incoming: filepath.Join(dir, "incoming"),
 			Patients: &patients.Registry{Catalog: rows, Keys: keys, Index: index},
 			Objects:  Must(store.OpenFolder(dir)), Secret: Must(wire.NewIntakeSecret(rings.NewKey())),
 			Index: index, Arrived: task.NewBell(), Log: safelog.Discard(),
