@@ -72,7 +72,9 @@ func (a *account) add(j *job) error {
 	g := a.groups[i]
 	if g.count++; g.count <= examplesShown {
 		example := printable(j.input.Name)
-		if detail := strings.TrimLeft(strings.TrimPrefix(result.Detail, g.why), ": "); detail != "" {
+		if detail, repeats := strings.CutPrefix(result.Detail, g.why); repeats && g.why != "" {
+			example += detail
+		} else if detail != "" {
 			example += ": " + detail
 		}
 		g.examples = append(g.examples, example)

@@ -170,6 +170,13 @@ func TestTheSecondPass(t *testing.T) {
 	expect(t, scrub(t, scan().SetText(tag.PatientName, "Head^Axial").SetText(tag.ImageType, "ORIGINAL", "AXIAL").
 		SetText(tag.StudyDescription, "Mr Head"), options).DataSet, values{tag.ImageType: `ORIGINAL\AXIAL`, tag.StudyDescription: dummy})
 
+	var crowd []string
+	for i := range 1000 {
+		crowd = append(crowd, fmt.Sprint("Reader", i))
+	}
+	expect(t, scrub(t, scan().SetText(tag.NameOfPhysiciansReadingStudy, crowd...).SetText(tag.Manufacturer, "Roe"), options).DataSet,
+		values{tag.Manufacturer: dummy})
+
 	for _, data := range []*dicom.DataSet{
 		scan().SetBytes(tag.ICCProfile, append(make([]byte, 300<<10), "made for MRN471123"...)),
 		scan().SetBytes(tag.PixelData, append(scan().Get(tag.PixelData).Value, "19800421"...)),

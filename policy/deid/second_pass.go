@@ -19,8 +19,8 @@ var (
 	}
 	visitDates = []tag.Tag{tag.StudyDate, tag.SeriesDate, tag.AcquisitionDate, tag.ContentDate, tag.AdmittingDate, tag.AcquisitionDateTime}
 	// modalities are those that the vocabulary leaves out, since in free text they could be initials.
-	modalities   = strings.Fields("ANN AU DOC ES GM HD IO KO OP OPT OT PR PX REG RTDOSE RTIMAGE RTPLAN RTRECORD RTSTRUCT SC SEG SM SR XC")
-	instanceUIDs = []tag.Tag{tag.StudyInstanceUID, tag.SeriesInstanceUID, tag.SOPInstanceUID}
+	modalities      = strings.Fields("ANN AU DOC ES GM HD IO KO OP OPT OT PR PX REG RTDOSE RTIMAGE RTPLAN RTRECORD RTSTRUCT SC SEG SM SR XC")
+	mainIdentifiers = []tag.Tag{tag.PatientName, tag.PatientID, tag.PatientBirthDate, tag.StudyInstanceUID, tag.SeriesInstanceUID, tag.SOPInstanceUID}
 )
 
 // A secondPass searches what the rules have left for the file's own identifiers.
@@ -33,20 +33,27 @@ type secondPass struct {
 // prepareSecondPass must be called before the rules change anything.
 func (s *scrubber) prepareSecondPass() *secondPass {
 	pass := &secondPass{scrubber: s}
+	// These go first, since the search takes only so many.
+	for _, t := range mainIdentifiers {
+		pass.add(s.file.Data.Get(t))
+	}
 	for e := range s.file.Data.All() {
-		if !e.VR.IsText() || e.Tag.IsPrivate() {
-			continue
-		}
-		wanted := e.VR == dicom.PN || e.Tag == tag.PatientBirthDate || e.Tag == tag.InstitutionName ||
-			slices.Contains(patientCodes, e.Tag) || slices.Contains(visitDates, e.Tag) || slices.Contains(instanceUIDs, e.Tag)
-		if r := s.Profile.rules[e.Tag]; wanted && r != nil && r.action != actKeep && (r.action != actReplace || !s.Profile.namesPatient) {
+		if !e.Tag.IsPrivate() && (e.VR == dicom.PN || e.Tag == tag.InstitutionName ||
+			slices.Contains(patientCodes, e.Tag) || slices.Contains(visitDates, e.Tag)) {
 			pass.add(e)
 		}
 	}
 	return pass
 }
 
+// add makes the values of e something to search for, unless the profile means them to be seen.
 func (p *secondPass) add(e *dicom.Element) {
+	if e.IsEmpty() {
+		return
+	}
+	if r := p.Profile.rules[e.Tag]; r == nil || r.action == actKeep || r.action == actReplace && p.Profile.namesPatient {
+		return
+	}
 	for _, value := range e.Texts() {
 		switch e.VR {
 		case dicom.PN:

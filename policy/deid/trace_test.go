@@ -42,6 +42,12 @@ func TestTheTraceAccountsForEveryAttributeAndHoldsNoValue(t *testing.T) {
 	}
 }
 
+func TestAnEmptyNameIsNotTracedAsKept(t *testing.T) {
+	if out := scrub(t, scan().SetText(tag.ReferringPhysicianName), under(t, "")); !out.decided("ReferringPhysicianName", "REMOVED", "") {
+		t.Error("it is not traced as removed")
+	}
+}
+
 func TestChecksumsDependOnTheValueAndTheKey(t *testing.T) {
 	checksum := func(born string, key rings.Key) string {
 		options := under(t, "basic")

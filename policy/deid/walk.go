@@ -125,12 +125,13 @@ func (s *scrubber) apply(e *dicom.Element, r rule, at place) bool {
 	if !done {
 		result, _ = s.change(e, &r, r.fallback)
 	}
-	if result != removed && before.Bulk == nil && before.Items == nil && bytes.Equal(trimmed(&before), trimmed(e)) {
-		result = retained
-	}
 	stays := result != removed
-	if result == replaced && e.IsEmpty() {
-		result = removed
+	switch {
+	case !stays || r.action == actKeep:
+	case e.IsEmpty():
+		result = removed // even if it was empty already: an auditor must not read that a name was kept
+	case before.Bulk == nil && bytes.Equal(trimmed(&before), trimmed(e)):
+		result, r.cause = retained, s.Profile.own.cause
 	}
 	if e.Tag != tag.PixelData || !stays {
 		s.record(&r, result, &before, e)
