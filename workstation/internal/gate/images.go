@@ -6,11 +6,12 @@ import (
 
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pixels"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
-	"github.com/ringfence/ringfence/workstation/internal/quality"
+	"github.com/ringfence/ringfence/workstation/internal/features"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
 
@@ -24,7 +25,7 @@ func (k *Keeper) pass(ctx context.Context, capture catalog.Capture, move policy.
 		return err
 	}
 	defer content.Close()
-	measures, err := measure(content)
+	measures, err := measure(ctx, content)
 	if err != nil {
 		return err
 	}
@@ -46,14 +47,18 @@ func (k *Keeper) pass(ctx context.Context, capture catalog.Capture, move policy.
 }
 
 // measure leaves a file that cannot be read for the gate to refuse.
-func measure(content ring1.Content) (map[rings.Code]float64, error) {
+func measure(ctx context.Context, content ring1.Content) (map[rings.Code]float64, error) {
 	file, err := dicom.Read(content, content.Size())
-	var measures map[rings.Code]float64
+	var found policy.Features
+	var image *pixels.Image
 	if err == nil {
-		measures, err = quality.Measure(file.Data)
+		image, err = pixels.Open(ctx, file)
 	}
-	if dicom.IsBadInput(err) {
+	if err == nil {
+		found, err = features.Measure(ctx, features.Source{Data: file.Data, Image: image})
+	}
+	if dicom.IsBadInput(err) || pixels.IsUndecodable(err) || errors.Is(err, dicom.ErrNoPixels) {
 		return nil, nil
 	}
-	return measures, err
+	return found.Measures, err
 }

@@ -1,0 +1,117 @@
+// Package features turns an image into what may stand for it in Ring 2: measures
+// of quality and intensity, tissue maps, and what the operator's own model makes
+// of it. It works a frame at a time. docs/features.md defines each feature.
+package features
+
+import (
+	"context"
+	"image"
+	"maps"
+
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/pixels"
+	"github.com/ringfence/ringfence/internal/stack"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// A Source is an image, and the boxes that are black wherever it is read.
+type Source struct {
+	// Data is the image's attributes. For a plain photo it is empty.
+	Data  *dicom.DataSet
+	Image *pixels.Image
+	Masks []image.Rectangle
+}
+
+// IsPHI implements phi.Marker.
+func (Source) IsPHI() {}
+
+// eachFrame calls visit with each frame, masked.
+func (s Source) eachFrame(ctx context.Context, visit func(index int, frame *pixels.Frame) error) error {
+	frame := s.Image.NewFrame()
+	for index := range s.Image.Frames {
+		if err := s.Image.Read(ctx, index, frame); err != nil {
+			return err
+		}
+		frame.Blacken(s.Masks)
+		if err := visit(index, frame); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Measure computes the built-in features.
+func Measure(ctx context.Context, s Source) (policy.Features, error) {
+	quality, intensity, tissue := newQuality(s.Image), newIntensity(s), newTissue(s)
+	rows := newBrightness(s.Image)
+	err := s.eachFrame(ctx, func(index int, frame *pixels.Frame) error {
+		scale := scaleOf(s.Data, index)
+		for y := range frame.Rows {
+			row := rows.read(frame, y)
+			quality.add(row, y)
+			intensity.add(row, y, scale)
+			tissue.add(row, scale)
+		}
+		tissue.endFrame(s.Data, index)
+		return nil
+	})
+	if err != nil {
+		return policy.Features{}, err
+	}
+	found := policy.Features{Measures: quality.measures()}
+	maps.Copy(found.Measures, intensity.measures())
+	tissue.report(&found)
+	var frames stack.Stack
+	frames.Add(s.Data)
+	if missing, ok := frames.Missing(); ok {
+		found.Measures[stack.MissingSlices] = float64(missing)
+	}
+	return found, nil
+}
+
+// A scale turns stored values into real ones.
+type scale struct{ slope, intercept float64 }
+
+func (s scale) apply(stored float64) float64 { return stored*s.slope + s.intercept }
+
+func scaleOf(data *dicom.DataSet, frame int) scale {
+	holder := stack.ForFrame(data, frame, tag.PixelValueTransformationSequence)
+	slope, ok := holder.Float(tag.RescaleSlope)
+	if !ok || slope == 0 {
+		slope = 1
+	}
+	intercept, _ := holder.Float(tag.RescaleIntercept)
+	return scale{slope, intercept}
+}
+
+// brightness reads the channel that carries it: grey, green or luma.
+type brightness struct {
+	row []float64
+	rgb []uint8
+}
+
+func newBrightness(im *pixels.Image) *brightness {
+	return &brightness{make([]float64, im.Columns), make([]uint8, 3*im.Columns)}
+}
+
+// read returns a row that is good until the next call.
+func (b *brightness) read(frame *pixels.Frame, y int) []float64 {
+	switch frame.Photometric {
+	case pixels.Palette:
+		frame.ColourRow(b.rgb, y)
+		for x := range b.row {
+			b.row[x] = float64(b.rgb[3*x+1])
+		}
+	case pixels.RGB:
+		frame.Row(b.row, y, 1)
+	default:
+		frame.Row(b.row, y, 0)
+	}
+	return b.row
+}
+
+func isGrey(im *pixels.Image) bool { return im.Samples == 1 && im.Photometric != pixels.Palette }
+
+type measures = map[rings.Code]float64

@@ -1,0 +1,91 @@
+package features
+
+import (
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/stack"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// The labels of a tissue map.
+const (
+	unlabelled uint8 = iota
+	fat
+	muscle
+	bone
+	labels
+)
+
+var areaNames = [labels]rings.Code{fat: "fat_cm2", muscle: "muscle_cm2", bone: "bone_cm2"}
+
+// labelOf uses the ranges of body-composition studies, in whole Hounsfield units:
+// fat from -190 to -30, muscle from -29 to 150, and bone above 400.
+func labelOf(hu float64) uint8 {
+	switch {
+	case hu < -190.5:
+		return unlabelled
+	case hu < -29.5:
+		return fat
+	case hu < 150.5:
+		return muscle
+	case hu >= 400.5:
+		return bone
+	}
+	return unlabelled
+}
+
+// tissue labels CT slices. Its methods do nothing on a nil one.
+type tissue struct {
+	labelled policy.LabelMap
+	// counts is of the frame at hand, and areas of the measured frames before it, in mm².
+	counts   [labels]int
+	areas    [labels]float64
+	measured int
+}
+
+func newTissue(s Source) *tissue {
+	if unitOf(s) != hounsfield || !isCrossSection(s.Data) {
+		return nil
+	}
+	return &tissue{labelled: policy.LabelMap{Columns: s.Image.Columns, Rows: s.Image.Rows, Frames: s.Image.Frames}}
+}
+
+func (t *tissue) add(row []float64, by scale) {
+	if t == nil {
+		return
+	}
+	for start := 0; start < len(row); {
+		label, end := labelOf(by.apply(row[start])), start+1
+		for end < len(row) && labelOf(by.apply(row[end])) == label {
+			end++
+		}
+		t.counts[label] += end - start
+		t.labelled.Append(label, end-start)
+		start = end
+	}
+}
+
+func (t *tissue) endFrame(data *dicom.DataSet, frame int) {
+	if t == nil {
+		return
+	}
+	if spacing := stack.ForFrame(data, frame, tag.PixelMeasuresSequence).Floats(tag.PixelSpacing); len(spacing) == 2 && min(spacing[0], spacing[1]) > 0 {
+		for label, count := range t.counts {
+			t.areas[label] += float64(count) * spacing[0] * spacing[1]
+		}
+		t.measured++
+	}
+	clear(t.counts[:])
+}
+
+func (t *tissue) report(found *policy.Features) {
+	if t == nil {
+		return
+	}
+	const squareMillimetres = 100
+	for label := fat; label < labels && t.measured > 0; label++ {
+		found.Measures[areaNames[label]] = t.areas[label] / squareMillimetres / float64(t.measured)
+	}
+	found.Maps = map[rings.Code]policy.LabelMap{"tissue": t.labelled}
+}
