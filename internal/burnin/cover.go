@@ -20,7 +20,7 @@ func (l *line) cover(picture *image.Gray) image.Rectangle {
 			box.Min.X = x
 		}
 	}
-	margin := image.Pt(height*2/3+2, height/3+2)
+	margin := image.Pt(height*2/3+2, height*9/20+1)
 	box.Min.Y, box.Max.Y = min(box.Min.Y-2, l.top-margin.Y), max(box.Max.Y+2, l.bottom+margin.Y+1)
 	box.Min.X, box.Max.X = box.Min.X-margin.X, box.Max.X+margin.X
 	return box.Intersect(picture.Rect)

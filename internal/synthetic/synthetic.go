@@ -44,7 +44,15 @@ func (m Modality) Image(patient, instance int) *dicom.DataSet {
 	if m == Ultrasound {
 		burnedIn = "YES"
 	}
-	return new(dicom.DataSet).
+	data := new(dicom.DataSet)
+	if m == CT || m == MR {
+		data.SetFloat(tag.PixelSpacing, 4, 4).SetFloat(tag.ImageOrientationPatient, 1, 0, 0, 0, 1, 0).
+			SetFloat(tag.ImagePositionPatient, 0, 0, 5*float64(instance))
+	}
+	if m == CT {
+		data.SetFloat(tag.RescaleSlope, 1).SetFloat(tag.RescaleIntercept, -1024)
+	}
+	return data.
 		SetText(tag.SOPClassUID, m.sopClass).
 		SetText(tag.SOPInstanceUID, fmt.Sprintf("%s.1.%d", study, instance)).
 		SetText(tag.StudyInstanceUID, study).
@@ -65,18 +73,20 @@ func (m Modality) Image(patient, instance int) *dicom.DataSet {
 		SetBytes(tag.PixelData, m.phantom(patient, instance))
 }
 
-// phantom draws a noisy disc with a bright core, sized by the patient.
+// phantom draws a noisy disc of fat around muscle around bone, in air, sized by the patient.
 func (m Modality) phantom(patient, instance int) []byte {
 	random := rand.New(rand.NewPCG(uint64(patient), uint64(instance))) //nolint:gosec // It must repeat.
 	radius := side * (0.3 + 0.015*float64(patient%10))
 	var pixels []byte
 	for i := range side * side {
-		level := 100.0
+		level := 24.0
 		switch distance := math.Hypot(float64(i%side-side/2), float64(i/side-side/2)); {
 		case distance < radius/4:
 			level = 2400
+		case distance < radius*3/4:
+			level = 1080
 		case distance < radius:
-			level = 1100
+			level = 920
 		}
 		// The sum of two dice is near enough to a bell, and the same on every processor.
 		level += m.noise * float64(random.IntN(25)+random.IntN(25)-24) / 10
