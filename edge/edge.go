@@ -1,36 +1,59 @@
-// Package edge is the role that runs beside a scanner or a camera. It takes
-// captures into locked memory, seals them into a spool that it cannot read
+// Package edge is the role that runs beside a scanner, a camera or a sensor. It
+// takes captures into locked memory, seals them into a spool that it cannot read
 // back, and deletes each when the workstation has given its receipt.
 //
 // Start with [LoadConfig] and [Run].
 package edge
 
 import (
+	"cmp"
 	"context"
-	"net"
+	"errors"
+	"io"
 	"os"
 	"path/filepath"
+	"slices"
+	"syscall"
+	"time"
 
+	"github.com/ringfence/ringfence/edge/internal/journal"
 	"github.com/ringfence/ringfence/edge/internal/ring0"
 	"github.com/ringfence/ringfence/edge/internal/spool"
 	"github.com/ringfence/ringfence/edge/internal/uplink"
-	"github.com/ringfence/ringfence/edge/internal/watch"
+	"github.com/ringfence/ringfence/hardware"
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/dimse"
 	"github.com/ringfence/ringfence/internal/durable"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/wire"
-	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 
 var (
 	errIntakeKey = fault.New("intake_key_file", "cannot read the workstation's intake key",
 		"check workstation.intake_key_file in the settings")
-	errListen = fault.New("dicom_listen", "cannot listen for DICOM", "set dicom.listen to a free host:port")
+	errUnencrypted = fault.New("spool_not_encrypted", "the edge keeps captures only on an encrypted volume",
+		"put data_dir on one, with 'ringfence-edge volume create' and 'volume open'; or set spool.allow_unencrypted = true, which is audited")
 )
+
+// agent holds the parts of a running edge.
+type agent struct {
+	cfg     Config
+	log     *safelog.Logger
+	device  *pki.Device
+	journal *journal.Journal
+	spool   *spool.Spool
+	uplink  *uplink.Uplink
+
+	unencrypted  bool
+	dicomAddress string
+
+	loops []func(context.Context) error
+	// reports fill in a status, in this order.
+	reports []func(*wire.DeviceStatus)
+	closers []io.Closer
+}
 
 // Run captures and uploads until ctx ends, and then returns nil. While the
 // workstation or the broker is away, it keeps capturing.
@@ -38,75 +61,107 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 	if err := cfg.validate(); err != nil {
 		return err
 	}
-	credentials, device, err := cfg.TLS.LoadAs(pki.RoleEdge)
+	device, err := cfg.TLS.LoadDevice()
 	if err != nil {
 		return err
 	}
-	log = log.With(safelog.Code("role", pki.RoleEdge), safelog.ID("device", device.ID))
-	lock, err := durable.Lock(cfg.DataDir)
-	if err != nil {
+	a := &agent{cfg: cfg, device: device, log: log.With(safelog.Code("role", pki.RoleEdge), safelog.ID("device", device.ID))}
+	defer func() {
+		for _, part := range slices.Backward(a.closers) {
+			_ = part.Close() // none holds anything unwritten
+		}
+	}()
+	if err := a.openStorage(); err != nil {
 		return err
 	}
-	defer lock.Close()
-	memory, err := ring0.New(cfg.Ring0Bytes)
-	if err != nil {
+	if err := a.openSources(context.WithoutCancel(ctx)); err != nil {
 		return err
 	}
-	defer memory.Close()
-	captures, err := openSpool(cfg, device, memory)
-	if err != nil {
-		return err
-	}
-	link, err := uplink.New(captures, cfg.Workstation.URL, credentials.Client(), log)
-	if err != nil {
-		return err
-	}
-
 	// Sources report before the spool, so a file is never counted as captured yet missing from the backlog.
-	status := &reporter{cfg: cfg, device: device, credentials: credentials, log: log}
-	loops := []func(context.Context) error{link.Run, status.run}
-	if cfg.Watch.Folder != "" {
-		watcher, err := watch.New(watch.Config{
-			Folder: phi.New(cfg.Watch.Folder), Ledger: filepath.Join(cfg.DataDir, "watched"),
-			Settle: cfg.Watch.Settle, Every: cfg.Watch.Every, Capture: captures.Capture, Log: log,
-		})
-		if err != nil {
-			return err
-		}
-		loops, status.parts = append(loops, watcher.Run), append(status.parts, watcher.Report)
+	a.reports = append(a.reports, a.spool.Report, a.uplink.Report, a.journal.Report)
+	if err := a.auditStart(); err != nil {
+		return err
 	}
-	status.parts = append(status.parts, captures.Report, link.Report)
-
-	var dicomAddress string
-	if cfg.DICOM.Listen != "" {
-		listener, err := net.Listen("tcp", cfg.DICOM.Listen)
-		if err != nil {
-			return errListen.About(cfg.DICOM.Listen).Because(err)
-		}
-		defer listener.Close()
-		dicomAddress = listener.Addr().String()
-		server := &dimse.Server{Store: captures.Capture, Log: log}
-		loops = append(loops, func(ctx context.Context) error { return server.Serve(ctx, listener) })
-	}
-
-	log.Info("edge started", safelog.Int("ring0_bytes", memory.Size()))
+	a.log.Info("edge started", safelog.Int("ring0_bytes", a.spool.Memory.Size()), safelog.Bool("encryption_waived", a.unencrypted))
 	if cfg.OnReady != nil {
-		cfg.OnReady(dicomAddress)
+		cfg.OnReady(a.dicomAddress)
 	}
-	return task.All(ctx, loops...)
+	return task.All(ctx, append(a.loops, a.spool.Run, a.uplink.Run, a.publishStatus)...)
 }
 
-func openSpool(cfg Config, device pki.Identity, memory *ring0.Pool) (*spool.Spool, error) {
-	text, err := os.ReadFile(cfg.Workstation.IntakeKeyFile)
-	if err != nil {
-		return nil, errIntakeKey.About(cfg.Workstation.IntakeKeyFile).Because(err)
+func (a *agent) openStorage() error {
+	if err := a.cfg.checkEncrypted(); err != nil {
+		if a.unencrypted = true; !a.cfg.Spool.AllowUnencrypted {
+			return errUnencrypted.Because(err)
+		}
 	}
-	intakeKey, err := wire.ParseIntakeKey(string(text))
+	intakeKey, _, err := a.cfg.intakeKey()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return spool.Open(spool.Config{
-		Dir:    filepath.Join(cfg.DataDir, "spool"),
-		Device: audit.Source{Tenant: device.Tenant, Device: device.ID}, IntakeKey: intakeKey, Memory: memory,
+	client, err := uplink.NewClient(a.cfg.Workstation.URL, a.device.Client(), a.cfg.Workstation.BytesPerSecond)
+	if err != nil {
+		return err
+	}
+	lock, err := durable.Lock(a.cfg.DataDir)
+	if err != nil {
+		return err
+	}
+	a.closers = append(a.closers, lock)
+	memory, err := ring0.New(a.cfg.Ring0Bytes)
+	if err != nil {
+		return err
+	}
+	a.closers = append(a.closers, memory)
+	source := audit.Source{Tenant: a.device.Tenant, Device: a.device.ID}
+	if a.journal, err = journal.Open(filepath.Join(a.cfg.DataDir, "audit"), source, a.log); err != nil {
+		return err
+	}
+	a.spool, err = spool.Open(spool.Config{
+		Dir: a.cfg.spoolDir(), Device: source, IntakeKey: intakeKey, Memory: memory,
+		Reserve: a.cfg.Spool.ReserveBytes, Free: spool.FreeSpace, Audit: a.journal.Record, Log: a.log,
 	})
+	a.uplink = &uplink.Uplink{Client: client, Spool: a.spool, Journal: a.journal, Device: a.device, Log: a.log}
+	return errors.Join(err, durable.Sweep(a.cfg.DataDir, 0))
+}
+
+// auditStart goes without its events only on a full disk, which nothing but a running uplink can empty.
+func (a *agent) auditStart() error {
+	events := []audit.Event{a.journal.Action(wire.EventStarted, a.journal.System(), a.device.ID)}
+	if a.unencrypted {
+		events = append(events, a.journal.Action(wire.EventWaiver, a.journal.System(), a.device.ID))
+	}
+	err := a.journal.Record(events...)
+	if !errors.Is(err, syscall.ENOSPC) {
+		return err
+	}
+	a.loops = append(a.loops, func(ctx context.Context) error {
+		for a.journal.Record(events...) != nil && task.Sleep(ctx, time.Second) {
+			a.log.Debug("the start is not audited yet")
+		}
+		return nil
+	})
+	return nil
+}
+
+// checkEncrypted looks at the spool and the data folder, or at where they would be made.
+func (cfg Config) checkEncrypted() error {
+	return cmp.Or(hardware.CheckEncrypted(existing(cfg.DataDir)), hardware.CheckEncrypted(existing(cfg.spoolDir())))
+}
+
+// existing returns path, or the nearest folder above it that exists.
+func existing(path string) string {
+	if _, err := os.Stat(path); err != nil && path != filepath.Dir(path) {
+		return existing(filepath.Dir(path))
+	}
+	return path
+}
+
+func (cfg Config) intakeKey() (key wire.IntakeKey, text string, err error) {
+	stored, err := os.ReadFile(cfg.Workstation.IntakeKeyFile)
+	if err != nil {
+		return key, "", errIntakeKey.About(cfg.Workstation.IntakeKeyFile).Because(err)
+	}
+	key, err = wire.ParseIntakeKey(string(stored))
+	return key, string(stored), err
 }

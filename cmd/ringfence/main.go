@@ -7,6 +7,7 @@ import (
 	"github.com/ringfence/ringfence/internal/auditcmd"
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/deidcmd"
+	"github.com/ringfence/ringfence/internal/devicecmd"
 )
 
 func main() {
@@ -17,6 +18,6 @@ func main() {
   ringfence trace trace.jsonl --action removed
   ringfence profile show research`,
 	}
-	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command())
+	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), devicecmd.Device(), devicecmd.Capture())
 	cli.Main(root)
 }

@@ -25,14 +25,15 @@ type clinic struct {
 	t *testing.T
 	site.Site
 	contact
-	mqtt, temporal string
-	env            []string
+	mqtt, temporal, intake string
+	env                    []string
 }
 
 func newClinic(t *testing.T) *clinic {
 	c := &clinic{t: t, Site: site.Site(filepath.Join(t.TempDir(), "site")), mqtt: testenv.FreeAddress(t), temporal: testenv.FreeAddress(t)}
 	ringfenced(t, nil, "init", string(c.Site)).wantExit(0)
 	api, intake := testenv.FreeAddress(t), testenv.FreeAddress(t)
+	c.intake = intake
 	c.contact = contact{URL: "https://" + api, CAFile: c.Site.CAFile(), Tokens: must(c.Access()).Tokens}
 	c.set("WORKSTATION_API_LISTEN="+api, "WORKSTATION_INTAKE_LISTEN="+intake, "WORKSTATION_MQTT_LISTEN="+c.mqtt,
 		"WORKSTATION_TEMPORAL_LISTEN="+c.temporal, "CLOUD_TEMPORAL_ADDRESS="+c.temporal, "CLOUD_RELEASE_K=3",

@@ -74,7 +74,7 @@ func (d *demo) awaitGate(ctx context.Context, admin *apiclient.Client, story *ac
 		// Until a scan ends, the files that it has captured still count as waiting.
 		unsent := max(story.edge.Backlog, story.edge.Waiting-story.edge.Delivered)
 		bar.draw(status.Ring1-status.Pending, status.Ring1+unsent)
-		if story.edge.Scanned && story.edge.Waiting+story.edge.Backlog+status.Pending == 0 {
+		if story.edge.Scanned && story.edge.Waiting+story.edge.Backlog+story.edge.Events+status.Pending == 0 {
 			return nil
 		}
 	}

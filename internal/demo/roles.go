@@ -44,7 +44,7 @@ func (r *roles) configure(s site.Site, options Options) (err error) {
 	station := &r.workstation
 	station.API.Listen, station.Intake.Listen, station.MQTT.Listen, station.Temporal.Listen = freePort, freePort, freePort, freePort
 	r.edge.DICOM.Listen = freePort
-	r.edge.Watch.Folder = options.Input.Reveal()
+	r.edge.Watch.Folder, r.edge.Watch.Delete = options.Input.Reveal(), false
 	// The files are there already, so a short look is enough to tell that they are whole.
 	r.edge.Watch.Settle, r.edge.Watch.Every = 300*time.Millisecond, 300*time.Millisecond
 	r.edge.MQTT.Heartbeat = time.Second

@@ -12,20 +12,25 @@ import (
 
 // An association is one caller's conversation, a request at a time.
 type association struct {
-	server     *Server
-	link       *link
-	contexts   map[byte]presentation // those accepted
-	peerMaxPDU int
+	server   *Server
+	link     *link
+	reports  *reporting
+	caller   Caller
+	proposed request
+	contexts map[byte]presentation // those accepted
 }
 
 // run returns nil when the caller asks for a release.
 func (a *association) run(ctx context.Context, seats chan struct{}) error {
-	body, err := a.link.readRequest()
+	body, err := a.link.readWhole(pduRequest)
 	if err != nil {
 		return err
 	}
 	proposed, err := parseRequest(body)
 	if err != nil {
+		return err
+	}
+	if a.caller, err = a.server.admit(proposed, a.link.socket); err != nil {
 		return err
 	}
 	select {
@@ -44,7 +49,7 @@ func (a *association) run(ctx context.Context, seats chan struct{}) error {
 }
 
 func (a *association) accept(proposed request) error {
-	a.contexts, a.peerMaxPDU = map[byte]presentation{}, proposed.maxPDU
+	a.contexts, a.proposed = map[byte]presentation{}, proposed
 	for _, p := range proposed.contexts {
 		if p.answer() == accepted {
 			a.contexts[p.id] = p
@@ -63,13 +68,15 @@ func (a *association) serveRequest(ctx context.Context) error {
 	}
 	dataSet := &message{link: a.link, current: fragment{context: via.id, isLast: !c.hasDataSet}}
 	var status uint16
-	switch c.operation {
-	case operationCancel: // nothing here runs long enough, and it takes no reply
+	switch {
+	case c.needsNoReply():
 		_, err := dataSet.skip()
 		return err
-	case operationEcho:
+	case c.operation == operationAction && via.class == commitmentClass && a.server.Commit != nil:
+		return a.commit(ctx, c, via, dataSet)
+	case c.operation == operationEcho:
 		status = statusSuccess
-	case operationStore:
+	case c.operation == operationStore:
 		status = a.store(ctx, c, via, dataSet)
 	default:
 		status = statusUnknownOperation
@@ -77,10 +84,14 @@ func (a *association) serveRequest(ctx context.Context) error {
 	if _, err := dataSet.skip(); err != nil {
 		return err
 	}
+	return a.reply(c, via, status)
+}
+
+func (a *association) reply(c command, via presentation, status uint16) error {
 	if status != statusSuccess && status != statusOutOfResources {
 		a.server.Log.Warn("refused a DICOM request; check the sender's log", safelog.Int("status", status))
 	}
-	return a.link.writeCommand(via.id, c.reply(status), a.peerMaxPDU)
+	return a.link.writeMessage(via.id, flagCommand, c.reply(status), a.proposed.maxPDU)
 }
 
 func (a *association) readCommand() (command, presentation, error) {

@@ -6,11 +6,8 @@ const (
 	standardRoot         = "1.2.840.10008."
 	verification         = standardRoot + "1.1"
 	implicitLittleEndian = standardRoot + "1.2"
+	explicitLittleEndian = standardRoot + "1.2.1"
 	applicationContext   = standardRoot + "3.1.1.1"
-
-	// The same as in package dicom, which the edge does not link.
-	implementationClass = "2.25.184143365927146378250267415297922121663"
-	implementationName  = "RINGFENCE"
 )
 
 // isStorageClass admits every private class, since only its owner knows its

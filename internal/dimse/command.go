@@ -17,11 +17,19 @@ const (
 	elementDataSetType = 0x0800
 	elementStatus      = 0x0900
 	elementInstance    = 0x1000
+	elementEventType   = 0x1002
+	elementActionType  = 0x1008
+
+	// An N-ACTION names its class and instance in these.
+	elementAskedClass    = 0x0003
+	elementAskedInstance = 0x1001
 )
 
 const (
 	operationStore  = 0x0001
 	operationEcho   = 0x0030
+	operationReport = 0x0100
+	operationAction = 0x0130
 	operationCancel = 0x0fff
 	operationReply  = 0x8000 // added to the request's operation
 	noDataSet       = 0x0101
@@ -30,17 +38,20 @@ const (
 // The statuses of a reply: PS3.7 annex C and PS3.4 section B.2.3.
 const (
 	statusSuccess          = 0x0000
+	statusBadArgument      = 0x0115
 	statusUnsupportedClass = 0x0122
+	statusNoSuchAction     = 0x0123
 	statusUnknownOperation = 0x0211
+	statusResourceLimit    = 0x0213
 	statusOutOfResources   = 0xa700
 	statusCannotUnderstand = 0xc000
 )
 
 // A command is a request, without its data set.
 type command struct {
-	operation, id   uint16
-	hasDataSet      bool
-	class, instance phi.Text
+	operation, id, action uint16
+	hasDataSet            bool
+	class, instance       phi.Text
 }
 
 // parseElements reads a command set, which is always in Implicit VR Little Endian.
@@ -78,13 +89,22 @@ func parseCommand(set []byte) (command, error) {
 		class:      phi.New(uidText(elements[elementClass])),
 		instance:   phi.New(uidText(elements[elementInstance])),
 	}
-	if c.operation&operationReply != 0 {
+	switch {
+	case c.needsNoReply():
+		return c, err
+	case c.operation&operationReply != 0:
 		return command{}, errUnexpected
+	case c.operation == operationAction:
+		c.action = number(elementActionType)
+		c.class, c.instance = phi.New(uidText(elements[elementAskedClass])), phi.New(uidText(elements[elementAskedInstance]))
 	}
-	if c.operation != operationCancel {
-		c.id = number(elementMessageID)
-	}
+	c.id = number(elementMessageID)
 	return c, err
+}
+
+// needsNoReply is true of the answer to our report, and of a cancellation, for which nothing here runs long enough.
+func (c command) needsNoReply() bool {
+	return c.operation == operationCancel || c.operation == operationReport|operationReply
 }
 
 func (c command) reply(status uint16) []byte {

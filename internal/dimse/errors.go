@@ -8,7 +8,7 @@ import (
 
 const (
 	sendAgain  = "send the instance again; if this repeats, check the network and the sender's log"
-	speakDIMSE = "check that the sender speaks DICOM to this port, without TLS"
+	speakDIMSE = "check that the sender speaks DICOM to this port, and uses TLS only if dicom.tls is set"
 )
 
 // None of these wraps an EOF, which a reader's caller could take for a clean end.
@@ -27,6 +27,10 @@ var (
 	errBusy        = fault.New("dicom_busy", "too many DICOM associations are open",
 		"the sender should retry; lower its number of parallel transfers").With("limit", MaxAssociations)
 
+	errCalling   = fault.New("dicom_caller_unknown", "the caller's AE title or address is not on the list", "add it to dicom.callers")
+	errCalled    = fault.New("dicom_called_unknown", "the caller asks for another AE title", "give the sender the title that dicom.title has")
+	errHandshake = fault.New("dicom_tls", "the TLS handshake failed", "check that the sender uses TLS 1.2 or later, and both sides' certificates")
+
 	errUnread = fault.New("dicom_unread", "the instance was not read to its end", "report this message; it holds no patient data")
 )
 
@@ -38,13 +42,17 @@ func lastPDU(err error) []byte {
 		byProvider                       = 2
 		unspecified, unexpected, invalid = 0, 2, 6
 		// Each source of a rejection numbers its own reasons: PS3.8 table 9-21.
-		unsupported, localLimit = 2, 2
+		unsupported, localLimit, unknownCalling, unknownCalled = 2, 2, 3, 7
 	)
 	switch {
 	case err == nil:
 		return pdu(pduReleaseReply, make([]byte, 4))
-	case errors.Is(err, errSilent), errors.Is(err, errCut), errors.Is(err, errAborted):
+	case errors.Is(err, errSilent), errors.Is(err, errCut), errors.Is(err, errAborted), errors.Is(err, errHandshake):
 		return nil
+	case errors.Is(err, errCalling):
+		return pdu(pduReject, []byte{0, permanent, byUser, unknownCalling})
+	case errors.Is(err, errCalled):
+		return pdu(pduReject, []byte{0, permanent, byUser, unknownCalled})
 	case errors.Is(err, errVersion):
 		return pdu(pduReject, []byte{0, permanent, byACSE, unsupported})
 	case errors.Is(err, errApplication):

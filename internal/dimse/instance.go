@@ -5,6 +5,8 @@ import (
 	"errors"
 	"io"
 	"slices"
+
+	"github.com/ringfence/ringfence/internal/dicom"
 )
 
 const preambleSize = 128
@@ -17,7 +19,7 @@ func fileHeader(c command, syntax string) []byte {
 		metaElement(0x02, "UI", padded(c.class.Reveal())),
 		metaElement(0x03, "UI", padded(c.instance.Reveal())),
 		metaElement(0x10, "UI", padded(syntax)),
-		metaElement(0x12, "UI", padded(implementationClass)),
+		metaElement(0x12, "UI", padded(dicom.ImplementationClassUID)),
 	)
 	return slices.Concat(make([]byte, preambleSize), []byte("DICM"), metaElement(0x00, "UL", lengthOf(meta)), meta)
 }

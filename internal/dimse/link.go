@@ -1,6 +1,7 @@
 package dimse
 
 import (
+	"crypto/tls"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -59,14 +60,15 @@ func (l *link) deadline() time.Time {
 
 // Read never gives [io.EOF]: no association may end that way.
 func (l *link) Read(p []byte) (int, error) {
-	_ = l.socket.SetReadDeadline(l.deadline()) // if it fails, so does the read
+	// Both ways, since the first read of a TLS connection also writes. If it fails, so does the read.
+	_ = l.socket.SetDeadline(l.deadline())
 	n, err := l.socket.Read(p)
 	l.heard = l.heard || n > 0
 	return n, l.explain(err)
 }
 
 func (l *link) write(p []byte) error {
-	_ = l.socket.SetWriteDeadline(l.deadline())
+	_ = l.socket.SetDeadline(l.deadline())
 	_, err := l.socket.Write(p)
 	return l.explain(err)
 }
@@ -75,12 +77,19 @@ func (l *link) explain(err error) error {
 	switch {
 	case err == nil:
 		return nil
+	case !l.heard && isHandshakeFault(l.socket, err):
+		return errHandshake
 	case !l.heard:
 		return errSilent
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return errIdle.With("limit in seconds", int64(l.idle.Seconds()))
 	}
 	return errCut
+}
+
+func isHandshakeFault(socket net.Conn, err error) bool {
+	secured, ok := socket.(*tls.Conn)
+	return ok && !secured.ConnectionState().HandshakeComplete && !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrDeadlineExceeded)
 }
 
 // nextPDU reads the header of a PDU of the wanted type, and returns its length.
@@ -102,11 +111,11 @@ func (l *link) nextPDU(wanted byte) (int, error) {
 	}
 }
 
-// readRequest returns the body of the PDU that opens an association.
-func (l *link) readRequest() ([]byte, error) {
+// readWhole returns the body of one of the PDUs that open an association.
+func (l *link) readWhole(kind byte) ([]byte, error) {
 	l.cutoff = l.deadline()
 	defer func() { l.cutoff = time.Time{} }()
-	length, err := l.nextPDU(pduRequest)
+	length, err := l.nextPDU(kind)
 	if err != nil {
 		return nil, err
 	}
@@ -135,16 +144,16 @@ func (l *link) nextFragment() (_ fragment, err error) {
 	return fragment{context, flags&flagCommand != 0, flags&flagLast != 0, int(length)}, nil
 }
 
-// writeCommand sends a command set in PDUs no longer than the peer accepts.
-func (l *link) writeCommand(context byte, command []byte, peerMaxPDU int) error {
+// writeMessage sends a command set or a data set in PDUs no longer than the peer accepts.
+func (l *link) writeMessage(context, flags byte, set []byte, peerMaxPDU int) error {
 	var pdus []byte
-	for len(command) > 0 {
-		n, flags := min(len(command), peerMaxPDU-headerSize), byte(flagCommand)
-		if n == len(command) {
+	for len(set) > 0 {
+		n := min(len(set), (peerMaxPDU-headerSize)&^1)
+		if n == len(set) {
 			flags |= flagLast
 		}
-		pdus = append(pdus, pdu(pduData, value(context, flags, command[:n]))...)
-		command = command[n:]
+		pdus = append(pdus, pdu(pduData, value(context, flags, set[:n]))...)
+		set = set[n:]
 	}
 	return l.write(pdus)
 }

@@ -1,10 +1,12 @@
 package dimse
 
 import (
+	"cmp"
 	"encoding/binary"
 	"slices"
 	"strings"
 
+	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/policy/phi"
 )
 
@@ -31,7 +33,7 @@ const (
 const (
 	protocolVersion = 1
 	titlesStart     = 4
-	titlesEnd       = titlesStart + 2*16
+	titlesEnd       = titlesStart + 2*LongestTitle
 	itemsStart      = titlesEnd + 32
 	longestUID      = 64
 )
@@ -51,7 +53,7 @@ type presentation struct {
 
 func (p presentation) answer() byte {
 	switch {
-	case p.class != verification && !isStorageClass(p.class):
+	case p.class != verification && p.class != commitmentClass && !isStorageClass(p.class):
 		return unsupportedClass
 	case p.syntax == "":
 		return unsupportedSyntax
@@ -89,17 +91,24 @@ func (r *request) addProposal(content []byte) error {
 	if len(content) < 4 || slices.ContainsFunc(r.contexts, func(p presentation) bool { return p.id == content[0] }) {
 		return errMalformed
 	}
-	proposal := presentation{id: content[0]}
+	proposal, readable := presentation{id: content[0]}, ""
 	err := eachItem(content[4:], func(kind byte, name []byte) error {
 		switch uid := uidText(name); {
 		case !isUID(uid):
 		case kind == itemAbstractSyntax:
 			proposal.class = uid
-		case kind == itemTransferSyntax && proposal.syntax == "":
-			proposal.syntax = uid
+		case kind == itemTransferSyntax:
+			proposal.syntax = cmp.Or(proposal.syntax, uid)
+			if uid == implicitLittleEndian || uid == explicitLittleEndian {
+				readable = uid
+			}
 		}
 		return nil
 	})
+	// Its data set is the one that we read, rather than keep as it comes.
+	if proposal.class == commitmentClass {
+		proposal.syntax = readable
+	}
 	r.contexts = append(r.contexts, proposal)
 	return err
 }
@@ -124,10 +133,7 @@ func (r *request) addUserItem(kind byte, content []byte) error {
 }
 
 func (r request) acceptance() []byte {
-	body := make([]byte, itemsStart)
-	binary.BigEndian.PutUint16(body, protocolVersion)
-	copy(body[titlesStart:], r.titles.Reveal())
-	body = append(body, item(itemApplication, []byte(applicationContext))...)
+	body := associationHead(r.titles.Reveal())
 	for _, p := range r.contexts {
 		// A refusal names a syntax too, although it means nothing there.
 		syntax := implicitLittleEndian
@@ -136,11 +142,24 @@ func (r request) acceptance() []byte {
 		}
 		body = append(body, item(itemAnswer, []byte{p.id, 0, p.answer(), 0}, item(itemTransferSyntax, []byte(syntax)))...)
 	}
-	return pdu(pduAccept, append(body, item(itemUser,
+	return pdu(pduAccept, append(body, userItem(nil)...))
+}
+
+// associationHead starts both a request and its answer.
+func associationHead(titles string) []byte {
+	head := make([]byte, itemsStart)
+	binary.BigEndian.PutUint16(head, protocolVersion)
+	copy(head[titlesStart:], titles)
+	return append(head, item(itemApplication, []byte(applicationContext))...)
+}
+
+func userItem(role []byte) []byte {
+	return item(itemUser,
 		item(itemMaxLength, binary.BigEndian.AppendUint32(nil, MaxPDU)),
-		item(itemImplementation, []byte(implementationClass)),
-		item(itemVersionName, []byte(implementationName)),
-	)...))
+		item(itemImplementation, []byte(dicom.ImplementationClassUID)),
+		role,
+		item(itemVersionName, []byte(dicom.ImplementationVersion)),
+	)
 }
 
 func eachItem(items []byte, visit func(kind byte, content []byte) error) error {

@@ -16,10 +16,9 @@ import (
 )
 
 const (
-	ctImage              = "1.2.840.10008.5.1.4.1.1.2"
-	explicitLittleEndian = "1.2.840.10008.1.2.1"
-	instanceUID          = "1.2.3.4.777888999"
-	callerTitle          = "DR_JANE_DOE"
+	ctImage     = "1.2.840.10008.5.1.4.1.1.2"
+	instanceUID = "1.2.3.4.777888999"
+	callerTitle = "DR_JANE_DOE"
 
 	ctContext, echoContext = 1, 3
 )
@@ -182,9 +181,4 @@ func (p *peer) expectStatus(want uint16) {
 	if err != nil || binary.LittleEndian.Uint16(elements[elementStatus]) != want || elements[elementAnswersID][0] != 7 {
 		p.t.Fatalf("got the reply %x, %v; want status %#04x", elements, err, want)
 	}
-}
-
-func dataSetOf(file []byte) []byte {
-	const groupLengthAt = preambleSize + 4 + 8
-	return file[groupLengthAt+4+binary.LittleEndian.Uint32(file[groupLengthAt:]):]
 }

@@ -1,11 +1,12 @@
 // Package dimse receives DICOM instances over the network: the accepting side
-// of the upper layer (PS3.8), with C-ECHO and C-STORE (PS3.7). It never looks
-// inside a data set, and never logs an AE title, a UID or an address.
+// of the upper layer (PS3.8), with C-ECHO, C-STORE and Storage Commitment. It
+// never looks inside an instance, and never logs an AE title, a UID or an address.
 package dimse
 
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -31,7 +32,7 @@ const (
 
 const acceptPause = 100 * time.Millisecond
 
-// A Server is a Storage and Verification SCP.
+// A Server is a Storage, Storage Commitment and Verification SCP.
 type Server struct {
 	// Store is given each instance as a Part 10 file, straight from the socket,
 	// and is called from many goroutines. The reader gives [io.EOF] only after
@@ -39,7 +40,18 @@ type Server struct {
 	// success if Store read every byte and returned nil, and otherwise that we
 	// are out of resources.
 	Store func(ctx context.Context, instance io.Reader) error
-	Log   *safelog.Logger
+	// Commit returns a verdict for each reference, and may wait until the given time for a better one.
+	Commit func(ctx context.Context, references []Reference, until time.Time) []Verdict
+
+	// Title, if set, is the only AE title that may be called.
+	Title string
+	// Callers, if there are any, are the only ones admitted.
+	Callers []Caller
+	// Refused, if set, hears why a caller was not admitted.
+	Refused func(error)
+	// TLS, if set, is required of every caller, and used to call one back.
+	TLS *tls.Config
+	Log *safelog.Logger
 
 	idle time.Duration // shortened by tests
 }
@@ -55,33 +67,37 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	var connections task.Group
 	connections.SetLimit(2 * MaxAssociations)
 	seats := make(chan struct{}, MaxAssociations)
+	reports := &reporting{seats: make(chan struct{}, reportsAtOnce)}
 	for {
 		socket, err := listener.Accept()
 		if err == nil {
 			connections.Go(func() error {
-				s.serveConnection(serving, socket, seats)
+				s.serveConnection(serving, socket, seats, reports)
 				return nil
 			})
 			continue
 		}
 		if ctx.Err() != nil {
-			return connections.Wait()
+			return errors.Join(connections.Wait(), reports.Wait())
 		}
 		if errors.Is(err, net.ErrClosed) {
 			stop()
-			return errors.Join(fault.Wrap(err, "accept a DICOM connection"), connections.Wait())
+			return errors.Join(fault.Wrap(err, "accept a DICOM connection"), connections.Wait(), reports.Wait())
 		}
 		s.Log.Warn("cannot accept a DICOM connection; will keep trying", safelog.Err(err))
 		task.Sleep(ctx, acceptPause)
 	}
 }
 
-func (s *Server) serveConnection(ctx context.Context, socket net.Conn, seats chan struct{}) {
+func (s *Server) serveConnection(ctx context.Context, socket net.Conn, seats chan struct{}, reports *reporting) {
+	if s.TLS != nil {
+		socket = tls.Server(socket, s.TLS)
+	}
 	defer socket.Close()
 	defer context.AfterFunc(ctx, func() { _ = socket.Close() })()
 
 	// Go sets TCP_NODELAY on what it accepts, and each reply here is one write.
-	a := &association{server: s, link: &link{socket: socket, idle: cmp.Or(s.idle, IdleTimeout)}}
+	a := &association{server: s, reports: reports, link: &link{socket: socket, idle: cmp.Or(s.idle, IdleTimeout)}}
 	err := fault.Catch(func() error { return a.run(ctx, seats) })
 	switch {
 	case ctx.Err() != nil:
@@ -90,6 +106,9 @@ func (s *Server) serveConnection(ctx context.Context, socket net.Conn, seats cha
 		s.Log.Debug("a DICOM caller left without a word")
 	case err != nil:
 		s.Log.Warn("a DICOM association failed", safelog.Err(err))
+	}
+	if s.Refused != nil && (errors.Is(err, errCalling) || errors.Is(err, errCalled) || errors.Is(err, errHandshake)) {
+		s.Refused(err)
 	}
 	a.link.hangUp(lastPDU(err))
 }

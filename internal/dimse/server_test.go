@@ -288,10 +288,9 @@ type recording struct {
 	replies bytes.Buffer
 }
 
-func (r *recording) Read(p []byte) (int, error)       { return r.traffic.Read(p) }
-func (r *recording) Write(p []byte) (int, error)      { return r.replies.Write(p) }
-func (r *recording) SetReadDeadline(time.Time) error  { return nil }
-func (r *recording) SetWriteDeadline(time.Time) error { return nil }
+func (r *recording) Read(p []byte) (int, error)  { return r.traffic.Read(p) }
+func (r *recording) Write(p []byte) (int, error) { return r.replies.Write(p) }
+func (r *recording) SetDeadline(time.Time) error { return nil }
 
 func FuzzAssociation(f *testing.F) {
 	f.Add(slices.Concat(usualRequest(maxLength(16)), echoPDU, storePDU, dataPDU(0, "ab"), dataPDU(flagLast, "cd"), releasePDU))

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/fault"
@@ -23,8 +24,11 @@ const (
 
 // Serve answers until ctx ends, and then gives the requests in progress a moment to finish.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log *safelog.Logger) error {
+	// Closing a server does not wait for its handlers, and they use what the caller is about to free.
+	var handling sync.RWMutex
+	defer handling.Lock()
 	server := &http.Server{
-		Handler: catchPanics(handler, log), ErrorLog: log.Library("net/http").Std(safelog.Warn),
+		Handler: catchPanics(handler, &handling, log), ErrorLog: log.Library("net/http").Std(safelog.Warn),
 		MaxHeaderBytes: maxHeaderBytes, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
 	}
 	serve := func(context.Context) error {
@@ -45,8 +49,12 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 	return task.All(ctx, serve, drain)
 }
 
-func catchPanics(handler http.Handler, log *safelog.Logger) http.Handler {
+func catchPanics(handler http.Handler, handling *sync.RWMutex, log *safelog.Logger) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !handling.TryRLock() {
+			panic(http.ErrAbortHandler)
+		}
+		defer handling.RUnlock()
 		err := fault.Catch(func() error {
 			handler.ServeHTTP(w, r)
 			return nil

@@ -1,15 +1,12 @@
 package site
 
 import (
-	"bytes"
 	"crypto/rand"
-	"embed"
 	"encoding/json"
 	"errors"
 	"net"
 	"path/filepath"
 	"slices"
-	"text/template"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/durable"
@@ -19,9 +16,6 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 )
-
-//go:embed settings
-var settingsFiles embed.FS
 
 var roles = []rings.Code{pki.RoleEdge, pki.RoleWorkstation, pki.RoleCloud}
 
@@ -117,22 +111,23 @@ func writeSettings(s Site, host string, access Access) error {
 		TokenSHA256 string
 	}
 	values := struct {
-		Intake, MQTT, Temporal string
-		Accounts               []account
-	}{Intake: net.JoinHostPort(host, "8444"), MQTT: net.JoinHostPort(host, "8883"), Temporal: net.JoinHostPort(host, "7233")}
+		EdgeSettings
+		Temporal string
+		Accounts []account
+	}{Temporal: net.JoinHostPort(host, "7233"), EdgeSettings: EdgeSettings{
+		DataDir: "data", URL: "https://" + net.JoinHostPort(host, "8444"), MQTT: net.JoinHostPort(host, "8883"), Inbox: true,
+		// A site on loopback is a trial on one machine.
+		AllowUnencrypted: pki.IsLoopback(net.JoinHostPort(host, "0")),
+	}}
 	for _, role := range wire.Roles {
 		values.Accounts = append(values.Accounts, account{rings.NewID(), role, wire.TokenHash(access.Tokens[role])})
 	}
-	templates, err := template.ParseFS(settingsFiles, "settings/*.toml")
-	if err != nil {
-		return err
-	}
 	for _, role := range roles {
-		var text bytes.Buffer
-		if err := templates.ExecuteTemplate(&text, filepath.Base(s.Settings(role)), values); err != nil {
+		text, err := render(filepath.Base(s.Settings(role)), values)
+		if err != nil {
 			return err
 		}
-		if err := durable.WriteFile(s.Settings(role), text.Bytes()); err != nil {
+		if err := durable.WriteFile(s.Settings(role), text); err != nil {
 			return err
 		}
 	}

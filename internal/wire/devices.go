@@ -17,15 +17,18 @@ const (
 	EnrolPath       = "/v1/enrol"       // [Enrol] gives [Enrolled]; the only call without a certificate
 	CertificatePath = "/v1/certificate" // gives [Renewed]
 	CheckPath       = "/v1/check"       // gives [Checked]
-	EventsPath      = "/v1/events"      // takes up to [MaxBatch] audit events
+	EventsPath      = "/v1/events"      // up to [MaxBatch] audit events give their number
 	HeldPath        = "/v1/held"        // up to [MaxBatch] of [Instance] give a [Holding] each
 
 	// MaxBatch bounds the lists of those calls.
 	MaxBatch = 500
 )
 
-// CodeRevoked is the code of the [Rejection] that a revoked device gets.
-const CodeRevoked rings.Code = "device_revoked"
+// The codes of a [Rejection] that an edge explains in its own words.
+const (
+	CodeRevoked      rings.Code = "device_revoked"
+	CodeTokenRefused rings.Code = "token_refused"
+)
 
 const (
 	tokenPrefix     = "rfe1_"

@@ -71,6 +71,12 @@ func (p Patient) Check() error {
 	return nil
 }
 
+// ReasonAwaitingPatient is why a capture is held until an [Assignment] names it.
+const ReasonAwaitingPatient rings.Code = "awaiting_patient"
+
+// MaxAssigned is the most captures in an [Assignment].
+const MaxAssigned = 250
+
 // An Assignment names the patient of captures that came without one.
 type Assignment struct {
 	Patient  Patient    `json:"patient"`

@@ -9,7 +9,8 @@ import (
 	"github.com/ringfence/ringfence/hardware"
 )
 
-const bufferSize = 256 << 10
+// bufferSize is the longest PDU that most senders use.
+const bufferSize = 128 << 10
 
 // A Pool lends out buffers. When all are in use, the next capture waits, which
 // pushes back on its sender.
@@ -37,24 +38,37 @@ func New(size int) (*Pool, error) {
 // Size returns how many bytes are locked.
 func (p *Pool) Size() int { return len(p.memory.Bytes()) }
 
-// Copy streams src to dst through one buffer, and wipes it.
-func (p *Pool) Copy(ctx context.Context, dst io.Writer, src io.Reader) error {
-	var buffer []byte
+// Buffers returns how many buffers there are, each of [Pool.Size] over that many bytes.
+func (p *Pool) Buffers() int { return cap(p.free) }
+
+// Borrow waits for a buffer. The caller wipes what it is done with before it
+// waits on a sender, and in the end calls release, which wipes all of it.
+func (p *Pool) Borrow(ctx context.Context) (buffer []byte, release func(), err error) {
 	select {
 	case buffer = <-p.free:
+		return buffer, func() {
+			clear(buffer)
+			p.free <- buffer
+		}, nil
 	case <-ctx.Done():
-		return ctx.Err()
+		return nil, nil, ctx.Err()
 	}
-	defer func() {
-		clear(buffer)
-		p.free <- buffer
-	}()
+}
+
+// Copy streams src to dst through one buffer, which is empty while src keeps it waiting.
+func (p *Pool) Copy(ctx context.Context, dst io.Writer, src io.Reader) error {
+	buffer, release, err := p.Borrow(ctx)
+	if err != nil {
+		return err
+	}
+	defer release()
 	// Not io.CopyBuffer, which lets either end swap in a buffer of its own.
 	for ctx.Err() == nil {
 		n, readErr := src.Read(buffer)
 		if _, err := dst.Write(buffer[:n]); err != nil {
 			return err
 		}
+		clear(buffer[:n])
 		if readErr == io.EOF { //nolint:errorlint // A wrapped EOF is a cut source, not its end.
 			return nil
 		}

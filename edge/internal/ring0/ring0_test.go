@@ -40,6 +40,20 @@ func TestALargeCaptureStreamsThroughLockedMemoryWhichIsThenWiped(t *testing.T) {
 	}
 }
 
+type readerFunc func([]byte) (int, error)
+
+func (r readerFunc) Read(p []byte) (int, error) { return r(p) }
+
+func TestNothingRestsInThePoolWhileASenderIsAwaited(t *testing.T) {
+	pool := newPool(t)
+	_ = pool.Copy(t.Context(), io.Discard, io.MultiReader(strings.NewReader("MARKER"), readerFunc(func([]byte) (int, error) {
+		if bytes.Contains(pool.memory.Bytes(), []byte("MARKER")) {
+			t.Error("the last piece is still there")
+		}
+		return 0, io.EOF
+	})))
+}
+
 func TestAFullPoolMakesTheSenderWait(t *testing.T) {
 	pool := newPool(t)
 	for len(pool.free) > 0 {

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
+	"hash/crc32"
 	"io"
 	"os"
 
@@ -12,12 +13,15 @@ import (
 	"github.com/ringfence/ringfence/rings"
 )
 
-// An entry is this prefix with its version, the manifest's length, the manifest
-// and the sealed object.
+// An entry is this prefix with its version, the manifest's length, the manifest,
+// the sealed object, and a trailer: the length and the CRC-32C of all that.
 const (
 	entryPrefix = "RFSPOOL\x01"
 	headSize    = len(entryPrefix) + 4
+	trailerSize = 8 + 4
 )
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // ErrDamaged reports an entry that cannot be sent.
 var ErrDamaged = fault.New("spool_damaged", "a spool entry is damaged",
@@ -28,6 +32,10 @@ type Entry struct {
 	io.Closer
 	Manifest []byte // JSON
 	Object   *io.SectionReader
+
+	manifest wire.Manifest
+	summed   *io.SectionReader
+	sum      uint32
 }
 
 func writeManifest(w io.Writer, manifest wire.Manifest) error {
@@ -40,9 +48,15 @@ func writeManifest(w io.Writer, manifest wire.Manifest) error {
 	return err
 }
 
-// Entry opens a waiting capture.
-func (s *Spool) Entry(id rings.ID) (*Entry, error) {
-	file, err := os.Open(s.path(id))
+func trailer(length int64, sum uint32) []byte {
+	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(nil, uint64(length)), sum)
+}
+
+// Open opens a capture that [Spool.Next] handed out.
+func (s *Spool) Open(item Item) (*Entry, error) { return openEntry(s.path(item), item.ID) }
+
+func openEntry(path string, id rings.ID) (*Entry, error) {
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, fault.Wrap(err, "open a spool entry")
 	}
@@ -65,18 +79,36 @@ func parseEntry(file *io.SectionReader, id rings.ID) (*Entry, error) {
 		return nil, err
 	}
 	length := binary.BigEndian.Uint32(head[len(entryPrefix):])
-	if string(head[:len(entryPrefix)]) != entryPrefix || length > wire.MaxManifestBytes {
+	start, end := int64(headSize)+int64(length), file.Size()-trailerSize
+	if string(head[:len(entryPrefix)]) != entryPrefix || length > wire.MaxManifestBytes || start >= end {
 		return nil, ErrDamaged
 	}
-	text, err := readPart(file, int(length))
+	entry := &Entry{Object: io.NewSectionReader(file, start, end-start), summed: io.NewSectionReader(file, 0, end)}
+	if entry.Manifest, err = readPart(file, int(length)); err != nil {
+		return nil, err
+	}
+	tail, err := readPart(io.NewSectionReader(file, end, trailerSize), trailerSize)
 	if err != nil {
 		return nil, err
 	}
-	if manifest, err := wire.ParseManifest(text); err != nil || manifest.Capture.ID != id {
+	entry.sum = binary.BigEndian.Uint32(tail[8:])
+	entry.manifest, err = wire.ParseManifest(entry.Manifest)
+	if err != nil || entry.manifest.Capture.ID != id || binary.BigEndian.Uint64(tail) != uint64(end) {
 		return nil, ErrDamaged
 	}
-	start := int64(headSize + len(text))
-	return &Entry{Manifest: text, Object: io.NewSectionReader(file, start, file.Size()-start)}, nil
+	return entry, nil
+}
+
+// Verify reads the whole entry, and returns [ErrDamaged] if it is not as it was written.
+func (e *Entry) Verify() error {
+	sum := crc32.New(castagnoli)
+	if _, err := io.Copy(sum, io.NewSectionReader(e.summed, 0, e.summed.Size())); err != nil {
+		return fault.Wrap(err, "read a spool entry")
+	}
+	if sum.Sum32() != e.sum {
+		return ErrDamaged
+	}
+	return nil
 }
 
 func readPart(file io.Reader, size int) ([]byte, error) {

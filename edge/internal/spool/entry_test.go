@@ -17,14 +17,15 @@ func FuzzParseEntry(f *testing.F) {
 	ref := rings.Ref{Tenant: source.Tenant, Ring: rings.Local, ID: id}
 	var seed bytes.Buffer
 	_ = writeManifest(&seed, wire.Manifest{Version: wire.Version, Capture: ref, Event: source.Event(audit.TypeShare, "capture", source.System(), ref)})
-	f.Add(append(seed.Bytes(), "object"...))
+	seed.WriteString("object")
+	f.Add(append(seed.Bytes(), trailer(int64(seed.Len()), 0)...))
 	f.Add([]byte(entryPrefix + "\xff\xff\xff\xff"))
 	f.Fuzz(func(t *testing.T, file []byte) {
 		entry, err := parseEntry(io.NewSectionReader(bytes.NewReader(file), 0, int64(len(file))), id)
 		if err != nil && !errors.Is(err, ErrDamaged) {
 			t.Fatalf("bad bytes gave %v", err)
 		}
-		if err == nil && headSize+len(entry.Manifest)+int(entry.Object.Size()) != len(file) {
+		if err == nil && headSize+len(entry.Manifest)+int(entry.Object.Size())+trailerSize != len(file) {
 			t.Error("the parts do not add up to the file")
 		}
 	})

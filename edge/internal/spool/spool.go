@@ -1,15 +1,21 @@
 // Package spool is Ring 1 on the edge: a folder of captures, each sealed under
 // a key that only the workstation can unwrap.
+//
+// A capture is acknowledged after one sync, of its own file. That is enough
+// because the file is a draft whose name was synced beforehand, and because
+// [Open] adopts every draft that is whole.
 package spool
 
 import (
 	"context"
 	"errors"
 	"io"
-	"iter"
 	"os"
 	"path/filepath"
+	"sync"
 	"sync/atomic"
+	"syscall"
+	"time"
 
 	"github.com/ringfence/ringfence/edge/internal/ring0"
 	"github.com/ringfence/ringfence/internal/audit"
@@ -18,19 +24,25 @@ import (
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 )
 
 const (
-	destination rings.Code = "edge_spool"
-	asideFolder            = "set-aside"
-	listBatch              = 256
+	destination  rings.Code = "edge_spool"
+	asideFolder             = "set-aside"
+	draftsFolder            = "drafts"
+	tendEvery               = time.Second
 )
 
 // ErrTooLarge reports a capture over [wire.MaxCaptureBytes].
 var ErrTooLarge = fault.New("capture_too_large", "the capture is larger than the limit",
 	"split it on the device that made it").With("limit in bytes", wire.MaxCaptureBytes)
+
+// ErrFull reports a capture that would eat into the disk's reserve.
+var ErrFull = fault.New("disk_full", "the spool's disk is full, so the capture was not taken",
+	"restore the link to the workstation or free some space, and send it again")
 
 // Config is what a spool needs.
 type Config struct {
@@ -38,139 +50,203 @@ type Config struct {
 	Device    audit.Source
 	IntakeKey wire.IntakeKey
 	Memory    *ring0.Pool
+	// Reserve is how many bytes captures leave free. Free reads how many there are.
+	Reserve int64
+	Free    func(dir string) (int64, error)
+	// Audit commits an event of the spool's own.
+	Audit func(...audit.Event) error
+	Log   *safelog.Logger
 }
 
 // A Spool is safe for concurrent use, by one process.
 type Spool struct {
 	Config
-	// Arrived rings after every capture.
-	Arrived task.Bell
+	queue
+	captured, setAside atomic.Int64
+	// refusedAt is the free space at which a capture was last turned away, or 0 once one was taken.
+	refusedAt atomic.Int64
 
-	captured, backlog, setAside atomic.Int64
+	blanks    chan blank
+	preparing sync.Mutex
+	// runningLow rings when more blanks should be prepared.
+	runningLow task.Bell
+	spentMu    sync.Mutex
+	spent      []rings.ID
 }
 
-// Open removes what a crash left half-written, and counts what waits.
+// Open takes up what a crash left behind, and lists what waits.
 func Open(cfg Config) (*Spool, error) {
-	s := &Spool{Config: cfg, Arrived: task.NewBell()}
+	s := &Spool{Config: cfg, blanks: make(chan blank, 2*blanksAtOnce), runningLow: task.NewBell()}
+	s.arrived, s.sending = task.NewBell(), map[rings.ID]Item{}
 	aside := filepath.Join(cfg.Dir, asideFolder)
-	if err := errors.Join(durable.MkdirAll(aside), durable.Sweep(cfg.Dir, 0)); err != nil {
+	if err := errors.Join(durable.MkdirAll(aside), durable.MkdirAll(s.drafts())); err != nil {
 		return nil, fault.Wrap(err, "prepare the spool")
 	}
-	for dir, count := range map[string]*atomic.Int64{cfg.Dir: &s.backlog, aside: &s.setAside} {
-		for _, err := range list(dir) {
-			if err != nil {
-				return nil, err
-			}
-			count.Add(1)
-		}
+	if err := s.adoptDrafts(); err != nil {
+		return nil, fault.Wrap(err, "take up the spool's drafts")
 	}
-	return s, nil
+	if err := eachItem(aside, func(Item) { s.setAside.Add(1) }); err != nil {
+		return nil, err
+	}
+	return s, s.load(cfg.Dir)
 }
 
-// Capture seals source into the spool. When it returns nil, the capture and its
-// audit event are on stable storage; otherwise nothing of it is.
+// Details are what a source knows of a capture beside its content.
+type Details struct {
+	wire.Label
+	Patient *wire.Patient
+	// Before and After, if set, run around the commit. Until After has returned, the capture is not sent.
+	Before func(rings.ID) error
+	After  func()
+}
+
+// Capture is [Spool.Take] for content that speaks for itself.
 func (s *Spool) Capture(ctx context.Context, source io.Reader) error {
-	ref := rings.Ref{Tenant: s.Device.Tenant, Ring: rings.Local, ID: rings.NewID()}
-	manifest := wire.Manifest{Version: wire.Version, Capture: ref}
-	// The event goes into the entry, so the two are committed as one.
-	gate := policy.NewGate(ref.Tenant, func(_ context.Context, decision policy.Decision) error {
+	_, err := s.Take(ctx, Details{}, source)
+	return err
+}
+
+// Take seals source into the spool. When it returns nil, the capture and its
+// audit event are on stable storage; otherwise nothing of it is.
+func (s *Spool) Take(ctx context.Context, details Details, source io.Reader) (rings.ID, error) {
+	item, err := s.take(ctx, details, source)
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+		err = ErrFull.Because(err)
+	}
+	if errors.Is(err, ErrFull) {
+		free, _ := s.Free(s.Dir)
+		s.refusedAt.Store(max(1, free))
+	}
+	if err != nil {
+		return rings.ID{}, fault.Wrap(err, "spool a capture")
+	}
+	s.refusedAt.Store(0)
+	if details.After != nil {
+		details.After()
+	}
+	s.push(item)
+	s.captured.Add(1)
+	return item.ID, nil
+}
+
+func (s *Spool) take(ctx context.Context, details Details, source io.Reader) (Item, error) {
+	if err := s.checkRoom(); err != nil {
+		return Item{}, err
+	}
+	next, err := s.nextBlank()
+	if err != nil {
+		return Item{}, err
+	}
+	manifest := wire.Manifest{Version: wire.Version, Capture: s.ref(next.id), DataKey: next.wrappedKey, Label: details.Label}
+	if err = s.describe(ctx, &manifest, next.dataKey, details); err == nil {
+		err = s.write(ctx, manifest, next.dataKey, source)
+	}
+	if err == nil {
+		// Not a rename: the draft's name must last until this one is synced too.
+		err = os.Link(s.draftPath(next.id), s.path(itemOf(manifest)))
+	}
+	if err != nil {
+		return Item{}, errors.Join(err, os.Remove(s.draftPath(next.id)))
+	}
+	s.spend(next.id)
+	return itemOf(manifest), nil
+}
+
+// describe asks the gate. Its event goes into the entry, so the two are committed as one.
+func (s *Spool) describe(ctx context.Context, manifest *wire.Manifest, dataKey rings.Key, details Details) error {
+	ref := manifest.Capture
+	permit, err := policy.NewGate(ref.Tenant, func(_ context.Context, decision policy.Decision) error {
 		manifest.Event = s.Device.Decision(decision)
 		return nil
-	})
-	permit, err := gate.Carry(ctx, policy.Move{
+	}).Carry(ctx, policy.Move{
 		Actor: policy.Actor{Kind: policy.ActorDevice, ID: s.Device.Device},
 		From:  rings.Ref{Tenant: ref.Tenant, Ring: rings.RAM, ID: ref.ID},
 		To:    ref, Destination: destination,
 	})
+	if err == nil {
+		err = permit.Covers(destination, ref)
+	}
+	if err == nil && details.Patient != nil {
+		err = manifest.SealPatient(dataKey, *details.Patient)
+	}
+	if err == nil && details.Before != nil {
+		err = details.Before(ref.ID)
+	}
+	return err
+}
+
+func (s *Spool) write(ctx context.Context, manifest wire.Manifest, dataKey rings.Key, source io.Reader) error {
+	file, err := os.OpenFile(s.draftPath(manifest.Capture.ID), os.O_WRONLY, 0)
 	if err != nil {
 		return err
 	}
-	dataKey := rings.NewKey()
-	if manifest.DataKey, err = s.IntakeKey.Wrap(dataKey, ref); err != nil {
+	defer file.Close()
+	out := &draft{file: file, checkRoom: s.checkRoom}
+	if err := writeManifest(out, manifest); err != nil {
 		return err
 	}
-	// Counted first, so that the backlog is never reported as less than it is.
-	s.backlog.Add(1)
-	if err := s.write(ctx, permit, manifest, dataKey, source); err != nil {
-		s.backlog.Add(-1)
-		return fault.Wrap(err, "spool a capture")
-	}
-	s.captured.Add(1)
-	s.Arrived.Ring()
-	return nil
-}
-
-func (s *Spool) write(ctx context.Context, permit policy.Permit, manifest wire.Manifest, dataKey rings.Key, source io.Reader) error {
-	if err := permit.Covers(destination, manifest.Capture); err != nil {
+	object, err := sealed.NewWriter(out, dataKey, manifest.Capture, nil)
+	if err != nil {
 		return err
 	}
-	return durable.Replace(s.path(manifest.Capture.ID), func(file io.Writer) error {
-		if err := writeManifest(file, manifest); err != nil {
-			return err
-		}
-		object, err := sealed.NewWriter(file, dataKey, manifest.Capture, nil)
-		if err != nil {
-			return err
-		}
-		limited := &io.LimitedReader{R: source, N: wire.MaxCaptureBytes + 1}
-		if err := s.Memory.Copy(ctx, object, limited); err != nil {
-			return err
-		}
-		if limited.N == 0 {
-			return ErrTooLarge
-		}
-		return object.Close()
-	})
+	limited := &io.LimitedReader{R: source, N: wire.MaxCaptureBytes + 1}
+	if err := s.Memory.Copy(ctx, object, limited); err != nil {
+		return err
+	}
+	if limited.N == 0 {
+		return ErrTooLarge
+	}
+	if err := object.Close(); err != nil {
+		return err
+	}
+	return out.commit()
 }
 
-// Waiting yields the captures that have no receipt yet.
-func (s *Spool) Waiting() iter.Seq2[rings.ID, error] { return list(s.Dir) }
-
-// Remove deletes a capture, once the workstation's receipt for it is in hand.
-// A crash may bring it back, and then it is merely sent again.
-func (s *Spool) Remove(id rings.ID) error {
-	if err := os.Remove(s.path(id)); err != nil {
-		return fault.Wrap(err, "remove a delivered capture")
+func (s *Spool) checkRoom() error {
+	free, err := s.Free(s.Dir)
+	if err == nil && free < s.Reserve+roomCheckBytes {
+		return ErrFull
 	}
-	s.backlog.Add(-1)
-	return nil
+	return err
 }
 
-// SetAside keeps a capture that cannot be delivered, out of the way of the rest.
-func (s *Spool) SetAside(id rings.ID) error {
-	if err := os.Rename(s.path(id), filepath.Join(s.Dir, asideFolder, id.String())); err != nil {
-		return fault.Wrap(err, "set a capture aside")
+// Run prepares drafts, and destroys recordings that expire here, until ctx ends.
+func (s *Spool) Run(ctx context.Context) error {
+	var expiredAt time.Time
+	for failing := false; s.runningLow.Wait(ctx, tendEvery); {
+		err := errors.Join(s.prepare(), s.dropSpent())
+		if time.Since(expiredAt) >= tendEvery {
+			expiredAt = time.Now()
+			err = errors.Join(err, s.Expire(expiredAt))
+		}
+		if err != nil && !failing {
+			s.Log.Warn("cannot tend the spool; will keep trying", safelog.Err(err))
+		}
+		failing = err != nil
 	}
-	s.setAside.Add(1)
-	s.backlog.Add(-1)
 	return nil
 }
 
 // Report fills in the spool's part of a status.
 func (s *Spool) Report(status *wire.DeviceStatus) {
-	status.Backlog, status.Captured, status.SetAside = s.backlog.Load(), s.captured.Load(), s.setAside.Load()
+	status.Captured = s.captured.Load()
+	status.Backlog, status.Oldest = s.Backlog()
+	status.SetAside = s.setAside.Load()
+	free, _ := s.Free(s.Dir)
+	status.Full = s.checkRoom() != nil || free <= s.refusedAt.Load()
 }
 
-func (s *Spool) path(id rings.ID) string { return filepath.Join(s.Dir, id.String()) }
+func (s *Spool) ref(id rings.ID) rings.Ref {
+	return rings.Ref{Tenant: s.Device.Tenant, Ring: rings.Local, ID: id}
+}
 
-// list reads dir in batches, since a long outage leaves a great many entries.
-func list(dir string) iter.Seq2[rings.ID, error] {
-	return func(yield func(rings.ID, error) bool) {
-		folder, err := os.Open(dir)
-		if err == nil {
-			defer folder.Close()
-		}
-		for err == nil {
-			var names []string
-			names, err = folder.Readdirnames(listBatch)
-			for _, name := range names {
-				if id, err := rings.ParseID(name); err == nil && !yield(id, nil) {
-					return
-				}
-			}
-		}
-		if !errors.Is(err, io.EOF) {
-			yield(rings.ID{}, fault.Wrap(err, "list the spool"))
-		}
+func (s *Spool) path(item Item) string { return filepath.Join(s.Dir, item.name()) }
+
+// FreeSpace returns how many more bytes this user may write under dir.
+func FreeSpace(dir string) (int64, error) {
+	var disk syscall.Statfs_t
+	if err := syscall.Statfs(dir, &disk); err != nil {
+		return 0, fault.Wrap(err, "read the free space")
 	}
+	return int64(disk.Bavail) * int64(disk.Bsize), nil //nolint:unconvert // Its type differs between systems.
 }

@@ -1,170 +1,185 @@
-// Package uplink sends spooled captures to the workstation over mutual TLS, and
-// deletes each only once its receipt is in hand.
+// Package uplink is the edge's side of the link to the workstation. It sends
+// captures and audit events over mutual TLS, deletes each only once its receipt
+// is in hand, and keeps the device's certificate fresh.
 package uplink
 
 import (
 	"context"
-	"crypto/tls"
 	"encoding/base64"
-	"encoding/json"
 	"errors"
 	"io"
+	"io/fs"
 	"math/rand/v2"
-	"net"
 	"net/http"
-	"net/url"
+	"strconv"
 	"sync/atomic"
+	"syscall"
 	"time"
 
+	"github.com/ringfence/ringfence/edge/internal/journal"
 	"github.com/ringfence/ringfence/edge/internal/spool"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
-	"github.com/ringfence/ringfence/rings"
 )
 
 const (
-	parallel = 4
-	// failuresPerPass ends a pass when the fault is plainly the link's. Below it,
-	// a capture that keeps failing holds up no other.
-	failuresPerPass = 32
-	firstPause      = 250 * time.Millisecond
-	longestPause    = 30 * time.Second
-	dialTimeout     = 10 * time.Second
-	receiptTimeout  = 10 * time.Minute // the workstation reads the whole capture back first
-	maxAnswerBytes  = 4 << 10
+	parallel     = 4
+	firstPause   = 250 * time.Millisecond
+	longestPause = 30 * time.Second
 )
 
-var (
-	errURL = fault.New("workstation_url", "the workstation's address is not an https URL",
-		"set workstation.url to something like https://workstation.example:8444")
-	errUnreachable = fault.New("workstation_unreachable", "cannot reach the workstation",
-		"check the network, workstation.url and both certificates; captures wait in the spool")
-	errNoReceipt = fault.New("no_receipt", "the workstation gave no receipt",
-		"read the workstation's log; the capture waits in the spool")
-	errRejected = fault.New("capture_rejected", "the workstation cannot open the capture",
-		"read the workstation's log, then move the entry from set-aside back into the spool, or send it again from its device")
-)
-
-// An Uplink empties one spool.
+// An Uplink empties one spool and one journal.
 type Uplink struct {
-	spool  *spool.Spool
-	base   *url.URL
-	client *http.Client
-	log    *safelog.Logger
+	Client  *Client
+	Spool   *spool.Spool
+	Journal *journal.Journal
+	Device  *pki.Device
+	Log     *safelog.Logger
 
 	delivered, duplicates atomic.Int64
-}
-
-// New returns an uplink to the workstation at address.
-func New(from *spool.Spool, address string, config *tls.Config, log *safelog.Logger) (*Uplink, error) {
-	base, err := url.Parse(address)
-	if err != nil || base.Scheme != "https" || base.Hostname() == "" {
-		return nil, errURL.About(address)
-	}
-	// No proxy and no redirects: either would reach an address that no setting names.
-	return &Uplink{spool: from, base: base, log: log, client: &http.Client{
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: &http.Transport{
-			DialContext:     (&net.Dialer{Timeout: dialTimeout}).DialContext,
-			TLSClientConfig: config, TLSHandshakeTimeout: dialTimeout,
-			ResponseHeaderTimeout: receiptTimeout, IdleConnTimeout: time.Minute,
-			MaxIdleConnsPerHost: parallel, WriteBufferSize: 64 << 10,
-		},
-	}}, nil
+	// warnedAt, in Unix nanoseconds, keeps one outage from being logged by every loop.
+	warnedAt atomic.Int64
 }
 
 // Run sends until ctx ends.
 func (u *Uplink) Run(ctx context.Context) error {
-	defer u.client.CloseIdleConnections()
-	for pause := firstPause; ctx.Err() == nil; {
-		err := u.pass(ctx)
-		if err == nil || ctx.Err() != nil {
-			pause = firstPause
-			u.spool.Arrived.Wait(ctx, longestPause)
-			continue
-		}
-		u.log.Warn("upload failed; will retry", safelog.Err(err), safelog.Duration("pause", pause))
-		task.Sleep(ctx, pause/2+rand.N(pause/2)) //nolint:gosec // Jitter, so that devices do not return all at once.
-		pause = min(2*pause, longestPause)
+	defer u.Client.Close()
+	loops := []func(context.Context) error{u.replayEvents, u.renewCertificate}
+	for range parallel {
+		loops = append(loops, u.sendCaptures)
 	}
-	return nil
+	return task.All(ctx, loops...)
 }
 
-func (u *Uplink) pass(ctx context.Context) error {
-	var uploads task.Group
-	uploads.SetLimit(parallel)
-	var failures atomic.Int64
-	for id, err := range u.spool.Waiting() {
-		if err != nil {
-			return errors.Join(err, uploads.Wait())
-		}
-		if ctx.Err() != nil || failures.Load() >= failuresPerPass {
-			break
-		}
-		uploads.Go(func() error {
-			err := u.deliver(ctx, id)
-			if err != nil {
-				failures.Add(1)
-			}
-			return err
-		})
+// A backoff is the pause after the last failure, or 0 after a success.
+type backoff time.Duration
+
+// after waits if err is set, longer each time in a row.
+func (u *Uplink) after(ctx context.Context, err error, pause *backoff) {
+	if err == nil || ctx.Err() != nil {
+		*pause = 0
+		return
 	}
-	return uploads.Wait()
+	wait := min(max(firstPause, 2*time.Duration(*pause)), longestPause)
+	*pause = backoff(wait)
+	if last, now := u.warnedAt.Load(), time.Now().UnixNano(); now-last >= int64(wait/2) && u.warnedAt.CompareAndSwap(last, now) {
+		u.Log.Warn("a call to the workstation failed; nothing is lost, and it will be retried", safelog.Err(err), safelog.Duration("pause", wait))
+	}
+	task.Sleep(ctx, wait/2+rand.N(wait/2)) //nolint:gosec // Jitter, so that devices do not return all at once.
 }
 
-func (u *Uplink) deliver(ctx context.Context, id rings.ID) error {
-	receipt, err := u.upload(ctx, id)
+func (u *Uplink) sendCaptures(ctx context.Context) error {
+	for pause := backoff(0); ; {
+		item, ok := u.Spool.Next(ctx)
+		if !ok {
+			return nil
+		}
+		err := u.deliver(ctx, item)
+		// It is kept through the pause, or it would fail the other senders in turn.
+		if u.after(ctx, err, &pause); err != nil {
+			u.Spool.Return(item)
+		}
+	}
+}
+
+func (u *Uplink) deliver(ctx context.Context, item spool.Item) error {
+	receipt, err := u.upload(ctx, item)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EIO) {
+		err = spool.ErrDamaged.Because(err)
+	}
 	if errors.Is(err, spool.ErrDamaged) || errors.Is(err, errRejected) {
-		u.log.Error("capture set aside", safelog.ID("capture", id), safelog.Err(err))
-		return u.spool.SetAside(id)
+		u.Log.Error("capture set aside", safelog.ID("capture", item.ID), safelog.Err(err))
+		return u.Spool.SetAside(item, err)
 	}
 	if err != nil {
 		return err
 	}
-	u.log.Debug("capture delivered", safelog.ID("capture", id), safelog.Bool("duplicate", receipt.Duplicate))
+	u.Log.Debug("capture delivered", safelog.ID("capture", item.ID), safelog.Bool("duplicate", receipt.Duplicate))
 	u.delivered.Add(1)
 	if receipt.Duplicate {
 		u.duplicates.Add(1)
 	}
-	return u.spool.Remove(id)
+	return u.Spool.Remove(item)
 }
 
-func (u *Uplink) upload(ctx context.Context, id rings.ID) (wire.Receipt, error) {
-	entry, err := u.spool.Entry(id)
+func (u *Uplink) upload(ctx context.Context, item spool.Item) (receipt wire.Receipt, err error) {
+	entry, err := u.Spool.Open(item)
 	if err != nil {
-		return wire.Receipt{}, err
+		return receipt, err
 	}
 	defer entry.Close()
-	if entry.Object.Size() == 0 {
-		return wire.Receipt{}, spool.ErrDamaged
-	}
-	target := u.base.JoinPath(wire.UploadPath, id.String()).String()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPut, target, entry.Object)
+	path, size := wire.UploadPath+item.ID.String(), entry.Object.Size()
+	offset, err := u.arrived(ctx, path, size)
 	if err != nil {
-		return wire.Receipt{}, err
+		return receipt, err
 	}
-	request.ContentLength = entry.Object.Size()
+	request, err := u.Client.request(ctx, http.MethodPut, path, io.NewSectionReader(entry.Object, offset, size-offset))
+	if err != nil {
+		return receipt, err
+	}
+	request.ContentLength = size - offset
+	request.Header.Set(wire.OffsetHeader, strconv.FormatInt(offset, 10))
 	request.Header.Set(wire.ManifestHeader, base64.StdEncoding.EncodeToString(entry.Manifest))
-	response, err := u.client.Do(request)
-	if err != nil {
-		return wire.Receipt{}, errUnreachable.Because(err)
+	err = u.Client.do(request, &receipt)
+	if err == nil && (receipt.Version != wire.Version || receipt.Capture != item.ID || receipt.Size != size) {
+		err = errNoAnswer
 	}
-	defer response.Body.Close()
-	answer, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
-	if err != nil {
-		return wire.Receipt{}, errNoReceipt.Because(err)
+	return receipt, err
+}
+
+// arrived asks how much of a large object the workstation has. The last byte is always sent.
+func (u *Uplink) arrived(ctx context.Context, path string, size int64) (int64, error) {
+	if size <= wire.ResumableBytes {
+		return 0, nil
 	}
-	if response.StatusCode == http.StatusUnprocessableEntity {
-		return wire.Receipt{}, errRejected
+	var progress wire.Progress
+	request, err := u.Client.request(ctx, http.MethodGet, path, nil)
+	if err == nil {
+		err = u.Client.do(request, &progress)
 	}
-	var receipt wire.Receipt
-	if response.StatusCode != http.StatusOK || json.Unmarshal(answer, &receipt) != nil ||
-		receipt.Version != wire.Version || receipt.Capture != id || receipt.Size != entry.Object.Size() {
-		return wire.Receipt{}, errNoReceipt.With("HTTP status", int64(response.StatusCode))
+	return min(max(progress.Offset, 0), size-1), err
+}
+
+func (u *Uplink) replayEvents(ctx context.Context) error {
+	for pause := backoff(0); ctx.Err() == nil; {
+		err := u.Journal.Replay(func(events []audit.Event) error {
+			taken, err := Post[int](ctx, u.Client, wire.EventsPath, events)
+			if err == nil && taken != len(events) {
+				return errNoAnswer
+			}
+			return err
+		})
+		if u.after(ctx, err, &pause); err == nil {
+			u.Journal.Arrived.Wait(ctx, time.Hour)
+		}
 	}
-	return receipt, nil
+	return nil
+}
+
+func (u *Uplink) renewCertificate(ctx context.Context) error {
+	for pause := backoff(0); ctx.Err() == nil; {
+		if _, due, _ := u.Device.Validity(); time.Now().Before(due) {
+			// In steps, since the clock may be set meanwhile.
+			task.Sleep(ctx, min(time.Until(due), time.Hour))
+			continue
+		}
+		renewed, err := Post[wire.Renewed](ctx, u.Client, wire.CertificatePath, nil)
+		if err == nil {
+			err = u.Device.Renew(renewed.Certificate)
+		}
+		if u.after(ctx, err, &pause); err == nil {
+			u.Log.Info("certificate renewed")
+			u.Client.Close()
+			// With a clock that runs far ahead, the new one is due at once too.
+			if _, due, _ := u.Device.Validity(); due.Before(time.Now()) {
+				task.Sleep(ctx, time.Hour)
+			}
+		}
+	}
+	return nil
 }
 
 // Report fills in the uplink's part of a status.

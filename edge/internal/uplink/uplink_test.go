@@ -6,89 +6,75 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
-	"testing/iotest"
+	"testing/synctest"
+	"time"
 
-	"github.com/ringfence/ringfence/edge/internal/ring0"
-	"github.com/ringfence/ringfence/edge/internal/spool"
-	"github.com/ringfence/ringfence/internal/audit"
+	"golang.org/x/time/rate"
+
+	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive,staticcheck // For Must.
+	"github.com/ringfence/ringfence/internal/dimse"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/pki/pkitest"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/rings/sealed"
 )
 
 // bench is a spool and an uplink, to a workstation that answers as a test tells it to.
 type bench struct {
-	*Uplink
+	*Box
+	link   *Uplink
 	answer func(http.ResponseWriter, wire.Receipt)
 	opened chan string
+	held   []wire.Holding
 }
 
 func honest(w http.ResponseWriter, receipt wire.Receipt) { _ = json.NewEncoder(w).Encode(receipt) }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func newBench(t *testing.T) *bench {
-	site, secret := pkitest.NewSite(t), must(wire.NewIntakeSecret(rings.NewKey()))
-	b := &bench{answer: honest, opened: make(chan string, 100)}
+	b, site := &bench{Box: NewBox(t), answer: honest, opened: make(chan string, 100)}, pkitest.NewSite(t)
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		manifest := must(wire.ParseManifest(must(base64.StdEncoding.DecodeString(r.Header.Get(wire.ManifestHeader)))))
-		object := bytes.NewReader(must(io.ReadAll(r.Body)))
-		content := must(sealed.Open(object, object.Size(), must(secret.Unwrap(manifest.DataKey, manifest.Capture)), manifest.Capture))
-		b.opened <- string(must(io.ReadAll(io.NewSectionReader(content, 0, content.Size()))))
-		b.answer(w, wire.Receipt{Version: wire.Version, Capture: manifest.Capture.ID, Size: object.Size()})
+		if r.URL.Path == wire.HeldPath {
+			_ = json.NewEncoder(w).Encode(b.held)
+			return
+		}
+		manifest, object := Must(base64.StdEncoding.DecodeString(r.Header.Get(wire.ManifestHeader))), bytes.NewReader(Must(io.ReadAll(r.Body)))
+		b.opened <- b.Open(manifest, io.NewSectionReader(object, 0, object.Size())).Content
+		b.answer(w, wire.Receipt{Version: wire.Version, Capture: Must(wire.ParseManifest(manifest)).Capture.ID, Size: object.Size()})
 	}))
 	station, _ := site.Machine(t, pki.RoleWorkstation)
 	server.TLS = station.MutualServer()
 	server.StartTLS()
 	t.Cleanup(server.Close)
-
-	credentials, device := site.Machine(t, pki.RoleEdge)
-	memory := must(ring0.New(64 << 10))
-	t.Cleanup(func() { _ = memory.Close() })
-	captures := must(spool.Open(spool.Config{
-		Dir: t.TempDir(), Device: audit.Source{Tenant: site.Tenant, Device: device.ID},
-		IntakeKey: must(wire.ParseIntakeKey(secret.PublicKey())), Memory: memory,
-	}))
-	b.Uplink = must(New(captures, server.URL, credentials.Client(), safelog.Discard()))
+	credentials, _ := site.Machine(t, pki.RoleEdge)
+	b.link = &Uplink{Client: Must(NewClient(server.URL, credentials.Client(), 0)), Spool: b.Spool, Log: safelog.Discard()}
 	return b
 }
 
-// capture spools text and returns the entry's path.
-func (b *bench) capture(t *testing.T, text string) (path string) {
-	if err := b.spool.Capture(t.Context(), strings.NewReader(text)); err != nil {
-		t.Fatal(err)
-	}
-	for id := range b.spool.Waiting() {
-		path = filepath.Join(b.spool.Dir, id.String())
-	}
-	return path
+func (b *bench) capture(t *testing.T, text string) {
+	Must(0, b.Spool.Capture(t.Context(), strings.NewReader(text)))
 }
 
-// onDisk is what a restarted edge would find.
-func (b *bench) onDisk() (status wire.DeviceStatus) {
-	must(spool.Open(b.spool.Config)).Report(&status)
-	return status
+// deliver tries the next capture, and then restarts, so that only what is on the disk counts.
+func (b *bench) deliver(t *testing.T) error {
+	item, _ := b.Spool.Next(t.Context())
+	err := b.link.deliver(t.Context(), item)
+	b.Restart()
+	b.link.Spool = b.Spool
+	return err
 }
 
 func TestACaptureIsDeletedOnItsOwnReceiptAlone(t *testing.T) {
 	b := newBench(t)
-	if entry := must(os.ReadFile(b.capture(t, "MARKER"))); bytes.Contains(entry, []byte("MARKER")) {
-		t.Error("the spool holds plaintext")
-	}
+	b.capture(t, "MARKER")
 	for name, answer := range map[string]func(http.ResponseWriter, wire.Receipt){
 		"an empty 200":     func(http.ResponseWriter, wire.Receipt) {},
 		"another capture":  func(w http.ResponseWriter, r wire.Receipt) { r.Capture = rings.NewID(); honest(w, r) },
@@ -98,44 +84,63 @@ func TestACaptureIsDeletedOnItsOwnReceiptAlone(t *testing.T) {
 		"a redirect":       func(w http.ResponseWriter, _ wire.Receipt) { w.Header().Set("Location", "/x"); w.WriteHeader(303) },
 	} {
 		b.answer = answer
-		if err := b.pass(t.Context()); err == nil || b.onDisk().Backlog != 1 {
-			t.Fatalf("after %s: %v, and %+v", name, err, b.onDisk())
+		if err := b.deliver(t); err == nil || b.Status().Backlog != 1 {
+			t.Fatalf("after %s: %v, and %+v", name, err, b.Status())
 		}
 	}
 	b.answer = honest
-	if err := b.pass(t.Context()); err != nil || b.onDisk() != (wire.DeviceStatus{}) || <-b.opened != "MARKER" {
-		t.Errorf("after the receipt: %v, and %+v", err, b.onDisk())
+	if err := b.deliver(t); err != nil || b.Status() != (wire.DeviceStatus{}) || <-b.opened != "MARKER" {
+		t.Errorf("after the receipt: %v, and %+v", err, b.Status())
 	}
 }
 
-func TestWhatCannotBeDeliveredIsKeptAndStopsNothingElse(t *testing.T) {
+func TestWhatCannotBeDeliveredIsSetAsideAndAudited(t *testing.T) {
 	b := newBench(t)
-	if err := os.Truncate(b.capture(t, "damaged"), 40); err != nil {
-		t.Fatal(err)
-	}
-	b.capture(t, "")
-	if err := b.pass(t.Context()); err != nil || len(b.opened) != 1 || <-b.opened != "" {
-		t.Fatalf("the sound capture was not delivered: %v", err)
-	}
+	b.capture(t, "damaged")
+	entry := Must(filepath.Glob(filepath.Join(b.Spool.Dir, "*.*")))[0]
+	Must(0, os.Truncate(entry, Must(os.Stat(entry)).Size()-1))
+	Must(0, b.deliver(t))
 	b.capture(t, "rejected")
 	b.answer = func(w http.ResponseWriter, _ wire.Receipt) { w.WriteHeader(http.StatusUnprocessableEntity) }
-	if err := b.pass(t.Context()); err != nil || b.onDisk() != (wire.DeviceStatus{SetAside: 2}) {
-		t.Errorf("%v, and %+v", err, b.onDisk())
+	Must(0, b.deliver(t))
+	want := []string{"capture_set_aside spool_damaged", "capture_set_aside capture_rejected"}
+	if got := b.Audit(); !slices.Equal(got, want) || b.Status() != (wire.DeviceStatus{SetAside: 2}) {
+		t.Errorf("%q, and %+v", got, b.Status())
 	}
 }
 
-func TestACutSourceLeavesNothingInTheSpool(t *testing.T) {
-	b := newBench(t)
-	err := b.spool.Capture(t.Context(), io.MultiReader(strings.NewReader("half"), iotest.ErrReader(io.ErrUnexpectedEOF)))
-	var status wire.DeviceStatus
-	b.spool.Report(&status)
-	if left := must(os.ReadDir(b.spool.Dir)); !errors.Is(err, io.ErrUnexpectedEOF) || len(left) != 1 || status != (wire.DeviceStatus{}) {
-		t.Errorf("%v, leaving %v and %+v", err, left, status)
+func TestOnlyTheWorkstationsWordCommitsAnInstance(t *testing.T) {
+	b, references := newBench(t), make([]dimse.Reference, 4)
+	check := func(when string, want ...dimse.Verdict) {
+		if got := b.link.Commit(t.Context(), references, time.Now()); !slices.Equal(got, want) {
+			t.Errorf("%s: %x", when, got)
+		}
 	}
+	check("with no answer", slices.Repeat([]dimse.Verdict{dimse.CannotConfirm}, 4)...)
+	b.held = []wire.Holding{wire.HoldingWhole, wire.HoldingNone, wire.HoldingOtherClass, wire.HoldingDamaged}
+	check("with an empty spool", dimse.Committed, dimse.NoSuchObject, dimse.ClassConflict, dimse.CannotConfirm)
+	b.capture(t, "perhaps the second")
+	check("with a backlog", dimse.Committed, dimse.CannotConfirm, dimse.ClassConflict, dimse.CannotConfirm)
+}
+
+// The clock here is simulated.
+func TestTheCapHoldsOverAllConnections(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		budget, started := rate.NewLimiter(10_000, 1000), time.Now()
+		for range 2 {
+			near, far := net.Pipe()
+			go func() { _, _ = io.Copy(io.Discard, far) }()
+			Must(paced{near, budget}.Write(make([]byte, 50_500)))
+			Must(0, near.Close())
+		}
+		if took := time.Since(started).Round(time.Millisecond); took != 10*time.Second {
+			t.Errorf("100,000 bytes after the first burst took %v", took)
+		}
+	})
 }
 
 func TestPlainHTTPIsRefused(t *testing.T) {
-	if _, err := New(nil, "http://127.0.0.1:8444", nil, safelog.Discard()); !errors.Is(err, errURL) {
+	if _, err := NewClient("http://127.0.0.1:8444", nil, 0); !errors.Is(err, errURL) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -22,6 +22,8 @@ var (
 	errChanging   = fault.New("file_changing", "the file is still being written", "none: it is captured once it settles")
 	errUnreadable = fault.New("file_unreadable", "a file or subfolder cannot be read",
 		"let this user read it, or move it out of the watched folder")
+	errUndeletable = fault.New("file_undeletable", "a file is captured, but cannot be deleted",
+		"let this user write to the watched folder, or turn watch.delete off")
 	errNotPlain = fault.New("not_a_plain_file", "an entry is a pipe, a device, or a link to a folder or to nothing",
 		"move it out of the watched folder")
 )
@@ -70,7 +72,21 @@ func (f file) capture(ctx context.Context, capture func(context.Context, io.Read
 		return errUnreadable.Because(err)
 	}
 	defer opened.Close()
+	if hasWriter(opened) {
+		return errChanging
+	}
 	return capture(ctx, unchanged{f, opened})
+}
+
+// remove deletes a captured file, unless it has changed since.
+func (f file) remove() error {
+	if now, err := inspect(f.path); err != nil || now.stamp != f.stamp {
+		return nil
+	}
+	if err := os.Remove(f.path.Reveal()); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return errUndeletable.Because(err)
+	}
+	return nil
 }
 
 // unchanged reads a file, and fails at its end if it is no longer as it was found.

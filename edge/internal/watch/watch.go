@@ -1,5 +1,5 @@
 // Package watch captures the files that appear in a folder and its subfolders.
-// It only ever reads there. It polls, since network shares send no events.
+// Unless told to delete, it only reads there. It polls, since network shares send no events.
 package watch
 
 import (
@@ -33,7 +33,9 @@ type Config struct {
 	// Settle is how long a file must stay unchanged before it counts as whole.
 	Settle time.Duration
 	// Every is the pause between scans.
-	Every   time.Duration
+	Every time.Duration
+	// Delete removes each file once it is on stable storage in the spool.
+	Delete  bool
 	Capture func(context.Context, io.Reader) error
 	Log     *safelog.Logger
 }
@@ -140,7 +142,7 @@ func (w *Watcher) visit(ctx context.Context, pass *scan, path phi.Text, captures
 	}
 	pass.present[found.stamp] = true
 	if w.ledger.has(found.stamp) {
-		w.count(pass, found.stamp, nil)
+		w.count(pass, found.stamp, w.finish(found))
 		return
 	}
 	since, known := w.firstSeen[found.stamp]
@@ -159,12 +161,20 @@ func (w *Watcher) visit(ctx context.Context, pass *scan, path phi.Text, captures
 			if err := w.ledger.add(found.stamp); err != nil {
 				w.cfg.Log.Warn("cannot note a captured file; it will be sent again after a restart", safelog.Err(err))
 			}
+			err = w.finish(found)
 		}
 		if ctx.Err() == nil {
 			w.count(pass, found.stamp, err)
 		}
 		return nil
 	})
+}
+
+func (w *Watcher) finish(captured file) error {
+	if !w.cfg.Delete {
+		return nil
+	}
+	return captured.remove()
 }
 
 // count adds one file to the scan's totals. err is nil if the file is captured.
@@ -178,6 +188,7 @@ func (w *Watcher) count(pass *scan, file stamp, err error) {
 	case errors.Is(err, errChanging):
 		pass.counts.Waiting++
 		return
+	case errors.Is(err, errUndeletable):
 	case errors.Is(err, errNotPlain):
 		pass.counts.Skipped++
 	case errors.Is(err, errUnreadable) || errors.Is(err, spool.ErrTooLarge):
@@ -187,6 +198,6 @@ func (w *Watcher) count(pass *scan, file stamp, err error) {
 	}
 	pass.faults[file] = true
 	if !w.lastFaults[file] {
-		w.cfg.Log.Error("a file in the watched folder was not captured", safelog.Err(err))
+		w.cfg.Log.Error("a file in the watched folder needs attention", safelog.Err(err))
 	}
 }

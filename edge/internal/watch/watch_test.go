@@ -162,3 +162,23 @@ func FuzzParseLedger(f *testing.F) {
 		}
 	})
 }
+
+func TestASourceIsDeletedOnlyIfToldAndOnlyOnceItIsSafe(t *testing.T) {
+	b := newBench(t)
+	b.cfg.Delete = true
+	path, watcher := b.write("sub/scan", "first"), b.start()
+	b.before = func() error { return syscall.ENOSPC }
+	b.scan(watcher, wire.DeviceStatus{Files: 1, Waiting: 1})
+	b.before = func() error { return nil }
+	b.scan(watcher, wire.DeviceStatus{Files: 1}, "first")
+	if _, err := os.Stat(path); err == nil {
+		t.Error("the captured file is still there")
+	}
+
+	captured, _ := inspect(phi.New(b.write("sub/scan", "second")))
+	b.write("sub/scan", "written over since")
+	if _, err := os.Stat(path); captured.remove() != nil || err != nil {
+		t.Fatal(err)
+	}
+	b.scan(watcher, wire.DeviceStatus{Files: 1}, "written over since")
+}

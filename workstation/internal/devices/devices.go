@@ -17,16 +17,11 @@ import (
 	"github.com/ringfence/ringfence/internal/mqttlink"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/wire"
-	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 )
 
-const (
-	maxDevices       = 10_000
-	subscribeRefused = 0x80
-	subscribeTimeout = 30 * time.Second
-)
+const maxDevices = 10_000
 
 // A Board is safe for concurrent use. Call [Board.Load] first.
 type Board struct {
@@ -46,18 +41,10 @@ type Board struct {
 
 // Follow listens through link until ctx ends.
 func (b *Board) Follow(ctx context.Context, link mqttlink.Link, tenant rings.ID) error {
-	link.OnConnect = func(client mqtt.Client) {
-		filter := wire.StatusFilter(tenant)
-		token := client.Subscribe(filter, mqttlink.QoS, func(_ mqtt.Client, message mqtt.Message) {
-			if !b.note(ctx, tenant, message.Topic(), message.Payload()) && ctx.Err() == nil {
-				link.Log.Warn("ignored a status message that is malformed or from a revoked device")
-			}
-		})
-		answered := token.WaitTimeout(subscribeTimeout)
-		// A refusal is not the token's error.
-		if granted, ok := token.(*mqtt.SubscribeToken); ctx.Err() == nil &&
-			(!answered || !ok || token.Error() != nil || granted.Result()[filter] == subscribeRefused) {
-			link.Log.Error("the broker gave no subscription to device status; check its access rules", safelog.Err(token.Error()))
+	link.Filter = wire.StatusFilter(tenant)
+	link.OnMessage = func(message mqtt.Message, _ time.Time) {
+		if !b.note(ctx, tenant, message.Topic(), message.Payload()) && ctx.Err() == nil {
+			link.Log.Warn("ignored a status message that is malformed or from a revoked device")
 		}
 	}
 	client, err := link.Connect(ctx)

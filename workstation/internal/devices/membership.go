@@ -20,7 +20,7 @@ import (
 // Why a device is turned away.
 var (
 	ErrRevoked = fault.New(wire.CodeRevoked, "the device has been revoked", "enrol the machine as a new device, with a new token")
-	ErrToken   = fault.New("token_refused", "the enrolment token is unknown, used or expired", "make another with 'ringfence device token'")
+	ErrToken   = fault.New(wire.CodeTokenRefused, "the enrolment token is unknown, used or expired", "make another with 'ringfence device token'")
 
 	errTooMany = fault.New("too_many_devices", "the site has too many devices", "start another site").With("limit", maxDevices)
 )

@@ -13,8 +13,7 @@ const (
 	reasonGateFailed   rings.Code = "gate_failed"
 	reasonForeignEvent rings.Code = "foreign_event"
 
-	reasonAwaitingPatient rings.Code = "awaiting_patient"
-	reasonRecording       rings.Code = "recording"
+	reasonRecording rings.Code = "recording"
 )
 
 var reasons = map[rings.Code]struct{ why, next string }{
@@ -39,7 +38,7 @@ var reasons = map[rings.Code]struct{ why, next string }{
 		"a sensor's message is neither the JSON nor the binary frame that Ringfence reads", "compare what the sensor publishes with docs/formats.md",
 	},
 	policy.ReasonNoKnownMeasure: {"the readings name no measure that may leave Ring 1", "have the sensor use the names in docs/formats.md"},
-	reasonAwaitingPatient:       {"it came while no capture session was open", "name its patient with 'ringfence capture assign'"},
+	wire.ReasonAwaitingPatient:  {"it came while no capture session was open", "name its patient with 'ringfence capture assign'"},
 	reasonRecording:             {"raw audio and video never leave Ring 1", "none: it is destroyed when it expires"},
 	reasonGateFailed:            {"the gate failed on this capture", "report the log line; retry the move after an upgrade"},
 	reasonForeignEvent:          {"a cloud worker sent an audit event that is not its own", "check that every role runs a compatible release"},

@@ -22,7 +22,7 @@ func (k *Keeper) route(ctx context.Context, capture catalog.Capture, move policy
 	case wire.Label{Kind: capture.Kind}.IsRecorded():
 		return stop(policy.OutcomeRefused, reasonRecording)
 	case capture.Unassigned:
-		return stop(policy.OutcomeHeld, reasonAwaitingPatient)
+		return stop(policy.OutcomeHeld, wire.ReasonAwaitingPatient)
 	case capture.Kind == wire.KindReadings || capture.Kind == wire.KindEvents:
 		return k.passReadings(ctx, capture, move)
 	}

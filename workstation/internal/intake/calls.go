@@ -50,7 +50,7 @@ func (in *Intake) recordEvents(c call) (any, error) {
 		slices.ContainsFunc(events, func(event audit.Event) bool { return !wire.IsEventOf(edge, event) }) {
 		return nil, errCall
 	}
-	return struct{}{}, in.Catalog.Record(c.Context(), events...)
+	return len(events), in.Catalog.Record(c.Context(), events...)
 }
 
 func (in *Intake) holdings(c call) (any, error) {

@@ -1,0 +1,190 @@
+package edge
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/ringfence/ringfence/edge/internal/ring0"
+	"github.com/ringfence/ringfence/edge/internal/spool"
+	"github.com/ringfence/ringfence/edge/internal/uplink"
+	"github.com/ringfence/ringfence/hardware"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/mqttlink"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+)
+
+const (
+	clockTolerance = 30 * time.Second
+	checkTimeout   = 15 * time.Second
+)
+
+// A Finding is the result of one of the checks of [Diagnose].
+type Finding struct {
+	Check rings.Code `json:"check"`
+	// Result is "ok", "warn" or "fail".
+	Result rings.Code `json:"result"`
+	Detail string     `json:"detail"`
+	Next   string     `json:"next,omitempty"`
+}
+
+type findings []Finding
+
+func (f *findings) ok(check rings.Code, detail string) {
+	*f = append(*f, Finding{check, "ok", detail, ""})
+}
+
+func (f *findings) warn(check rings.Code, detail, next string) {
+	*f = append(*f, Finding{check, "warn", detail, next})
+}
+
+func (f *findings) fail(check rings.Code, detail, next string) {
+	*f = append(*f, Finding{check, "fail", detail, next})
+}
+
+// failed notes err, if there is one.
+func (f *findings) failed(check rings.Code, err error) bool {
+	if err != nil {
+		f.fail(check, fault.Explain(err), fault.HintOf(err))
+	}
+	return err != nil
+}
+
+// Diagnose checks the machine and its links. It changes no file, and may run
+// beside [Run]. Like a daemon, it forbids core dumps of this process.
+func Diagnose(ctx context.Context, cfg Config) []Finding {
+	var f findings
+	if f.failed("settings", cfg.validate()) {
+		return f
+	}
+	f.checkVolume(cfg)
+	f.checkDisk(cfg)
+	f.checkMemory(cfg)
+	device, err := cfg.TLS.LoadDevice()
+	if f.failed("certificate", err) {
+		return f
+	}
+	f.checkCertificates(cfg, device)
+	f.checkWorkstation(ctx, cfg, device)
+	f.checkBroker(ctx, "broker", mqttlink.Link{Address: cfg.MQTT.Address, TLS: device.Client()})
+	if cfg.Sensors.Address != "" {
+		if config, err := cfg.sensorsTLS(device); !f.failed("sensors", err) {
+			f.checkBroker(ctx, "sensors", mqttlink.Link{Address: cfg.Sensors.Address, TLS: config})
+		}
+	}
+	return f
+}
+
+func (f *findings) checkVolume(cfg Config) {
+	switch err := cfg.checkEncrypted(); {
+	case err == nil:
+		f.ok("volume", "the spool is on LUKS2")
+	case cfg.Spool.AllowUnencrypted:
+		f.warn("volume", "the spool is not on LUKS2, which spool.allow_unencrypted waives", fault.HintOf(err))
+	default:
+		f.failed("volume", errUnencrypted.Because(err))
+	}
+}
+
+func (f *findings) checkDisk(cfg Config) {
+	free, err := spool.FreeSpace(existing(cfg.spoolDir()))
+	if f.failed("disk", err) {
+		return
+	}
+	waiting, setAside, _ := spool.Survey(cfg.spoolDir()) // there is none before the first start
+	detail := fmt.Sprintf("%d MiB free, %d MiB of it in reserve; captures waiting: %d; set aside: %d", free>>20, cfg.Spool.ReserveBytes>>20, waiting, setAside)
+	switch {
+	case free <= cfg.Spool.ReserveBytes:
+		f.fail("disk", detail, fault.HintOf(spool.ErrFull))
+	case setAside > 0:
+		f.warn("disk", detail, "the log says why each was set aside; send them again from their devices")
+	default:
+		f.ok("disk", detail)
+	}
+}
+
+func (f *findings) checkMemory(cfg Config) {
+	if pool, err := ring0.New(cfg.Ring0Bytes); !f.failed("ring0", err) {
+		if detail := fmt.Sprintf("%d KiB can be locked", pool.Size()>>10); pool.Size() < cfg.Ring0Bytes {
+			f.warn("ring0", detail+", less than ring0_bytes", "raise the locked-memory limit (ulimit -l, or LimitMEMLOCK= in the systemd unit)")
+		} else {
+			f.ok("ring0", detail)
+		}
+		_ = pool.Close() // nothing was in it
+	}
+	switch areas, err := hardware.UnencryptedSwap(); {
+	case f.failed("swap", err):
+	case areas > 0:
+		f.fail("swap", "memory can be swapped to a disk in the clear", "run 'swapoff -a' and take swap out of /etc/fstab, or encrypt it")
+	default:
+		f.ok("swap", "none reaches a disk in the clear")
+	}
+	if !f.failed("core_dumps", hardware.ForbidCoreDumps()) {
+		f.ok("core_dumps", "the edge can forbid them, and does at its start")
+	}
+}
+
+func (f *findings) checkCertificates(cfg Config, device *pki.Device) {
+	from, renew, until := device.Validity()
+	detail := "device " + device.ID.String() + ", until " + until.Format(time.DateOnly)
+	switch now := time.Now(); {
+	case now.Before(from):
+		f.fail("certificate", detail+", is not valid yet", "set this machine's clock")
+	case now.After(until):
+		f.fail("certificate", detail+", has expired", "enrol again, with a token from 'ringfence device token --device "+device.ID.String()+"'")
+	case now.After(renew):
+		f.warn("certificate", detail+", is due for renewal", "keep the edge running and linked, and let it write to tls.cert_file")
+	default:
+		f.ok("certificate", detail)
+	}
+	for _, files := range []pki.Files{cfg.DICOM.TLS, cfg.HTTP.TLS} {
+		config, err := files.ForEquipment()
+		if !f.failed("certificate", err) && config != nil && time.Now().After(config.Certificates[0].Leaf.NotAfter) {
+			f.fail("certificate", files.Certificate+" has expired", "replace it, and restart the edge")
+		}
+	}
+}
+
+func (f *findings) checkWorkstation(ctx context.Context, cfg Config, device *pki.Device) {
+	_, intakeKey, keyErr := cfg.intakeKey()
+	client, err := uplink.NewClient(cfg.Workstation.URL, device.Client(), 0)
+	if f.failed("link", errors.Join(keyErr, err)) {
+		return
+	}
+	defer client.Close()
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	answer, err := uplink.Post[wire.Checked](ctx, client, wire.CheckPath, nil)
+	switch {
+	case f.failed("link", err):
+		f.warn("clock", "not compared, since the workstation gave no time", "mend the link, and check the date here")
+		return
+	case !strings.Contains(intakeKey, answer.IntakeKey):
+		f.failed("link", wire.ErrOtherWorkstation)
+	default:
+		f.ok("link", "the workstation accepts this device")
+	}
+	apart := time.Since(answer.Time).Abs().Round(time.Second)
+	if detail := apart.String() + " from the workstation's"; apart > clockTolerance {
+		f.fail("clock", detail, "turn on time synchronisation on both; audit events and expiries depend on it")
+	} else {
+		f.ok("clock", detail)
+	}
+}
+
+var errBroker = fault.New("broker_unreachable", "cannot reach the MQTT broker", "check its address, that it runs, and its certificate")
+
+// checkBroker opens no session, which would evict the running edge's.
+func (f *findings) checkBroker(ctx context.Context, check rings.Code, link mqttlink.Link) {
+	connection, err := link.Dial(ctx)
+	if err != nil {
+		f.failed(check, errBroker.About(link.Address).Because(err))
+		return
+	}
+	_ = connection.Close() // nothing was sent
+	f.ok(check, link.Address+" answers")
+}

@@ -1,0 +1,103 @@
+package desk
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ringfence/ringfence/edge/internal/ambient"
+	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive,staticcheck // For Must.
+	"github.com/ringfence/ringfence/edge/internal/session"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// In a fixture, each role's token is its name.
+type fixture struct {
+	*Box
+	t    *testing.T
+	desk *Desk
+}
+
+func newFixture(t *testing.T) fixture {
+	b := NewBox(t)
+	d := &Desk{
+		Spool: b.Spool, Journal: b.Journal, Log: safelog.Discard(),
+		Room: &session.Room{Journal: b.Journal, Life: time.Hour}, Zones: &ambient.Zones{Journal: b.Journal},
+	}
+	for _, role := range []rings.Code{RoleOperator, RoleCamera} {
+		d.Accounts = append(d.Accounts, Account{ID: rings.NewID(), Role: role, TokenSHA256: wire.TokenHash(string(role))})
+	}
+	return fixture{b, t, d}
+}
+
+// call checks the status, and returns the id in the answer.
+func (f fixture) call(token rings.Code, route, body string, status int) string {
+	f.t.Helper()
+	method, path, _ := strings.Cut(route, " ")
+	request, response := httptest.NewRequestWithContext(f.t.Context(), method, path, strings.NewReader(body)), httptest.NewRecorder()
+	request.Header.Set("Authorization", "Bearer "+string(token))
+	if strings.HasPrefix(body, "--b") {
+		request.Header.Set("Content-Type", "multipart/form-data; boundary=b")
+	}
+	f.desk.Handler().ServeHTTP(response, request)
+	var answer struct{ ID, Next string }
+	Must(0, json.Unmarshal(response.Body.Bytes(), &answer))
+	if response.Code != status || strings.Contains(response.Body.String(), "DOE") || status >= http.StatusBadRequest && answer.Next == "" {
+		f.t.Errorf("%s: %d %s", route, response.Code, response.Body)
+	}
+	return answer.ID
+}
+
+const (
+	patient = `{"patient": {"id": "DOE-1", "name": "DOE^JANE"}}`
+	part    = "--b\r\nContent-Disposition: form-data; name=f; filename=DOE.jpg\r\n\r\n"
+)
+
+func TestASessionTiesPhotosToItsPatientAlone(t *testing.T) {
+	f := newFixture(t)
+	f.call(RoleCamera, "POST /v1/photos", "before", 201)
+	id := f.call(RoleOperator, "POST /v1/sessions", patient, 201)
+	f.call(RoleOperator, "POST /v1/sessions", patient, 409)
+	f.call(RoleCamera, "POST /v1/photos?session="+id, part+"one\r\n"+part+"two\r\n--b--\r\n", 201)
+	f.call(RoleCamera, "POST /v1/photos?session=none", "late", 201)
+	f.call(RoleCamera, "POST /v1/photos?session="+rings.NewID().String(), "of another", 409)
+	f.call(RoleOperator, "DELETE /v1/sessions/"+id, "", 200)
+	f.desk.Room.Life = -time.Second
+	f.call(RoleOperator, "POST /v1/sessions", patient, 201)
+	f.call(RoleCamera, "POST /v1/photos", "expired", 201)
+
+	var got []string
+	for _, photo := range f.Drain(t.Context()) {
+		got = append(got, photo.Content+":"+photo.Patient.ID)
+	}
+	if !slices.Equal(got, []string{"before:", "one:DOE-1", "two:DOE-1", "late:", "expired:"}) {
+		t.Errorf("got %q", got)
+	}
+	if audited := f.Audit(); !slices.Equal(audited, slices.Repeat([]string{"session_opened", "session_closed"}, 2)) {
+		t.Errorf("audited %q", audited)
+	}
+}
+
+func TestARefusalHasANextStepAndStoresNothing(t *testing.T) {
+	f := newFixture(t)
+	f.call("guess", "POST /v1/photos", "DOE", 401)
+	f.call(RoleCamera, "POST /v1/sessions", patient, 403)
+	f.call(RoleCamera, "POST /v1/photos", "", 400)
+	f.call(RoleCamera, "POST /v1/photos", part+"cut short", 400)
+	f.call(RoleCamera, "GET /DOE", "", 404)
+	f.call(RoleOperator, "POST /v1/sessions", `{"patient": {"nmae": "DOE"}}`, 400)
+	f.call(RoleOperator, "POST /v1/sessions", "{\"patient\": {\"id\": \"DOE\xe9\"}}", 400)
+	f.call(RoleOperator, "POST /v1/sessions", `{"patient": {"id": "DOE", "birth_date": "01/02/1970"}}`, 422)
+	f.call(RoleOperator, "POST /v1/zones/DOE/activate", "", 404)
+	f.Free.Store(0)
+	f.call(RoleCamera, "POST /v1/photos", "DOE", 507)
+	if audited := f.Audit(); f.Status().Backlog > 0 || !slices.Equal(audited, []string{"edge_request unauthenticated", "edge_request role_forbidden"}) {
+		t.Errorf("%+v, and audited %q", f.Status(), audited)
+	}
+}

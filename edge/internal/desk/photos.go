@@ -1,0 +1,89 @@
+package desk
+
+import (
+	"errors"
+	"io"
+	"mime"
+	"mime/multipart"
+
+	"github.com/ringfence/ringfence/edge/internal/session"
+	"github.com/ringfence/ringfence/edge/internal/spool"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+)
+
+var errNoPhoto = fault.New("no_photo", "the upload is empty", "send the file as the body, or as a file of a multipart form")
+
+// Taken answers an upload, once all of it is on stable storage.
+type Taken struct {
+	Captures []rings.ID `json:"captures"`
+	// Session is absent if the captures will be held for assignment.
+	Session rings.ID `json:"session,omitzero"`
+}
+
+func (d *Desk) takePhotos(c call) (any, error) {
+	if c.ContentLength > wire.MaxCaptureBytes {
+		return nil, spool.ErrTooLarge
+	}
+	open := d.Room.Current()
+	// A camera that uploads late names its session, so that a photo never joins the next patient's.
+	switch asked := c.URL.Query(); {
+	case !asked.Has("session"):
+	case asked.Get("session") == "none":
+		open = nil
+	case open == nil || asked.Get("session") != open.ID.String():
+		return nil, session.ErrNotOpen
+	}
+	details := open.Details(wire.KindPhoto)
+	taken := Taken{Session: details.Origin}
+	err := eachFile(c, func(file io.Reader) error {
+		id, err := d.Spool.Take(c.Context(), details, &nonEmpty{source: file})
+		taken.Captures = append(taken.Captures, id)
+		return err
+	})
+	if err == nil && len(taken.Captures) == 0 {
+		err = errNoPhoto
+	}
+	return taken, err
+}
+
+// eachFile streams the files of a form, or else the body. Their names are dropped.
+func eachFile(c call, take func(io.Reader) error) error {
+	kind, parameters, _ := mime.ParseMediaType(c.Header.Get("Content-Type"))
+	if kind != "multipart/form-data" {
+		return take(c)
+	}
+	for form := multipart.NewReader(c, parameters["boundary"]); ; {
+		part, err := form.NextPart()
+		if err == io.EOF { //nolint:errorlint // A wrapped EOF is a form that was cut.
+			return nil
+		}
+		if err != nil {
+			return errCut
+		}
+		if part.FileName() == "" {
+			continue
+		}
+		if err := take(part); err != nil {
+			return err
+		}
+	}
+}
+
+// nonEmpty fails a source that has no bytes or is cut.
+type nonEmpty struct {
+	source io.Reader
+	read   int64
+}
+
+func (r *nonEmpty) Read(p []byte) (int, error) {
+	n, err := r.source.Read(p)
+	switch r.read += int64(n); {
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		err = errCut
+	case errors.Is(err, io.EOF) && r.read == 0:
+		err = errNoPhoto
+	}
+	return n, err
+}

@@ -1,0 +1,149 @@
+package uplink
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/wire"
+)
+
+const (
+	dialTimeout    = 10 * time.Second
+	stallTimeout   = time.Minute
+	receiptTimeout = 10 * time.Minute // the workstation reads the whole capture back first
+	maxAnswerBytes = 64 << 10
+	// largestWrite is one TLS record, with room to spare.
+	largestWrite = 32 << 10
+)
+
+var (
+	errURL = fault.New("workstation_url", "the workstation's address is not an https URL",
+		"give something like https://workstation.example:8444")
+	errUnreachable = fault.New("workstation_unreachable", "cannot reach the workstation",
+		"check the network and the workstation's address; 'ringfence-edge doctor' checks the certificates and the clock")
+	errNoAnswer = fault.New("no_answer", "the workstation did not grant the request",
+		"check that the address is its intake port, and read its log")
+	errRejected = fault.New("capture_rejected", "the workstation cannot open the capture",
+		"read the workstation's log; then move the entry from set-aside back into the spool and restart, or send it again from its device")
+	errRevoked = fault.New(wire.CodeRevoked, "the workstation has revoked this device",
+		"enrol the machine as a new device, in a new folder")
+	errToken = fault.New(wire.CodeTokenRefused, "the enrolment token is unknown, used or expired", "make another with 'ringfence device token'")
+)
+
+// A Client calls the workstation's intake port. It only ever dials out.
+type Client struct {
+	base *url.URL
+	http *http.Client
+}
+
+// NewClient returns a client that sends at most bytesPerSecond over all its connections, or any amount if that is 0.
+func NewClient(address string, config *tls.Config, bytesPerSecond int) (*Client, error) {
+	base, err := url.Parse(address)
+	if err != nil || base.Scheme != "https" || base.Hostname() == "" {
+		return nil, errURL.About(address)
+	}
+	budget := rate.NewLimiter(rate.Inf, largestWrite)
+	if bytesPerSecond > 0 {
+		budget = rate.NewLimiter(rate.Limit(bytesPerSecond), min(bytesPerSecond, largestWrite))
+	}
+	// No proxy and no redirects: either would reach an address that no setting names.
+	return &Client{base, &http.Client{
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Transport: &http.Transport{
+			DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+				socket, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, address)
+				if err != nil {
+					return nil, err
+				}
+				return paced{socket, budget}, nil
+			},
+			TLSClientConfig: config, TLSHandshakeTimeout: stallTimeout,
+			ResponseHeaderTimeout: receiptTimeout, IdleConnTimeout: time.Minute,
+			MaxIdleConnsPerHost: parallel + 2, WriteBufferSize: 64 << 10,
+		},
+	}}, nil
+}
+
+// Host returns the workstation's name or address.
+func (c *Client) Host() string { return c.base.Hostname() }
+
+// Close ends idle connections.
+func (c *Client) Close() { c.http.CloseIdleConnections() }
+
+// paced keeps a connection within its budget, and gives up on one that has gone quiet without closing.
+type paced struct {
+	net.Conn
+	budget *rate.Limiter
+}
+
+func (p paced) Write(data []byte) (written int, err error) {
+	for written < len(data) && err == nil {
+		piece := data[written:min(len(data), written+p.budget.Burst())]
+		time.Sleep(p.budget.ReserveN(time.Now(), len(piece)).Delay())
+		_ = p.SetWriteDeadline(time.Now().Add(stallTimeout)) // if it fails, so does the write
+		var n int
+		n, err = p.Conn.Write(piece)
+		written += n
+	}
+	return written, err
+}
+
+// Post sends request as JSON, and reads the answer.
+func Post[Answer any](ctx context.Context, c *Client, path string, request any) (answer Answer, err error) {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return answer, err
+	}
+	call, err := c.request(ctx, http.MethodPost, path, bytes.NewReader(body))
+	if err == nil {
+		err = c.do(call, &answer)
+	}
+	return answer, err
+}
+
+func (c *Client) request(ctx context.Context, method, path string, body io.Reader) (*http.Request, error) {
+	return http.NewRequestWithContext(ctx, method, c.base.JoinPath(path).String(), body)
+}
+
+func (c *Client) do(request *http.Request, answer any) error {
+	response, err := c.http.Do(request)
+	for _, pinned := range []error{pki.ErrOtherSite, pki.ErrServerName} {
+		if errors.Is(err, pinned) {
+			return pinned
+		}
+	}
+	if err != nil {
+		return errUnreachable.Because(err)
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
+	if err != nil {
+		return errNoAnswer.Because(err)
+	}
+	if response.StatusCode == http.StatusOK && json.Unmarshal(body, answer) == nil {
+		return nil
+	}
+	var rejection wire.Rejection
+	_ = json.Unmarshal(body, &rejection) // the status is enough to go on
+	switch {
+	case response.StatusCode == http.StatusUnprocessableEntity:
+		return errRejected
+	case rejection.Code == wire.CodeRevoked:
+		return errRevoked
+	case rejection.Code == wire.CodeTokenRefused:
+		return errToken
+	}
+	return errNoAnswer.With("HTTP status", int64(response.StatusCode))
+}

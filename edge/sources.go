@@ -1,0 +1,129 @@
+package edge
+
+import (
+	"context"
+	"crypto/tls"
+	"net"
+	"path/filepath"
+
+	"github.com/ringfence/ringfence/edge/internal/ambient"
+	"github.com/ringfence/ringfence/edge/internal/desk"
+	"github.com/ringfence/ringfence/edge/internal/sensors"
+	"github.com/ringfence/ringfence/edge/internal/session"
+	"github.com/ringfence/ringfence/edge/internal/watch"
+	"github.com/ringfence/ringfence/internal/dimse"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/httpserve"
+	"github.com/ringfence/ringfence/internal/mqttlink"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy/phi"
+)
+
+var errListen = fault.New("listen", "cannot listen", "set dicom.listen and http.listen to a free host:port each")
+
+// openSources readies those that the settings name. A taken port fails the start.
+func (a *agent) openSources(ctx context.Context) error {
+	room := &session.Room{Journal: a.journal, Life: a.cfg.HTTP.SessionLife, Log: a.log}
+	a.loops = append(a.loops, room.Run)
+	for _, source := range []struct {
+		setting string
+		open    func() error
+	}{
+		{a.cfg.Watch.Folder, a.openFolder},
+		{a.cfg.DICOM.Listen, func() error { return a.openDICOM(ctx) }},
+		{a.cfg.HTTP.Listen, func() error { return a.openHTTP(ctx, room) }},
+		{a.cfg.Sensors.Address, func() error { return a.openSensors(room) }},
+	} {
+		if source.setting == "" {
+			continue
+		}
+		if err := source.open(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *agent) openFolder() error {
+	cfg := a.cfg.Watch
+	watcher, err := watch.New(watch.Config{
+		Folder: phi.New(cfg.Folder), Ledger: filepath.Join(a.cfg.DataDir, "watched"),
+		Settle: cfg.Settle, Every: cfg.Every, Delete: cfg.Delete, Capture: a.spool.Capture, Log: a.log,
+	})
+	if err != nil {
+		return err
+	}
+	a.loops, a.reports = append(a.loops, watcher.Run), append(a.reports, watcher.Report)
+	return nil
+}
+
+// listen also returns the TLS settings that files give, or nil if they are unset.
+func (a *agent) listen(ctx context.Context, address string, files pki.Files) (net.Listener, *tls.Config, error) {
+	config, err := files.ForEquipment()
+	if err != nil {
+		return nil, nil, err
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	if err != nil {
+		return nil, nil, errListen.About(address).Because(err)
+	}
+	a.closers = append(a.closers, listener)
+	return listener, config, nil
+}
+
+func (a *agent) openDICOM(ctx context.Context) error {
+	cfg := a.cfg.DICOM
+	listener, config, err := a.listen(ctx, cfg.Listen, cfg.TLS)
+	if err != nil {
+		return err
+	}
+	a.dicomAddress = listener.Addr().String()
+	server := &dimse.Server{
+		Store: a.spool.Capture, Commit: a.uplink.Commit, Title: cfg.Title, Callers: cfg.Callers, TLS: config, Log: a.log,
+		Refused: func(why error) { a.journal.Refused(wire.EventCallerRefused, a.journal.System(), why) },
+	}
+	a.loops = append(a.loops, func(ctx context.Context) error { return server.Serve(ctx, listener) })
+	return nil
+}
+
+func (a *agent) openHTTP(ctx context.Context, room *session.Room) error {
+	zones := &ambient.Zones{Limits: a.cfg.Zones, File: filepath.Join(a.cfg.DataDir, "zones.json"), Spool: a.spool, Journal: a.journal, Log: a.log}
+	if err := zones.Load(); err != nil {
+		return err
+	}
+	listener, config, err := a.listen(ctx, a.cfg.HTTP.Listen, a.cfg.HTTP.TLS)
+	if err != nil {
+		return err
+	}
+	if config != nil {
+		listener = tls.NewListener(listener, config)
+	}
+	front := &desk.Desk{Accounts: a.cfg.HTTP.Accounts, Spool: a.spool, Room: room, Zones: zones, Journal: a.journal, Log: a.log}
+	a.loops = append(a.loops, func(ctx context.Context) error { return httpserve.Serve(ctx, listener, front.Handler(), a.log) })
+	return nil
+}
+
+func (a *agent) openSensors(room *session.Room) (err error) {
+	cfg := a.cfg.Sensors
+	link := mqttlink.Link{Address: cfg.Address, ClientID: a.device.ID, Log: a.log}
+	if link.TLS, err = a.cfg.sensorsTLS(a.device); err != nil {
+		return err
+	}
+	gatherer, err := sensors.New(sensors.Config{
+		Link: link, Filter: cfg.Topic, Window: cfg.Window, Batch: cfg.Batch, Ledger: filepath.Join(a.cfg.DataDir, "sensors.json"),
+		Spool: a.spool, Room: room, Journal: a.journal,
+	})
+	if err != nil {
+		return err
+	}
+	a.loops = append(a.loops, gatherer.Run)
+	return nil
+}
+
+func (cfg Config) sensorsTLS(device *pki.Device) (*tls.Config, error) {
+	if cfg.Sensors.Plaintext || cfg.Sensors.TLS != (pki.Files{}) {
+		return cfg.Sensors.TLS.ForEquipment()
+	}
+	return device.Client(), nil
+}
