@@ -33,9 +33,10 @@ func Clean(pixels *dicom.Encapsulated) (int, error) {
 	s := newStream(pixels.Fragments)
 	var opaque error
 	for s.at < s.size {
+		start := s.at
 		err := s.frame()
 		if errors.Is(err, ErrOpaque) {
-			opaque = err
+			opaque, s.at = err, max(s.at, start+1) // or the same frame would be found again
 		} else if err != nil {
 			return 0, err
 		}
@@ -182,7 +183,6 @@ func (s *stream) frame() error {
 		return err
 	}
 	if follow == nil {
-		s.at++
 		return ErrOpaque
 	}
 	return follow()

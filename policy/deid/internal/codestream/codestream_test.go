@@ -124,7 +124,7 @@ func TestFragmentsMayBeCutAnywhere(t *testing.T) {
 }
 
 func TestWhatCannotBeFollowedIsOpaque(t *testing.T) {
-	for _, frame := range []string{"\x00\x00\x01\xB3 a video", "\xFF\xD8\xFF\xE1\x40\x00" + secret, taintedJP2[:20]} {
+	for _, frame := range []string{"\x00\x00\x01\xB3 a video", "\xFF\xD8\xFF\xE1\x40\x00" + secret, taintedJP2[:20], jp2Signature} {
 		if _, err := clean(frame); !errors.Is(err, ErrOpaque) {
 			t.Errorf("%q: %v", frame, err)
 		}

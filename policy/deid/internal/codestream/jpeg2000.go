@@ -77,7 +77,6 @@ func (s *stream) jp2() error {
 			return s.j2k()
 		}
 		if length < 8 || s.at+length > s.size {
-			s.at++
 			return ErrOpaque
 		}
 		if kind != "jP  " && kind != "ftyp" && kind != "jp2h" {
