@@ -34,9 +34,10 @@ type Config struct {
 	} `toml:"spool"`
 
 	Workstation struct {
-		URL            string `toml:"url"`
-		IntakeKeyFile  string `toml:"intake_key_file" path:"true"`
-		BytesPerSecond int    `toml:"bytes_per_second"`
+		URL            string        `toml:"url"`
+		IntakeKeyFile  string        `toml:"intake_key_file" path:"true"`
+		BytesPerSecond int           `toml:"bytes_per_second"`
+		GiveWay        time.Duration `toml:"give_way"`
 	} `toml:"workstation"`
 
 	MQTT struct {
@@ -91,6 +92,7 @@ type Account = desk.Account
 func DefaultConfig() Config {
 	cfg := Config{Ring0Bytes: 4 << 20}
 	cfg.Spool.ReserveBytes = 256 << 20
+	cfg.Workstation.GiveWay = 10 * time.Second
 	cfg.MQTT.Heartbeat = 10 * time.Second
 	cfg.Watch.Settle, cfg.Watch.Every = 2*time.Second, time.Second
 	cfg.HTTP.SessionLife = time.Hour

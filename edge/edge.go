@@ -121,7 +121,7 @@ func (a *agent) openStorage() error {
 		Dir: a.cfg.spoolDir(), Device: source, IntakeKey: intakeKey, Memory: memory,
 		Reserve: a.cfg.Spool.ReserveBytes, Free: spool.FreeSpace, Audit: a.journal.Record, Log: a.log,
 	})
-	a.uplink = &uplink.Uplink{Client: client, Spool: a.spool, Journal: a.journal, Device: a.device, Log: a.log}
+	a.uplink = &uplink.Uplink{Client: client, Spool: a.spool, Journal: a.journal, Device: a.device, GiveWay: a.cfg.Workstation.GiveWay, Log: a.log}
 	return errors.Join(err, durable.Sweep(a.cfg.DataDir, 0))
 }
 

@@ -3,6 +3,7 @@ package edge
 import (
 	"context"
 	"crypto/tls"
+	"io"
 	"net"
 	"path/filepath"
 
@@ -79,8 +80,13 @@ func (a *agent) openDICOM(ctx context.Context) error {
 		return err
 	}
 	a.dicomAddress = listener.Addr().String()
+	store := func(ctx context.Context, instance io.Reader) error {
+		a.uplink.Heard()
+		defer a.uplink.Heard()
+		return a.spool.Capture(ctx, instance)
+	}
 	server := &dimse.Server{
-		Store: a.spool.Capture, Commit: a.uplink.Commit, Title: cfg.Title, Callers: cfg.Callers, TLS: config, Log: a.log,
+		Store: store, Commit: a.uplink.Commit, Title: cfg.Title, Callers: cfg.Callers, TLS: config, Log: a.log,
 		Refused: func(why error) { a.journal.Refused(wire.EventCallerRefused, a.journal.System(), why) },
 	}
 	a.loops = append(a.loops, func(ctx context.Context) error { return server.Serve(ctx, listener) })

@@ -39,6 +39,16 @@ func Program(t testing.TB, name string) string {
 	return ""
 }
 
+// Kernel returns the folder into which a Debian kernel package for amd64 was unpacked.
+func Kernel(t testing.TB) string {
+	t.Helper()
+	root := os.Getenv("RINGFENCE_KERNEL")
+	if images, _ := filepath.Glob(filepath.Join(root, "boot", "vmlinuz-*")); root == "" || len(images) == 0 {
+		t.Skip("needs a kernel for QEMU: run tools/fetch-kernel FOLDER, and set RINGFENCE_KERNEL to the folder")
+	}
+	return root
+}
+
 // Python returns the path of a Python interpreter that can import modules.
 func Python(t testing.TB, modules ...string) string {
 	t.Helper()

@@ -33,6 +33,7 @@ const (
 	destination  rings.Code = "edge_spool"
 	asideFolder             = "set-aside"
 	draftsFolder            = "drafts"
+	roomyBytes              = 1 << 30
 	tendEvery               = time.Second
 )
 
@@ -204,10 +205,16 @@ func (s *Spool) write(ctx context.Context, manifest wire.Manifest, dataKey rings
 
 func (s *Spool) checkRoom() error {
 	free, err := s.Free(s.Dir)
-	if err == nil && free < s.Reserve+roomCheckBytes {
+	if err == nil && free-s.Reserve < roomCheckBytes {
 		return ErrFull
 	}
 	return err
+}
+
+// IsRoomy reports whether the disk is far from full.
+func (s *Spool) IsRoomy() bool {
+	free, err := s.Free(s.Dir)
+	return err == nil && free-s.Reserve > roomyBytes
 }
 
 // Run prepares drafts, and destroys recordings that expire here, until ctx ends.

@@ -37,8 +37,11 @@ type Uplink struct {
 	Spool   *spool.Spool
 	Journal *journal.Journal
 	Device  *pki.Device
+	// GiveWay is how long into a scanner's burst uploads wait.
+	GiveWay time.Duration
 	Log     *safelog.Logger
 
+	burst
 	delivered, duplicates atomic.Int64
 	// warnedAt, in Unix nanoseconds, keeps one outage from being logged by every loop.
 	warnedAt atomic.Int64
@@ -77,6 +80,7 @@ func (u *Uplink) sendCaptures(ctx context.Context) error {
 		if !ok {
 			return nil
 		}
+		u.giveWay(ctx)
 		err := u.deliver(ctx, item)
 		// It is kept through the pause, or it would fail the other senders in turn.
 		if u.after(ctx, err, &pause); err != nil {

@@ -139,6 +139,32 @@ func TestTheCapHoldsOverAllConnections(t *testing.T) {
 	})
 }
 
+// The clock here is simulated too.
+func TestUploadsGiveWayToABurstForALimitedTimeAndNotOnATightDisk(t *testing.T) {
+	b := NewBox(t)
+	for _, c := range []struct {
+		free        int64
+		burst, want time.Duration
+	}{{1 << 40, 2 * time.Second, 2 * time.Second}, {1 << 40, time.Minute, 10 * time.Second}, {1 << 29, time.Minute, 0}} {
+		synctest.Test(t, func(t *testing.T) {
+			b.Free.Store(c.free)
+			link, started := &Uplink{Spool: b.Spool, GiveWay: 10 * time.Second}, time.Now()
+			link.Heard()
+			go func() {
+				for time.Since(started) < c.burst {
+					time.Sleep(lull / 2)
+					link.Heard()
+				}
+			}()
+			link.giveWay(t.Context())
+			if waited := time.Since(started).Round(time.Second); waited != c.want {
+				t.Errorf("%+v: waited %v", c, waited)
+			}
+			time.Sleep(2 * c.burst)
+		})
+	}
+}
+
 func TestPlainHTTPIsRefused(t *testing.T) {
 	if _, err := NewClient("http://127.0.0.1:8444", nil, 0); !errors.Is(err, errURL) {
 		t.Errorf("got %v", err)

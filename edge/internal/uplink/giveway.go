@@ -1,0 +1,45 @@
+package uplink
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/ringfence/ringfence/internal/task"
+)
+
+// lull is the silence that ends a scanner's burst.
+const lull = 200 * time.Millisecond
+
+// A burst is a run of instances, each close on the last.
+type burst struct {
+	mu          sync.Mutex
+	began, last time.Time
+}
+
+// Heard notes that a scanner has sent an instance.
+func (b *burst) Heard() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	now := time.Now()
+	if now.Sub(b.last) >= lull {
+		b.began = now
+	}
+	b.last = now
+}
+
+func (b *burst) isYoungerThan(age time.Duration) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return time.Since(b.last) < lull && time.Since(b.began) < age
+}
+
+// giveWay leaves the processor and the disk to a scanner, which waits for every
+// acknowledgement, unless the spool could fill meanwhile.
+func (u *Uplink) giveWay(ctx context.Context) {
+	for since := time.Now(); time.Since(since) < u.GiveWay && u.isYoungerThan(u.GiveWay) && u.Spool.IsRoomy(); {
+		if !task.Sleep(ctx, lull/4) {
+			return
+		}
+	}
+}
