@@ -60,10 +60,10 @@ func newMachine(t *testing.T) *machine {
 			}
 		}
 	}
-	must(0, filepath.WalkDir(kernel, func(path string, entry fs.DirEntry, err error) error {
+	must(0, fs.WalkDir(os.DirFS(kernel), ".", func(path string, entry fs.DirEntry, err error) error {
 		name, _, isModule := strings.Cut(entry.Name(), ".ko")
 		if order := slices.Index(modules, name); isModule && order >= 0 {
-			put(fmt.Sprintf("modules/%02d-%s", order, entry.Name()), must(os.ReadFile(path)))
+			put(fmt.Sprintf("modules/%02d-%s", order, entry.Name()), must(fs.ReadFile(os.DirFS(kernel), path)))
 		}
 		return err
 	}))

@@ -20,6 +20,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/ringfence/ringfence/hardware"
 	"github.com/ringfence/ringfence/internal/apiclient"
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/dicom/tag"
@@ -270,6 +271,10 @@ func TestALargeCaptureCrossesALineThatKeepsFailing(t *testing.T) {
 		t.Errorf("%d bytes were carried, or a part is left", carried)
 	}
 	w.awaitAudit("edge_started")
+	waived := hardware.CheckEncrypted(string(w.Site)) != nil
+	if shown := get[[]wire.Device](w, "/v1/devices")[0].Status.Unencrypted; shown != waived || (w.audited()["encryption_waived"] == 1) != waived {
+		t.Errorf("the waiver is shown: %v; audited: %v", shown, w.audited())
+	}
 	checked := doctor()
 	testenv.Eventually(t, "the doctor is done", checked.hasExited)
 	checked.wantOutput("ok    link", "ok    clock", "ok    broker", "ok    certificate", "ok    core_dumps", "swap")

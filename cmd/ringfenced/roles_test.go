@@ -85,7 +85,7 @@ func (c *clinic) carry() {
 func TestTheRolesRunAsSeparateProcesses(t *testing.T) { newClinic(t).carry() }
 
 func TestTheRolesRunOnOutsideServices(t *testing.T) {
-	mosquitto, s3 := testenv.Program(t, "mosquitto"), s3test.Start(t)
+	server, s3 := testenv.Program(t, "mosquitto"), s3test.Start(t)
 	c := newClinic(t)
 	for _, store := range []string{"WORKSTATION_RING1", "WORKSTATION_RING2", "CLOUD_RING2", "CLOUD_RING3"} {
 		c.set(store+"_FOLDER=", store+"_S3_ENDPOINT="+s3.Config.Endpoint,
@@ -99,11 +99,14 @@ func TestTheRolesRunOnOutsideServices(t *testing.T) {
 	}))
 	t.Cleanup(func() { must(0, temporal.Stop()) })
 	host, port, _ := net.SplitHostPort(c.mqtt)
-	// Without "user", a Mosquitto started by root could not read the keys. For anyone else it does nothing.
+	// Without "user", a broker started by root could not read the keys. For anyone else it does nothing.
 	must(0, os.WriteFile(c.path("mosquitto.conf"), fmt.Appendf(nil,
-		"user root\nlistener %s %s\ncafile %s\ncertfile %s\nkeyfile %s\nrequire_certificate true\nuse_identity_as_username true\n",
-		port, host, tls.CA, tls.Certificate, tls.Key), 0o600))
-	start(t, mosquitto, nil, "-c", c.path("mosquitto.conf"))
+		"user root\nlistener %s %s\ncafile %s\ncertfile %s\nkeyfile %s\nrequire_certificate true\nuse_identity_as_username true\n"+
+			"use_username_as_clientid true\nacl_file %s\n", port, host, tls.CA, tls.Certificate, tls.Key, c.path("acl")), 0o600))
+	_, station, err := tls.LoadAs(pki.RoleWorkstation)
+	must(0, os.WriteFile(c.path("acl"), fmt.Appendf(nil,
+		"pattern write ringfence/+/devices/%%u/status\nuser %s\ntopic read ringfence/+/devices/+/status\n", must(station, err).ID), 0o600))
+	start(t, server, nil, "-c", c.path("mosquitto.conf"))
 
 	c.carry()
 	for ring, want := range map[rings.Ring]int{rings.Local: 8, rings.Features: 9, rings.Public: 1} {

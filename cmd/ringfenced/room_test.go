@@ -83,10 +83,10 @@ func (r room) summaries() (all []record.Record) {
 }
 
 func TestReadingsAndPhotosFindTheirPatientThroughMosquitto(t *testing.T) {
-	mosquitto, publisher, broker := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub"), testenv.FreeAddress(t)
+	server, publisher, broker := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub"), testenv.FreeAddress(t)
 	conf := filepath.Join(t.TempDir(), "mosquitto.conf")
 	must(0, os.WriteFile(conf, fmt.Appendf(nil, "listener %s 127.0.0.1\nallow_anonymous true\npersistence false\n", portOf(broker)), 0o600))
-	start(t, mosquitto, nil, "-c", conf)
+	start(t, server, nil, "-c", conf)
 	awaitPort(t, portOf(broker))
 	r := newRoom(t, "EDGE_SENSORS_ADDRESS="+broker, "EDGE_SENSORS_PLAINTEXT=true", "EDGE_SENSORS_WINDOW=200ms")
 	publish := func(from, to int) {

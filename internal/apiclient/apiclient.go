@@ -17,7 +17,8 @@ import (
 
 var (
 	errCA   = fault.New("ca_file", "cannot read the site's CA certificate", "give the path of the site's ca.pem")
-	errCall = fault.New("api_call", "a call to the workstation's API failed", "read the workstation's log")
+	errCall = fault.New("api_call", "a call to the workstation's API failed",
+		"check its address and that it runs, and read its log")
 )
 
 // A Refusal is an answer other than success.

@@ -295,15 +295,17 @@ func (r *recording) SetDeadline(time.Time) error { return nil }
 func FuzzAssociation(f *testing.F) {
 	f.Add(slices.Concat(usualRequest(maxLength(16)), echoPDU, storePDU, dataPDU(0, "ab"), dataPDU(flagLast, "cd"), releasePDU))
 	f.Add(slices.Concat(usualRequest(), storePDU, dataPDU(0, "ab"), pdu(pduAbort, make([]byte, 4))))
+	f.Add(slices.Concat(usualRequest(proposal(commitContext, commitmentClass, explicitLittleEndian)),
+		actionPDUs(actionCommit, transactionSet(explicitLittleEndian, instanceUID, "2.25.404")), releasePDU))
 	f.Fuzz(func(t *testing.T, traffic []byte) {
-		server := &Server{Log: safelog.Discard(), Store: func(_ context.Context, instance io.Reader) error {
+		server := &Server{Log: safelog.Discard(), Commit: holdsOneInstance, Store: func(_ context.Context, instance io.Reader) error {
 			file, err := io.ReadAll(instance)
 			if string(file[preambleSize:][:4]) != "DICM" || len(dataSetOf(file)) > len(traffic) {
 				t.Errorf("stored %q", file)
 			}
 			return err
 		}}
-		a := &association{server: server, link: &link{socket: &recording{traffic: bytes.NewReader(traffic)}}}
+		a := &association{server: server, reports: &reporting{seats: make(chan struct{}, 1)}, link: &link{socket: &recording{traffic: bytes.NewReader(traffic)}}}
 		if err := a.run(t.Context(), make(chan struct{}, 1)); err != nil && !strings.HasPrefix(string(fault.CodeOf(err)), "dicom_") {
 			t.Errorf("ended with %v", err)
 		}

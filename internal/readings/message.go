@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/fault"
@@ -52,17 +53,33 @@ func Parse(payload []byte) (Message, error) {
 
 func parseJSON(payload []byte) (Message, error) {
 	var sent struct {
-		Time   time.Time          `json:"time"`
+		Time   string             `json:"time"`
 		Values map[string]samples `json:"values"`
 	}
 	if json.Unmarshal(payload, &sent) != nil || len(sent.Values) == 0 {
 		return Message{}, ErrMalformed
 	}
-	message := Message{Time: sent.Time, Samples: map[string][]float64{}}
+	taken, err := parseTime(sent.Time)
+	if err != nil {
+		return Message{}, ErrMalformed
+	}
+	message := Message{Time: taken, Samples: map[string][]float64{}}
 	for name, values := range sent.Values {
 		message.Samples[name] = values
 	}
 	return message, nil
+}
+
+// parseTime needs a zone, since a reading an hour out could join another patient's session.
+func parseTime(text string) (time.Time, error) {
+	if text == "" {
+		return time.Time{}, nil
+	}
+	text = strings.Replace(text, " ", "T", 1)
+	if taken, err := time.Parse(time.RFC3339, text); err == nil {
+		return taken, nil
+	}
+	return time.Parse("2006-01-02T15:04:05Z0700", text)
 }
 
 // samples are a number or a list of numbers. A null is a sample that the sensor missed, and not a zero.

@@ -55,10 +55,19 @@ func TestAMissedSampleIsNotAZero(t *testing.T) {
 	}
 }
 
+func TestTheUsualSpellingsOfATimeAgree(t *testing.T) {
+	for _, text := range []string{"2030-01-31T09:30:00Z", "2030-01-31 10:30:00+01:00", "2030-01-31T04:30:00.000-0500"} {
+		got, err := Parse([]byte(`{"time": "` + text + `", "values": {"a": 1}}`))
+		if err != nil || !got.Time.Equal(time.Date(2030, 1, 31, 9, 30, 0, 0, time.UTC)) {
+			t.Errorf("%s gave %v, %v", text, got.Time, err)
+		}
+	}
+}
+
 func TestWhatIsAmbiguousIsRefused(t *testing.T) {
 	for _, payload := range []string{
 		"", "72", `{"heart_rate": 72}`, `{"values": {"a": "1,5"}}`, `{"values": {"a": 1e999}}`, `{"time": "01/02/2025", "values": {"a": 1}}`,
-		string(frame("ecg")), string(frame("", 1)), string(frame("ecg", 1, 2)[:frameFixed+6]),
+		`{"time": "2030-01-31T09:30:00", "values": {"a": 1}}`, string(frame("ecg")), string(frame("", 1)), string(frame("ecg", 1, 2)[:frameFixed+6]),
 	} {
 		if _, err := Parse([]byte(payload)); !errors.Is(err, ErrMalformed) {
 			t.Errorf("%q gave %v", payload, err)

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// WindowPrefix, with its version, is followed by one entry after another.
+	// WindowPrefix ends in its version, and is followed by one entry after another.
 	WindowPrefix = "RFREADS\x01"
 	// EntryOverhead is what an entry adds to its topic and payload: the time of arrival and two lengths.
 	EntryOverhead = 8 + 2 + 2

@@ -97,7 +97,7 @@ func create(dir, host string) error {
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(draft)
+	defer os.RemoveAll(draft) //nolint:errcheck // After the rename it is gone.
 	if err := fill(Site(draft), host); err != nil {
 		return err
 	}

@@ -53,7 +53,7 @@ func (t EnrolmentToken) Text() string {
 // ParseEnrolmentToken reads [EnrolmentToken.Text], even if a terminal wrapped it.
 func ParseEnrolmentToken(text string) (EnrolmentToken, error) {
 	encoded, ok := strings.CutPrefix(strings.Join(strings.Fields(strings.TrimPrefix(text, "\uFEFF")), ""), tokenPrefix)
-	raw, err := base64.RawURLEncoding.DecodeString(encoded)
+	raw, err := base64.RawURLEncoding.Strict().DecodeString(encoded)
 	if !ok || err != nil || len(raw) != tokenSecretSize+sha256.Size {
 		return EnrolmentToken{}, errToken
 	}

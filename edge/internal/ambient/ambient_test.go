@@ -15,7 +15,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive,staticcheck // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/readings"
 	"github.com/ringfence/ringfence/internal/wire"

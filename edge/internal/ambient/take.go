@@ -152,7 +152,7 @@ func (t *take) isOver(unit time.Duration) bool {
 
 // finish commits a take, and audits whether it was kept.
 func (z *Zones) finish(f *feed, t *take) {
-	defer f.take.Store(nil)
+	f.take.Store(nil)
 	err := error(errNothingHeard)
 	if t.pipe != nil {
 		_ = t.pipe.Close() // it never fails

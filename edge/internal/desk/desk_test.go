@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/edge/internal/ambient"
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive,staticcheck // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
 	"github.com/ringfence/ringfence/edge/internal/session"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -91,7 +91,7 @@ func TestARefusalHasANextStepAndStoresNothing(t *testing.T) {
 	f.call(RoleCamera, "POST /v1/photos", "", 400)
 	f.call(RoleCamera, "POST /v1/photos", part+"cut short", 400)
 	f.call(RoleCamera, "GET /DOE", "", 404)
-	f.call(RoleOperator, "POST /v1/sessions", `{"patient": {"nmae": "DOE"}}`, 400)
+	f.call(RoleOperator, "POST /v1/sessions", `{"patient": {"surname": "DOE"}}`, 400)
 	f.call(RoleOperator, "POST /v1/sessions", "{\"patient\": {\"id\": \"DOE\xe9\"}}", 400)
 	f.call(RoleOperator, "POST /v1/sessions", `{"patient": {"id": "DOE", "birth_date": "01/02/1970"}}`, 422)
 	f.call(RoleOperator, "POST /v1/zones/DOE/activate", "", 404)

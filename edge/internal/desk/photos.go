@@ -56,7 +56,7 @@ func eachFile(c call, take func(io.Reader) error) error {
 	}
 	for form := multipart.NewReader(c, parameters["boundary"]); ; {
 		part, err := form.NextPart()
-		if err == io.EOF { //nolint:errorlint // A wrapped EOF is a form that was cut.
+		if err == io.EOF { // A wrapped EOF is a form that was cut.
 			return nil
 		}
 		if err != nil {

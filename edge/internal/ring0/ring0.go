@@ -69,7 +69,7 @@ func (p *Pool) Copy(ctx context.Context, dst io.Writer, src io.Reader) error {
 			return err
 		}
 		clear(buffer[:n])
-		if readErr == io.EOF { //nolint:errorlint // A wrapped EOF is a cut source, not its end.
+		if readErr == io.EOF { // A wrapped EOF is a cut source, not its end.
 			return nil
 		}
 		if readErr != nil {

@@ -10,7 +10,7 @@ import (
 
 	mqtt "github.com/eclipse/paho.mqtt.golang"
 
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive,staticcheck // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
 	"github.com/ringfence/ringfence/edge/internal/session"
 	"github.com/ringfence/ringfence/edge/internal/spool"
 	"github.com/ringfence/ringfence/internal/mqttlink"

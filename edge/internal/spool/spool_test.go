@@ -14,7 +14,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive,staticcheck // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
 	"github.com/ringfence/ringfence/edge/internal/spool"
 	"github.com/ringfence/ringfence/internal/wire"
 )

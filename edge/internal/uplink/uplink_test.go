@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -19,7 +20,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive,staticcheck // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
 	"github.com/ringfence/ringfence/internal/dimse"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/pki/pkitest"
@@ -76,12 +77,17 @@ func TestACaptureIsDeletedOnItsOwnReceiptAlone(t *testing.T) {
 	b := newBench(t)
 	b.capture(t, "MARKER")
 	for name, answer := range map[string]func(http.ResponseWriter, wire.Receipt){
-		"an empty 200":     func(http.ResponseWriter, wire.Receipt) {},
-		"another capture":  func(w http.ResponseWriter, r wire.Receipt) { r.Capture = rings.NewID(); honest(w, r) },
-		"another size":     func(w http.ResponseWriter, r wire.Receipt) { r.Size--; honest(w, r) },
-		"a server error":   func(w http.ResponseWriter, r wire.Receipt) { w.WriteHeader(503); honest(w, r) },
+		"an empty 200":    func(http.ResponseWriter, wire.Receipt) {},
+		"another capture": func(w http.ResponseWriter, r wire.Receipt) { r.Capture = rings.NewID(); honest(w, r) },
+		"another size":    func(w http.ResponseWriter, r wire.Receipt) { r.Size--; honest(w, r) },
+		"a server error": func(w http.ResponseWriter, r wire.Receipt) {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			honest(w, r)
+		},
 		"a cut connection": func(http.ResponseWriter, wire.Receipt) { panic(http.ErrAbortHandler) },
-		"a redirect":       func(w http.ResponseWriter, _ wire.Receipt) { w.Header().Set("Location", "/x"); w.WriteHeader(303) },
+		"a redirect": func(w http.ResponseWriter, _ wire.Receipt) {
+			http.Redirect(w, &http.Request{URL: &url.URL{}}, "/x", http.StatusSeeOther)
+		},
 	} {
 		b.answer = answer
 		if err := b.deliver(t); err == nil || b.Status().Backlog != 1 {

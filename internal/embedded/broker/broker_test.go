@@ -2,20 +2,26 @@ package broker
 
 import (
 	"errors"
+	"sync"
 	"testing"
 
 	mqtt "github.com/eclipse/paho.mqtt.golang"
 
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/pki/pkitest"
+	"github.com/ringfence/ringfence/internal/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 )
 
+var revoked sync.Map
+
+func isRevoked(id rings.ID) bool { _, found := revoked.Load(id); return found }
+
 func start(t *testing.T, site pkitest.Site, listen string) (*Broker, error) {
 	credentials, _ := site.Machine(t, pki.RoleWorkstation)
-	running, err := Start(Config{Listen: listen, Dir: t.TempDir(), Tenant: site.Tenant, Credentials: credentials, Log: safelog.Discard()})
+	running, err := Start(Config{Listen: listen, Dir: t.TempDir(), Tenant: site.Tenant, Credentials: credentials, IsRevoked: isRevoked, Log: safelog.Discard()})
 	if err == nil {
 		t.Cleanup(func() { _ = running.Stop() })
 	}
@@ -30,6 +36,26 @@ func connect(t *testing.T, running *Broker, site pkitest.Site, role rings.Code) 
 	token := client.Connect()
 	token.Wait()
 	return client, identity, token.Error()
+}
+
+func TestARevokedDeviceIsThrownOffAndKeptOut(t *testing.T) {
+	site := pkitest.NewSite(t)
+	running, err := start(t, site, "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	edge, device, edgeErr := connect(t, running, site, pki.RoleEdge)
+	other, _, otherErr := connect(t, running, site, pki.RoleEdge)
+	revoked.Store(device.ID, true)
+	if err := errors.Join(edgeErr, otherErr, running.Disconnect(device.ID)); err != nil {
+		t.Fatal(err)
+	}
+	testenv.Eventually(t, "the device is thrown off", func() bool { return !edge.IsConnected() })
+	options := edge.OptionsReader()
+	again := mqtt.NewClient(mqtt.NewClientOptions().AddBroker("tls://" + running.Address).SetTLSConfig(options.TLSConfig()).SetClientID("again")).Connect()
+	if again.Wait(); again.Error() == nil || !other.IsConnectionOpen() {
+		t.Errorf("coming back gave %v, and the other device is connected: %v", again.Error(), other.IsConnectionOpen())
+	}
 }
 
 func TestADeviceSpeaksForItselfAlone(t *testing.T) {

@@ -22,11 +22,11 @@ import (
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/intake"
-	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:staticcheck // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
 )
 
-func image(patient, instance int) []byte {
-	return Must(synthetic.Encode(synthetic.CT.Image(patient, instance)))
+func image(patient int) []byte {
+	return Must(synthetic.Encode(synthetic.CT.Image(patient, 1)))
 }
 
 func rewound(upload intake.Upload) intake.Upload {
@@ -39,7 +39,7 @@ func TestTheSameContentIsStoredOnceEvenAtOnce(t *testing.T) {
 	receipts := make([]wire.Receipt, 8)
 	var uploads sync.WaitGroup
 	for i := range receipts {
-		uploads.Go(func() { receipts[i] = Must(station.Accept(t.Context(), station.Seal(image(1, 1)))) })
+		uploads.Go(func() { receipts[i] = Must(station.Accept(t.Context(), station.Seal(image(1)))) })
 	}
 	uploads.Wait()
 	originals := slices.DeleteFunc(receipts, func(r wire.Receipt) bool { return r.Duplicate })
@@ -50,9 +50,9 @@ func TestTheSameContentIsStoredOnceEvenAtOnce(t *testing.T) {
 
 func TestOneUIDWithOtherContentIsAnotherCaptureOfTheSeries(t *testing.T) {
 	station := New(t)
-	first := station.Add(image(1, 1))
+	first := station.Add(image(1))
 	second := station.Add(Must(synthetic.Encode(synthetic.CT.Image(1, 1).SetText(tag.KVP, "80"))))
-	other := station.Add(image(2, 1))
+	other := station.Add(image(2))
 	series := Must(station.Catalog.PendingSeries(t.Context(), 10))
 	if station.Status().Ring1 != 3 || len(series) != 2 || first.Patient != second.Patient || first.Patient == other.Patient {
 		t.Errorf("%+v in %d series", station.Status(), len(series))
@@ -61,13 +61,13 @@ func TestOneUIDWithOtherContentIsAnotherCaptureOfTheSeries(t *testing.T) {
 
 func TestALostReceiptIsGivenAgain(t *testing.T) {
 	station := New(t)
-	upload := station.Seal(image(1, 1))
+	upload := station.Seal(image(1))
 	first := Must(station.Accept(t.Context(), upload))
 	station.Damage(first.Capture)
 	if again := Must(station.Accept(t.Context(), rewound(upload))); again != first || station.Status().Ring1 != 1 {
 		t.Errorf("got %+v after %+v", again, first)
 	}
-	if copied := Must(station.Accept(t.Context(), station.Seal(image(1, 1)))); !copied.Duplicate {
+	if copied := Must(station.Accept(t.Context(), station.Seal(image(1)))); !copied.Duplicate {
 		t.Error("the receipt was given without mending the stored copy")
 	}
 	if got := station.Audit()[:3]; !slices.Equal(got, []string{"capture allowed", "transfer allowed", "transfer allowed"}) {
@@ -77,10 +77,10 @@ func TestALostReceiptIsGivenAgain(t *testing.T) {
 
 func TestASoundCopyReplacesADamagedOne(t *testing.T) {
 	station := New(t)
-	capture := station.Add(image(1, 1))
+	capture := station.Add(image(1))
 	station.Damage(capture.Object)
 	Must(0, station.Catalog.Settle(t.Context(), capture, catalog.StateHeld, "object_damaged"))
-	receipt := Must(station.Accept(t.Context(), station.Seal(image(1, 1))))
+	receipt := Must(station.Accept(t.Context(), station.Seal(image(1))))
 	mended := Must(station.Catalog.Capture(t.Context(), capture.ID))
 	if receipt.Duplicate || mended.Object != receipt.Capture || station.Status() != (wire.Status{Ring1: 1, Pending: 1}) {
 		t.Errorf("%+v gave %+v", receipt, station.Status())
