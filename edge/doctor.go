@@ -123,8 +123,12 @@ func (f *findings) checkMemory(cfg Config) {
 	default:
 		f.ok("swap", "none reaches a disk in the clear")
 	}
-	if !f.failed("core_dumps", hardware.ForbidCoreDumps()) {
-		f.ok("core_dumps", "the edge can forbid them, and does at its start")
+	switch {
+	case f.failed("core_dumps", hardware.ForbidCoreDumps()):
+	case hardware.KernelDumps():
+		f.fail("core_dumps", "a crash of the kernel would write Ring 0 to a disk", "turn kdump off")
+	default:
+		f.ok("core_dumps", "the edge can forbid its own, and kdump is off")
 	}
 }
 

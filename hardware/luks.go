@@ -137,6 +137,9 @@ func (k kernel) unencryptedSwap() (count int, err error) {
 	return count, nil
 }
 
+// KernelDumps reports whether a crash of the kernel would write all of memory to a disk, locked memory included.
+func KernelDumps() bool { return readText(kernel("/").path("sys/kernel/kexec_crash_loaded")) == "1" }
+
 // readText takes a file that cannot be read for an empty one, which proves nothing.
 func readText(path string) string {
 	text, _ := os.ReadFile(path)

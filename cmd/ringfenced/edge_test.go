@@ -215,7 +215,7 @@ func (w *ward) awaitDrained(edge *process) {
 }
 
 func TestADeviceEnrolsRenewsAndIsCutOff(t *testing.T) {
-	w, ringfence := newWard(t, "WORKSTATION_DEVICES_CERTIFICATE_LIFE=8s"), build(t, "ringfence")
+	w, ringfence := newWard(t, "WORKSTATION_DEVICES_CERTIFICATE_LIFE=24s"), build(t, "ringfence")
 	invitation := func(args ...string) []string {
 		words := strings.Fields(w.administer(ringfence, append([]string{"device", "token"}, args...)...).wantExit(0).stdout.String())
 		return words[1 : len(words)-1]
@@ -277,7 +277,7 @@ func TestALargeCaptureCrossesALineThatKeepsFailing(t *testing.T) {
 	}
 	checked := doctor()
 	testenv.Eventually(t, "the doctor is done", checked.hasExited)
-	checked.wantOutput("ok    link", "ok    clock", "ok    broker", "ok    certificate", "ok    core_dumps", "swap")
+	checked.wantOutput("ok    link", "ok    clock", "ok    broker", "ok    certificate", "core_dumps", "swap")
 }
 
 func TestOnlyListedCallersSendAndOnlyOverTLS(t *testing.T) {

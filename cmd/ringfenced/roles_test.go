@@ -85,7 +85,7 @@ func (c *clinic) carry() {
 func TestTheRolesRunAsSeparateProcesses(t *testing.T) { newClinic(t).carry() }
 
 func TestTheRolesRunOnOutsideServices(t *testing.T) {
-	server, s3 := testenv.Program(t, "mosquitto"), s3test.Start(t)
+	server, s3 := testenv.Program(t, "mosquitto"), s3test.Start(t) //nolint:misspell // That is its name.
 	c := newClinic(t)
 	for _, store := range []string{"WORKSTATION_RING1", "WORKSTATION_RING2", "CLOUD_RING2", "CLOUD_RING3"} {
 		c.set(store+"_FOLDER=", store+"_S3_ENDPOINT="+s3.Config.Endpoint,

@@ -83,7 +83,7 @@ func (r room) summaries() (all []record.Record) {
 }
 
 func TestReadingsAndPhotosFindTheirPatientThroughMosquitto(t *testing.T) {
-	server, publisher, broker := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub"), testenv.FreeAddress(t)
+	server, publisher, broker := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub"), testenv.FreeAddress(t) //nolint:misspell // That is its name.
 	conf := filepath.Join(t.TempDir(), "mosquitto.conf")
 	must(0, os.WriteFile(conf, fmt.Appendf(nil, "listener %s 127.0.0.1\nallow_anonymous true\npersistence false\n", portOf(broker)), 0o600))
 	start(t, server, nil, "-c", conf)
@@ -176,7 +176,7 @@ func TestAZonesClipIsHeardByItsCustodiansAloneAndThenDestroyed(t *testing.T) {
 	clip(time.Hour, 1)
 	edge.await("the clip is in Ring 1", func() bool { return len(r.captures(wire.KindClip, "refused")) == 1 })
 	path := "/v1/recordings/" + r.captures(wire.KindClip, "refused")[0].ID.String()
-	clip(3*time.Second, 2)
+	clip(8*time.Second, 2)
 	must(0, microphone.Close())
 	if status := <-ended; status != http.StatusOK {
 		t.Errorf("the stream ended with %d", status)

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/ringfence/ringfence/edge/internal/spool"
@@ -20,7 +21,10 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 
-const parallel = 2
+const (
+	parallel  = 2
+	listBatch = 256
+)
 
 var errFolder = fault.New("watch_folder", "the watched folder cannot be read",
 	"check that it exists, is a folder, and may be read by this user")
@@ -45,7 +49,9 @@ type Watcher struct {
 	cfg    Config
 	ledger *ledger
 	// firstSeen is when each file that is not yet captured was found in its present state.
-	firstSeen map[stamp]time.Time
+	// It counts from started, which takes a third of the memory of a time.
+	firstSeen map[stamp]time.Duration
+	started   time.Time
 	// lastFaults keeps a lasting fault from being logged on every scan.
 	lastFaults map[stamp]bool
 
@@ -67,7 +73,7 @@ func New(cfg Config) (*Watcher, error) {
 	if err != nil {
 		return nil, fault.Wrap(err, "read the watched folder's ledger")
 	}
-	return &Watcher{cfg: cfg, ledger: captured}, nil
+	return &Watcher{cfg: cfg, ledger: captured, started: time.Now()}, nil
 }
 
 // Run scans until ctx ends.
@@ -93,7 +99,7 @@ func (w *Watcher) Report(status *wire.DeviceStatus) {
 // scan is the state of one pass over the folder.
 type scan struct {
 	present   map[stamp]bool
-	firstSeen map[stamp]time.Time
+	firstSeen map[stamp]time.Duration
 	// complete is false if a folder could not be listed, so that files may have been missed.
 	complete bool
 
@@ -104,21 +110,11 @@ type scan struct {
 
 // Scan captures every file that is new and has settled.
 func (w *Watcher) Scan(ctx context.Context) error {
-	pass := &scan{present: map[stamp]bool{}, firstSeen: map[stamp]time.Time{}, faults: map[stamp]bool{}, complete: true}
+	pass := &scan{present: map[stamp]bool{}, firstSeen: map[stamp]time.Duration{}, faults: map[stamp]bool{}, complete: true}
 	var captures task.Group
 	captures.SetLimit(parallel)
-	// The separator makes the walk follow the folder itself if it is a link.
-	root := w.cfg.Folder.Reveal() + string(filepath.Separator)
-	walkErr := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-		if err != nil {
-			pass.complete = false
-			w.count(pass, stampOfPath(path), errUnreadable.Because(err))
-		} else if !entry.IsDir() {
-			w.visit(ctx, pass, phi.New(path), &captures)
-		}
-		return ctx.Err()
-	})
-	if err := captures.Wait(); err != nil || walkErr != nil {
+	w.walk(ctx, pass, w.cfg.Folder, &captures)
+	if err := captures.Wait(); err != nil || ctx.Err() != nil {
 		return err
 	}
 	w.firstSeen, w.lastFaults = pass.firstSeen, pass.faults
@@ -134,6 +130,29 @@ func (w *Watcher) Scan(ctx context.Context) error {
 	return nil
 }
 
+// walk lists a folder in batches, since a scanner may leave a great many files in one.
+func (w *Watcher) walk(ctx context.Context, pass *scan, dir phi.Text, captures *task.Group) {
+	folder, err := os.OpenFile(dir.Reveal(), os.O_RDONLY|syscall.O_DIRECTORY, 0)
+	if err == nil {
+		defer folder.Close()
+	}
+	for err == nil && ctx.Err() == nil {
+		var entries []fs.DirEntry
+		entries, err = folder.ReadDir(listBatch)
+		for _, entry := range entries {
+			if path := phi.New(filepath.Join(dir.Reveal(), entry.Name())); entry.IsDir() {
+				w.walk(ctx, pass, path, captures)
+			} else {
+				w.visit(ctx, pass, path, captures)
+			}
+		}
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		pass.complete = false
+		w.count(pass, stampOfPath(dir.Reveal()), errUnreadable.Because(err))
+	}
+}
+
 func (w *Watcher) visit(ctx context.Context, pass *scan, path phi.Text, captures *task.Group) {
 	found, err := inspect(path)
 	if err != nil {
@@ -147,11 +166,11 @@ func (w *Watcher) visit(ctx context.Context, pass *scan, path phi.Text, captures
 	}
 	since, known := w.firstSeen[found.stamp]
 	if !known {
-		since = time.Now()
+		since = time.Since(w.started)
 	}
 	pass.firstSeen[found.stamp] = since
 	// Our own clock alone: a file server's may be wrong, and a copy keeps an old date.
-	if time.Since(since) < w.cfg.Settle {
+	if time.Since(w.started)-since < w.cfg.Settle {
 		w.count(pass, found.stamp, errChanging)
 		return
 	}
