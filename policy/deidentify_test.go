@@ -2,7 +2,9 @@ package policy
 
 import (
 	"bytes"
+	"context"
 	"errors"
+	"image"
 	"io"
 	"math"
 	"testing"
@@ -30,8 +32,8 @@ func captureOf(t *testing.T, data *dicom.DataSet) Capture { return captureOfFile
 
 func captureOfFile(t *testing.T, file []byte) Capture {
 	return Capture{
-		Content: bytes.NewReader(file), Size: int64(len(file)), Profile: profile(t, "safe-harbor"),
-		PatientKey: rings.NewKey(), Pseudonym: rings.NewID(),
+		Content: bytes.NewReader(file), Size: int64(len(file)), Pseudonym: rings.NewID(),
+		Options: deid.Options{Profile: profile(t, "safe-harbor"), Key: rings.NewKey()},
 	}
 }
 
@@ -47,7 +49,9 @@ func profile(t *testing.T, name string) *deid.Profile {
 func TestARecordHasAHeaderAndMeasuresButNoIdentityOrPixels(t *testing.T) {
 	gate, audited := newGate()
 	capture := captureOf(t, cleanImage().SetText(tag.SOPClassUID, "1.2.840.10008.5.1.4.1.1.7").Remove(tag.BurnedInAnnotation))
-	capture.Measures = map[rings.Code]float64{"noise": 0.25, "broken": math.Inf(1), "DOE^JANE": 1}
+	capture.Measure = func(context.Context, []image.Rectangle, bool) (Features, error) {
+		return Features{Measures: map[rings.Code]float64{"noise": 0.25, "broken": math.Inf(1), "DOE^JANE": 1}}, nil
+	}
 	cleared, err := gate.Deidentify(t.Context(), newMove(rings.Local, rings.Features), capture)
 	if err != nil {
 		t.Fatal(err)
@@ -70,18 +74,19 @@ func TestARecordHasAHeaderAndMeasuresButNoIdentityOrPixels(t *testing.T) {
 }
 
 func TestWhatTheGateStops(t *testing.T) {
+	t.Setenv("PATH", "") // so that Tesseract clears nothing
 	class := func(uid string) *dicom.DataSet { return cleanImage().SetText(tag.SOPClassUID, uid) }
 	whole := encode(t, cleanImage())
 	keepsIdentity, noPseudonym := captureOfFile(t, whole), captureOfFile(t, whole)
-	keepsIdentity.Profile, noPseudonym.Pseudonym = profile(t, "foi-legal"), rings.ID{}
+	keepsIdentity.Options.Profile, noPseudonym.Pseudonym = profile(t, "foi-legal"), rings.ID{}
 	for _, c := range []struct {
 		capture Capture
 		want    Refusal
 	}{
 		{captureOf(t, cleanImage().SetText(tag.BurnedInAnnotation, "YES")), Refusal{OutcomeHeld, deid.ReasonBurnedInAnnotation}},
 		{captureOf(t, class("1.2.840.10008.5.1.4.1.1.6.1").SetText(tag.Modality, "US")), Refusal{OutcomeHeld, deid.ReasonUltrasound}},
-		{captureOf(t, class("1.2.840.10008.5.1.4.1.1.77.1.4").SetText(tag.Modality, "XC")), Refusal{OutcomeHeld, deid.ReasonPhoto}},
-		{captureOfFile(t, []byte("\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR")), Refusal{OutcomeHeld, deid.ReasonPhoto}},
+		{captureOf(t, class("1.2.840.10008.5.1.4.1.1.77.1.4").SetText(tag.Modality, "XC")), Refusal{OutcomeHeld, deid.ReasonFacePhoto}},
+		{captureOfFile(t, []byte("\x00\x00\x00\x18ftypheic\x00\x00\x00\x00")), Refusal{OutcomeHeld, "heic"}},
 		{
 			captureOf(t, class("1.2.840.10008.5.1.4.1.1.104.1").SetBytes(tag.EncapsulatedDocument, []byte("%PDF-1.4"))),
 			Refusal{OutcomeHeld, deid.ReasonEmbeddedDocument},

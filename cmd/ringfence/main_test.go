@@ -27,7 +27,7 @@ func TestScripts(t *testing.T) {
 	})
 }
 
-// image PATH KIND PATIENT INSTANCE makes a file. KIND is ct, us, cut, or twin for
+// image PATH KIND PATIENT INSTANCE makes a file. KIND is ct, us, photo, cut, or twin for
 // another image with the same UIDs.
 func makeImage(ts *testscript.TestScript, _ bool, args []string) {
 	patient, _ := strconv.Atoi(args[2])
@@ -36,6 +36,8 @@ func makeImage(ts *testscript.TestScript, _ bool, args []string) {
 	switch args[1] {
 	case "us":
 		data = synthetic.Ultrasound.Image(patient, instance)
+	case "photo":
+		data = synthetic.Photograph.Image(patient, instance)
 	case "twin":
 		data.SetInt(tag.KVP, 80)
 	}

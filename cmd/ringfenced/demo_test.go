@@ -97,7 +97,7 @@ func TestEveryCorpusFileIsAccountedForOnce(t *testing.T) {
 func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 	dir, input := t.TempDir(), t.TempDir()
 	writeImages(input, 40, 10)
-	must(0, os.WriteFile(filepath.Join(input, "held"), must(synthetic.Encode(synthetic.Ultrasound.Image(99, 1))), 0o600))
+	must(0, os.WriteFile(filepath.Join(input, "held"), must(synthetic.Encode(synthetic.Photograph.Image(99, 1))), 0o600))
 	for stage, reached := range []func() bool{
 		func() bool {
 			return len(must(filepath.Glob(filepath.Join(dir, "site", "workstation", "data", "temporal", "*")))) > 0

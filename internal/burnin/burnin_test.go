@@ -1,14 +1,18 @@
 package burnin
 
 import (
+	"bytes"
+	"context"
 	"errors"
 	"image"
 	"image/color"
-	"image/draw"
+	"image/png"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
+	"golang.org/x/image/draw"
 	"golang.org/x/image/font"
 	"golang.org/x/image/font/opentype"
 	"golang.org/x/image/math/fixed"
@@ -209,4 +213,67 @@ func FuzzParseWords(f *testing.F) {
 			}
 		}
 	})
+}
+
+// readable reports whether Tesseract, shown a label's place alone, reads four of its characters in a row.
+func readable(ctx context.Context, s scene, l label, found *Findings) bool {
+	place := l.ink.Inset(-4).Intersect(s.picture.Rect)
+	masked := image.NewGray(place)
+	draw.Draw(masked, place, s.picture, place.Min, draw.Src)
+	for _, box := range found.Boxes() {
+		draw.Draw(masked, box, image.Black, image.Point{}, draw.Src)
+	}
+	page := image.NewGray(image.Rectangle{Max: place.Size().Mul(3)})
+	draw.CatmullRom.Scale(page, page.Rect, masked, place, draw.Src, nil)
+	var file bytes.Buffer
+	must(0, png.Encode(&file, page))
+	judge := tesseract
+	judge.Args = []string{"stdin", "stdout", "--psm", "7"}
+	read := strings.ToUpper(string(must(judge.Run(ctx, file.Bytes()))))
+	for i := range len(l.text) - 3 {
+		if strings.Contains(read, strings.ToUpper(l.text[i:i+4])) {
+			return true
+		}
+	}
+	return false
+}
+
+// namesReleased counts the labels that can be read in scenes that Tesseract cleared.
+// It spares the check where the detector has masked every label already.
+func namesReleased(ctx context.Context, scenes int) (checked, leaks int) {
+	for seed := range uint64(scenes) {
+		s := newScene(untunedSeeds + seed)
+		found := detect(s.picture)
+		if !slices.ContainsFunc(s.labels, func(l label) bool { return !isMasked(found, l.ink) }) {
+			continue
+		}
+		checked++
+		must(0, found.Verify(ctx, 1, still(s.picture)))
+		for _, l := range s.labels {
+			if found.Check == NoTextLeft && !isMasked(found, l.ink) && readable(ctx, s, l, found) {
+				leaks++
+			}
+		}
+	}
+	return checked, leaks
+}
+
+func TestWhatTheDetectorMissesIsNotReadableOnceCleared(t *testing.T) {
+	testenv.Program(t, "tesseract")
+	s := newScene(untunedSeeds)
+	if !slices.ContainsFunc(s.labels, func(l label) bool { return readable(t.Context(), s, l, &Findings{}) }) {
+		t.Fatal("the judge reads nothing even without masks")
+	}
+	if checked, leaks := namesReleased(t.Context(), 250); leaks > 0 {
+		t.Errorf("%d names can be read in %d scenes", leaks, checked)
+	}
+}
+
+func BenchmarkNamesReleased(b *testing.B) {
+	testenv.Program(b, "tesseract")
+	for b.Loop() {
+		checked, leaks := namesReleased(b.Context(), 2000)
+		b.ReportMetric(float64(checked), "scenes-with-a-miss")
+		b.ReportMetric(float64(leaks), "names-readable")
+	}
 }

@@ -105,7 +105,8 @@ func median(group []*glyph, of func(*glyph) int) int {
 // evidence weighs the marks of lettering, and is above zero for text. The weights
 // are a logistic fit to the scenes that the tests generate, from seeds under 1,000.
 func (l *line) evidence(picture *image.Gray) float64 {
-	if l.stems < 2.5 || l.Dx() < l.height() {
+	// Lettering has more than one stem for each height's worth of its length.
+	if length := float64(l.Dx()) / float64(l.height()); length < 1 || l.stems < max(2.5, 0.75*length) {
 		return math.Inf(-1)
 	}
 	isolation := l.isolation(picture)

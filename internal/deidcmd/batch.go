@@ -97,7 +97,7 @@ func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *o
 		if ctx.Err() != nil {
 			break
 		}
-		if err := errors.Join(j.scrub(stage, options), stage.close()); err != nil {
+		if err := errors.Join(j.scrub(ctx, stage, options), stage.close()); err != nil {
 			return errOutput.Because(err)
 		}
 		if err := out.commit(j, stage); err != nil {
@@ -109,7 +109,7 @@ func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *o
 }
 
 // scrub returns an error only if the output cannot be written, which would stop every other file too.
-func (j *job) scrub(stage *stage, options deid.Options) error {
+func (j *job) scrub(ctx context.Context, stage *stage, options deid.Options) error {
 	j.capture = rings.NewID()
 	if j.input.Err != nil {
 		j.fail(j.input.Err)
@@ -125,7 +125,7 @@ func (j *job) scrub(stage *stage, options deid.Options) error {
 		return err
 	}
 	err = fault.Catch(func() (err error) {
-		j.result, err = deid.Scrub(file, source, size, options)
+		j.result, err = deid.Scrub(ctx, file, source, size, options)
 		return err
 	})
 	switch {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ringfence/ringfence/hardware/devices"
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/deidcmd/tracefile"
 	"github.com/ringfence/ringfence/internal/durable"
@@ -33,8 +34,9 @@ var pixelModes = map[string]deid.PixelMode{"auto": deid.PixelsAuto, "keep": deid
 type deidFlags struct {
 	in, out                                 string
 	profile, pixels, keyFile, trace, report string
-	set                                     []string
-	json                                    bool
+	devices                                 string
+	set, masks                              []string
+	json, reviewed                          bool
 }
 
 // Deid returns the command "deid".
@@ -42,15 +44,17 @@ func Deid() *cobra.Command {
 	var f deidFlags
 	command := &cobra.Command{
 		Use:   "deid IN OUT",
-		Short: "De-identify DICOM files",
+		Short: "De-identify DICOM files and photos",
 		Long: `De-identify a folder, a file or a zip archive into the folder OUT. IN is only read.
 Each file is written as OUT/study/series/instance.dcm, named by its new UIDs.
 
-A file that may show a name in its pixels is held, and one that cannot be read is
-refused. Neither is written, neither stops the others, and either makes the exit
-status 1. The listing names input files, so treat it as you treat IN.`,
+Text that is burned into an image is masked. A file that may still show a name or
+a face is held, and one that cannot be read is refused. Neither is written, neither
+stops the others, and either makes the exit status 1. The listing names input
+files, so treat it as you treat IN.`,
 		Example: `  ringfence deid scans/ shared/
   ringfence deid study.zip shared/ --profile research --key-file study.key --report summary.pdf
+  ringfence deid echo/ shared/ --pixels mask --mask 0,0,800,60
   ringfence deid scans/ mended/ --profile internal-repair --set PatientID=4711 --trace repairs.jsonl`,
 		Args: cobra.ExactArgs(2),
 		RunE: func(command *cobra.Command, args []string) error {
@@ -60,7 +64,11 @@ status 1. The listing names input files, so treat it as you treat IN.`,
 	}
 	flags := command.Flags()
 	flags.StringVar(&f.profile, "profile", "safe-harbor", "a `name` from 'ringfence profile list', or the path of a .toml file")
-	flags.StringVar(&f.pixels, "pixels", "auto", "the `mode` for images that may show text: auto and mask hold them, keep releases them")
+	flags.StringVar(&f.pixels, "pixels", "auto", "the `mode` for images that may show text: auto masks, and holds what no device profile "+
+		"or Tesseract clears; mask trusts the masking; keep releases them as they are")
+	flags.StringArrayVar(&f.masks, "mask", nil, "paint the box `x,y,width,height` black in every image; may be repeated")
+	flags.StringVar(&f.devices, "devices", "", "add the device profiles in this TOML `file`")
+	flags.BoolVar(&f.reviewed, "reviewed", false, "a person has looked at the head scans and photos, and lets them leave")
 	flags.StringVar(&f.keyFile, "key-file", "", "give the same UIDs, codes and date shifts in every run, by the secret in this `file`, made if absent")
 	flags.StringVar(&f.trace, "trace", "", "append every decision to this `file`")
 	flags.StringVar(&f.report, "report", "", "write a summary of this run's decisions to this PDF `file`")
@@ -124,8 +132,8 @@ func (f *deidFlags) conclude(account *account, profile *deid.Profile, trace *tra
 }
 
 func (f *deidFlags) options() (deid.Options, error) {
-	pixels, known := pixelModes[strings.ToLower(f.pixels)]
-	if !known {
+	pixels, isMode := pixelModes[strings.ToLower(f.pixels)]
+	if !isMode {
 		return deid.Options{}, errPixels.About(f.pixels)
 	}
 	profile, err := deid.Load(f.profile)
@@ -136,7 +144,22 @@ func (f *deidFlags) options() (deid.Options, error) {
 			profile, err = profile.Replacing(attribute, value)
 		}
 	}
-	return deid.Options{Profile: profile, Pixels: pixels, Key: rings.NewKey()}, err
+	if err != nil {
+		return deid.Options{}, err
+	}
+	known, err := devices.Load(f.devices)
+	if err != nil {
+		return deid.Options{}, err
+	}
+	options := deid.Options{Profile: profile, Pixels: pixels, Key: rings.NewKey(), Devices: known.Boxes, Reviewed: f.reviewed}
+	for _, text := range f.masks {
+		box, err := devices.ParseBox(text)
+		if err != nil {
+			return deid.Options{}, err
+		}
+		options.Masks = append(options.Masks, box)
+	}
+	return options, nil
 }
 
 func (f *deidFlags) checkPaths() error {

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -90,11 +91,20 @@ func (o *output) commit(j *job, from *stage) error {
 	}
 	study, series, instance := j.result.Trace.UIDs()
 	name := filepath.Join(o.folder, study, series, instance)
-	j.output = name + ".dcm"
+	if j.result.Extension != ".dcm" {
+		name = filepath.Join(o.folder, "photos", instance)
+	}
+	j.output = name + j.result.Extension
 	err := move(from.path, j.output)
 	if errors.Is(err, fs.ErrExist) {
-		j.output, err = moveBeside(from.path, name)
+		j.output, err = moveBeside(from.path, name, j.result.Extension)
 	}
+	for _, derivative := range j.result.Derivatives {
+		if err == nil {
+			err = durable.WriteFile(strings.TrimSuffix(j.output, j.result.Extension)+"."+string(derivative.Name)+".jpg", derivative.Content)
+		}
+	}
+	j.result.Derivatives = nil // the job may wait a while to be reported
 	if err != nil {
 		return errOutput.Because(err)
 	}
@@ -135,14 +145,14 @@ func checkThenRename(from, to string) error {
 
 // moveBeside is for a file whose UID is taken. A copy of what is there adds
 // nothing, and a different file gets its checksum added to its name.
-func moveBeside(from, name string) (string, error) {
+func moveBeside(from, name, extension string) (string, error) {
 	sum, err := digest(from)
 	if err != nil {
 		return "", err
 	}
-	path := name + ".dcm"
+	path := name + extension
 	if there, err := digest(path); err != nil || !bytes.Equal(there, sum) {
-		path = name + "-" + hex.EncodeToString(sum[:8]) + ".dcm"
+		path = name + "-" + hex.EncodeToString(sum[:8]) + extension
 	}
 	return path, os.Rename(from, path)
 }

@@ -118,7 +118,7 @@ func listDecisions(w io.Writer, trace io.Reader, q query, asJSON bool) error {
 			if asJSON {
 				err = encoder.Encode(decisionLine{r.Capture, r.Time, r.ScopeUID(d), d})
 			} else {
-				_, err = fmt.Fprintf(out, "  %-8s  %-36s %4d  %-12s  %-31s  %s\n", d.Action, d.Target, d.Count, d.Scope, d.Reason, d.Source)
+				_, err = fmt.Fprintf(out, "  %-8s  %-36s %4d  %-12s  %-31s  %s%s\n", d.Action, d.Target, d.Count, d.Scope, d.Reason, d.Source, ofPixels(d))
 			}
 		}
 		return fault.Wrap(err, "print the decisions")
@@ -152,4 +152,15 @@ func writeReport(path string, trace io.Reader, q query) error {
 		return errReport.About(path).Because(err)
 	}
 	return nil
+}
+
+// ofPixels returns the rule and the box of a decision on pixels, the box as --mask takes it.
+func ofPixels(d deid.Decision) string {
+	switch r := d.Region; {
+	case r != [4]uint32{}:
+		return fmt.Sprintf("  %s %d,%d,%d,%d", d.Rule, r[0], r[1], r[2], r[3])
+	case d.Rule != "":
+		return "  " + d.Rule
+	}
+	return ""
 }

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"text/tabwriter"
 
@@ -46,7 +47,7 @@ func (a *account) tellRings(out io.Writer) {
 		read, plural(read, "file"), min(a.added, read), max(0, read-a.added-a.edge.SetAside))
 	fmt.Fprintf(out, "  Ring 1  sealed PHI\t%5d\t%s, of which %d held and %d refused\n",
 		a.status.Ring1, plural(a.status.Ring1, "capture"), a.status.Held, a.status.Refused)
-	fmt.Fprintf(out, "  Ring 2  de-identified\t%5d\t%s, without pixels\n", a.status.Ring2, plural(a.status.Ring2, "record"))
+	fmt.Fprintf(out, "  Ring 2  de-identified\t%5d\t%s of headers and features\n", a.status.Ring2, plural(a.status.Ring2, "record"))
 	fmt.Fprintf(out, "  Ring 3  public\t%5d\t%s\n", a.status.Ring3, plural(a.status.Ring3, "release"))
 }
 
@@ -61,7 +62,7 @@ func (a *account) tellStops(out io.Writer) {
 	add("SET ASIDE", a.edge.SetAside, "capture", wire.Reason{Code: "capture_rejected", Why: "it is damaged in the edge's spool; the log says more"})
 	add("skipped", a.edge.Skipped, "item", wire.Reason{Code: "not_a_plain_file", Why: "a pipe, a device, or a link to a folder or to nothing"})
 	for _, stop := range a.stops {
-		add(string(stop.State), stop.Captures, "capture", stop.Reason)
+		add(strings.ReplaceAll(string(stop.State), "_", " "), stop.Captures, "capture", stop.Reason)
 	}
 	if a.inward != nil {
 		asked := *a.inward
@@ -93,22 +94,24 @@ func (a *account) tellRelease(out io.Writer) {
 	for _, group := range table.Groups {
 		maps.Copy(present, group.Means)
 	}
-	measures := slices.Sorted(maps.Keys(present))
-	fmt.Fprintf(out, "The release: mean image quality, for groups of at least %d patients\n  modality\tpatients", table.K)
-	for _, measure := range measures {
-		fmt.Fprintf(out, "\t%s", measure)
-	}
-	for _, group := range table.Groups {
-		fmt.Fprintf(out, "\n  %s\t%8d", strings.ToUpper(string(group.Name)), group.Patients)
-		for _, measure := range measures {
-			if mean, ok := group.Means[measure]; ok {
-				fmt.Fprintf(out, "\t%.4f", mean)
-			} else {
-				fmt.Fprint(out, "\t-")
-			}
+	row := func(name string, cell func(policy.Group) string) {
+		fmt.Fprint(out, "  ", name)
+		for _, group := range table.Groups {
+			fmt.Fprintf(out, "\t%10s", cell(group))
 		}
+		fmt.Fprintln(out)
 	}
-	fmt.Fprintln(out)
+	fmt.Fprintf(out, "The release: means, for groups of at least %d patients\n", table.K)
+	row("modality", func(group policy.Group) string { return strings.ToUpper(string(group.Name)) })
+	row("patients", func(group policy.Group) string { return strconv.Itoa(group.Patients) })
+	for _, measure := range slices.Sorted(maps.Keys(present)) {
+		row(string(measure), func(group policy.Group) string {
+			if mean, ok := group.Means[measure]; ok {
+				return strconv.FormatFloat(mean, 'f', 4, 64)
+			}
+			return "-"
+		})
+	}
 }
 
 func (a *account) tellPlaces(out io.Writer) {

@@ -9,7 +9,7 @@ import (
 )
 
 // clinic has two groups that can be released, one with enough images but too
-// few patients, and an ultrasound that is held.
+// few patients, and a photograph that is held.
 var clinic = []struct {
 	modality         synthetic.Modality
 	patients, images int
@@ -17,7 +17,7 @@ var clinic = []struct {
 	{synthetic.CT, 16, 4},
 	{synthetic.MR, 12, 3},
 	{synthetic.Mammography, 3, 4},
-	{synthetic.Ultrasound, 1, 1},
+	{synthetic.Photograph, 1, 1},
 }
 
 // writeClinic fills dir with the synthetic clinic's files, and one that is cut short.

@@ -2,6 +2,7 @@ package pixels
 
 import (
 	"image"
+	"image/color"
 	"math"
 	"slices"
 
@@ -141,6 +142,22 @@ func (f *Frame) splitColour(strongest, weakest []uint8) (coloured bool) {
 		}
 	}
 	return coloured
+}
+
+// Picture returns the frame as a viewer would show it: in colour, or in its own window if that is narrow.
+func (f *Frame) Picture() image.Image {
+	if f.Samples == 1 && f.palette == nil {
+		views := f.Views(nil)
+		return views[len(views)-1]
+	}
+	picture, rgb := image.NewRGBA(f.Bounds()), make([]uint8, 3*f.Columns)
+	for y := range f.Rows {
+		f.ColourRow(rgb, y)
+		for x := range f.Columns {
+			picture.SetRGBA(x, y, color.RGBA{rgb[3*x], rgb[3*x+1], rgb[3*x+2], 0xFF})
+		}
+	}
+	return picture
 }
 
 // ColourRow fills rgb with row y of a colour or palette frame, 8 bits a channel.

@@ -30,7 +30,7 @@ var (
 		"export it as tiles, or as several instances with fewer frames each")
 	ErrDamaged = fault.New("pixels_damaged", "the pixel data does not match its description",
 		"export the instance again from its source")
-	ErrNoDecoder = fault.New("no_decoder", "this compression needs GDCM's gdcmconv, which is not installed",
+	ErrNoDecoder = fault.New("needs_libgdcm_tools", "this compression needs GDCM's gdcmconv, which is not installed",
 		"install the package libgdcm-tools")
 	ErrUnsupported = fault.New("pixels_unsupported", "no decoder reads this compression or colour model",
 		"export the instance in an uncompressed transfer syntax")

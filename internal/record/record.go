@@ -21,6 +21,7 @@ const Version = 1
 // The kinds of Ring 2 document.
 const (
 	KindRecord rings.Code = "record"
+	KindImage  rings.Code = "image"
 	KindTable  rings.Code = "table"
 )
 
@@ -28,7 +29,7 @@ const (
 var ErrFormat = fault.New("record_format", "a Ring 2 object is of a format that this release does not know",
 	"upgrade the cloud workers")
 
-// A Record is all that leaves Ring 1 of one capture. It never holds pixels.
+// A Record is what leaves Ring 1 of every capture that passes. It never holds pixels.
 type Record struct {
 	Version int        `json:"version"`
 	Kind    rings.Code `json:"kind"`

@@ -35,6 +35,7 @@ var (
 	MR          = Modality{"MR", "1.2.840.10008.5.1.4.1.1.4", 2, 60}
 	Mammography = Modality{"MG", "1.2.840.10008.5.1.4.1.1.1.2", 3, 10}
 	Ultrasound  = Modality{"US", "1.2.840.10008.5.1.4.1.1.6.1", 4, 200}
+	Photograph  = Modality{"XC", "1.2.840.10008.5.1.4.1.1.77.1.4", 5, 10}
 )
 
 // Image returns one instance of a patient's one series in this modality.
@@ -58,6 +59,7 @@ func (m Modality) Image(patient, instance int) *dicom.DataSet {
 		SetText(tag.StudyInstanceUID, study).
 		SetText(tag.SeriesInstanceUID, study+".1").
 		SetText(tag.Modality, m.name).
+		SetText(tag.Manufacturer, "Acme").SetText(tag.ManufacturerModelName, "Phantom").
 		SetText(tag.ImageType, "ORIGINAL", "PRIMARY").
 		SetText(tag.PatientName, fmt.Sprintf("%s^PATIENT%03d", NameMarker, patient)).
 		SetText(tag.PatientID, fmt.Sprintf("%s-%05d", NameMarker, patient)).

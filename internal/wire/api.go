@@ -46,7 +46,7 @@ type Reason struct {
 
 // A Stop is how many captures stay in Ring 1 for one reason.
 type Stop struct {
-	State    rings.Code `json:"state" enum:"held,refused"`
+	State    rings.Code `json:"state" enum:"held,image_held,refused" doc:"With image_held, the record is in Ring 2 and the image or its maps are not."`
 	Reason   Reason     `json:"reason"`
 	Captures int64      `json:"captures"`
 }

@@ -1,5 +1,11 @@
 package deid
 
+import (
+	"slices"
+
+	"github.com/ringfence/ringfence/rings"
+)
+
 // The enumerations of a trace. A stored trace holds their numbers, so add only at the end.
 
 type scope uint8
@@ -18,7 +24,7 @@ type outcome uint8
 const (
 	removed outcome = iota
 	replaced
-	_ // masked
+	masked
 	retained
 	shifted
 	hashed
@@ -76,6 +82,9 @@ const (
 	whitelisted
 	acquisitionParameter
 	diagnostic
+	textDetected
+	staticRegion
+	userMask
 )
 
 var causeNames = []string{
@@ -89,9 +98,9 @@ var causeNames = []string{
 	"PROFILE_INTERNAL_REPAIR", "PROFILE_RESEARCH_DEID", "PROFILE_FOI_LEGAL", "PROFILE_FOI_PATIENT",
 	"PROFILE_AU_STRICT_OAIC", "PROFILE_US_RESEARCH_SAFE_HARBOR",
 	"SYSTEM_WHITELIST_RETAINED", "SYSTEM_ML_PARAMETER_RETAINED", "SYSTEM_DIAGNOSTIC_PRESERVED",
-	// No rule gives these, since no attribute is set aside for them or they need pixels to be read.
-	"HIPAA_18_FAX", "HIPAA_18_EMAIL", "HIPAA_18_SSN", "HIPAA_18_VEHICLE", "HIPAA_18_BIOMETRIC",
 	"BURNED_IN_TEXT_DETECTED", "BURNED_IN_STATIC_REGION", "USER_MASK_REGION_SELECTED",
+	// No rule gives these, since no attribute is set aside for them.
+	"HIPAA_18_FAX", "HIPAA_18_EMAIL", "HIPAA_18_SSN", "HIPAA_18_VEHICLE", "HIPAA_18_BIOMETRIC",
 }
 
 type source uint8
@@ -115,6 +124,19 @@ var sourceNames = []string{
 	"HIPAA_SAFE_HARBOR", "OAIC_APP11", "DICOM_PS315", "FOI_LEGAL_PROFILE", "FOI_PATIENT_PROFILE",
 	"INTERNAL_REPAIR_PROFILE", "US_RESEARCH_PROFILE", "AU_STRICT_PROFILE", "USER_MASK_INPUT",
 	"USER_CLINICAL_INPUT", "MODALITY_SAFETY_PROTOCOL", "WHITELIST_POLICY",
+}
+
+// A pixelRule says what found a mask, or what cast doubt on a whole image.
+type pixelRule uint8
+
+var pixelRuleNames = []string{
+	"", "drawn", "device_profile", "outside_regions", "strokes", "still", "tesseract",
+	"embedded_document", "burned_in_annotation", "ultrasound", "photo", "secondary_capture", "other_modality", "unknown_class",
+	"audio", "embedded_overlay", "opaque_stream", "head_volume", "face_photo",
+}
+
+func pixelRuleOf(name rings.Code) pixelRule {
+	return pixelRule(max(0, slices.Index(pixelRuleNames, string(name))))
 }
 
 // grounds say why a decision was made, and on whose rule.

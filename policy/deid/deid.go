@@ -1,19 +1,22 @@
 // Package deid de-identifies DICOM files by the profiles of PS3.15 Annex E,
 // and records each decision that it makes.
 //
-// Start with [Builtin] and [Scrub]. A file is never loaded whole: its pixels
-// are copied from the source to the writer. What cannot be inspected is held.
+// Start with [Builtin] and [Scrub]. A DICOM file is never loaded whole: its pixels
+// are copied from the source to the writer, or masked a frame at a time. What cannot be inspected is held.
 // The names of profiles, the reason codes and the binary form of a [Trace] stay
 // compatible; what a profile removes may grow with the standard.
 package deid
 
 import (
+	"context"
 	"errors"
+	"image"
 	"io"
 
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/photo"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -30,17 +33,23 @@ type PixelMode uint8
 
 // The pixel modes. None of them releases an embedded document.
 const (
-	PixelsAuto PixelMode = iota // hold it
+	PixelsAuto PixelMode = iota // mask its text, and release it if a device profile or Tesseract clears it
 	PixelsKeep                  // release it as it is, and trace the override
-	PixelsMask                  // hold it, since its text cannot be masked
+	PixelsMask                  // mask its text, and trust that all was found
 )
 
 // Options are the settings of one call to [Scrub]. Profile and Key are required.
 type Options struct {
 	Profile *Profile
 	Pixels  PixelMode
+	// Masks are boxes that a person drew. They are black in every frame, in any mode.
+	Masks []image.Rectangle
+	// Devices, if set, returns where a device prints identifiers on images of this size.
+	Devices func(maker, model string, size image.Point) []image.Rectangle
+	// Reviewed is a person's word that a head scan or a photo may leave, whatever face it shows.
+	Reviewed bool
 	// HeaderOnly leaves out pixels, waveforms, documents and all other binary
-	// values. A text risk is then reported, and does not hold the file.
+	// values. A risk is then reported, and does not hold the file.
 	HeaderOnly bool
 	// Key decides the new UIDs, the date shift and the trace's checksums. Files
 	// that are scrubbed under one key keep their references to each other.
@@ -59,6 +68,13 @@ type Result struct {
 	Detail string
 	// TextRisk is why the file's bulk data may show identity, whether or not it was held.
 	TextRisk rings.Code
+	// FaceRisk is why it may show a face.
+	FaceRisk rings.Code
+	// Masks are the boxes that were painted black.
+	Masks []image.Rectangle
+	// Extension fits what was written: ".dcm", ".jpg" or ".png".
+	Extension   string
+	Derivatives []Derivative
 	// Ring is the outermost ring in which the output may be kept.
 	Ring rings.Ring
 	// Trace is never nil. It lists no attribute unless the file was released.
@@ -68,16 +84,19 @@ type Result struct {
 var errOptions = fault.New("deid_options", "de-identification needs a profile, a key and a known pixel mode",
 	"set Options.Profile and Options.Key")
 
-// Scrub de-identifies the size bytes of source. It writes to w only if it
+// Scrub de-identifies a DICOM, JPEG or PNG file of size bytes. It writes to w only if it
 // releases the file. Bad input is a [Result] and no error. After an error, which
-// comes from options, source or w, discard whatever was written.
+// comes from ctx, options, source or w, discard whatever was written.
 //
 // Scrub is safe for concurrent use.
-func Scrub(w io.Writer, source io.ReaderAt, size int64, options Options) (Result, error) {
+func Scrub(ctx context.Context, w io.Writer, source io.ReaderAt, size int64, options Options) (Result, error) {
 	if options.Profile == nil || options.Profile.rules == nil || options.Key.IsZero() || options.Pixels > PixelsMask {
 		return Result{}, errOptions
 	}
 	file, err := dicom.Read(source, size)
+	if errors.Is(err, dicom.ErrUnknownType) && photo.Sniff(source) != "" {
+		return scrubPhoto(ctx, w, source, size, options)
+	}
 	if err != nil {
 		return unread(source, size, options.Profile, err)
 	}
@@ -87,7 +106,7 @@ func Scrub(w io.Writer, source io.ReaderAt, size int64, options Options) (Result
 	if !completeFromMeta(file) {
 		return options.Profile.stopped(StatusRefused, reasonNoInstance), nil
 	}
-	result, err := newScrubber(file, options).run()
+	result, err := newScrubber(file, options).run(ctx)
 	if err != nil || result.Status != StatusReleased {
 		return result, err
 	}
@@ -101,11 +120,6 @@ func Scrub(w io.Writer, source io.ReaderAt, size int64, options Options) (Result
 func unread(source io.ReaderAt, size int64, profile *Profile, cause error) (Result, error) {
 	if !dicom.IsBadInput(cause) {
 		return Result{}, cause
-	}
-	if errors.Is(cause, dicom.ErrUnknownType) && isPhoto(source) {
-		result := profile.stopped(StatusHeld, ReasonPhoto)
-		result.TextRisk = ReasonPhoto
-		return result, nil
 	}
 	if meta, err := dicom.ReadMeta(source, size); err == nil && isDirectory(meta) {
 		return profile.stopped(StatusSkipped, reasonDirectory), nil

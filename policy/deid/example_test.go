@@ -2,6 +2,7 @@ package deid_test
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 
 	"github.com/ringfence/ringfence/internal/synthetic"
@@ -14,7 +15,7 @@ func ExampleScrub() {
 	profile, _ := deid.Builtin("safe-harbor")
 
 	var out bytes.Buffer
-	result, err := deid.Scrub(&out, bytes.NewReader(file), int64(len(file)), deid.Options{Profile: profile, Key: rings.NewKey()})
+	result, err := deid.Scrub(context.Background(), &out, bytes.NewReader(file), int64(len(file)), deid.Options{Profile: profile, Key: rings.NewKey()})
 	fmt.Println(result.Status, result.Ring, err)
 	for d := range result.Trace.Decisions(deid.Filter{Reason: "HIPAA_18_DATE"}) {
 		fmt.Println(d.Action, d.Target)

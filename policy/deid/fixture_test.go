@@ -91,7 +91,7 @@ type scrubbed struct {
 func scrubBytes(t testing.TB, input []byte, options deid.Options) scrubbed {
 	t.Helper()
 	var out bytes.Buffer
-	result, err := deid.Scrub(&out, bytes.NewReader(input), int64(len(input)), options)
+	result, err := deid.Scrub(t.Context(), &out, bytes.NewReader(input), int64(len(input)), options)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -2,6 +2,7 @@ package deid
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"slices"
 
@@ -18,35 +19,63 @@ func pixelVerdict(result outcome, why grounds) verdict {
 	return verdict{tag: tag.PixelData, scope: scopePixels, outcome: result, target: targetPixels, grounds: why}
 }
 
-// treatPixels is the one step that may replace the pixel data. It returns the
-// risk that is left, which is risk unless it has found one more.
-func (s *scrubber) treatPixels(risk rings.Code) (rings.Code, error) {
-	if s.HeaderOnly {
+// treatPixels is the one step that may replace the pixel data. It returns why the file is held, if it is.
+func (s *scrubber) treatPixels(ctx context.Context) (hold rings.Code, err error) {
+	unsearchable := s.risk == reasonAudio || s.file.Data.PixelElement() == nil
+	switch {
+	case s.HeaderOnly:
 		s.file.Syntax = dicom.ExplicitLittle
-		return risk, nil
+		return "", nil
+	case s.risk == ReasonEmbeddedDocument && s.Profile.purpose != hideNobody, unsearchable && s.wantsSearch(s.risk):
+		return s.risk, nil
+	case s.holdsFace():
+		return s.face, nil
 	}
+	if hold, err := s.maskInstance(ctx, s.risk); hold != "" || err != nil {
+		return hold, err
+	}
+	hidden, err := s.cleanBesidePixels()
+	if s.risk = cmp.Or(s.risk, hidden); err != nil || s.wantsSearch(hidden) {
+		return hidden, err
+	}
+	s.notePixels()
+	return "", nil
+}
+
+func (s *scrubber) holdsFace() bool {
+	return s.face != "" && s.Profile.purpose == hideEveryone && s.Pixels != PixelsKeep && !s.Reviewed
+}
+
+// cleanBesidePixels cleans what the pixel data holds apart from the picture. It returns why it could not.
+func (s *scrubber) cleanBesidePixels() (risk rings.Code, err error) {
 	pixels := s.file.Data.Get(tag.PixelData)
 	if s.Profile.purpose == hideEveryone && !pixels.IsEmpty() && !s.clearEmbeddedOverlays(pixels) {
-		risk = cmp.Or(risk, reasonEmbeddedOverlay)
+		risk = reasonEmbeddedOverlay
 	}
-	if s.Profile.purpose != hideNobody && pixels != nil && pixels.Encapsulated != nil && !slices.Contains(bareSyntaxes, s.file.Syntax) {
-		blanked, err := codestream.Clean(pixels.Encapsulated)
-		if errors.Is(err, codestream.ErrOpaque) {
-			risk = cmp.Or(risk, reasonOpaqueStream)
-		} else if err != nil {
-			return "", err
-		}
-		if blanked > 0 {
-			s.note(pixelVerdict(removed, grounds{hipaaUniqueID, fromPS315}), blanked)
-		}
+	if s.Profile.purpose == hideNobody || pixels == nil || pixels.Encapsulated == nil || slices.Contains(bareSyntaxes, s.file.Syntax) {
+		return risk, nil
 	}
+	blanked, err := codestream.Clean(pixels.Encapsulated)
+	if blanked > 0 {
+		s.note(pixelVerdict(removed, grounds{hipaaUniqueID, fromPS315}), blanked)
+	}
+	if errors.Is(err, codestream.ErrOpaque) {
+		return cmp.Or(risk, reasonOpaqueStream), nil
+	}
+	return risk, err
+}
+
+// notePixels traces on what grounds the pixels that are not masked are released.
+func (s *scrubber) notePixels() {
+	override, kept := pixelVerdict(retained, grounds{userRetained, fromUserPixels}), pixelVerdict(retained, grounds{diagnostic, fromModality})
 	switch {
-	case risk != "" && s.Profile.purpose != hideNobody:
-		s.note(pixelVerdict(retained, grounds{userRetained, fromUserPixels}), 1)
-	case pixels != nil:
-		s.note(pixelVerdict(retained, grounds{diagnostic, fromModality}), 1)
+	case s.risk != "" && !s.searched && s.Profile.purpose != hideNobody:
+		s.note(override, 1).rule = pixelRuleOf(s.risk)
+	case s.face != "" && s.Profile.purpose == hideEveryone:
+		s.note(override, 1).rule = pixelRuleOf(s.face)
+	case s.file.Data.PixelElement() != nil || s.searched:
+		s.note(kept, 1).rule = pixelRuleOf(s.risk)
 	}
-	return risk, nil
 }
 
 // embeddedOverlayBits returns the position of each overlay that has no data of its own.

@@ -19,6 +19,7 @@ func ofClass(suffix string) *dicom.DataSet {
 }
 
 func TestTextRisksUnderEachPixelMode(t *testing.T) {
+	t.Setenv("PATH", "") // so that Tesseract clears nothing
 	for _, c := range []struct {
 		risk rings.Code
 		data *dicom.DataSet
@@ -27,7 +28,7 @@ func TestTextRisksUnderEachPixelMode(t *testing.T) {
 		{deid.ReasonBurnedInAnnotation, ofClass("6.1").SetText(tag.BurnedInAnnotation, "YES")},
 		{deid.ReasonUltrasound, ofClass("6.1")},
 		{deid.ReasonUltrasound, ofClass("7").SetText(tag.Modality, "US")},
-		{deid.ReasonPhoto, ofClass("77.1.4")},
+		{deid.ReasonPhoto, ofClass("77.1.1")},
 		{deid.ReasonSecondaryCapture, ofClass("7").SetText(tag.Modality, "OT")},
 		{deid.ReasonSecondaryCapture, scan().SetText(tag.ImageType, "DERIVED", "SECONDARY", "SCREEN SAVE")},
 		{deid.ReasonOtherModality, scan().SetText(tag.Modality, "OT")},
@@ -40,7 +41,8 @@ func TestTextRisksUnderEachPixelMode(t *testing.T) {
 			t.Errorf("%s, auto: %s (%s)", c.risk, out.Status, out.Reason)
 		}
 		options.Pixels = deid.PixelsMask
-		if out := scrub(t, c.data, options); out.Status != deid.StatusHeld || (out.Reason == "masking_unavailable") == isDocument {
+		unmaskable := isDocument || c.risk == "audio" || c.risk == "embedded_overlay"
+		if out := scrub(t, c.data, options); (out.Status == deid.StatusHeld) != unmaskable {
 			t.Errorf("%s, mask: %s (%s)", c.risk, out.Status, out.Reason)
 		}
 		options.Pixels = deid.PixelsKeep

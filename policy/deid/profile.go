@@ -29,6 +29,8 @@ type base struct {
 	yearsOnly bool
 	// strict also hides the make and model of equipment, and cites Australian grounds.
 	strict bool
+	// dicomOnly holds plain photos, of which PS3.15 says nothing.
+	dicomOnly bool
 	// own are the grounds for what sets the profile apart from the Basic Profile.
 	own grounds
 }
@@ -36,7 +38,7 @@ type base struct {
 var bases = []base{
 	{
 		name: "basic", summary: "The PS3.15 Basic Profile with no options: no dates, no descriptions.",
-		own: grounds{whitelisted, fromPS315},
+		dicomOnly: true, own: grounds{whitelisted, fromPS315},
 	},
 	{
 		name: "safe-harbor", summary: "Keeps years, sex, size and age up to 90. The default.",
@@ -74,6 +76,7 @@ type Profile struct {
 	rules      map[tag.Tag]*rule
 	private    map[ps315.Private]action
 	vocabulary vocabulary.Vocabulary
+	photos     photoPolicy
 	// namesPatient is set if a rule keeps a direct identifier.
 	namesPatient bool
 	// additions are the attributes that a replace rule adds if they are absent.

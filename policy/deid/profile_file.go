@@ -24,6 +24,7 @@ type profileFile struct {
 	Remove     []string
 	Replace    []struct{ Attribute, Value string }
 	Vocabulary []string
+	Photos     photoPolicy
 }
 
 var (
@@ -78,7 +79,11 @@ func (f *profileFile) compile() (*Profile, error) {
 	if _, err := baseNamed(b.name); err == nil || !namePattern.MatchString(b.name) {
 		return nil, errName
 	}
+	if err := f.Photos.check(); err != nil {
+		return nil, err
+	}
 	p := b.compile()
+	p.photos, p.dicomOnly = f.Photos, false
 	p.extends, p.private = extends, map[ps315.Private]action{}
 	for i, word := range f.Vocabulary {
 		if f.Vocabulary[i] = strings.TrimSpace(word); !vocabulary.IsWord(f.Vocabulary[i]) {

@@ -1,8 +1,11 @@
 package deid
 
 import (
+	"github.com/ringfence/ringfence/internal/burnin"
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/photo"
+	"github.com/ringfence/ringfence/internal/pixels"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -21,31 +24,57 @@ const (
 	reasonOpaqueStream    rings.Code = "opaque_stream"
 )
 
+// Why an image may show a face.
 const (
-	reasonCannotMask        rings.Code = "masking_unavailable"
+	ReasonHeadVolume rings.Code = "head_volume"
+	ReasonFacePhoto  rings.Code = "face_photo"
+)
+
+// ReasonNoDecoder holds an image that has to be searched, and that only GDCM could decode.
+const ReasonNoDecoder rings.Code = "needs_libgdcm_tools"
+
+const (
+	reasonTextRemains       rings.Code = "text_remains"
+	reasonHEIC              rings.Code = "heic"
+	reasonNotDICOM          rings.Code = "profile_is_for_dicom"
 	reasonIdentifierRemains rings.Code = "identifier_remains"
 	reasonDirectory         rings.Code = "dicomdir"
 	reasonNoInstance        rings.Code = "not_an_instance"
 )
 
-const lookThenKeep = "look at the image; if it shows no identity, release it with --pixels keep"
+const (
+	lookThenKeep = "look at the image; if it shows no identity, release it with --pixels keep"
+	checkOrTrust = "install tesseract-ocr or add a device profile; or have a person release it, by a review or with --pixels mask"
+	review       = "have a person look at it and release it, by a review or with --reviewed"
+)
+
+// imageFaults are the errors that blame an image, and what becomes of it.
+var imageFaults = map[rings.Code]rings.Code{
+	fault.CodeOf(pixels.ErrTooLarge): StatusRefused, fault.CodeOf(pixels.ErrDamaged): StatusRefused,
+	fault.CodeOf(photo.ErrDamaged): StatusRefused, fault.CodeOf(errPhotoTooLarge): StatusRefused,
+	ReasonNoDecoder: StatusHeld, fault.CodeOf(pixels.ErrUnsupported): StatusHeld, fault.CodeOf(burnin.ErrTooDetailed): StatusHeld,
+}
 
 var explanations = []*fault.Error{
 	fault.New(ReasonEmbeddedDocument, "the file wraps a document, such as a PDF, whose text cannot be cleaned",
 		"redact the document by hand, or leave it out"),
-	fault.New(ReasonBurnedInAnnotation, "the image declares that it has text burned into its pixels", lookThenKeep),
-	fault.New(ReasonUltrasound, "ultrasound images usually show the patient's name in their pixels", lookThenKeep),
-	fault.New(ReasonPhoto, "a photograph may show a face, a label or a name",
-		"look at it; if it is DICOM and shows no identity, release it with --pixels keep"),
-	fault.New(ReasonSecondaryCapture, "secondary captures are often screens or scanned pages, with text in their pixels", lookThenKeep),
-	fault.New(ReasonOtherModality, "the modality is OT, so nothing says what the image shows", lookThenKeep),
+	fault.New(ReasonBurnedInAnnotation, "the image declares that it has text burned into its pixels", checkOrTrust),
+	fault.New(ReasonUltrasound, "ultrasound images usually show the patient's name in their pixels", checkOrTrust),
+	fault.New(ReasonPhoto, "a photograph may show a label or a name", checkOrTrust),
+	fault.New(ReasonHeadVolume, "a face can be rendered from a scan of the head", review),
+	fault.New(ReasonFacePhoto, "a photograph may show a face", review),
+	fault.New(reasonHEIC, "a HEIC photo can be neither cleaned nor searched", "export it as JPEG, or set the camera to its most compatible format"),
+	fault.New(reasonNotDICOM, "the basic profile covers DICOM files alone, and this is a photo", "use the default profile, or extend basic in a profile file"),
+	fault.New(ReasonSecondaryCapture, "secondary captures are often screens or scanned pages, with text in their pixels", checkOrTrust),
+	fault.New(ReasonOtherModality, "the modality is OT, so nothing says what the image shows", checkOrTrust),
 	fault.New(ReasonUnknownClass, "the SOP class is not a standard one, so nothing says what the file holds", lookThenKeep),
 	fault.New(reasonAudio, "the file holds sound, and a voice identifies its speaker",
 		"listen to it; if nobody speaks, release it with --pixels keep"),
 	fault.New(reasonEmbeddedOverlay, "an overlay is stored inside pixel values from which it cannot be cleared", lookThenKeep),
 	fault.New(reasonOpaqueStream, "the compressed frames are of a kind that cannot be searched for comments",
 		"export the image uncompressed, or as JPEG, JPEG-LS, JPEG 2000 or RLE"),
-	fault.New(reasonCannotMask, "the image may show text, and this version cannot mask pixels", lookThenKeep),
+	fault.New(reasonTextRemains, "Tesseract still reads text after masking", "look at the image, and draw boxes in a review or with --mask"),
+	pixels.ErrTooLarge, pixels.ErrDamaged, pixels.ErrNoDecoder, pixels.ErrUnsupported, burnin.ErrTooDetailed, photo.ErrDamaged, errPhotoTooLarge,
 	fault.New(reasonIdentifierRemains, "one of the patient's identifiers is inside a value that the file cannot do without",
 		"correct that attribute at the source, or remove it with a rule in a profile file"),
 	fault.New(reasonDirectory, "a DICOMDIR is an index of names and files, and is never copied",

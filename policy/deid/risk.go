@@ -1,7 +1,6 @@
 package deid
 
 import (
-	"io"
 	"slices"
 	"strings"
 
@@ -53,17 +52,11 @@ func hasDocument(data *dicom.DataSet) bool {
 
 // isScreen finds the dose pages and saved screens that scanners store under their own class.
 func isScreen(data *dicom.DataSet, modality string) bool {
-	return modality == "SC" || modality == "DOC" ||
-		containsAny(strings.ToUpper(data.Text(tag.ImageType)), "SCREEN", "DOSE_INFO", "DOSE REPORT", "DOSE_REPORT")
-}
-
-// isPhoto recognises JPEG, PNG and HEIC files.
-func isPhoto(source io.ReaderAt) bool {
-	var buffer [12]byte
-	if n, _ := source.ReadAt(buffer[:], 0); n < len(buffer) {
-		return false
+	isScanner := modality == "CT" || modality == "MR"
+	if samples, _ := data.Int(tag.SamplesPerPixel); isScanner && (samples > 1 || data.Text(tag.ConversionType) != "") {
+		return true
 	}
-	head := string(buffer[:])
-	return strings.HasPrefix(head, "\xFF\xD8\xFF") || strings.HasPrefix(head, "\x89PNG\r\n\x1A\n") ||
-		head[4:8] == "ftyp" && slices.Contains([]string{"heic", "heix", "hevc", "heim", "heis", "mif1", "msf1"}, head[8:])
+	return modality == "SC" || modality == "DOC" ||
+		containsAny(strings.ToUpper(data.Text(tag.ImageType)), "SCREEN", "DOSE_INFO", "DOSE REPORT", "DOSE_REPORT", " PROT") ||
+		containsAny(strings.ToUpper(data.Text(tag.SeriesDescription)), "SCREEN S", "SCREENS", "DOSE REP", "DOSE INFO", "DOSE REC", "PATIENT PROTOCOL", "SUMMARY")
 }

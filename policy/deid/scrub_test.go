@@ -159,6 +159,7 @@ func TestAValueOfTheWrongKindIsRemoved(t *testing.T) {
 
 func TestTheSecondPass(t *testing.T) {
 	options := under(t, "research")
+	options.Reviewed = true
 	for _, planted := range []string{"Loaner for ROE", "mrn-471123", "born 21 Apr 1980", "seen 3/14/25", "per Dr Doe", "Example Clinic 2"} {
 		out := scrub(t, scan().SetText(tag.SoftwareVersions, "v2", planted), options)
 		if expect(t, out.DataSet, values{tag.SoftwareVersions: `v2\` + dummy}); !out.decided("SoftwareVersions", "REPLACED", "") {
@@ -201,9 +202,9 @@ func TestFilesThatAreNotInstances(t *testing.T) {
 		string(whole[:len(whole)-1]):            "refused cut_short",
 		string(directory):                       "skipped dicomdir",
 		string(directory[:len(directory)-1]):    "skipped dicomdir",
-		"\xFF\xD8\xFF\xE0\x00\x10JFIF\x00\x01":  "held photo",
-		"\x89PNG\r\n\x1A\n\x00\x00\x00\x0DIHDR": "held photo",
-		"\x00\x00\x00\x18ftypheic":              "held photo",
+		"\xFF\xD8\xFF\xE0\x00\x10JFIF\x00\x01":  "refused photo_damaged",
+		"\x89PNG\r\n\x1A\n\x00\x00\x00\x0DIHDR": "refused photo_damaged",
+		"\x00\x00\x00\x18ftypheic":              "held heic",
 		string(encode(t, set().SetText(tag.Modality, "CT"), "")): "refused not_an_instance",
 	} {
 		options := under(t, "")
@@ -222,14 +223,14 @@ func (broken) Write([]byte) (int, error)         { return 0, io.ErrShortWrite }
 
 func TestErrorsAreNotBlamedOnTheInput(t *testing.T) {
 	input := bytes.NewReader(encode(t, scan(), ""))
-	if _, err := deid.Scrub(io.Discard, broken{}, input.Size(), under(t, "")); !errors.Is(err, iotest.ErrTimeout) {
+	if _, err := deid.Scrub(t.Context(), io.Discard, broken{}, input.Size(), under(t, "")); !errors.Is(err, iotest.ErrTimeout) {
 		t.Errorf("a failing source: %v", err)
 	}
-	if _, err := deid.Scrub(broken{}, input, input.Size(), under(t, "")); !errors.Is(err, io.ErrShortWrite) {
+	if _, err := deid.Scrub(t.Context(), broken{}, input, input.Size(), under(t, "")); !errors.Is(err, io.ErrShortWrite) {
 		t.Errorf("a failing writer: %v", err)
 	}
 	for _, options := range []deid.Options{{Key: testKey}, {Profile: under(t, "").Profile}, {Profile: new(deid.Profile), Key: testKey}} {
-		if _, err := deid.Scrub(io.Discard, input, input.Size(), options); err == nil {
+		if _, err := deid.Scrub(t.Context(), io.Discard, input, input.Size(), options); err == nil {
 			t.Error("incomplete options were accepted")
 		}
 	}
@@ -264,7 +265,7 @@ func FuzzScrub(f *testing.F) {
 func BenchmarkScrub(b *testing.B) {
 	input, options := bytes.NewReader(encode(b, scan(), "")), under(b, "")
 	for b.Loop() {
-		if _, err := deid.Scrub(io.Discard, input, input.Size(), options); err != nil {
+		if _, err := deid.Scrub(b.Context(), io.Discard, input, input.Size(), options); err != nil {
 			b.Fatal(err)
 		}
 	}

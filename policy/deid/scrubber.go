@@ -1,6 +1,10 @@
 package deid
 
 import (
+	"cmp"
+	"context"
+	"image"
+
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/rings"
@@ -16,6 +20,12 @@ type scrubber struct {
 	isAnimal  bool
 	// minted holds the new UIDs, in which any digits are there by chance.
 	minted map[string]bool
+
+	// risk and face are why the pixels may show identity.
+	risk, face rings.Code
+	// searched says that they were searched for text, and masked is what was painted black.
+	searched bool
+	masked   []image.Rectangle
 
 	trace     *Trace
 	byVerdict map[uint64]int32
@@ -37,24 +47,19 @@ func newScrubber(file *dicom.File, options Options) *scrubber {
 	return s
 }
 
-func (s *scrubber) run() (Result, error) {
+func (s *scrubber) run(ctx context.Context) (Result, error) {
 	data := s.file.Data
-	risk := textRisk(data)
-	if !s.holds(risk) {
-		// The pixels come first, while the attributes that describe their overlays are there.
-		var err error
-		if risk, err = s.treatPixels(risk); err != nil {
-			return Result{}, err
-		}
+	s.risk, s.face = textRisk(data), faceRisk(data)
+	// The pixels come first, while the attributes that describe them are there.
+	hold, err := s.treatPixels(ctx)
+	if stopped, ok := s.undecodable(err); ok {
+		return stopped, nil
 	}
-	if s.holds(risk) {
-		reason := risk
-		if s.Pixels == PixelsMask && risk != ReasonEmbeddedDocument {
-			reason = reasonCannotMask
-		}
-		result := s.held(reason, risk)
-		s.note(pixelVerdict(retained, grounds{modalityRule, fromModality}), 1)
-		return result, nil
+	if err != nil {
+		return Result{}, err
+	}
+	if hold != "" {
+		return s.held(hold), nil
 	}
 
 	second := s.prepareSecondPass()
@@ -64,31 +69,32 @@ func (s *scrubber) run() (Result, error) {
 		return Result{}, err
 	}
 	if stuck != 0 {
-		result := s.held(reasonIdentifierRemains, risk)
+		result := s.held(reasonIdentifierRemains)
 		result.Detail = "an identifier is inside " + dicom.Name(stuck)
 		return result, nil
 	}
-	s.stamp(risk)
+	s.stamp()
+	return s.released(), nil
+}
 
-	result := Result{Status: StatusReleased, TextRisk: risk, Ring: rings.Features, Trace: s.trace}
+func (s *scrubber) released() Result {
+	result := Result{
+		Status: StatusReleased, TextRisk: s.risk, FaceRisk: s.face, Masks: s.masked, Extension: ".dcm", Ring: rings.Features, Trace: s.trace,
+	}
 	if s.Profile.KeepsIdentity() {
 		result.Ring = rings.Local
 	}
-	return result, nil
-}
-
-func (s *scrubber) holds(risk rings.Code) bool {
-	if risk == "" || s.HeaderOnly || s.Profile.purpose == hideNobody {
-		return false
-	}
-	return s.Pixels != PixelsKeep || risk == ReasonEmbeddedDocument
+	return result
 }
 
 // held drops the decisions so far, since none of them takes effect.
-func (s *scrubber) held(reason, risk rings.Code) Result {
+func (s *scrubber) held(reason rings.Code) Result {
 	s.trace.entries = nil
 	clear(s.byVerdict)
-	return Result{Status: StatusHeld, Reason: reason, TextRisk: risk, Ring: rings.Local, Trace: s.trace}
+	if s.risk != "" || s.face != "" {
+		s.note(pixelVerdict(retained, grounds{modalityRule, fromModality}), 1).rule = cmp.Or(pixelRuleOf(reason), pixelRuleOf(s.risk))
+	}
+	return Result{Status: StatusHeld, Reason: reason, TextRisk: s.risk, FaceRisk: s.face, Ring: rings.Local, Trace: s.trace}
 }
 
 // note counts a decision. The entry is good until the next call.

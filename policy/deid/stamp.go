@@ -4,7 +4,6 @@ import (
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/policy/deid/internal/ps315"
-	"github.com/ringfence/ringfence/rings"
 )
 
 // optionTable has each option's name in a profile file, and its code in PS3.16 CID 7050.
@@ -25,7 +24,7 @@ var optionTable = []struct {
 }
 
 // stamp adds what the output must have, and records how it was made.
-func (s *scrubber) stamp(risk rings.Code) {
+func (s *scrubber) stamp() {
 	data, p := s.file.Data, s.Profile
 	for _, t := range p.additions {
 		s.addIfAbsent(t, *p.rules[t].replacement)
@@ -34,8 +33,15 @@ func (s *scrubber) stamp(risk rings.Code) {
 		return
 	}
 	method := []string{"Ringfence " + p.name}
-	if risk != "" && !s.HeaderOnly {
+	switch {
+	case s.searched:
+		method = append(method, "Burned-in text searched for and masked")
+		data.SetText(tag.BurnedInAnnotation, "NO")
+	case s.risk != "" && !s.HeaderOnly:
 		method = append(method, "Pixel data released without inspection")
+	}
+	if len(s.masked) > 0 && len(s.Masks) > 0 {
+		method = append(method, "Regions masked by the operator")
 	}
 	data.SetText(tag.DeidentificationMethod, method...).SetText(tag.PatientIdentityRemoved, "NO")
 	if p.purpose != hideEveryone {
@@ -53,7 +59,7 @@ func (s *scrubber) stamp(risk rings.Code) {
 		data.SetText(tag.LongitudinalTemporalInformationModified, "UNMODIFIED")
 	}
 	if !p.namesPatient {
-		data.SetText(tag.PatientIdentityRemoved, "YES").SetItems(tag.DeidentificationMethodCodeSequence, p.methodCodes()...)
+		data.SetText(tag.PatientIdentityRemoved, "YES").SetItems(tag.DeidentificationMethodCodeSequence, p.methodCodes(s.searched)...)
 	}
 }
 
@@ -77,12 +83,15 @@ func (s *scrubber) addIfAbsent(t tag.Tag, e dicom.Element) {
 	}
 }
 
-func (p *Profile) methodCodes() []*dicom.DataSet {
+func (p *Profile) methodCodes(cleanPixels bool) []*dicom.DataSet {
 	code := func(value, meaning string) *dicom.DataSet {
 		item := &dicom.DataSet{Elements: make([]dicom.Element, 0, 3)}
 		return item.SetText(tag.CodeValue, value).SetText(tag.CodingSchemeDesignator, "DCM").SetText(tag.CodeMeaning, meaning)
 	}
 	codes := []*dicom.DataSet{code("113100", "Basic Application Confidentiality Profile")}
+	if cleanPixels {
+		codes = append(codes, code("113101", "Clean Pixel Data Option"))
+	}
 	for _, o := range optionTable {
 		if p.options.Has(o.option) {
 			codes = append(codes, code(o.code, o.meaning))

@@ -41,6 +41,9 @@ type entry struct {
 	verdict
 	count         uint32
 	before, after checksum
+	// rule and region are for pixels alone. A region is x, y, width and height.
+	rule   pixelRule
+	region [4]uint32
 }
 
 // A Decision is what was done to one attribute, wherever it occurs in the file.
@@ -52,6 +55,10 @@ type Decision struct {
 	Target     string `json:"target_name"`
 	Reason     string `json:"reason_code"`
 	Source     string `json:"rule_source"`
+	// Rule says, of pixels, what found the mask or what cast doubt on the image.
+	Rule string `json:"rule,omitempty"`
+	// Region is a mask's x, y, width and height.
+	Region [4]uint32 `json:"region,omitzero" required:"false"`
 	// Count is how many times it was done.
 	Count int `json:"count"`
 	// Before and After are keyed checksums of the values that were changed.
@@ -108,11 +115,14 @@ func (e *entry) decision() Decision {
 	d := Decision{
 		Scope: scopeNames[e.scope], Action: outcomeNames[e.outcome], TargetType: targetTypeNames[e.target],
 		Reason: causeNames[e.cause], Source: sourceNames[e.source], Count: int(e.count),
-		Before: e.before.String(), After: e.after.String(),
+		Before: e.before.String(), After: e.after.String(), Rule: pixelRuleNames[e.rule], Region: e.region,
 	}
-	if e.target == targetPrivateGroup {
+	switch {
+	case e.target == targetPrivateGroup:
 		d.Target = fmt.Sprintf("(%04X,xxxx)", e.tag.Group())
-	} else {
+	case e.outcome == masked:
+		d.Target = fmt.Sprintf("PixelRegion[%d]", uint32(e.tag)) // a mask has its number there
+	default:
 		d.Target = dicom.Name(e.tag)
 	}
 	return d

@@ -10,7 +10,7 @@ import (
 // The binary form, with numbers big-endian:
 //
 //	shared: version(1) nameLength(1) name study(16) series(16) entries(4) entry...
-//	entry:  tag(4) scope action target reason source(1 each) count(4) [checksums, for a study or series]
+//	entry:  tag(4) scope action target reason source(1 each) count(4) [rule(1) region(16), for pixels] [checksums, for a study or series]
 //	own:    instance(16) [checksums of each other entry]...
 //
 // The checksums are none if the action is RETAINED, one if REMOVED, and else two.
@@ -39,6 +39,12 @@ func (t *Trace) Parts() (shared, own []byte) {
 		shared = binary.BigEndian.AppendUint32(shared, uint32(e.tag))
 		shared = append(shared, byte(e.scope), byte(e.outcome), byte(e.target), byte(e.cause), byte(e.source))
 		shared = binary.BigEndian.AppendUint32(shared, e.count)
+		if e.target == targetPixels {
+			shared = append(shared, byte(e.rule))
+			for _, n := range e.region {
+				shared = binary.BigEndian.AppendUint32(shared, n)
+			}
+		}
 		if e.scope < scopeInstance {
 			shared = e.appendChecksums(shared)
 		} else {
@@ -120,6 +126,12 @@ func (r *traceReader) entry(e *entry) {
 	e.scope, e.outcome, e.target = scope(r.code(scopeNames)), outcome(r.code(outcomeNames)), targetType(r.code(targetTypeNames))
 	e.cause, e.source = cause(r.code(causeNames)), source(r.code(sourceNames))
 	e.count = binary.BigEndian.Uint32(r.take(4))
+	if e.target == targetPixels {
+		e.rule = pixelRule(r.code(pixelRuleNames))
+		for i := range e.region {
+			e.region[i] = binary.BigEndian.Uint32(r.take(4))
+		}
+	}
 	if e.scope < scopeInstance {
 		r.checksums(e)
 	}

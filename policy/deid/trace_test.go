@@ -85,8 +85,8 @@ func TestAStoredTraceStaysReadable(t *testing.T) {
 	if err := trace.UnmarshalBinary([]byte(storedTrace)); err != nil {
 		t.Fatal(err)
 	}
-	const want = "[{STUDY REPLACED TAG PatientName HIPAA_18_NAME DICOM_PS315 1 6265666f72655858 6166746572585858} " +
-		"{INSTANCE REMOVED PRIVATE_TAG_GROUP (0019,xxxx) DICOM_PS315_PRIVATE_TAG DICOM_PS315 7 0102030405060708 }]"
+	const want = "[{STUDY REPLACED TAG PatientName HIPAA_18_NAME DICOM_PS315  [0 0 0 0] 1 6265666f72655858 6166746572585858} " +
+		"{INSTANCE REMOVED PRIVATE_TAG_GROUP (0019,xxxx) DICOM_PS315_PRIVATE_TAG DICOM_PS315  [0 0 0 0] 7 0102030405060708 }]"
 	if got := fmt.Sprint(decisions(&trace)); got != want || trace.Profile() != "basic" {
 		t.Errorf("got %s", got)
 	}

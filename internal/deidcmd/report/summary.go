@@ -66,11 +66,13 @@ func explain(reason rings.Code) string {
 func describePixels(d deid.Decision) string {
 	switch {
 	case d.Action == "MASKED":
-		return "regions"
+		return "regions, by the rule " + d.Rule
 	case d.Action == "REMOVED":
 		return "comments, application data and overlays inside pixel data"
 	case d.Reason == "USER_OVERRIDE_RETAINED":
 		return "files that may show identity, released by the operator's choice"
+	case d.Rule != "" && d.Reason == "SYSTEM_DIAGNOSTIC_PRESERVED":
+		return "images searched for text, and unchanged outside their masks"
 	case d.Reason == "BURNED_IN_MODALITY_RULE":
 		return "files that may show identity, held in Ring 1"
 	}

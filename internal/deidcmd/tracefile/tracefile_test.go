@@ -20,9 +20,9 @@ import (
 func traces(t testing.TB) (all []*deid.Trace) {
 	profile, _ := deid.Builtin("")
 	options := deid.Options{Profile: profile, Key: rings.NewKey()}
-	for i, modality := range []synthetic.Modality{synthetic.CT, synthetic.CT, synthetic.MR, synthetic.Ultrasound} {
+	for i, modality := range []synthetic.Modality{synthetic.CT, synthetic.CT, synthetic.MR, synthetic.Photograph} {
 		file, _ := synthetic.Encode(modality.Image(1, i))
-		result, err := deid.Scrub(io.Discard, bytes.NewReader(file), int64(len(file)), options)
+		result, err := deid.Scrub(t.Context(), io.Discard, bytes.NewReader(file), int64(len(file)), options)
 		if err != nil {
 			t.Fatal(err)
 		}

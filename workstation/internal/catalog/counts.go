@@ -27,9 +27,10 @@ type Stop struct {
 	Captures      int64
 }
 
-// Stops counts the held and refused captures by reason.
+// Stops counts the held and refused captures by reason, and the held images.
 func (c *Catalog) Stops(ctx context.Context) ([]Stop, error) {
 	return database.Query(ctx, c.db, func(s *Stop) []any { return []any{&s.State, &s.Reason, &s.Captures} }, `
-		SELECT state, reason, count(*) FROM captures WHERE tenant = ? AND state IN ('held', 'refused')
-		GROUP BY state, reason ORDER BY state, count(*) DESC, reason`, c.tenant)
+		SELECT state, reason, count(*) FROM captures WHERE tenant = ?1 AND state IN ('held', 'refused') GROUP BY state, reason
+		UNION ALL SELECT 'image_held', held, count(*) FROM images WHERE tenant = ?1 AND held != '' GROUP BY held
+		ORDER BY 1, 3 DESC, 2`, c.tenant)
 }

@@ -18,7 +18,7 @@ func sampleTrace(t *testing.T, key rings.Key, instance int) *deid.Trace {
 	t.Helper()
 	file, encodeErr := synthetic.Encode(synthetic.CT.Image(1, instance))
 	profile, profileErr := deid.Builtin("")
-	result, err := deid.Scrub(io.Discard, bytes.NewReader(file), int64(len(file)), deid.Options{Profile: profile, Key: key})
+	result, err := deid.Scrub(t.Context(), io.Discard, bytes.NewReader(file), int64(len(file)), deid.Options{Profile: profile, Key: key})
 	if err := errors.Join(encodeErr, profileErr, err); err != nil {
 		t.Fatal(err)
 	}

@@ -1,10 +1,12 @@
 package gate
 
 import (
+	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/features"
 )
 
 // Why the workstation itself stops something.
@@ -26,11 +28,13 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	policy.ReasonWrongGate:      {"the move came to a gate that does not serve it", "report this message; it holds no patient data"},
 	policy.ReasonKeepsIdentity:  {"the profile keeps identity", "set gate.profile to one that removes it"},
 	policy.ReasonRecordTooLarge: {
-		"the de-identified header is over 32 MiB", "export it as several instances with fewer frames each",
+		"the de-identified header is over 32 MiB, or the image and its maps over 64 MiB", "export it as several instances with fewer frames each",
 	},
-	policy.ReasonGroupTooSmall:    {"the group has too few patients", "release again when it has more"},
-	policy.ReasonNoGroupQualifies: {"no group has enough patients", "release again when Ring 2 holds more patients"},
-	policy.ReasonThresholdTooLow:  {"k is too low to hide anyone", "raise release.k in the cloud's settings"},
+	policy.ReasonGroupTooSmall:            {"the group has too few patients", "release again when it has more"},
+	policy.ReasonNoGroupQualifies:         {"no group has enough patients", "release again when Ring 2 holds more patients"},
+	policy.ReasonThresholdTooLow:          {"k is too low to hide anyone", "raise release.k in the cloud's settings"},
+	fault.CodeOf(features.ErrModelFailed): {fault.Describe(features.ErrModelFailed), fault.HintOf(features.ErrModelFailed)},
+	fault.CodeOf(features.ErrAnswer):      {fault.Describe(features.ErrAnswer), fault.HintOf(features.ErrAnswer)},
 	reasonObjectLost: {
 		"the sealed capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",
 	},

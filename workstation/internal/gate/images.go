@@ -1,64 +1,180 @@
 package gate
 
 import (
+	"cmp"
 	"context"
+	"encoding/hex"
 	"errors"
+	"image"
 
+	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/pixels"
 	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/deid"
+	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/features"
+	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
 
+// pass takes a capture that may be an image through the gate.
 func (k *Keeper) pass(ctx context.Context, capture catalog.Capture, move policy.Move) error {
-	patient, err := k.Patients.Patient(ctx, capture.Patient)
+	review, err := k.Catalog.Image(ctx, capture.ID)
 	if err != nil {
 		return err
 	}
-	content, err := ring1.OpenWrapped(ctx, k.Ring1, k.Catalog.Ref(rings.Local, capture.Object), patient.Key, capture.DataKey)
+	patient, content, err := k.openImage(ctx, capture)
 	if err != nil {
 		return err
 	}
 	defer content.Close()
-	measures, err := measure(ctx, content)
+	imageRef := k.Catalog.Ref(rings.Features, imageID(patient, capture))
+	cleared, err := k.askGate(ctx, capture, move, review, policy.Capture{
+		Content: content, Size: content.Size(), Provisional: patient.Provisional, ImageID: imageRef.ID,
+		Options: deid.Options{Key: patient.Key}, Pseudonym: patient.Pseudonym,
+	}, content)
 	if err != nil {
 		return err
 	}
-	gate := policy.NewGate(k.Site.Tenant, func(ctx context.Context, decision policy.Decision) error {
-		return k.commit(ctx, capture, decision)
-	})
-	cleared, err := gate.Deidentify(ctx, move, policy.Capture{
-		Content: content, Size: content.Size(), Profile: k.Rules.profile, Measures: measures,
-		PatientKey: patient.Key, Pseudonym: patient.Pseudonym, Provisional: patient.Provisional,
-	})
+	if review.Reviewed {
+		// The features may be new, or now made with the reviewer's masks.
+		err = k.Ring2.Store.Delete(ctx, move.To)
+	}
+	if err == nil {
+		err = k.writeOnce(ctx, move.To, cleared)
+	}
+	if err == nil && cleared.Image != nil {
+		err = k.writeOnce(ctx, imageRef, *cleared.Image)
+	}
+	if err == nil && cleared.ImageHeld != review.Held {
+		err = k.Catalog.HoldImage(ctx, capture.ID, cleared.ImageHeld)
+	}
 	if err != nil {
 		return err
-	}
-	// A record that exists was written, whole, by an attempt that ended before it could say so.
-	if err := k.Ring2.Write(ctx, cleared.Permit, move.To, cleared.Content); err != nil && !errors.Is(err, store.ErrExists) {
-		return fault.Wrap(err, "write to Ring 2")
 	}
 	return k.Catalog.Settle(ctx, capture, catalog.StateRing2, "")
 }
 
-// measure leaves a file that cannot be read for the gate to refuse.
-func measure(ctx context.Context, content ring1.Content) (map[rings.Code]float64, error) {
-	file, err := dicom.Read(content, content.Size())
-	var found policy.Features
-	var image *pixels.Image
+func (k *Keeper) openImage(ctx context.Context, capture catalog.Capture) (patients.Patient, ring1.Content, error) {
+	patient, err := k.Patients.Patient(ctx, capture.Patient)
+	if err != nil {
+		return patient, ring1.Content{}, err
+	}
+	content, err := ring1.OpenWrapped(ctx, k.Ring1, k.Catalog.Ref(rings.Local, capture.Object), patient.Key, capture.DataKey)
+	return patient, content, err
+}
+
+// imageID is the same on every attempt, and looks as random as any other id.
+func imageID(patient patients.Patient, capture catalog.Capture) rings.ID {
+	id, _ := rings.ParseID(hex.EncodeToString(patient.Key.MAC([]byte("image"), []byte(capture.Record.String()))[:16]))
+	return id
+}
+
+// writeOnce passes over a document that an attempt wrote, whole, and ended before it could say so.
+func (k *Keeper) writeOnce(ctx context.Context, ref rings.Ref, cleared policy.Record) error {
+	if err := k.Ring2.Write(ctx, cleared.Permit, ref, cleared.Content); !errors.Is(err, store.ErrExists) {
+		return fault.Wrap(err, "write to Ring 2")
+	}
+	return nil
+}
+
+// askGate completes asked from the tenant's rules and the reviewer's word.
+func (k *Keeper) askGate(ctx context.Context, capture catalog.Capture, move policy.Move, review catalog.Image,
+	asked policy.Capture, content ring1.Content,
+) (policy.Record, error) {
+	if err := k.Rules.decoding.Acquire(ctx, 1); err != nil {
+		return policy.Record{}, err
+	}
+	defer k.Rules.decoding.Release(1)
+	shown, err := pictureOf(content)
+	if err != nil {
+		return policy.Record{}, err
+	}
+	options := &asked.Options
+	options.Profile, options.Devices, options.Masks = k.Rules.profile, k.Rules.devices.Boxes, review.Masks
+	if options.Reviewed = review.Cleared; review.Cleared {
+		options.Pixels = deid.PixelsMask
+	}
+	var undecoded rings.Code
+	if shown.hasPixels() {
+		asked.WithImage, asked.WantsClean = k.Rules.allowsImage(shown.modality()), k.Rules.cfg.Model.Takes(shown.modality())
+		asked.Measure = func(ctx context.Context, masks []image.Rectangle, clean bool) (policy.Features, error) {
+			found, err := k.measure(ctx, shown, masks, clean && asked.WantsClean)
+			if pixels.IsUndecodable(err) || dicom.IsBadInput(err) {
+				undecoded = fault.CodeOf(err)
+				return policy.Features{}, nil
+			}
+			return found, err
+		}
+	}
+	commit := func(ctx context.Context, decision policy.Decision) error {
+		if decision.Move.To != move.To { // of the image, which leaves the capture's state as it is
+			return k.Catalog.Record(ctx, k.Site.Decision(decision))
+		}
+		return k.commit(ctx, capture, decision)
+	}
+	cleared, err := policy.NewGate(k.Site.Tenant, commit).Deidentify(ctx, move, asked)
+	if errors.Is(err, features.ErrModelFailed) || errors.Is(err, features.ErrAnswer) {
+		return cleared, k.holdForModel(ctx, capture, move, err)
+	}
+	cleared.ImageHeld = cmp.Or(cleared.ImageHeld, undecoded)
+	return cleared, err
+}
+
+func (k *Keeper) measure(ctx context.Context, shown picture, masks []image.Rectangle, withModel bool) (policy.Features, error) {
+	decoded, err := shown.open(ctx)
+	if err != nil {
+		return policy.Features{}, err
+	}
+	source := features.Source{Data: shown.file.Data, Image: decoded, Masks: masks}
+	found, err := features.Measure(ctx, source)
+	if err == nil && withModel {
+		err = k.Rules.cfg.Model.Ask(ctx, source, &found)
+	}
+	return found, err
+}
+
+func (k *Keeper) holdForModel(ctx context.Context, capture catalog.Capture, move policy.Move, cause error) error {
+	k.Log.Error("a capture is held", safelog.ID("capture", capture.ID), safelog.Err(cause))
+	refusal := &policy.Refusal{Outcome: policy.OutcomeHeld, Reason: fault.CodeOf(cause)}
+	return cmp.Or[error](k.commit(ctx, capture, policy.Decision{Move: move, Gate: policy.GateDeidentify, Outcome: refusal.Outcome, Reason: refusal.Reason}), refusal)
+}
+
+// ErrNoDerivative reports a name that the tenant's profile does not have.
+var ErrNoDerivative = fault.New("no_derivative", "there is no derivative of that name", "ask for thumbnail, web, or one that gate.profile names")
+
+var usualSides = map[rings.Code]int{"thumbnail": 256, "web": 1600}
+
+// Derive returns a smaller copy of a capture's image, unmasked, for a person to review. It is Ring 1 data.
+func (k *Keeper) Derive(ctx context.Context, reader policy.Actor, id rings.ID, name rings.Code) ([]byte, error) {
+	side := cmp.Or(k.Rules.profile.Derivatives()[name], usualSides[name])
+	if side == 0 {
+		return nil, ErrNoDerivative
+	}
+	capture, err := k.Catalog.Capture(ctx, id)
 	if err == nil {
-		image, err = pixels.Open(ctx, file)
+		err = k.Catalog.Record(ctx, k.Site.Event(audit.TypeView, "image", reader, k.Catalog.Ref(rings.Local, id)))
 	}
 	if err == nil {
-		found, err = features.Measure(ctx, features.Source{Data: file.Data, Image: image})
+		err = k.Rules.decoding.Acquire(ctx, 1)
 	}
-	if dicom.IsBadInput(err) || pixels.IsUndecodable(err) || errors.Is(err, dicom.ErrNoPixels) {
-		return nil, nil
+	if err != nil {
+		return nil, err
 	}
-	return found.Measures, err
+	defer k.Rules.decoding.Release(1)
+	_, content, err := k.openImage(ctx, capture)
+	if err != nil {
+		return nil, err
+	}
+	defer content.Close()
+	shown, err := pictureOf(content)
+	if err != nil {
+		return nil, err
+	}
+	return shown.derive(ctx, side)
 }

@@ -26,8 +26,8 @@ func newKeeper(t *testing.T) (*Station, *Keeper) {
 	}
 }
 
-func image(instance int) []byte {
-	return Must(synthetic.Encode(synthetic.CT.Image(1, instance)))
+func slice(instance int) []byte {
+	return Must(synthetic.Encode(synthetic.MR.Image(1, instance)))
 }
 
 // gateAll gives every pending series its batches, and returns how many there were.
@@ -44,7 +44,7 @@ func gateAll(t *testing.T, k *Keeper) (batches int, err error) {
 
 func TestARecordCarriesThePseudonymAndMeasures(t *testing.T) {
 	s, k := newKeeper(t)
-	capture := s.Add(image(1))
+	capture := s.Add(slice(1))
 	Must(gateAll(t, k))
 	stored := Must(record.Parse(Must(record.Open(t.Context(), s.Objects, s.Roots, s.Catalog.Ref(rings.Features, capture.Record)))))
 	if stored.Subject != Must(s.Patients.Patient(t.Context(), capture.Patient)).Pseudonym || stored.Measures["noise"] <= 0 {
@@ -58,7 +58,7 @@ func TestARecordCarriesThePseudonymAndMeasures(t *testing.T) {
 func TestALongSeriesGoesInBatches(t *testing.T) {
 	s, k := newKeeper(t)
 	for instance := range batchSize + 1 {
-		s.Add(image(instance))
+		s.Add(slice(instance))
 	}
 	if batches := Must(gateAll(t, k)); batches != 2 || s.Status().Ring2 != batchSize+1 {
 		t.Errorf("%d batches gave %+v", batches, s.Status())
@@ -67,13 +67,13 @@ func TestALongSeriesGoesInBatches(t *testing.T) {
 
 func TestADamagedObjectIsHeldUntilItIsSentAgain(t *testing.T) {
 	s, k := newKeeper(t)
-	s.Damage(s.Add(image(1)).Object)
-	s.Add(image(2))
+	s.Damage(s.Add(slice(1)).Object)
+	s.Add(slice(2))
 	Must(gateAll(t, k))
 	if s.Status() != (wire.Status{Ring1: 2, Ring2: 1, Held: 1}) || !slices.Contains(s.Audit(), "deidentify held object_lost") {
 		t.Errorf("got %+v and %q", s.Status(), s.Audit())
 	}
-	Must(s.Accept(t.Context(), s.Seal(image(1))))
+	Must(s.Accept(t.Context(), s.Seal(slice(1))))
 	Must(gateAll(t, k))
 	if s.Status() != (wire.Status{Ring1: 2, Ring2: 2}) {
 		t.Errorf("after a sound copy came: %+v", s.Status())
@@ -96,7 +96,7 @@ func TestAFailedWriteLeavesTheCapturePendingAndARetryMendsIt(t *testing.T) {
 		"a lost answer": func(write func() error) error { return errors.Join(write(), io.ErrUnexpectedEOF) },
 	} {
 		s, k := newKeeper(t)
-		s.Add(image(1))
+		s.Add(slice(1))
 		k.Ring2.Store = faultyStore{s.Objects, put}
 		if _, err := gateAll(t, k); err == nil || s.Status().Pending != 1 {
 			t.Errorf("%s: got %v and %+v", name, err, s.Status())
@@ -110,7 +110,7 @@ func TestAFailedWriteLeavesTheCapturePendingAndARetryMendsIt(t *testing.T) {
 
 func TestAPanicHoldsOneCapture(t *testing.T) {
 	s, k := newKeeper(t)
-	s.Add(image(1))
+	s.Add(slice(1))
 	k.Ring2.Store = faultyStore{s.Objects, func(func() error) error { panic("DOE^JANE") }}
 	if Must(gateAll(t, k)); s.Status().Held != 1 || !slices.Contains(s.Audit(), "deidentify held gate_failed") {
 		t.Errorf("got %+v and %q", s.Status(), s.Audit())

@@ -1,0 +1,57 @@
+package deid
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/rings"
+)
+
+var (
+	// volumeModalities give slices from which a face can be rendered.
+	volumeModalities = []string{"CT", "MR", "PT", "SEG"}
+
+	// A word that starts with a headStem, or is a headWord, says that a scan takes in the head.
+	headStems = strings.Fields(`HEAD BRAIN SKULL FACIAL FACE ORBIT SINUS MAXILL MANDIB CRANI CEREB CÉRÉB ENCEPH ENCÉPH ENCEF PITUIT DENTAL
+		MPRAGE WHOLEBODY ENTIREBODY KOPF SCHAEDEL SCHÄDEL HIRN GEHIRN CABEZA CRANE CRÂNE CRÁNE`)
+	headWords = strings.Fields("JAW TMJ IAC EYE EYES EAR NOSE MOUTH SCALP CHEEK FMRI CCT TETE TÊTE")
+	// notHeads are other things of that name.
+	notHeads = strings.NewReplacer("HEAD FIRST", "", "HEADFIRST", "", "FEMORAL HEAD", "", "HUMERAL HEAD", "", "RADIAL HEAD", "", "FACET", "",
+		"WHOLE BODY", "WHOLEBODY", "ENTIRE BODY", "ENTIREBODY")
+)
+
+// faceRisk returns why an image may show a face, or "". It goes by the attributes alone.
+func faceRisk(data *dicom.DataSet) rings.Code {
+	if data.PixelElement() == nil {
+		return ""
+	}
+	modality, class := strings.ToUpper(data.Text(tag.Modality)), dicom.UIDName(data.Text(tag.SOPClassUID))
+	switch {
+	case slices.Contains(volumeModalities, modality) && namesHead(data):
+		return ReasonHeadVolume
+	case (modality == "XC" || containsAny(class, "Photographic Image")) && (data.Text(tag.BodyPartExamined) == "" || namesHead(data)):
+		return ReasonFacePhoto
+	}
+	return ""
+}
+
+func namesHead(data *dicom.DataSet) bool {
+	texts := []string{
+		data.Text(tag.BodyPartExamined), data.Text(tag.SeriesDescription), data.Text(tag.StudyDescription),
+		data.Text(tag.ProtocolName), data.Text(tag.ReceiveCoilName),
+	}
+	for _, holder := range []*dicom.DataSet{data, data.Item(tag.SharedFunctionalGroupsSequence).Item(tag.FrameAnatomySequence)} {
+		for _, region := range holder.Items(tag.AnatomicRegionSequence) {
+			texts = append(texts, region.Text(tag.CodeMeaning))
+		}
+	}
+	for word := range strings.FieldsFuncSeq(notHeads.Replace(strings.ToUpper(strings.Join(texts, ";"))), func(r rune) bool { return !unicode.IsLetter(r) }) {
+		if slices.Contains(headWords, word) || slices.ContainsFunc(headStems, func(stem string) bool { return strings.HasPrefix(word, stem) }) {
+			return true
+		}
+	}
+	return false
+}

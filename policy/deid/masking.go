@@ -1,0 +1,153 @@
+package deid
+
+import (
+	"context"
+	"image"
+	"slices"
+
+	"github.com/ringfence/ringfence/internal/burnin"
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pixels"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// lossySyntaxes always lose detail, which a header must go on saying once they are gone.
+var lossySyntaxes = []dicom.Syntax{
+	"1.2.840.10008.1.2.4.50", "1.2.840.10008.1.2.4.51", "1.2.840.10008.1.2.4.53", "1.2.840.10008.1.2.4.55", "1.2.840.10008.1.2.4.81",
+}
+
+// wantsSearch reports whether an image with this risk is searched for text.
+func (s *scrubber) wantsSearch(risk rings.Code) bool {
+	return risk != "" && s.Pixels != PixelsKeep && s.Profile.purpose != hideNobody
+}
+
+// maskInstance masks what was drawn and what is found. It returns why the image is held, if it is.
+func (s *scrubber) maskInstance(ctx context.Context, risk rings.Code) (hold rings.Code, err error) {
+	data := s.file.Data
+	if data.PixelElement() == nil || len(s.Masks) == 0 && !s.wantsSearch(risk) {
+		return "", nil
+	}
+	decoded, err := pixels.Open(ctx, s.file)
+	if err != nil {
+		return "", err
+	}
+	var known burnin.Findings
+	if s.wantsSearch(risk) {
+		if s.Devices != nil {
+			known.Add(burnin.DeviceProfile, s.Devices(data.Text(tag.Manufacturer), data.Text(tag.ManufacturerModelName), decoded.Bounds().Size())...)
+		}
+		known.Add(burnin.OutsideRegions, outsideRegions(data, decoded.Bounds())...)
+	}
+	if hold, err := s.findMasks(ctx, decoded, risk, known); hold != "" || err != nil {
+		return hold, err
+	}
+	// What lies past the last frame was not searched, so it may not be copied.
+	if len(s.masked) == 0 && !decoded.Surplus {
+		return "", nil
+	}
+	if slices.Contains(lossySyntaxes, s.file.Syntax) {
+		data.SetText(tag.LossyImageCompression, "01")
+	}
+	return "", decoded.Mask(ctx, s.file, s.masked)
+}
+
+// findMasks adds to the known masks, traces them all, and sets masked and searched.
+func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, risk rings.Code, found burnin.Findings) (hold rings.Code, err error) {
+	hasProfile := slices.ContainsFunc(found.Masks, func(m burnin.Mask) bool { return m.Rule == burnin.DeviceProfile })
+	for _, box := range s.Masks {
+		found.Add(burnin.Drawn, box.Intersect(decoded.Bounds()))
+	}
+	frame := decoded.NewFrame()
+	var pictures []*image.Gray
+	views := func(index int) ([]*image.Gray, error) {
+		if err := decoded.Read(ctx, index, frame); err != nil {
+			return nil, err
+		}
+		pictures = frame.Views(pictures)
+		return pictures, nil
+	}
+	if s.searched = s.wantsSearch(risk); s.searched {
+		if err = found.Detect(decoded.Frames, views); err == nil {
+			err = found.Verify(ctx, decoded.Frames, views)
+		}
+	}
+	// Every frame must be known to decode before a byte is written.
+	for index := 0; !s.searched && index < decoded.Frames && err == nil; index++ {
+		err = decoded.Read(ctx, index, frame)
+	}
+	switch {
+	case err != nil:
+		return "", err
+	case !s.searched || s.Pixels == PixelsMask:
+	case found.Check == burnin.TextRemains:
+		return reasonTextRemains, nil
+	case found.Check != burnin.NoTextLeft && !hasProfile:
+		return risk, nil
+	}
+	s.masked = found.Boxes()
+	for i, mask := range found.Masks {
+		s.noteMask(i, mask)
+	}
+	return "", nil
+}
+
+// outsideRegions returns boxes over all that an ultrasound does not declare as its picture.
+func outsideRegions(data *dicom.DataSet, whole image.Rectangle) []image.Rectangle {
+	var regions []image.Rectangle
+	for _, item := range data.Items(tag.SequenceOfUltrasoundRegions) {
+		var corners [4]int
+		for i, t := range []tag.Tag{tag.RegionLocationMinX0, tag.RegionLocationMinY0, tag.RegionLocationMaxX1, tag.RegionLocationMaxY1} {
+			corners[i], _ = item.Int(t)
+		}
+		// Regions that do not fit were left from before the image was cropped or scaled.
+		region := image.Rect(corners[0], corners[1], corners[2], corners[3])
+		if region.Empty() || !region.In(whole) {
+			return nil
+		}
+		regions = append(regions, image.Rectangle{region.Min, region.Max.Add(image.Pt(1, 1))})
+	}
+	const leastShare = 8 // less than an eighth is a trace or a colour bar, and no picture
+	var declared int
+	for _, region := range regions {
+		declared += region.Dx() * region.Dy()
+	}
+	if len(regions) > burnin.MaxMasks/64 || declared*leastShare < whole.Dx()*whole.Dy() {
+		return nil
+	}
+	return burnin.Outside(whole, regions)
+}
+
+// maskGrounds are the trace's words for each rule that finds a mask.
+var maskGrounds = [...]struct {
+	grounds
+	rule rings.Code
+}{
+	burnin.Drawn:          {grounds{userMask, fromUserPixels}, "drawn"},
+	burnin.DeviceProfile:  {grounds{modalityRule, fromModality}, "device_profile"},
+	burnin.OutsideRegions: {grounds{modalityRule, fromModality}, "outside_regions"},
+	burnin.Strokes:        {grounds{textDetected, fromModality}, "strokes"},
+	burnin.Still:          {grounds{staticRegion, fromModality}, "still"},
+	burnin.Recognised:     {grounds{textDetected, fromModality}, "tesseract"},
+}
+
+func (s *scrubber) noteMask(index int, mask burnin.Mask) {
+	why := maskGrounds[mask.Rule]
+	v := pixelVerdict(masked, why.grounds)
+	v.tag = tag.Tag(index)
+	e := s.note(v, 1)
+	e.rule, e.region = pixelRuleOf(why.rule), [4]uint32{uint32(mask.Min.X), uint32(mask.Min.Y), uint32(mask.Dx()), uint32(mask.Dy())}
+}
+
+// undecodable turns an error about the image itself into its result.
+func (s *scrubber) undecodable(cause error) (Result, bool) {
+	reason := fault.CodeOf(cause)
+	status, known := imageFaults[reason]
+	if !known {
+		return Result{}, false
+	}
+	result := s.held(reason)
+	result.Status, result.Detail = status, fault.Describe(cause)
+	return result, true
+}

@@ -1,0 +1,215 @@
+package deid_test
+
+import (
+	"bytes"
+	"image"
+	"image/jpeg"
+	"image/png"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/image/font"
+	"golang.org/x/image/font/inconsolata"
+	"golang.org/x/image/math/fixed"
+
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/policy/deid"
+	"github.com/ringfence/ringfence/rings"
+)
+
+const (
+	screenSide = 160
+	paper      = 40
+)
+
+// labelled is a grey picture with a white name near its bottom.
+func labelled() *image.Gray {
+	picture := image.NewGray(image.Rect(0, 0, screenSide, screenSide))
+	for i := range picture.Pix {
+		picture.Pix[i] = paper
+	}
+	(&font.Drawer{Dst: picture, Src: image.White, Face: inconsolata.Bold8x16, Dot: fixed.P(30, 130)}).DrawString("VONRELU KASDA")
+	return picture
+}
+
+// echo is an ultrasound of two frames, each of them labelled.
+func echo() *dicom.DataSet {
+	return scan().SetText(tag.SOPClassUID, "1.2.840.10008.5.1.4.1.1.3.1").SetText(tag.Modality, "US").SetText(tag.BurnedInAnnotation, "YES").
+		SetInt(tag.Rows, screenSide).SetInt(tag.Columns, screenSide).SetInt(tag.NumberOfFrames, 2).
+		SetInt(tag.BitsAllocated, 8).SetInt(tag.BitsStored, 8).SetInt(tag.HighBit, 7).SetBytes(tag.PixelData, slices.Repeat(labelled().Pix, 2))
+}
+
+func inMode(t *testing.T, mode deid.PixelMode) deid.Options {
+	options := under(t, "")
+	options.Pixels = mode
+	return options
+}
+
+// wantMasked checks that the masks are black in every frame, and that all else is paper.
+func wantMasked(t *testing.T, frames []byte, masks []image.Rectangle) {
+	t.Helper()
+	for i, grey := range frames {
+		inMask := slices.ContainsFunc(masks, image.Pt(i%screenSide, i/screenSide%screenSide).In)
+		if inMask && grey != 0 || !inMask && grey != paper {
+			t.Fatalf("pixel %d is %d, with masks %v", i, grey, masks)
+		}
+	}
+}
+
+func (s scrubbed) pixels() []byte {
+	content, _ := io.ReadAll(s.PixelElement().Data().Open())
+	return content
+}
+
+func (s scrubbed) maskRules() (rules []string) {
+	for d := range s.Trace.Decisions(deid.Filter{Action: "masked"}) {
+		rules = append(rules, d.Reason+" "+d.Rule)
+	}
+	return slices.Compact(rules)
+}
+
+func TestEachRuleMasksAndIsTraced(t *testing.T) {
+	t.Setenv("PATH", "")
+	options := inMode(t, deid.PixelsAuto)
+	options.Masks = []image.Rectangle{image.Rect(150, 60, 999, 70)}
+	options.Devices = func(maker, _ string, size image.Point) []image.Rectangle {
+		if maker != "Acme" {
+			return nil
+		}
+		return []image.Rectangle{image.Rect(0, 0, size.X, 10)}
+	}
+	region := set().SetInt(tag.RegionLocationMinX0, 5).SetInt(tag.RegionLocationMinY0, 0).SetInt(tag.RegionLocationMaxX1, 159).SetInt(tag.RegionLocationMaxY1, 159)
+	got := scrub(t, echo().SetItems(tag.SequenceOfUltrasoundRegions, region), options)
+	want := []string{
+		"BURNED_IN_MODALITY_RULE device_profile", "BURNED_IN_MODALITY_RULE outside_regions", "USER_MASK_REGION_SELECTED drawn", "BURNED_IN_TEXT_DETECTED strokes",
+	}
+	if got.Status != deid.StatusReleased || !slices.Equal(got.maskRules(), want) {
+		t.Fatalf("%s, by %q", got.Status, got.maskRules())
+	}
+	wantMasked(t, got.pixels(), got.Masks)
+	if got.Text(tag.BurnedInAnnotation) != "NO" || !bytes.Contains(got.raw, []byte("113101")) {
+		t.Error("the header does not say that the pixels were cleaned")
+	}
+	var stored deid.Trace
+	binary, _ := got.Trace.MarshalBinary()
+	if err := stored.UnmarshalBinary(binary); err != nil || slices.Collect(stored.Decisions(deid.Filter{Reason: "user_mask_region_selected"}))[0].Region != [4]uint32{150, 60, 10, 10} {
+		t.Errorf("the stored trace lacks the drawn box: %v", err)
+	}
+}
+
+func TestAutoHoldsWhatNothingClearsAndMaskTrustsTheDetector(t *testing.T) {
+	t.Setenv("PATH", "")
+	if got := scrub(t, echo(), inMode(t, deid.PixelsAuto)); got.Status != deid.StatusHeld || got.Reason != deid.ReasonBurnedInAnnotation {
+		t.Errorf("auto: %s, %s", got.Status, got.Reason)
+	}
+	got := scrub(t, echo(), inMode(t, deid.PixelsMask))
+	wantMasked(t, got.pixels(), got.Masks)
+	if kept := scrub(t, echo(), inMode(t, deid.PixelsKeep)); !bytes.HasPrefix(kept.pixels(), labelled().Pix) || !kept.decided("PixelData", "retained", "USER_OVERRIDE_RETAINED") {
+		t.Error("keep must change nothing, and be traced")
+	}
+}
+
+func TestAutoReleasesWhatTesseractClears(t *testing.T) {
+	testenv.Program(t, "tesseract")
+	got := scrub(t, echo(), inMode(t, deid.PixelsAuto))
+	if got.Status != deid.StatusReleased {
+		t.Fatalf("%s, %s", got.Status, got.Reason)
+	}
+	wantMasked(t, got.pixels(), got.Masks)
+}
+
+func TestDataPastTheLastFrameDoesNotRideAlong(t *testing.T) {
+	t.Setenv("PATH", "")
+	blank := bytes.Repeat([]byte{paper}, screenSide*screenSide)
+	got := scrub(t, echo().SetInt(tag.NumberOfFrames, 1).SetBytes(tag.PixelData, append(blank, labelled().Pix...)), inMode(t, deid.PixelsMask))
+	if !bytes.Equal(got.pixels(), blank) {
+		t.Error("a frame that was never searched was released")
+	}
+}
+
+func TestWhatCannotBeDecodedOrMayShowAFace(t *testing.T) {
+	t.Setenv("PATH", "")
+	jpeg2000 := echo().SetInt(tag.NumberOfFrames, 1).Put(dicom.Element{
+		Tag: tag.PixelData, VR: dicom.OB, Encapsulated: &dicom.Encapsulated{Fragments: []dicom.Bulk{dicom.BulkOf([]byte{0xFF, 0x4F, 0xFF, 0xD9})}},
+	})
+	for name, c := range map[string]struct {
+		file           []byte
+		status, reason rings.Code
+	}{
+		"no decoder":   {encode(t, jpeg2000, "1.2.840.10008.1.2.4.90"), deid.StatusHeld, "needs_libgdcm_tools"},
+		"a huge claim": {encode(t, echo().SetInt(tag.Rows, 65535).SetInt(tag.Columns, 65535), ""), deid.StatusRefused, "image_too_large"},
+		"too few":      {encode(t, echo().SetInt(tag.NumberOfFrames, 3), ""), deid.StatusRefused, "pixels_damaged"},
+		"a head":       {encode(t, scan().SetText(tag.BodyPartExamined, "HEAD"), ""), deid.StatusHeld, deid.ReasonHeadVolume},
+		"in German":    {encode(t, scan().SetText(tag.ProtocolName, "Schädel_nativ"), ""), deid.StatusHeld, deid.ReasonHeadVolume},
+		"a hip":        {encode(t, scan().SetText(tag.SeriesDescription, "femoral head, head first"), ""), deid.StatusReleased, ""},
+		"a portrait":   {encode(t, scan().SetText(tag.Modality, "XC"), ""), deid.StatusHeld, deid.ReasonFacePhoto},
+		"an arm":       {encode(t, scan().SetText(tag.Modality, "XC").SetText(tag.BodyPartExamined, "ARM"), ""), deid.StatusReleased, ""},
+	} {
+		if got := scrubBytes(t, c.file, inMode(t, deid.PixelsMask)); got.Status != c.status || got.Reason != c.reason {
+			t.Errorf("%s: %s, %s", name, got.Status, got.Reason)
+		}
+	}
+	reviewed := inMode(t, deid.PixelsAuto)
+	reviewed.Reviewed = true
+	if got := scrub(t, scan().SetText(tag.BodyPartExamined, "HEAD"), reviewed); !got.decided("PixelData", "retained", "USER_OVERRIDE_RETAINED") {
+		t.Errorf("a reviewed head is %s", got.Status)
+	}
+	if got := scrub(t, scan().SetText(tag.SeriesDescription, "Dose Report"), inMode(t, deid.PixelsAuto)); got.Reason != deid.ReasonSecondaryCapture {
+		t.Errorf("a dose screen under CT is %s", got.Status)
+	}
+}
+
+func TestPhotos(t *testing.T) {
+	t.Setenv("PATH", "")
+	var plain, lossless bytes.Buffer
+	if jpeg.Encode(&plain, labelled(), nil) != nil || png.Encode(&lossless, labelled()) != nil {
+		t.Fatal("cannot make the photos")
+	}
+	commented := slices.Concat(plain.Bytes()[:2], []byte("\xFF\xFE\x00\x05Roe"), plain.Bytes()[2:])
+	run := func(file []byte, profile string, mode deid.PixelMode, reviewed bool) (deid.Result, []byte) {
+		var out bytes.Buffer
+		options := under(t, profile)
+		options.Pixels, options.Reviewed = mode, reviewed
+		result, err := deid.Scrub(t.Context(), &out, bytes.NewReader(file), int64(len(file)), options)
+		if err != nil || (result.Status == deid.StatusReleased) != (out.Len() > 0) {
+			t.Fatalf("%s, with %d bytes written: %v", result.Status, out.Len(), err)
+		}
+		return result, out.Bytes()
+	}
+
+	policy := profileFile(t, "extends = 'basic'\n[photos]\nmax_bytes = 9000\nderivatives = [{name = 'thumbnail', side = 32}]")
+	kept, file := run(commented, policy, deid.PixelsKeep, false)
+	if !bytes.Equal(file, plain.Bytes()) || kept.Extension != ".jpg" {
+		t.Error("a kept photo must lose its comment, and nothing else")
+	}
+	if small, err := jpeg.DecodeConfig(bytes.NewReader(kept.Derivatives[0].Content)); err != nil || small.Width != 32 {
+		t.Errorf("the thumbnail is %d wide: %v", small.Width, err)
+	}
+	masked, file := run(lossless.Bytes(), "", deid.PixelsMask, true)
+	picture, err := png.Decode(bytes.NewReader(file))
+	if err != nil || len(masked.Masks) == 0 {
+		t.Fatalf("masks %v: %v", masked.Masks, err)
+	}
+	wantMasked(t, picture.(*image.Gray).Pix, masked.Masks)
+
+	reasonOf := func(result deid.Result, _ []byte) rings.Code { return result.Reason }
+	for want, got := range map[rings.Code]rings.Code{
+		deid.ReasonFacePhoto:   reasonOf(run(commented, "", deid.PixelsMask, false)),
+		deid.ReasonPhoto:       reasonOf(run(commented, "", deid.PixelsAuto, true)),
+		"profile_is_for_dicom": reasonOf(run(commented, "basic", deid.PixelsKeep, true)),
+		"photo_damaged":        reasonOf(run(commented[:300], "", deid.PixelsKeep, true)),
+		"photo_too_large":      reasonOf(run(append(commented, make([]byte, 9000)...), policy, deid.PixelsKeep, true)),
+		"heic":                 reasonOf(run([]byte("\x00\x00\x00\x18ftypheic...."), "", deid.PixelsKeep, true)),
+	} {
+		if got != want {
+			t.Errorf("got %q, want %s", got, want)
+		}
+	}
+	if _, err := deid.Load(profileFile(t, "extends = 'basic'\n[photos]\nretain_exif = ['GPSLatitude']")); err == nil || !strings.Contains(err.Error(), "identify") {
+		t.Errorf("retaining a place: %v", err)
+	}
+}
