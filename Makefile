@@ -37,6 +37,10 @@ lint: bin/tools/golangci-lint ## run golangci-lint, which includes go vet, and t
 	bin/tools/golangci-lint run ./...
 	$(GO) run ./cmd/phicheck ./...
 
+bench: build ## measure what the manual reports; needs the packages of .ci/run
+	$(GO) run ./bench
+	$(GO) test -run '^$$' -bench Names -benchtime 1x -timeout 30m ./internal/burnin
+
 fuzz: ## run each fuzz target for FUZZTIME
 	@set -e; git grep -o '^func Fuzz[A-Za-z0-9]*' -- '*_test.go' | while IFS=': ' read -r file _ target; do \
 		$(GO) test -vet=off -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) "./$$(dirname "$$file")"; \

@@ -104,7 +104,7 @@ func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 		},
 		func() bool { return len(objects(dir, rings.Local)) >= 20 },
 		func() bool { return len(objects(dir, rings.Features)) >= 100 },
-		func() bool { return len(objects(dir, rings.Features)) >= 400 },
+		func() bool { return len(objects(dir, rings.Features)) >= 800 },
 	} {
 		// Without --once, so that the process is there to be killed however fast it is.
 		run := ringfenced(t, nil, "demo", "--dir", dir, "--input", input)
@@ -114,8 +114,8 @@ func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 	if got, want := demoOnce(t, dir, "--input", input).status(), (wire.Status{Ring1: 401, Ring2: 400, Held: 1, Ring3: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	// Ring 2 also holds the table that the release was made from.
-	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 401, rings.Public: 1} {
+	// Ring 2 holds a record and a tissue map of each, and the table that the release was made from.
+	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 801, rings.Public: 1} {
 		if got := len(objects(dir, ring)); got != want {
 			t.Errorf("%s holds %d objects, want %d", ring, got, want)
 		}
@@ -153,8 +153,8 @@ func TestARunningDemoTakesAScannersImagesAndItsAuditLogVerifies(t *testing.T) {
 	}
 
 	export := must(auditor.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
-	for _, subtype := range []string{"capture", "gate_read", "deidentify"} {
-		if got := bytes.Count(export, []byte(`"subtype":"`+subtype+`"`)); got != 6 {
+	for subtype, want := range map[string]int{"capture": 6, "gate_read": 6, "deidentify": 12} { // a record and a map each
+		if got := bytes.Count(export, []byte(`"subtype":"`+subtype+`"`)); got != want {
 			t.Errorf("%d %s events for 6 captures", got, subtype)
 		}
 	}

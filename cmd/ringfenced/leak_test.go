@@ -104,8 +104,8 @@ func TestTheCloudCannotOpenARing1Object(t *testing.T) {
 	dir, input := t.TempDir(), t.TempDir()
 	writeImages(input, 1, 1)
 	demoOnce(t, dir, "--input", input).status()
-	if opened := len(openRing2(t, dir)); opened != 2 {
-		t.Fatalf("the cloud opens %d Ring 2 objects, want a record and a table", opened)
+	if opened := len(openRing2(t, dir)); opened != 3 {
+		t.Fatalf("the cloud opens %d Ring 2 objects, want a record, a map and a table", opened)
 	}
 
 	made := site.Site(filepath.Join(dir, "site"))
