@@ -112,13 +112,14 @@ func (f *Findings) Detect(frames int, views Views) error {
 const readings = 3
 
 // Verify has Tesseract read the first, middle and last frame as masked. It masks
-// what is read, looks again, and sets Check.
-func (f *Findings) Verify(ctx context.Context, frames int, views Views) error {
+// what is read, looks again, and sets Check. If thorough, it also looks closely beside each line
+// that the detector found, which can mask a little more of the picture.
+func (f *Findings) Verify(ctx context.Context, frames int, views Views, thorough bool) error {
 	f.Check = NoTextLeft
 	for _, frame := range slices.Compact([]int{0, frames / 2, frames - 1}) {
 		pictures, err := views(frame)
 		for i := 0; i < len(pictures) && err == nil; i++ {
-			err = f.verify(ctx, pictures[i])
+			err = f.verify(ctx, pictures[i], thorough && frame == 0 && i == 0)
 		}
 		switch {
 		case errors.Is(err, confined.ErrMissing):
@@ -134,9 +135,22 @@ func (f *Findings) Verify(ctx context.Context, frames int, views Views) error {
 	return nil
 }
 
-func (f *Findings) verify(ctx context.Context, picture *image.Gray) error {
+func (f *Findings) verify(ctx context.Context, picture *image.Gray, thorough bool) error {
+	if thorough {
+		var lines []image.Rectangle
+		for _, mask := range f.Masks {
+			if mask.Rule == Strokes {
+				lines = append(lines, mask.Rectangle)
+			}
+		}
+		more, err := readBeside(ctx, blackened(picture, f.Boxes()), lines)
+		if err != nil {
+			return err
+		}
+		f.Add(Recognised, more...)
+	}
 	for range readings {
-		words, err := readWords(ctx, picture, f.Boxes())
+		words, err := readWhole(ctx, blackened(picture, f.Boxes()))
 		if err != nil || len(words) == 0 {
 			return err
 		}

@@ -21,8 +21,8 @@ import (
 	"github.com/ringfence/ringfence/internal/testenv"
 )
 
-// The detector's weights were fitted to seeds under 1,000, and to none of these.
-const untunedSeeds = 1_000_000
+// No rule or weight was tuned on a seed from here on.
+const untunedSeeds = 2_000_000
 
 func still(pictures ...*image.Gray) Views {
 	return func(frame int) ([]*image.Gray, error) { return pictures[frame : frame+1], nil }
@@ -189,7 +189,7 @@ func TestTesseractMasksWhatTheDetectorWasNotAskedFor(t *testing.T) {
 	picture := image.NewGray(image.Rect(0, 0, 400, 200))
 	ink := write(picture, "Vonrelu Kasda", 18, 60, 100)
 	var found Findings
-	must(0, found.Verify(t.Context(), 1, still(picture)))
+	must(0, found.Verify(t.Context(), 1, still(picture), true))
 	if found.Check != NoTextLeft || !isMasked(&found, ink) || found.Masks[0].Rule != Recognised {
 		t.Errorf("got %+v", found)
 	}
@@ -198,7 +198,7 @@ func TestTesseractMasksWhatTheDetectorWasNotAskedFor(t *testing.T) {
 func TestWithoutTesseractNothingIsCleared(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
 	var found Findings
-	if must(0, found.Verify(t.Context(), 1, still(image.NewGray(image.Rect(0, 0, 9, 9))))); found.Check != NoTesseract {
+	if must(0, found.Verify(t.Context(), 1, still(image.NewGray(image.Rect(0, 0, 9, 9))), true)); found.Check != NoTesseract {
 		t.Errorf("got %v", found.Check)
 	}
 }
@@ -206,7 +206,7 @@ func TestWithoutTesseractNothingIsCleared(t *testing.T) {
 func FuzzParseWords(f *testing.F) {
 	f.Add([]byte("level\tpage\n5\t1\t1\t1\t1\t1\t10\t20\t30\t12\t91.5\tword\n"))
 	f.Fuzz(func(t *testing.T, table []byte) {
-		boxes, _ := parseWords(table)
+		boxes, _ := parseWords(table, 60)
 		for _, box := range boxes {
 			if box.Canon() != box || box.Min.X < 0 || box.Min.Y < 0 {
 				t.Errorf("got %v", box)
@@ -248,7 +248,7 @@ func namesReleased(ctx context.Context, scenes int) (checked, leaks int) {
 			continue
 		}
 		checked++
-		must(0, found.Verify(ctx, 1, still(s.picture)))
+		must(0, found.Verify(ctx, 1, still(s.picture), true))
 		for _, l := range s.labels {
 			if found.Check == NoTextLeft && !isMasked(found, l.ink) && readable(ctx, s, l, found) {
 				leaks++

@@ -18,48 +18,56 @@ const (
 	// Tesseract reads letters of 20 to 40 pixels best, so a picture's longer side is brought to pageSide.
 	pageSide     = 1600
 	mostEnlarged = 3
-
-	// Speckle reads as short words, and seldom with confidence.
-	leastConfidence = 60
-	leastLetters    = 3
+	leastLetters = 3
 )
 
 var tesseract = confined.Command{
 	Program: "tesseract",
-	// Sparse text in any order, as a table of words. The page is turned round by us.
-	Args:    []string{"stdin", "stdout", "--psm", "11", "--dpi", "150", "-c", "tessedit_create_tsv=1", "-c", "tessedit_do_invert=0"},
+	// A table of words. The page is turned round by us.
+	Args:    []string{"--dpi", "150", "-c", "tessedit_create_tsv=1", "-c", "tessedit_do_invert=0"},
 	Env:     []string{"OMP_THREAD_LIMIT=1"},
 	Timeout: 2 * time.Minute, Memory: 2 << 30, MaxOutput: 16 << 20,
 }
 
-// readWords returns a box over each word that Tesseract can read outside the masks.
-// It reads the picture as dark on light, and then as light on dark.
-func readWords(ctx context.Context, picture *image.Gray, masks []image.Rectangle) (boxes []image.Rectangle, err error) {
-	size := picture.Rect.Size()
-	scale := min(mostEnlarged, max(0.5, pageSide/float64(max(size.X, size.Y))))
+// blackened returns a copy of the picture with its masks on.
+func blackened(picture *image.Gray, masks []image.Rectangle) *image.Gray {
+	masked := &image.Gray{Pix: bytes.Clone(picture.Pix), Stride: picture.Stride, Rect: picture.Rect}
+	for _, mask := range masks {
+		draw.Draw(masked, mask, image.Black, image.Point{}, draw.Src)
+	}
+	return masked
+}
+
+// A reading is a way to have Tesseract look at a picture.
+type reading struct {
+	layout          string // its page segmentation mode
+	leastConfidence int
+}
+
+// sparse is for a whole picture, where speckle reads as short words, and seldom with confidence.
+var sparse = reading{"11", 60}
+
+// words returns a box around each word that Tesseract reads, as dark on light and then as light on dark.
+func (r reading) words(ctx context.Context, picture *image.Gray, scale float64) (boxes []image.Rectangle, err error) {
 	scaled := func(r image.Rectangle, by float64) image.Rectangle {
 		return image.Rect(int(float64(r.Min.X)*by), int(float64(r.Min.Y)*by), int(float64(r.Max.X)*by)+1, int(float64(r.Max.Y)*by)+1)
 	}
 	page := image.NewGray(scaled(picture.Rect, scale))
-	draw.BiLinear.Scale(page, page.Rect, picture, picture.Rect, draw.Src, nil)
-	for _, mask := range masks {
-		draw.Draw(page, scaled(mask, scale), image.Black, image.Point{}, draw.Src)
-	}
+	draw.CatmullRom.Scale(page, page.Rect, picture, picture.Rect, draw.Src, nil)
+	command := tesseract
+	command.Args = append([]string{"stdin", "stdout", "--psm", r.layout}, command.Args...)
 	for range 2 {
-		table, err := tesseract.Run(ctx, append(fmt.Appendf(nil, "P5 %d %d 255\n", page.Rect.Dx(), page.Rect.Dy()), page.Pix...))
+		table, err := command.Run(ctx, append(fmt.Appendf(nil, "P5 %d %d 255\n", page.Rect.Dx(), page.Rect.Dy()), page.Pix...))
 		if err != nil {
 			return nil, err
 		}
-		words, ok := parseWords(table)
+		words, ok := parseWords(table, r.leastConfidence)
 		clear(table)
 		if !ok {
 			return nil, confined.ErrFailed
 		}
 		for _, word := range words {
-			// It may have read only part of a name.
-			word = scaled(word, 1/scale)
-			margin := image.Pt(2*word.Dy(), word.Dy()/3+2)
-			boxes = append(boxes, image.Rectangle{word.Min.Sub(margin), word.Max.Add(margin)}.Intersect(picture.Rect))
+			boxes = append(boxes, scaled(word, 1/scale))
 		}
 		for i := range page.Pix {
 			page.Pix[i] ^= 0xFF
@@ -68,8 +76,20 @@ func readWords(ctx context.Context, picture *image.Gray, masks []image.Rectangle
 	return boxes, nil
 }
 
+// readWhole returns a box over each word that can be read in a masked picture.
+func readWhole(ctx context.Context, masked *image.Gray) ([]image.Rectangle, error) {
+	size := masked.Rect.Size()
+	words, err := sparse.words(ctx, masked, min(mostEnlarged, max(0.5, pageSide/float64(max(size.X, size.Y)))))
+	for i, word := range words {
+		// It may have read only part of a name.
+		margin := image.Pt(2*word.Dy(), word.Dy()/3+2)
+		words[i] = image.Rectangle{word.Min.Sub(margin), word.Max.Add(margin)}.Intersect(masked.Rect)
+	}
+	return words, err
+}
+
 // parseWords reads Tesseract's table, and reports whether it is one.
-func parseWords(table []byte) (boxes []image.Rectangle, ok bool) {
+func parseWords(table []byte, leastConfidence int) (boxes []image.Rectangle, ok bool) {
 	const left, confidence, text, columns = 6, 10, 11, 12
 	for row := range bytes.Lines(table) {
 		cells := bytes.SplitN(row, []byte("\t"), columns)

@@ -131,7 +131,7 @@ func (j *job) scrub(ctx context.Context, stage *stage, options deid.Options) err
 	switch {
 	case err == nil:
 		_, j.next, _ = deid.Explain(j.result.Reason)
-	case errors.Is(err, dicom.ErrSource), errors.Is(err, dicom.ErrUnwritable), errors.Is(err, fault.ErrPanic):
+	case errors.Is(err, dicom.ErrSource), errors.Is(err, dicom.ErrUnwritable), errors.Is(err, fault.ErrPanic), dicom.IsBadInput(err):
 		j.fail(err)
 	default:
 		return err

@@ -9,6 +9,7 @@ package dicom
 import (
 	"slices"
 
+	"github.com/ringfence/ringfence/internal/dicom/replay"
 	"github.com/ringfence/ringfence/internal/fault"
 )
 
@@ -48,7 +49,7 @@ var ErrSource = fault.New("source_unreadable", "cannot read the input",
 
 var badInput = []*fault.Error{
 	ErrEmpty, ErrUnknownType, ErrCutShort, ErrMalformed,
-	ErrTooDeep, ErrValueTooLong, ErrHeaderTooLarge, ErrInflatedTooLarge,
+	ErrTooDeep, ErrValueTooLong, ErrHeaderTooLarge, ErrInflatedTooLarge, replay.ErrScattered,
 }
 
 // IsBadInput reports whether err blames the bytes of the input, as opposed to

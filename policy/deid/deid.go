@@ -106,7 +106,11 @@ func Scrub(ctx context.Context, w io.Writer, source io.ReaderAt, size int64, opt
 	if !completeFromMeta(file) {
 		return options.Profile.stopped(StatusRefused, reasonNoInstance), nil
 	}
-	result, err := newScrubber(file, options).run(ctx)
+	s := newScrubber(file, options)
+	result, err := s.run(ctx)
+	if stopped, ok := s.undecodable(err); ok {
+		return stopped, nil
+	}
 	if err != nil || result.Status != StatusReleased {
 		return result, err
 	}

@@ -70,7 +70,7 @@ func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, risk ri
 	}
 	if s.searched = s.wantsSearch(risk); s.searched {
 		if err = found.Detect(decoded.Frames, views); err == nil {
-			err = found.Verify(ctx, decoded.Frames, views)
+			err = found.Verify(ctx, decoded.Frames, views, s.Pixels == PixelsAuto)
 		}
 	}
 	// Every frame must be known to decode before a byte is written.
@@ -144,7 +144,9 @@ func (s *scrubber) noteMask(index int, mask burnin.Mask) {
 func (s *scrubber) undecodable(cause error) (Result, bool) {
 	reason := fault.CodeOf(cause)
 	status, known := imageFaults[reason]
-	if !known {
+	if dicom.IsBadInput(cause) {
+		status = StatusRefused
+	} else if !known {
 		return Result{}, false
 	}
 	result := s.held(reason)

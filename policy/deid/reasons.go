@@ -3,6 +3,7 @@ package deid
 import (
 	"github.com/ringfence/ringfence/internal/burnin"
 	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/replay"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/photo"
 	"github.com/ringfence/ringfence/internal/pixels"
@@ -82,7 +83,7 @@ var explanations = []*fault.Error{
 	fault.New(reasonNoInstance, "the data set names no SOP class or no SOP instance",
 		"export it again from its source as a DICOM file"),
 	dicom.ErrEmpty, dicom.ErrUnknownType, dicom.ErrCutShort, dicom.ErrMalformed,
-	dicom.ErrTooDeep, dicom.ErrValueTooLong, dicom.ErrHeaderTooLarge, dicom.ErrInflatedTooLarge,
+	dicom.ErrTooDeep, dicom.ErrValueTooLong, dicom.ErrHeaderTooLarge, dicom.ErrInflatedTooLarge, replay.ErrScattered,
 }
 
 // Explain returns a sentence on why a file was not released, and one on what to do next.

@@ -52,9 +52,6 @@ func (s *scrubber) run(ctx context.Context) (Result, error) {
 	s.risk, s.face = textRisk(data), faceRisk(data)
 	// The pixels come first, while the attributes that describe them are there.
 	hold, err := s.treatPixels(ctx)
-	if stopped, ok := s.undecodable(err); ok {
-		return stopped, nil
-	}
 	if err != nil {
 		return Result{}, err
 	}
