@@ -182,7 +182,7 @@ func (c *Capture) inspect(ctx context.Context) (*inspection, error) {
 
 func (c *Capture) inspectPixels(ctx context.Context, found *inspection) error {
 	options, out := c.Options, io.Discard
-	if options.HeaderOnly = false; c.WithImage {
+	if options.HeaderOnly, options.FindMasks = !c.WithImage, true; c.WithImage {
 		out = &found.image
 	}
 	whole, err := deid.Scrub(ctx, out, c.Content, c.Size, options)

@@ -216,9 +216,9 @@ func writeImages(dir string, patients, images int) (paths []string) {
 // filesUnder maps the path of each plain file to its content.
 func filesUnder(dir string) map[string][]byte {
 	files := map[string][]byte{}
-	must(0, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+	must(0, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type().IsRegular() {
-			files[path], err = os.ReadFile(path)
+			files[filepath.Join(dir, path)], err = fs.ReadFile(os.DirFS(dir), path)
 		}
 		return err
 	}))

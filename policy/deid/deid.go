@@ -51,6 +51,8 @@ type Options struct {
 	// HeaderOnly leaves out pixels, waveforms, documents and all other binary
 	// values. A risk is then reported, and does not hold the file.
 	HeaderOnly bool
+	// FindMasks makes HeaderOnly search the pixels all the same, and hold what it cannot clear.
+	FindMasks bool
 	// Key decides the new UIDs, the date shift and the trace's checksums. Files
 	// that are scrubbed under one key keep their references to each other.
 	Key rings.Key

@@ -44,7 +44,7 @@ func (s *scrubber) maskInstance(ctx context.Context, risk rings.Code) (hold ring
 		return hold, err
 	}
 	// What lies past the last frame was not searched, so it may not be copied.
-	if len(s.masked) == 0 && !decoded.Surplus {
+	if len(s.masked) == 0 && !decoded.Surplus || s.HeaderOnly {
 		return "", nil
 	}
 	if slices.Contains(lossySyntaxes, s.file.Syntax) {
@@ -69,8 +69,9 @@ func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, risk ri
 		return pictures, nil
 	}
 	if s.searched = s.wantsSearch(risk); s.searched {
-		if err = found.Detect(decoded.Frames, views); err == nil {
-			err = found.Verify(ctx, decoded.Frames, views, s.Pixels == PixelsAuto)
+		// Where no pixel leaves, Tesseract is needed only to clear the image.
+		if err = found.Detect(decoded.Frames, views); err == nil && (!s.HeaderOnly || !hasProfile) {
+			err = found.Verify(ctx, decoded.Frames, views, s.Pixels == PixelsAuto && !s.HeaderOnly)
 		}
 	}
 	// Every frame must be known to decode before a byte is written.

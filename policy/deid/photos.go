@@ -114,7 +114,7 @@ func (s *scrubber) cleanPhoto(ctx context.Context, source io.ReaderAt, size int6
 	switch {
 	case err != nil:
 		return Result{}, nil, err
-	case s.HeaderOnly:
+	case s.HeaderOnly && !s.FindMasks:
 		return s.released(), nil, nil
 	case s.holdsFace():
 		return s.held(s.face), nil, nil
@@ -129,6 +129,9 @@ func (s *scrubber) cleanPhoto(ctx context.Context, source io.ReaderAt, size int6
 		if hold, err := s.findMasks(ctx, pixels.OfPicture(picture), s.risk, burnin.Findings{}); hold != "" || err != nil {
 			return s.held(hold), nil, err
 		}
+	}
+	if s.HeaderOnly {
+		return s.released(), nil, nil
 	}
 	s.notePixels()
 	return s.encodePhoto(parsed, picture)

@@ -23,15 +23,14 @@ func pixelVerdict(result outcome, why grounds) verdict {
 func (s *scrubber) treatPixels(ctx context.Context) (hold rings.Code, err error) {
 	unsearchable := s.risk == reasonAudio || s.file.Data.PixelElement() == nil
 	switch {
-	case s.HeaderOnly:
-		s.file.Syntax = dicom.ExplicitLittle
+	case s.HeaderOnly && !s.FindMasks:
 		return "", nil
 	case s.risk == ReasonEmbeddedDocument && s.Profile.purpose != hideNobody, unsearchable && s.wantsSearch(s.risk):
 		return s.risk, nil
 	case s.holdsFace():
 		return s.face, nil
 	}
-	if hold, err := s.maskInstance(ctx, s.risk); hold != "" || err != nil {
+	if hold, err := s.maskInstance(ctx, s.risk); hold != "" || err != nil || s.HeaderOnly {
 		return hold, err
 	}
 	hidden, err := s.cleanBesidePixels()

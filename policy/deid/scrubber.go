@@ -59,6 +59,9 @@ func (s *scrubber) run(ctx context.Context) (Result, error) {
 		return s.held(hold), nil
 	}
 
+	if s.HeaderOnly {
+		s.file.Syntax = dicom.ExplicitLittle
+	}
 	second := s.prepareSecondPass()
 	s.scrubDataSet(data, place{top: true})
 	stuck, err := second.inspect(data)

@@ -34,10 +34,11 @@ func (s *scrubber) stamp() {
 	}
 	method := []string{"Ringfence " + p.name}
 	switch {
+	case s.HeaderOnly:
 	case s.searched:
 		method = append(method, "Burned-in text searched for and masked")
 		data.SetText(tag.BurnedInAnnotation, "NO")
-	case s.risk != "" && !s.HeaderOnly:
+	case s.risk != "":
 		method = append(method, "Pixel data released without inspection")
 	}
 	if len(s.masked) > 0 && len(s.Masks) > 0 {
@@ -59,7 +60,7 @@ func (s *scrubber) stamp() {
 		data.SetText(tag.LongitudinalTemporalInformationModified, "UNMODIFIED")
 	}
 	if !p.namesPatient {
-		data.SetText(tag.PatientIdentityRemoved, "YES").SetItems(tag.DeidentificationMethodCodeSequence, p.methodCodes(s.searched)...)
+		data.SetText(tag.PatientIdentityRemoved, "YES").SetItems(tag.DeidentificationMethodCodeSequence, p.methodCodes(s.searched && !s.HeaderOnly)...)
 	}
 }
 

@@ -6,6 +6,8 @@ import (
 	"image"
 	"image/jpeg"
 	"image/png"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -15,6 +17,7 @@ import (
 	"github.com/ringfence/ringfence/internal/record"
 	"github.com/ringfence/ringfence/internal/synthetic"
 	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/features"
@@ -104,6 +107,24 @@ func TestAPhotoIsHeldShownToAReviewerAndThenMeasured(t *testing.T) {
 	release(t, s, id)
 	if got := gateOne(t, s, k, id); got.state != catalog.StateRing2 || got.Measures["level_max"] != 255 || got.File != nil {
 		t.Errorf("after the review: %s, with %v", got.state, got.Measures)
+	}
+}
+
+func TestAnUltrasoundThatItsDeviceProfileClearsIsMeasuredMasked(t *testing.T) {
+	t.Setenv("PATH", "")
+	s, k := newKeeper(t)
+	id := add(s, synthetic.Ultrasound.Image(1, 1))
+	if got := gateOne(t, s, k, id); got.reason != "burned_in_annotation" {
+		t.Fatalf("without a profile: %s", got.state)
+	}
+	devices := filepath.Join(s.Dir, "devices.toml")
+	Must(0, os.WriteFile(devices, []byte("[[device]]\nmaker='Acme'\nmodel='Phantom'\ncolumns=96\nrows=96\nboxes=['0,0,96,90']"), 0o600))
+	k.Rules = Must(Config{DevicesFile: devices}.Load())
+	Must(0, s.Catalog.Retry(t.Context(), id, s.Site.Event(audit.TypeAction, "move_request", s.Site.System(), rings.Ref{})))
+	got, trace := gateOne(t, s, k, id), Must(s.Catalog.LatestTrace(t.Context(), id))
+	masks := slices.Collect(trace.Decisions(deid.Filter{Action: "masked"}))
+	if got.state != catalog.StateRing2 || got.Measures["level_max"] > 900 || got.File != nil || masks[0].Rule != "device_profile" {
+		t.Errorf("with one: %s, %v", got.state, got.Measures)
 	}
 }
 
