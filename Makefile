@@ -38,8 +38,11 @@ lint: bin/tools/golangci-lint ## run golangci-lint, which includes go vet, and t
 	$(GO) run ./cmd/phicheck ./...
 
 bench: build ## measure what the manual reports; needs the packages of .ci/run
-	$(GO) run ./bench
-	$(GO) test -run '^$$' -bench Names -benchtime 1x -timeout 30m ./internal/burnin
+	@status=0; \
+	$(GO) run ./bench || status=1; \
+	bench/edge.sh speed || status=1; \
+	$(GO) test -run '^$$' -bench Names -benchtime 1x -timeout 30m ./internal/burnin || status=1; \
+	exit $$status
 
 fuzz: ## run each fuzz target for FUZZTIME
 	@set -e; git grep -o '^func Fuzz[A-Za-z0-9]*' -- '*_test.go' | while IFS=': ' read -r file _ target; do \

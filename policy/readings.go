@@ -17,9 +17,6 @@ const (
 	ReasonNoKnownMeasure    rings.Code = "no_known_measure"
 )
 
-// kindReadings keeps these records out of the tables of images.
-const kindReadings rings.Code = "readings"
-
 // sensorMeasures are all that may reach Ring 2. A sensor's own names are free
 // text, and its other numbers may be a serial number, a date or a position.
 var sensorMeasures = []rings.Code{
@@ -59,7 +56,7 @@ func (g *Gate) Summarise(ctx context.Context, move Move, capture Capture) (Recor
 		return Record{}, g.stop(ctx, decision, OutcomeHeld, ReasonNoKnownMeasure)
 	}
 	content, err := json.Marshal(record.Record{
-		Version: record.Version, Kind: kindReadings, Subject: capture.Pseudonym, Provisional: capture.Provisional,
+		Version: record.Version, Kind: record.KindReadings, Subject: capture.Pseudonym, Provisional: capture.Provisional,
 		Measures: usableMeasures(measures),
 	})
 	if err != nil {

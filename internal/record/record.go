@@ -20,9 +20,10 @@ const Version = 1
 
 // The kinds of Ring 2 document.
 const (
-	KindRecord rings.Code = "record"
-	KindImage  rings.Code = "image"
-	KindTable  rings.Code = "table"
+	KindRecord   rings.Code = "record"
+	KindImage    rings.Code = "image"
+	KindReadings rings.Code = "readings"
+	KindTable    rings.Code = "table"
 )
 
 // ErrFormat reports a document that this release cannot read.
