@@ -274,6 +274,6 @@ func BenchmarkNamesReleased(b *testing.B) {
 	for b.Loop() {
 		checked, leaks := namesReleased(b.Context(), 2000)
 		b.ReportMetric(float64(checked), "scenes-with-a-miss")
-		b.ReportMetric(float64(leaks), "names-readable")
+		b.ReportMetric(float64(leaks), "lines-readable")
 	}
 }

@@ -1,6 +1,7 @@
 package deid
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -19,8 +20,8 @@ var (
 		MPRAGE WHOLEBODY ENTIREBODY KOPF SCHAEDEL SCHÄDEL HIRN GEHIRN CABEZA CRANE CRÂNE CRÁNE`)
 	headWords = strings.Fields("JAW TMJ IAC EYE EYES EAR NOSE MOUTH SCALP CHEEK FMRI CCT TETE TÊTE")
 	// notHeads are other things of that name.
-	notHeads = strings.NewReplacer("HEAD FIRST", "", "HEADFIRST", "", "FEMORAL HEAD", "", "HUMERAL HEAD", "", "RADIAL HEAD", "", "FACET", "",
-		"WHOLE BODY", "WHOLEBODY", "ENTIRE BODY", "ENTIREBODY")
+	notHeads  = regexp.MustCompile(`HEAD.?FIRST|(FEMORAL|HUMERAL|RADIAL|PANCREATIC).HEAD|FACET|CRANIO.?CAUD`)
+	wholeBody = strings.NewReplacer("WHOLE BODY", "WHOLEBODY", "ENTIRE BODY", "ENTIREBODY")
 )
 
 // faceRisk returns why an image may show a face, or "". It goes by the attributes alone.
@@ -48,7 +49,13 @@ func namesHead(data *dicom.DataSet) bool {
 			texts = append(texts, region.Text(tag.CodeMeaning))
 		}
 	}
-	for word := range strings.FieldsFuncSeq(notHeads.Replace(strings.ToUpper(strings.Join(texts, ";"))), func(r rune) bool { return !unicode.IsLetter(r) }) {
+	text := wholeBody.Replace(strings.ToUpper(strings.Join(texts, ";")))
+	// The pattern is slow, and can only take a match away.
+	return hasHeadWord(text) && hasHeadWord(notHeads.ReplaceAllString(text, " "))
+}
+
+func hasHeadWord(text string) bool {
+	for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return !unicode.IsLetter(r) }) {
 		if slices.Contains(headWords, word) || slices.ContainsFunc(headStems, func(stem string) bool { return strings.HasPrefix(word, stem) }) {
 			return true
 		}

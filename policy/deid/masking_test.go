@@ -145,7 +145,7 @@ func TestWhatCannotBeDecodedOrMayShowAFace(t *testing.T) {
 		"too few":      {encode(t, echo().SetInt(tag.NumberOfFrames, 3), ""), deid.StatusRefused, "pixels_damaged"},
 		"a head":       {encode(t, scan().SetText(tag.BodyPartExamined, "HEAD"), ""), deid.StatusHeld, deid.ReasonHeadVolume},
 		"in German":    {encode(t, scan().SetText(tag.ProtocolName, "Schädel_nativ"), ""), deid.StatusHeld, deid.ReasonHeadVolume},
-		"a hip":        {encode(t, scan().SetText(tag.SeriesDescription, "femoral head, head first"), ""), deid.StatusReleased, ""},
+		"a hip":        {encode(t, scan().SetText(tag.SeriesDescription, "femoral_head, head-first, craniocaudal"), ""), deid.StatusReleased, ""},
 		"a portrait":   {encode(t, scan().SetText(tag.Modality, "XC"), ""), deid.StatusHeld, deid.ReasonFacePhoto},
 		"an arm":       {encode(t, scan().SetText(tag.Modality, "XC").SetText(tag.BodyPartExamined, "ARM"), ""), deid.StatusReleased, ""},
 	} {

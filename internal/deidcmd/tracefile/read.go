@@ -104,7 +104,7 @@ func join(series *seriesLine, scrub *scrubLine) (*Record, bool) {
 			sum, sums = hex.EncodeToString(sums[:checksumSize]), sums[checksumSize:]
 		}
 		if strings.Trim(sum, "0") == "" {
-			return "" // pixels have none, since they are not read
+			return "" // a decision on pixels has none
 		}
 		return sum
 	}

@@ -1,0 +1,51 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"image/jpeg"
+	"net/http"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/apiclient"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+)
+
+func TestAClinicianReviewsAHeldPhotoAndAHeadScan(t *testing.T) {
+	dir, input := t.TempDir(), t.TempDir()
+	must(0, os.WriteFile(filepath.Join(input, "photo"), must(synthetic.Encode(synthetic.Photograph.Image(1, 1))), 0o600))
+	must(0, os.WriteFile(filepath.Join(input, "head"), must(synthetic.Encode(synthetic.CT.Image(1, 1).SetText(tag.BodyPartExamined, "HEAD"))), 0o600))
+	run, demo := serveDemo(t, dir, "--input", input)
+	run.wantOutput("[face_photo]", "image held", "[head_volume]")
+	clinician, ctx := demo.as(t, wire.RoleClinician), t.Context()
+	photo := "/v1/captures/" + must(apiclient.JSON[[]wire.Capture](ctx, clinician, http.MethodGet, "/v1/captures?state=held"))[0].ID.String()
+	head := "/v1/captures/" + must(apiclient.JSON[[]wire.HeldImage](ctx, clinician, http.MethodGet, "/v1/held-images"))[0].Capture.String()
+	if shown := must(jpeg.DecodeConfig(bytes.NewReader(must(clinician.Do(ctx, http.MethodGet, photo+"/derivatives/web", nil))))); shown.Width != 96 {
+		t.Errorf("the picture to review is %d wide", shown.Width)
+	}
+
+	review := func(capture string, masks ...string) rings.Code {
+		_, err := clinician.Do(ctx, http.MethodPost, capture+"/review", map[string]any{"release": true, "masks": append([]string{}, masks...)})
+		if refusal, ok := errors.AsType[*apiclient.Refusal](err); ok {
+			return refusal.Code
+		}
+		return must[rings.Code]("", err)
+	}
+	before := len(objects(dir, rings.Features))
+	if got := [3]rings.Code{review(photo, "1,2,3"), review(photo, "0,0,96,20"), review(head)}; got != [3]rings.Code{"bad_box", "", ""} {
+		t.Fatalf("the reviews gave %q", got)
+	}
+	awaitStatus(run, clinician, wire.Status{Ring1: 2, Ring2: 2})
+	if added := len(objects(dir, rings.Features)) - before; added != 2 || must(apiclient.JSON[wire.HeldImage](ctx, clinician, http.MethodGet, head+"/image")).Held != nil {
+		t.Errorf("%d documents were added, want the photo's record and the head's map", added)
+	}
+	if again := review(photo); again != "not_held" {
+		t.Errorf("a second review gave %q", again)
+	}
+	run.stop()
+}
