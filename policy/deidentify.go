@@ -107,7 +107,10 @@ func (g *Gate) clear(ctx context.Context, decision Decision, document any) (Reco
 		return Record{}, err
 	}
 	permit, err := g.allow(ctx, decision, content)
-	return Record{Content: content, Permit: permit}, err
+	if err != nil {
+		return Record{}, err
+	}
+	return Record{Content: content, Permit: permit}, nil
 }
 
 // An imageDocument is what Ring 2 may hold of a capture's shapes.

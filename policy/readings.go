@@ -2,7 +2,6 @@ package policy
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"io"
 
@@ -55,16 +54,8 @@ func (g *Gate) Summarise(ctx context.Context, move Move, capture Capture) (Recor
 	if len(measures) == 0 {
 		return Record{}, g.stop(ctx, decision, OutcomeHeld, ReasonNoKnownMeasure)
 	}
-	content, err := json.Marshal(record.Record{
+	return g.clear(ctx, decision, record.Record{
 		Version: record.Version, Kind: record.KindReadings, Subject: capture.Pseudonym, Provisional: capture.Provisional,
 		Measures: usableMeasures(measures),
 	})
-	if err != nil {
-		return Record{}, err
-	}
-	permit, err := g.allow(ctx, decision, content)
-	if err != nil {
-		return Record{}, err
-	}
-	return Record{Content: content, Permit: permit}, nil
 }

@@ -53,11 +53,7 @@ func (d *DataSet) Pixels() (*Pixels, error) {
 	if e.Encapsulated != nil {
 		return nil, ErrCompressed
 	}
-	p, data := d.describePixels(), e.Data()
-	p.Float = e.Tag != tag.PixelData
-	if p.Float {
-		p.BitsStored, p.HighBit = p.BitsAllocated, p.BitsAllocated-1
-	}
+	p, data := d.DescribePixels(), e.Data()
 	length, ok := p.length(data.Length)
 	if !ok {
 		return nil, ErrPixelLayout.With("bytes", data.Length)
@@ -73,7 +69,8 @@ func (d *DataSet) Pixels() (*Pixels, error) {
 	return p, nil
 }
 
-func (d *DataSet) describePixels() *Pixels {
+// DescribePixels returns what the attributes say of the image, compressed or not. It checks nothing, and sets no Data.
+func (d *DataSet) DescribePixels() *Pixels {
 	number := func(t tag.Tag, absent int) int {
 		if value, ok := d.Int(t); ok {
 			return value
@@ -90,6 +87,9 @@ func (d *DataSet) describePixels() *Pixels {
 	}
 	p.BitsStored = number(tag.BitsStored, p.BitsAllocated)
 	p.HighBit = number(tag.HighBit, p.BitsStored-1)
+	if e := d.PixelElement(); e != nil && e.Tag != tag.PixelData {
+		p.Float, p.BitsStored, p.HighBit = true, p.BitsAllocated, p.BitsAllocated-1
+	}
 	return p
 }
 

@@ -73,7 +73,7 @@ func runGDCM(ctx context.Context, f Format, syntax dicom.Syntax, stream []byte) 
 	if err != nil || file.Data.PixelElement() == nil || file.Data.PixelElement().Encapsulated != nil {
 		return nil, ErrUnsupported
 	}
-	decoded := describe(file.Data, file.Data.PixelElement())
+	decoded := describe(file.Data)
 	if decoded.Rows != f.Rows || decoded.Columns != f.Columns || decoded.Samples != f.Samples {
 		return nil, ErrDamaged
 	}

@@ -12,7 +12,6 @@ import (
 	"strings"
 
 	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/internal/fault"
 )
 
@@ -91,7 +90,7 @@ func Open(ctx context.Context, file *dicom.File) (*Image, error) {
 	if element == nil {
 		return nil, dicom.ErrNoPixels
 	}
-	image := describe(file.Data, element)
+	image := describe(file.Data)
 	if err := image.checkSize(element.Encapsulated != nil); err != nil {
 		return nil, err
 	}
@@ -107,28 +106,17 @@ func Open(ctx context.Context, file *dicom.File) (*Image, error) {
 	return image, image.readDisplay(file.Data)
 }
 
-func describe(data *dicom.DataSet, element *dicom.Element) *Image {
-	number := func(t tag.Tag, absent int) int {
-		if value, ok := data.Int(t); ok {
-			return value
-		}
-		return absent
-	}
+func describe(data *dicom.DataSet) *Image {
+	p := data.DescribePixels()
 	f := Format{
-		Rows: number(tag.Rows, 0), Columns: number(tag.Columns, 0), Samples: number(tag.SamplesPerPixel, 1),
-		BitsAllocated: number(tag.BitsAllocated, 0), Float: element.Tag != tag.PixelData,
-		Photometric: strings.ToUpper(data.Text(tag.PhotometricInterpretation)),
-	}
-	f.BitsStored, f.HighBit = f.BitsAllocated, f.BitsAllocated-1
-	if !f.Float {
-		f.Signed = number(tag.PixelRepresentation, 0) == 1
-		f.BitsStored = number(tag.BitsStored, f.BitsAllocated)
-		f.HighBit = number(tag.HighBit, f.BitsStored-1)
+		Rows: p.Rows, Columns: p.Columns, Samples: p.Samples,
+		BitsAllocated: p.BitsAllocated, BitsStored: p.BitsStored, HighBit: p.HighBit,
+		Signed: p.Signed && !p.Float, Float: p.Float, Photometric: strings.ToUpper(p.Photometric),
 	}
 	if f.Photometric == "" && f.Samples == 1 {
 		f.Photometric = Monochrome2
 	}
-	return &Image{Format: f, Frames: max(1, number(tag.NumberOfFrames, 1))}
+	return &Image{Format: f, Frames: p.Frames}
 }
 
 func (im *Image) checkSize(compressed bool) error {

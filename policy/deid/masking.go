@@ -24,9 +24,9 @@ func (s *scrubber) wantsSearch(risk rings.Code) bool {
 }
 
 // maskInstance masks what was drawn and what is found. It returns why the image is held, if it is.
-func (s *scrubber) maskInstance(ctx context.Context, risk rings.Code) (hold rings.Code, err error) {
+func (s *scrubber) maskInstance(ctx context.Context) (hold rings.Code, err error) {
 	data := s.file.Data
-	if data.PixelElement() == nil || len(s.Masks) == 0 && !s.wantsSearch(risk) {
+	if data.PixelElement() == nil || len(s.Masks) == 0 && !s.wantsSearch(s.risk) {
 		return "", nil
 	}
 	decoded, err := pixels.Open(ctx, s.file)
@@ -34,13 +34,13 @@ func (s *scrubber) maskInstance(ctx context.Context, risk rings.Code) (hold ring
 		return "", err
 	}
 	var known burnin.Findings
-	if s.wantsSearch(risk) {
+	if s.wantsSearch(s.risk) {
 		if s.Devices != nil {
 			known.Add(burnin.DeviceProfile, s.Devices(data.Text(tag.Manufacturer), data.Text(tag.ManufacturerModelName), decoded.Bounds().Size())...)
 		}
 		known.Add(burnin.OutsideRegions, outsideRegions(data, decoded.Bounds())...)
 	}
-	if hold, err := s.findMasks(ctx, decoded, risk, known); hold != "" || err != nil {
+	if hold, err := s.findMasks(ctx, decoded, known); hold != "" || err != nil {
 		return hold, err
 	}
 	// What lies past the last frame was not searched, so it may not be copied.
@@ -54,7 +54,7 @@ func (s *scrubber) maskInstance(ctx context.Context, risk rings.Code) (hold ring
 }
 
 // findMasks adds to the known masks, traces them all, and sets masked and searched.
-func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, risk rings.Code, found burnin.Findings) (hold rings.Code, err error) {
+func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, found burnin.Findings) (hold rings.Code, err error) {
 	hasProfile := slices.ContainsFunc(found.Masks, func(m burnin.Mask) bool { return m.Rule == burnin.DeviceProfile })
 	for _, box := range s.Masks {
 		found.Add(burnin.Drawn, box.Intersect(decoded.Bounds()))
@@ -68,7 +68,7 @@ func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, risk ri
 		pictures = frame.Views(pictures)
 		return pictures, nil
 	}
-	if s.searched = s.wantsSearch(risk); s.searched {
+	if s.searched = s.wantsSearch(s.risk); s.searched {
 		// Where no pixel leaves, Tesseract is needed only to clear the image.
 		if err = found.Detect(decoded.Frames, views); err == nil && (!s.HeaderOnly || !hasProfile) {
 			err = found.Verify(ctx, decoded.Frames, views, s.Pixels == PixelsAuto && !s.HeaderOnly)
@@ -85,7 +85,7 @@ func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, risk ri
 	case found.Check == burnin.TextRemains:
 		return reasonTextRemains, nil
 	case found.Check != burnin.NoTextLeft && !hasProfile:
-		return risk, nil
+		return s.risk, nil
 	}
 	s.masked = found.Boxes()
 	for i, mask := range found.Masks {

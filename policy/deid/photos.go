@@ -126,7 +126,7 @@ func (s *scrubber) cleanPhoto(ctx context.Context, source io.ReaderAt, size int6
 		if picture, err = parsed.Decode(); err != nil {
 			return Result{}, nil, err
 		}
-		if hold, err := s.findMasks(ctx, pixels.OfPicture(picture), s.risk, burnin.Findings{}); hold != "" || err != nil {
+		if hold, err := s.findMasks(ctx, pixels.OfPicture(picture), burnin.Findings{}); hold != "" || err != nil {
 			return s.held(hold), nil, err
 		}
 	}

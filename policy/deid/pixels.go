@@ -30,7 +30,7 @@ func (s *scrubber) treatPixels(ctx context.Context) (hold rings.Code, err error)
 	case s.holdsFace():
 		return s.face, nil
 	}
-	if hold, err := s.maskInstance(ctx, s.risk); hold != "" || err != nil || s.HeaderOnly {
+	if hold, err := s.maskInstance(ctx); hold != "" || err != nil || s.HeaderOnly {
 		return hold, err
 	}
 	hidden, err := s.cleanBesidePixels()

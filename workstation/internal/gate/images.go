@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/hex"
-	"errors"
 	"image"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -13,9 +12,7 @@ import (
 	"github.com/ringfence/ringfence/internal/pixels"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/deid"
-	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/features"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
@@ -28,7 +25,7 @@ func (k *Keeper) pass(ctx context.Context, capture catalog.Capture, move policy.
 	if err != nil {
 		return err
 	}
-	patient, content, err := k.openImage(ctx, capture)
+	patient, content, err := k.open(ctx, capture)
 	if err != nil {
 		return err
 	}
@@ -60,27 +57,10 @@ func (k *Keeper) pass(ctx context.Context, capture catalog.Capture, move policy.
 	return k.Catalog.Settle(ctx, capture, catalog.StateRing2, "")
 }
 
-func (k *Keeper) openImage(ctx context.Context, capture catalog.Capture) (patients.Patient, ring1.Content, error) {
-	patient, err := k.Patients.Patient(ctx, capture.Patient)
-	if err != nil {
-		return patient, ring1.Content{}, err
-	}
-	content, err := ring1.OpenWrapped(ctx, k.Ring1, k.Catalog.Ref(rings.Local, capture.Object), patient.Key, capture.DataKey)
-	return patient, content, err
-}
-
 // imageID is the same on every attempt, and looks as random as any other id.
 func imageID(patient patients.Patient, capture catalog.Capture) rings.ID {
 	id, _ := rings.ParseID(hex.EncodeToString(patient.Key.MAC([]byte("image"), []byte(capture.Record.String()))[:16]))
 	return id
-}
-
-// writeOnce passes over a document that an attempt wrote, whole, and ended before it could say so.
-func (k *Keeper) writeOnce(ctx context.Context, ref rings.Ref, cleared policy.Record) error {
-	if err := k.Ring2.Write(ctx, cleared.Permit, ref, cleared.Content); !errors.Is(err, store.ErrExists) {
-		return fault.Wrap(err, "write to Ring 2")
-	}
-	return nil
 }
 
 // askGate completes asked from the tenant's rules and the reviewer's word.
@@ -119,9 +99,6 @@ func (k *Keeper) askGate(ctx context.Context, capture catalog.Capture, move poli
 		return k.commit(ctx, capture, decision)
 	}
 	cleared, err := policy.NewGate(k.Site.Tenant, commit).Deidentify(ctx, move, asked)
-	if errors.Is(err, features.ErrModelFailed) || errors.Is(err, features.ErrAnswer) {
-		return cleared, k.holdForModel(ctx, capture, move, err)
-	}
 	cleared.ImageHeld = cmp.Or(cleared.ImageHeld, undecoded)
 	return cleared, err
 }
@@ -137,12 +114,6 @@ func (k *Keeper) measure(ctx context.Context, shown picture, masks []image.Recta
 		err = k.Rules.cfg.Model.Ask(ctx, source, &found)
 	}
 	return found, err
-}
-
-func (k *Keeper) holdForModel(ctx context.Context, capture catalog.Capture, move policy.Move, cause error) error {
-	k.Log.Error("a capture is held", safelog.ID("capture", capture.ID), safelog.Err(cause))
-	refusal := &policy.Refusal{Outcome: policy.OutcomeHeld, Reason: fault.CodeOf(cause)}
-	return cmp.Or[error](k.commit(ctx, capture, policy.Decision{Move: move, Gate: policy.GateDeidentify, Outcome: refusal.Outcome, Reason: refusal.Reason}), refusal)
 }
 
 // ErrNoDerivative reports a name that the tenant's profile does not have.
@@ -167,7 +138,7 @@ func (k *Keeper) Derive(ctx context.Context, reader policy.Actor, id rings.ID, n
 		return nil, err
 	}
 	defer k.Rules.decoding.Release(1)
-	_, content, err := k.openImage(ctx, capture)
+	_, content, err := k.open(ctx, capture)
 	if err != nil {
 		return nil, err
 	}

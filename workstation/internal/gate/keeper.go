@@ -12,6 +12,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/features"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
@@ -72,11 +73,18 @@ func (k *Keeper) decide(ctx context.Context, capture catalog.Capture) error {
 		reason = reasonObjectLost
 	case errors.Is(err, fault.ErrPanic):
 		reason = reasonGateFailed
+	case errors.Is(err, features.ErrModelFailed), errors.Is(err, features.ErrAnswer):
+		reason = fault.CodeOf(err)
 	default:
 		return err
 	}
 	k.Log.Error("a capture is held", safelog.ID("capture", capture.ID), safelog.Code("reason", reason), safelog.Err(err))
-	return k.commit(ctx, capture, policy.Decision{Move: move, Gate: policy.GateDeidentify, Outcome: policy.OutcomeHeld, Reason: reason})
+	return k.stop(ctx, capture, move, policy.OutcomeHeld, reason)
+}
+
+// stop settles a capture on the workstation's own grounds, where the gate gave no decision.
+func (k *Keeper) stop(ctx context.Context, capture catalog.Capture, move policy.Move, outcome, reason rings.Code) error {
+	return k.commit(ctx, capture, policy.Decision{Move: move, Gate: policy.GateDeidentify, Outcome: outcome, Reason: reason})
 }
 
 // commit stores a decision, and then the state of a capture that goes no further.
@@ -89,4 +97,21 @@ func (k *Keeper) commit(ctx context.Context, capture catalog.Capture, decision p
 		return k.Catalog.Settle(ctx, capture, catalog.StateHeld, decision.Reason)
 	}
 	return k.Catalog.Settle(ctx, capture, catalog.StateRefused, decision.Reason)
+}
+
+func (k *Keeper) open(ctx context.Context, capture catalog.Capture) (patients.Patient, ring1.Content, error) {
+	patient, err := k.Patients.Patient(ctx, capture.Patient)
+	if err != nil {
+		return patient, ring1.Content{}, err
+	}
+	content, err := ring1.OpenWrapped(ctx, k.Ring1, k.Catalog.Ref(rings.Local, capture.Object), patient.Key, capture.DataKey)
+	return patient, content, err
+}
+
+// writeOnce passes over a document that an attempt wrote, whole, and ended before it could say so.
+func (k *Keeper) writeOnce(ctx context.Context, ref rings.Ref, cleared policy.Record) error {
+	if err := k.Ring2.Write(ctx, cleared.Permit, ref, cleared.Content); !errors.Is(err, store.ErrExists) {
+		return fault.Wrap(err, "write to Ring 2")
+	}
+	return nil
 }
