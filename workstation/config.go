@@ -29,6 +29,10 @@ type Config struct {
 
 	Gate gate.Config `toml:"gate"`
 
+	Audit    AuditConfig    `toml:"audit"`
+	Keys     KeysConfig     `toml:"keys"`
+	Releases ReleasesConfig `toml:"releases"`
+
 	Intake struct {
 		Listen string `toml:"listen"`
 	} `toml:"intake"`
@@ -74,6 +78,7 @@ type Ready struct {
 // DefaultConfig returns the settings that a file need not name.
 func DefaultConfig() Config {
 	var cfg Config
+	cfg.Audit, cfg.Keys, cfg.Releases = defaultAudit(), defaultKeys(), defaultReleases()
 	cfg.Gate.Profile = "safe-harbor"
 	cfg.AuthorityKeyFile = "ca-key.sealed"
 	cfg.Devices.CertificateLife = 365 * 24 * time.Hour

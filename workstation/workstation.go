@@ -11,6 +11,9 @@ import (
 	"path/filepath"
 	"slices"
 
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/worker"
+
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/durable"
 	"github.com/ringfence/ringfence/internal/fault"
@@ -40,12 +43,21 @@ type station struct {
 	credentials *pki.Credentials
 	self        pki.Identity
 	roots       *keyring.Keyring
+	secrets     sitekeys.Keys
 
-	intake *intake.Intake
-	keeper *gate.Keeper
-	api    *api.Server
+	patients *patients.Registry
+	intake   *intake.Intake
+	keeper   *gate.Keeper
+	api      *api.Server
+	// flushNotices returns once Ring 2 knows of every withdrawal, merge and erasure so far.
+	flushNotices func(context.Context) error
 
-	closers []func() error
+	// temporal is set once the servers run, before any of loops starts.
+	temporal client.Client
+	// loops run until the stop, and registrations add workflows to the workstation's worker.
+	loops         []func(context.Context) error
+	registrations []func(worker.Registry)
+	closers       []func() error
 }
 
 // Run serves until ctx ends, and then returns nil. Work that is cut short is
@@ -75,13 +87,10 @@ func (s *station) assemble(ctx context.Context) error {
 	if s.credentials, s.self, err = s.cfg.TLS.LoadAs(pki.RoleWorkstation); err != nil {
 		return err
 	}
-	if s.roots, err = keyring.Open(s.cfg.Keyring); err != nil {
+	if err := s.openKeys(ctx); err != nil {
 		return err
 	}
-	secrets, err := sitekeys.Open(s.cfg.SiteKeysFile, s.roots, s.self.Tenant)
-	if err != nil {
-		return err
-	}
+	secrets := s.secrets
 	intakeSecret, err := wire.NewIntakeSecret(secrets.Intake)
 	if err != nil {
 		return err
@@ -94,7 +103,7 @@ func (s *station) assemble(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	registry.Index = secrets.Index
+	registry.Index, s.patients = secrets.Index, registry
 	ring1, err := stores.Open(s.cfg.Ring1)
 	if err != nil {
 		return fault.Wrap(err, "open [ring1]")
@@ -122,7 +131,15 @@ func (s *station) assemble(ctx context.Context) error {
 		Site: site, Catalog: registry.Catalog, Devices: board, Intake: s.intake, Signer: signer, Keeper: s.keeper,
 		Accounts: s.cfg.API.Accounts, Pending: pending, Log: s.log,
 	}
-	return board.Load(ctx)
+	s.registrations = append(s.registrations, s.keeper.Register)
+	s.flushNotices = func(context.Context) error { return nil }
+	// The audit log first: after a restore, it catches up before anything is added to it.
+	for _, step := range []func(context.Context) error{s.assembleAudit, s.assembleKeys, s.assembleReleases, board.Load} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *station) openDatabases(ctx context.Context) (*patients.Registry, error) {
@@ -161,15 +178,15 @@ func (s *station) serve(ctx context.Context) error {
 	if ready.Temporal, err = s.startTemporal(); err != nil {
 		return err
 	}
-	temporalClient, err := flow.Dial(
+	s.temporal, err = flow.Dial(
 		flow.Config{Address: ready.Temporal, Namespace: s.cfg.Temporal.Namespace, TLS: s.cfg.Temporal.TLS, Plaintext: s.cfg.Temporal.Plaintext},
 		flow.Caller{Identity: s.self, Credentials: s.credentials, Keys: s.roots, Log: s.log})
 	if err != nil {
 		return err
 	}
-	defer temporalClient.Close()
+	defer s.temporal.Close()
 	reconciler := &gate.Reconciler{
-		Catalog: s.api.Catalog, Temporal: temporalClient, Workstation: s.self.ID, Wake: s.api.Pending, Log: s.log,
+		Catalog: s.api.Catalog, Temporal: s.temporal, Workstation: s.self.ID, Wake: s.api.Pending, Log: s.log,
 	}
 	broker := mqttlink.Link{Address: ready.MQTT, TLS: s.credentials.Client(), ClientID: s.self.ID, Log: s.log}
 
@@ -177,9 +194,13 @@ func (s *station) serve(ctx context.Context) error {
 	if s.cfg.OnReady != nil {
 		s.cfg.OnReady(ready)
 	}
-	return task.All(ctx, serveIntake, serveAPI, reconciler.Run, s.intake.Run,
+	return task.All(ctx, append(s.loops, serveIntake, serveAPI, reconciler.Run, s.intake.Run,
 		func(ctx context.Context) error { return s.api.Devices.Follow(ctx, broker, s.self.Tenant) },
 		func(ctx context.Context) error {
-			return flow.Serve(ctx, temporalClient, wire.WorkstationQueue(s.self.ID), s.log, s.keeper.Register)
-		})
+			return flow.Serve(ctx, s.temporal, wire.WorkstationQueue(s.self.ID), s.log, func(registry worker.Registry) {
+				for _, register := range s.registrations {
+					register(registry)
+				}
+			})
+		})...)
 }

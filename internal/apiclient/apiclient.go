@@ -49,33 +49,53 @@ func New(url, caFile, token string) (*Client, error) {
 // Close ends idle connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
 
-// Do sends request, if any, as JSON, and returns the body of a successful answer.
-func (c *Client) Do(ctx context.Context, method, path string, request any) ([]byte, error) {
-	var body bytes.Buffer
-	if request != nil {
-		if err := json.NewEncoder(&body).Encode(request); err != nil {
-			return nil, err
+// A Body is a request that is sent as it is, and not as JSON.
+type Body struct {
+	ContentType string
+	Content     io.Reader
+}
+
+// Send sends request, if any, and returns a successful answer, whose body the caller closes.
+func (c *Client) Send(ctx context.Context, method, path string, request any) (*http.Response, error) {
+	body, raw := request.(Body)
+	if !raw {
+		var text bytes.Buffer
+		if request != nil {
+			if err := json.NewEncoder(&text).Encode(request); err != nil {
+				return nil, err
+			}
 		}
+		body = Body{"application/json", &text}
 	}
-	call, err := http.NewRequestWithContext(ctx, method, c.url+path, &body)
+	call, err := http.NewRequestWithContext(ctx, method, c.url+path, body.Content)
 	if err != nil {
 		return nil, errCall.Because(err)
 	}
 	call.Header.Set("Authorization", "Bearer "+c.token)
-	call.Header.Set("Content-Type", "application/json")
+	call.Header.Set("Content-Type", body.ContentType)
 	response, err := c.http.Do(call)
 	if err != nil {
 		return nil, errCall.Because(err)
+	}
+	if response.StatusCode >= http.StatusMultipleChoices {
+		defer response.Body.Close()
+		refusal := &Refusal{wire.Problem{Status: response.StatusCode}}
+		_ = json.NewDecoder(response.Body).Decode(&refusal.Problem) // the status is enough to go on
+		return nil, refusal
+	}
+	return response, nil
+}
+
+// Do is [Client.Send], and returns the whole answer.
+func (c *Client) Do(ctx context.Context, method, path string, request any) ([]byte, error) {
+	response, err := c.Send(ctx, method, path, request)
+	if err != nil {
+		return nil, err
 	}
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)
 	if err != nil {
 		return nil, errCall.Because(err)
-	}
-	if response.StatusCode >= http.StatusMultipleChoices {
-		refusal := &Refusal{wire.Problem{Status: response.StatusCode}}
-		_ = json.Unmarshal(answer, &refusal.Problem) // the status is enough to go on
-		return nil, refusal
 	}
 	return answer, nil
 }

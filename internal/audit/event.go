@@ -21,6 +21,10 @@ const (
 	TypeView   Type = "View"           // data was read
 	TypeShare  Type = "Share"          // data moved, or was stopped from moving
 	TypeAction Type = "ActionLaunched" // someone set work going
+	TypeRevoke Type = "Revoke"
+	TypeDelete Type = "Delete"
+	// TypeDelegated is what a guardian or a carer did for a patient.
+	TypeDelegated Type = "DelegatedActionPerformed"
 )
 
 // SubtypeMove is the subtype of a move that no gate serves. Any other move has its gate's name.
@@ -44,6 +48,27 @@ type Event struct {
 	Destination rings.Code `json:"destination,omitempty"`
 	Outcome     rings.Code `json:"outcome"`
 	Reason      rings.Code `json:"reason,omitempty"`
+
+	// Patient is whose data it was, by the catalog's id. Never a pseudonym.
+	Patient rings.ID `json:"patient,omitzero"`
+	// Represented and DelegationRole are set together, when the actor stands in for a patient.
+	Represented    rings.ID   `json:"represented_patient,omitzero"`
+	DelegationRole rings.Code `json:"delegation_role,omitempty"`
+	Payload        Payload    `json:"payload,omitzero"`
+}
+
+// A Payload is what only some events have. Like the event, it has no room for text.
+type Payload struct {
+	// Record is the consent record, hold, merge or certificate that the event made or ended.
+	Record rings.ID `json:"record,omitzero"`
+	// Agreement and Consent are the grounds of a move.
+	Agreement rings.ID `json:"agreement,omitzero"`
+	Consent   rings.ID `json:"consent,omitzero"`
+	// Other is the second patient of a merge, or the account that was acted on.
+	Other   rings.ID   `json:"other,omitzero"`
+	Purpose rings.Code `json:"purpose,omitempty"`
+	Count   int64      `json:"count,omitempty"`
+	Expires time.Time  `json:"expires_at,omitzero"`
 }
 
 // A Source makes the events of one device.
@@ -79,12 +104,13 @@ func (e Event) Stopped(outcome, reason rings.Code) Event {
 // WellFormed reports whether e has no room for free text. Events that come from
 // another machine must pass it.
 func (e Event) WellFormed() bool {
-	for _, code := range []rings.Code{e.Actor.Kind, e.Destination, e.Reason} {
+	for _, code := range []rings.Code{e.Actor.Kind, e.Destination, e.Reason, e.DelegationRole, e.Payload.Purpose} {
 		if code != "" && !code.Valid() {
 			return false
 		}
 	}
-	knownType := e.Type == TypeLogin || e.Type == TypeView || e.Type == TypeShare || e.Type == TypeAction
+	knownType := e.Type == TypeLogin || e.Type == TypeView || e.Type == TypeShare || e.Type == TypeAction ||
+		e.Type == TypeRevoke || e.Type == TypeDelete || e.Type == TypeDelegated
 	return e.Version == Version && knownType && e.Subtype.Valid() && e.Outcome.Valid() &&
 		!e.ID.IsZero() && !e.Tenant.IsZero() && !e.Device.IsZero() && !e.Time.IsZero()
 }

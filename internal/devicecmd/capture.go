@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ringfence/ringfence/internal/remote"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -16,18 +17,19 @@ const pageSize = 1000
 
 // Capture returns "ringfence capture".
 func Capture() *cobra.Command {
-	command, w := group("capture", "Name the patient of photos and readings that came without one", `  ringfence capture unassigned
+	command, station := remote.Group("capture", "Name the patient of photos and readings that came without one", `  ringfence capture unassigned
   ringfence capture assign ID...   # then type {"id": "00123"} and Ctrl-D`)
+	w := workstation{station}
 	command.AddCommand(w.assignCommand(),
 		&cobra.Command{Use: "unassigned", Short: "List the captures that wait for a patient, oldest first", Args: cobra.NoArgs, RunE: w.listUnassigned})
 	return command
 }
 
-func (w *workstation) listUnassigned(command *cobra.Command, _ []string) error {
+func (w workstation) listUnassigned(command *cobra.Command, _ []string) error {
 	var waiting []wire.Capture
 	for after, more := (rings.ID{}), true; more; {
 		var page []wire.Capture
-		if err := w.call(command, http.MethodGet, fmt.Sprintf("/v1/captures?state=held&limit=%d&after=%s", pageSize, after), nil, &page); err != nil {
+		if err := w.Call(command, http.MethodGet, fmt.Sprintf("/v1/captures?state=held&limit=%d&after=%s", pageSize, after), nil, &page); err != nil {
 			return err
 		}
 		for _, capture := range page {
@@ -46,7 +48,7 @@ func (w *workstation) listUnassigned(command *cobra.Command, _ []string) error {
 	return table.Flush()
 }
 
-func (w *workstation) assignCommand() *cobra.Command {
+func (w workstation) assignCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "assign ID...", Short: "Give captures to a patient, all or none", Args: cobra.RangeArgs(1, wire.MaxAssigned),
 		Long: `Give captures to a patient, all or none. A shell keeps its history on disk, so the
@@ -56,7 +58,7 @@ and "birth_date".`,
 	command.RunE = func(command *cobra.Command, args []string) error {
 		var assignment wire.Assignment
 		for _, arg := range args {
-			id, err := parseID(arg)
+			id, err := remote.ParseID(arg)
 			if err != nil {
 				return err
 			}
@@ -67,7 +69,7 @@ and "birth_date".`,
 		if err := wire.DecodeTyped(command.InOrStdin(), &assignment.Patient); err != nil {
 			return err
 		}
-		if err := w.call(command, http.MethodPost, "/v1/assignments", assignment, nil); err != nil {
+		if err := w.Call(command, http.MethodPost, "/v1/assignments", assignment, nil); err != nil {
 			return err
 		}
 		fmt.Fprintf(command.OutOrStdout(), "Captures assigned: %d.\n", len(assignment.Captures))

@@ -1,10 +1,11 @@
+// Package devicecmd is the commands "ringfence device" and "ringfence capture",
+// which look after the edges and what they sent, through the workstation's API.
 package devicecmd
 
 import (
 	"fmt"
 	"net"
 	"net/http"
-	"net/url"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/remote"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -20,18 +22,21 @@ const longestTokenLife = 7 * 24 * time.Hour
 
 var errLife = fault.New("bad_life", "--expires-in is from 1s to 168h", "")
 
+type workstation struct{ *remote.Workstation }
+
 // Device returns "ringfence device".
 func Device() *cobra.Command {
-	command, w := group("device", "Enrol, list and revoke edge devices", `  ringfence device token
+	command, station := remote.Group("device", "Enrol, list and revoke edge devices", `  ringfence device token
   ringfence device list
   ringfence device revoke ID`)
+	w := workstation{station}
 	command.AddCommand(w.tokenCommand(),
 		&cobra.Command{Use: "list", Short: "Show each edge's heartbeat, backlog and oldest capture", Args: cobra.NoArgs, RunE: w.listDevices},
 		&cobra.Command{Use: "revoke ID", Short: "Cut an edge off, at once and for good", Args: cobra.ExactArgs(1), RunE: w.revoke})
 	return command
 }
 
-func (w *workstation) tokenCommand() *cobra.Command {
+func (w workstation) tokenCommand() *cobra.Command {
 	command := &cobra.Command{Use: "token", Short: "Print the command with which one edge can enrol", Args: cobra.NoArgs}
 	device := command.Flags().String("device", "", "the `id` of a device that has lost its certificate, to enrol it again")
 	life := command.Flags().Duration("expires-in", time.Hour, "how long the token lasts")
@@ -41,16 +46,16 @@ func (w *workstation) tokenCommand() *cobra.Command {
 		}
 		invitation := wire.Invitation{Seconds: int64(*life / time.Second)}
 		if *device != "" {
-			if invitation.Device, err = parseID(*device); err != nil {
+			if invitation.Device, err = remote.ParseID(*device); err != nil {
 				return err
 			}
 		}
-		api, err := url.Parse(w.address())
+		api, err := w.Address()
 		if err != nil {
-			return cli.Usage(errURL)
+			return err
 		}
 		var enrolment wire.Enrolment
-		if err := w.call(command, http.MethodPost, "/v1/enrolments", invitation, &enrolment); err != nil {
+		if err := w.Call(command, http.MethodPost, "/v1/enrolments", invitation, &enrolment); err != nil {
 			return err
 		}
 		fmt.Fprintf(command.ErrOrStderr(), "Run this on the device, once, before %s UTC. It will be device %s.\n", shown(enrolment.Expires), enrolment.Device)
@@ -61,9 +66,9 @@ func (w *workstation) tokenCommand() *cobra.Command {
 	return command
 }
 
-func (w *workstation) listDevices(command *cobra.Command, _ []string) error {
+func (w workstation) listDevices(command *cobra.Command, _ []string) error {
 	var devices []wire.Device
-	if err := w.call(command, http.MethodGet, "/v1/devices", nil, &devices); err != nil {
+	if err := w.Call(command, http.MethodGet, "/v1/devices", nil, &devices); err != nil {
 		return err
 	}
 	table := tabwriter.NewWriter(command.OutOrStdout(), 0, 0, 2, ' ', 0)
@@ -75,10 +80,10 @@ func (w *workstation) listDevices(command *cobra.Command, _ []string) error {
 	return table.Flush()
 }
 
-func (w *workstation) revoke(command *cobra.Command, args []string) error {
-	id, err := parseID(args[0])
+func (w workstation) revoke(command *cobra.Command, args []string) error {
+	id, err := remote.ParseID(args[0])
 	if err == nil {
-		err = w.call(command, http.MethodPost, "/v1/devices/"+id.String()+"/revoke", nil, nil)
+		err = w.Call(command, http.MethodPost, "/v1/devices/"+id.String()+"/revoke", nil, nil)
 	}
 	if err == nil {
 		fmt.Fprintf(command.OutOrStdout(), "Revoked device %s.\n", id)

@@ -34,6 +34,10 @@ type Server struct {
 	Pending task.Bell
 	Log     *safelog.Logger
 
+	Trail      Trail
+	Keys       Keys
+	Publishing Publishing
+
 	signInLinks, sessions passes
 }
 
@@ -56,6 +60,7 @@ func (s *Server) Handler() http.Handler {
 	s.addImageRoutes(operations)
 	s.addReleaseRoutes(operations)
 	s.addAuditRoutes(operations)
+	s.addKeyRoutes(operations)
 	s.addPage(operations, routes)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "no-store")

@@ -3,6 +3,7 @@ package api
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -25,11 +26,17 @@ type fixture struct {
 	handler http.Handler
 }
 
+// equipment gives the server the parts that the tests of each area need.
+var equipment []func(*testing.T, *Station, *Server)
+
 func newFixture(t *testing.T) fixture {
 	s := New(t)
 	server := &Server{
 		Site: s.Site, Catalog: s.Catalog, Devices: s.Devices, Intake: s.Intake, Pending: task.NewBell(), Log: s.Log,
 		Signer: Must(audit.NewSigner(s.Site.Tenant, rings.NewKey())),
+	}
+	for _, equip := range equipment {
+		equip(t, s, server)
 	}
 	for _, role := range wire.Roles {
 		server.Accounts = append(server.Accounts, Account{rings.NewID(), role, wire.TokenHash(string(role))})
@@ -55,33 +62,44 @@ func decode[T any](response *httptest.ResponseRecorder) (body T) {
 	return body
 }
 
+const all = "admin clinician auditor researcher"
+
+// admitted lists who may call each route. The tests of each area add theirs through admit.
+var admitted = map[string]string{}
+
+func admit(routes map[string]string) bool {
+	maps.Copy(admitted, routes)
+	return true
+}
+
+var _ = admit(map[string]string{
+	"get /v1/status": all, "get /v1/releases": all, "get /v1/releases/{id}": all,
+	"get /v1/stops": "admin clinician auditor", "get /v1/devices": "admin clinician auditor",
+	"get /v1/captures": "admin clinician auditor", "post /v1/sign-in-links": "admin clinician auditor",
+	"get /v1/captures/{id}/trace": "admin clinician auditor",
+	"get /v1/audit/export":        "admin auditor", "post /v1/moves": "admin", "post /v1/releases": "admin",
+	"get /v1/captures/{id}/image": "admin clinician auditor", "post /v1/captures/{id}/review": "admin clinician",
+	"get /v1/captures/{id}/derivatives/{name}": "admin clinician", "get /v1/held-images": "admin clinician auditor",
+	"post /v1/enrolments": "admin", "post /v1/devices/{id}/revoke": "admin", "post /v1/assignments": "admin clinician",
+	"get /v1/recordings/{id}": "admin clinician", "delete /v1/recordings/{id}": "admin clinician",
+})
+
 func TestWhoMayCallEachRoute(t *testing.T) {
-	const all = "admin clinician auditor researcher"
-	want := map[string]string{
-		"get /v1/status": all, "get /v1/releases": all, "get /v1/releases/{id}": all,
-		"get /v1/stops": "admin clinician auditor", "get /v1/devices": "admin clinician auditor",
-		"get /v1/captures": "admin clinician auditor", "post /v1/sign-in-links": "admin clinician auditor",
-		"get /v1/captures/{id}/trace": "admin clinician auditor",
-		"get /v1/audit/export":        "admin auditor", "post /v1/moves": "admin", "post /v1/releases": "admin",
-		"get /v1/captures/{id}/image": "admin clinician auditor", "post /v1/captures/{id}/review": "admin clinician",
-		"get /v1/captures/{id}/derivatives/{name}": "admin clinician", "get /v1/held-images": "admin clinician auditor",
-		"post /v1/enrolments": "admin", "post /v1/devices/{id}/revoke": "admin", "post /v1/assignments": "admin clinician",
-		"get /v1/recordings/{id}": "admin clinician", "delete /v1/recordings/{id}": "admin clinician",
-	}
+	want := maps.Clone(admitted)
 	f := newFixture(t)
 	var denied int
 	for path, methods := range decode[struct{ Paths map[string]map[string]any }](f.call("", "GET /v1/openapi.json", "")).Paths {
 		for method := range methods {
 			route := strings.ToUpper(method) + " " + strings.ReplaceAll(path, "{id}", rings.NewID().String())
-			var admitted []string
+			var allowed []string
 			for _, role := range wire.Roles {
 				if f.call(role, route, "").Code == http.StatusForbidden {
 					denied++
 				} else {
-					admitted = append(admitted, string(role))
+					allowed = append(allowed, string(role))
 				}
 			}
-			if got := strings.Join(admitted, " "); got != want[method+" "+path] {
+			if got := strings.Join(allowed, " "); got != want[method+" "+path] {
 				t.Errorf("%s %s admits %q", method, path, got)
 			}
 			if f.call("", route, "").Code != http.StatusUnauthorized || f.call("guess", route, "").Code != http.StatusUnauthorized {

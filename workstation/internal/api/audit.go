@@ -35,3 +35,6 @@ func (s *Server) exportAudit(ctx context.Context, _ *struct{}) (*huma.StreamResp
 		}
 	}}, nil
 }
+
+// A Trail is what the audit routes work with.
+type Trail struct{}

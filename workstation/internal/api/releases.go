@@ -70,3 +70,6 @@ func releaseFor(reader Account, row catalog.Release) wire.Release {
 	}
 	return release
 }
+
+// Publishing is what the release routes work with.
+type Publishing struct{}
