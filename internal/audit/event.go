@@ -3,6 +3,7 @@
 package audit
 
 import (
+	"regexp"
 	"time"
 
 	"github.com/ringfence/ringfence/policy"
@@ -11,21 +12,6 @@ import (
 
 // Version is that of the event's JSON form.
 const Version = 1
-
-// A Type is the broad kind of an event. Its subtype says more.
-type Type string
-
-// The types in use.
-const (
-	TypeLogin  Type = "Login"
-	TypeView   Type = "View"           // data was read
-	TypeShare  Type = "Share"          // data moved, or was stopped from moving
-	TypeAction Type = "ActionLaunched" // someone set work going
-	TypeRevoke Type = "Revoke"
-	TypeDelete Type = "Delete"
-	// TypeDelegated is what a guardian or a carer did for a patient.
-	TypeDelegated Type = "DelegatedActionPerformed"
-)
 
 // SubtypeMove is the subtype of a move that no gate serves. Any other move has its gate's name.
 const SubtypeMove rings.Code = "move"
@@ -44,6 +30,7 @@ type Event struct {
 	Device rings.ID `json:"device"`
 	// Target is the object acted on, or the source of a move.
 	Target      rings.Ref  `json:"target,omitzero"`
+	TargetKind  rings.Code `json:"target_kind,omitempty"` // user, document or record; unset means record
 	To          rings.Ref  `json:"to,omitzero"`
 	Destination rings.Code `json:"destination,omitempty"`
 	Outcome     rings.Code `json:"outcome"`
@@ -69,6 +56,28 @@ type Payload struct {
 	Purpose rings.Code `json:"purpose,omitempty"`
 	Count   int64      `json:"count,omitempty"`
 	Expires time.Time  `json:"expires_at,omitzero"`
+
+	// A support session has all three, and Expires. A sign-in has Session alone.
+	Session    rings.ID `json:"session,omitzero"`
+	Tenant     rings.ID `json:"tenant,omitzero"`
+	ApprovedBy rings.ID `json:"approved_by,omitzero"`
+	// Method is how someone signed in, and Role what they were given.
+	Method rings.Code `json:"method,omitempty"`
+	Role   rings.Code `json:"role,omitempty"`
+
+	Zone     rings.ID   `json:"zone,omitzero"`
+	Modality rings.Code `json:"modality,omitempty"`
+	Meeting  rings.ID   `json:"meeting,omitzero"`
+	Profile  rings.ID   `json:"profile,omitzero"`
+
+	// Setting is the dotted key of a setting that changed, and never its value.
+	Setting string `json:"setting,omitempty"`
+	// Key is the root key that was rotated, or rewrapped to.
+	Key rings.Code `json:"key,omitempty"`
+
+	// Emitter is the account through which another system reported the event, and Received is when.
+	Emitter  rings.ID  `json:"emitter,omitzero"`
+	Received time.Time `json:"received_at,omitzero"`
 }
 
 // A Source makes the events of one device.
@@ -101,16 +110,29 @@ func (e Event) Stopped(outcome, reason rings.Code) Event {
 	return e
 }
 
-// WellFormed reports whether e has no room for free text. Events that come from
-// another machine must pass it.
+// WellFormed reports whether e has no room for free text, and has what its type
+// demands. Events that come from another machine must pass it.
 func (e Event) WellFormed() bool {
-	for _, code := range []rings.Code{e.Actor.Kind, e.Destination, e.Reason, e.DelegationRole, e.Payload.Purpose} {
+	p := e.Payload
+	for _, code := range []rings.Code{
+		e.Actor.Kind, e.TargetKind, e.Destination, e.Reason, e.DelegationRole, p.Purpose, p.Method, p.Role, p.Modality, p.Key,
+	} {
 		if code != "" && !code.Valid() {
 			return false
 		}
 	}
-	knownType := e.Type == TypeLogin || e.Type == TypeView || e.Type == TypeShare || e.Type == TypeAction ||
-		e.Type == TypeRevoke || e.Type == TypeDelete || e.Type == TypeDelegated
-	return e.Version == Version && knownType && e.Subtype.Valid() && e.Outcome.Valid() &&
-		!e.ID.IsZero() && !e.Tenant.IsZero() && !e.Device.IsZero() && !e.Time.IsZero()
+	delegated := !e.Represented.IsZero()
+	switch {
+	case delegated != (e.DelegationRole != ""), e.Type == TypeDelegated && !delegated:
+		return false
+	case e.Type == TypeSupportGranted || e.Type == TypeSupportExpired:
+		if p.Session.IsZero() || p.Tenant != e.Tenant || p.ApprovedBy.IsZero() || p.Expires.IsZero() {
+			return false
+		}
+	}
+	return e.Version == Version && e.Type.Valid() && e.Subtype.Valid() && e.Outcome.Valid() &&
+		!e.ID.IsZero() && !e.Tenant.IsZero() && !e.Device.IsZero() && !e.Time.IsZero() &&
+		(p.Setting == "" || settingKey.MatchString(p.Setting))
 }
+
+var settingKey = regexp.MustCompile(`^[a-z][a-z0-9_-]{0,47}(\.[a-z][a-z0-9_-]{0,47}){0,5}$`)

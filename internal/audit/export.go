@@ -2,22 +2,18 @@ package audit
 
 import (
 	"bufio"
-	"bytes"
-	"crypto/ed25519"
 	"encoding/json"
 	"io"
 	"iter"
 	"strconv"
-
-	"golang.org/x/mod/sumdb/note"
-	"golang.org/x/mod/sumdb/tlog"
-
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/rings"
 )
 
-// checkpointEvery bounds how far verification has to look for a changed event.
-const checkpointEvery = 256
+const (
+	exportVersion = 1
+	// checkpointEvery bounds how far verification has to look for a changed event.
+	checkpointEvery = 256
+	bufferSize      = 64 << 10
+)
 
 // line is one line of an export: an event with its place, or a checkpoint.
 type line struct {
@@ -27,97 +23,82 @@ type line struct {
 	Checkpoint string          `json:"checkpoint,omitempty"`
 }
 
-const (
-	exportVersion = 1
-	// endOfExport is signed into the last checkpoint, so that an export cut after
-	// an earlier one does not pass for whole.
-	endOfExport = "end of export\n"
-)
-
-// A Signer signs the checkpoints of one tenant's log.
-type Signer struct {
-	note note.Signer
-	// PublicKey is what [Verify] needs.
-	PublicKey string
-}
-
-// NewSigner derives the signing key from a secret.
-func NewSigner(tenant rings.ID, secret rings.Key) (*Signer, error) {
-	seed := bytes.NewReader(secret.Reveal()[:ed25519.SeedSize])
-	private, public, err := note.GenerateKey(seed, "ringfence/"+tenant.String())
-	if err != nil {
-		return nil, fault.Wrap(err, "derive the audit key")
-	}
-	signer, err := note.NewSigner(private)
-	if err != nil {
-		return nil, fault.Wrap(err, "derive the audit key")
-	}
-	return &Signer{signer, public}, nil
+// appendEventStart spells a [line] up to its event, as package json would.
+func appendEventStart(text []byte, index int64) []byte {
+	text = strconv.AppendInt(append(text, `{"version":1,"index":`...), index, 10)
+	return append(text, `,"event":`...)
 }
 
 // Export writes events, each as the JSON that was stored, with signed checkpoints.
-func (s *Signer) Export(w io.Writer, events iter.Seq2[[]byte, error]) error {
-	out := bufio.NewWriter(w)
-	lines := json.NewEncoder(out)
-	var log tree
+func (s *Signer) Export(w io.Writer, events iter.Seq2[[]byte, error], earlier ...Checkpoint) error {
+	export := s.NewExport(w)
 	for event, err := range events {
+		if err == nil {
+			err = export.Add(event)
+		}
+		for ; err == nil && len(earlier) > 0 && earlier[0].Size <= export.tree.Size; earlier = earlier[1:] {
+			err = export.Repeat(earlier[0])
+		}
 		if err != nil {
 			return err
 		}
-		if err := lines.Encode(line{Version: exportVersion, Index: new(log.size), Event: event}); err != nil {
+	}
+	// One is left only if the log has lost its tail.
+	if len(earlier) > 0 {
+		if err := export.Repeat(earlier[0]); err != nil {
 			return err
 		}
-		if err := log.add(event); err != nil {
-			return err
-		}
-		if log.size%checkpointEvery == 0 {
-			if err := s.checkpoint(lines, &log, ""); err != nil {
-				return err
-			}
-		}
 	}
-	if err := s.checkpoint(lines, &log, endOfExport); err != nil {
-		return err
-	}
-	return out.Flush()
+	return export.Close()
 }
 
-func (s *Signer) checkpoint(lines *json.Encoder, log *tree, extension string) error {
-	text, err := log.checkpoint(s.note.Name())
+// An Export is one being written. It verifies only after Close.
+type Export struct {
+	signer *Signer
+	out    *bufio.Writer
+	tree   Tree
+	marks  marks
+}
+
+// NewExport starts an export at the log's first event.
+func (s *Signer) NewExport(w io.Writer) *Export {
+	return &Export{signer: s, out: bufio.NewWriterSize(w, bufferSize)}
+}
+
+// Add writes the next event.
+func (x *Export) Add(event []byte) error {
+	text := append(appendEventStart(x.out.AvailableBuffer(), x.tree.Size), event...)
+	if _, err := x.out.Write(append(text, "}\n"...)); err != nil {
+		return err
+	}
+	if x.marks = x.marks.with(x.tree.add(event)); x.tree.Size%checkpointEvery == 0 {
+		return x.sign("")
+	}
+	return nil
+}
+
+// Repeat writes a checkpoint as it was signed at the time. If the stored events
+// have changed since, the export does not verify.
+func (x *Export) Repeat(earlier Checkpoint) error { return x.write(earlier.Note) }
+
+// Close writes the closing checkpoint.
+func (x *Export) Close() error {
+	if err := x.sign(endOfExport); err != nil {
+		return err
+	}
+	return x.out.Flush()
+}
+
+func (x *Export) sign(extension string) error {
+	signed, err := x.signer.sign(checkpointText(x.signer.note.Name(), x.tree) + extension)
 	if err != nil {
 		return err
 	}
-	signed, err := note.Sign(&note.Note{Text: text + extension}, s.note)
-	if err != nil {
-		return err
-	}
-	return lines.Encode(line{Version: exportVersion, Checkpoint: string(signed)})
+	return x.write(signed)
 }
 
-// tree is the Merkle tree of the events so far, as package tlog stores it.
-type tree struct {
-	size   int64
-	hashes []tlog.Hash
-}
-
-func (t *tree) add(event []byte) error {
-	hashes, err := tlog.StoredHashes(t.size, event, t)
-	t.hashes = append(t.hashes, hashes...)
-	t.size++
-	return err
-}
-
-// ReadHashes implements [tlog.HashReader].
-func (t *tree) ReadHashes(indexes []int64) ([]tlog.Hash, error) {
-	hashes := make([]tlog.Hash, len(indexes))
-	for i, index := range indexes {
-		hashes[i] = t.hashes[index]
-	}
-	return hashes, nil
-}
-
-// checkpoint returns the text to sign: the log's name, its size and its root hash.
-func (t *tree) checkpoint(origin string) (string, error) {
-	root, err := tlog.TreeHash(t.size, t)
-	return origin + "\n" + strconv.FormatInt(t.size, 10) + "\n" + root.String() + "\n", err
+func (x *Export) write(signed string) error {
+	entry := line{Version: exportVersion, Checkpoint: signed + x.marks.line()}
+	x.marks = x.marks[:0]
+	return json.NewEncoder(x.out).Encode(entry)
 }

@@ -18,6 +18,8 @@ import (
 const (
 	maxLineBytes = 64 << 10
 	fetchAgain   = "fetch the export again; if it fails in the same way, treat it as tampering"
+	compareBoth  = "check that the checkpoint is the older of the two; if it is, the log was rewritten or restored from a backup: " +
+		"see 'ringfence audit status'"
 )
 
 // Why an export does not verify.
@@ -29,19 +31,30 @@ var (
 	ErrSignature = fault.New("audit_signature", "a checkpoint is not signed by this key",
 		"check that the key is that of the clinic which made the export")
 	ErrAltered = fault.New("audit_altered", "the events do not match their signed checkpoint", fetchAgain)
-	ErrCut     = fault.New("audit_cut", "the export does not end with its closing checkpoint", fetchAgain)
+	ErrCut     = fault.New("audit_cut", "the export does not end with its closing checkpoint",
+		"only a whole export in JSON Lines, without filters, verifies; "+fetchAgain)
+	ErrEarlier = fault.New("audit_earlier", "the earlier file holds no checkpoint signed by this key",
+		"give what 'ringfence audit checkpoint' printed, or an earlier export")
+	ErrShorter   = fault.New("audit_shorter", "the log is shorter than at the earlier checkpoint", compareBoth)
+	ErrRewritten = fault.New("audit_rewritten", "the log does not start with the events of the earlier checkpoint", compareBoth)
 )
 
 // Verify checks a whole export against the public key, and returns how many events it holds.
-func Verify(export io.Reader, publicKey string) (int64, error) {
-	verifier, err := note.NewVerifier(strings.TrimSpace(publicKey))
+// Each of earlier is a checkpoint or an older export, whose events the log must still start with.
+func Verify(export io.Reader, publicKey string, earlier ...io.Reader) (int64, error) {
+	key, err := parseKey(publicKey)
 	if err != nil {
-		return 0, ErrKey
+		return 0, err
 	}
-	// A shell on Windows saves redirected output with a byte-order mark, often as UTF-16.
-	lines := bufio.NewScanner(transform.NewReader(export, unicode.BOMOverride(transform.Nop)))
-	lines.Buffer(nil, maxLineBytes)
-	check := verification{key: verifier}
+	check := verification{key: key}
+	for _, file := range earlier {
+		kept, err := lastCheckpoint(file, key)
+		if err != nil {
+			return 0, err
+		}
+		check.earlier = append(check.earlier, kept)
+	}
+	lines := scan(export)
 	for lines.Scan() {
 		check.line++
 		if text := bytes.TrimSpace(lines.Bytes()); len(text) > 0 {
@@ -55,21 +68,68 @@ func Verify(export io.Reader, publicKey string) (int64, error) {
 		return 0, ErrLine.With("line", check.line+1)
 	case err != nil:
 		return 0, fault.Wrap(err, "read the export")
-	case !check.closed:
-		return 0, ErrCut.With("after line", check.line)
 	}
-	return check.log.size, nil
+	if err := check.end(); err != nil {
+		return 0, err
+	}
+	return check.tree.Size, nil
+}
+
+// scan allows for a shell on Windows, which saves output with a byte-order mark, often as UTF-16.
+func scan(file io.Reader) *bufio.Scanner {
+	lines := bufio.NewScanner(transform.NewReader(bufio.NewReaderSize(file, bufferSize), unicode.BOMOverride(transform.Nop)))
+	lines.Buffer(make([]byte, maxLineBytes), maxLineBytes)
+	return lines
+}
+
+// lastCheckpoint reads a bare note, or the last checkpoint in JSON of any layout.
+func lastCheckpoint(file io.Reader, key note.Verifier) (claim, error) {
+	var last string
+	var whole []byte
+	lines := scan(file)
+	for lines.Scan() {
+		var entry line
+		if bytes.Contains(lines.Bytes(), []byte(`"checkpoint"`)) && json.Unmarshal(lines.Bytes(), &entry) == nil {
+			last = entry.Checkpoint
+		}
+		if len(whole) < maxLineBytes {
+			whole = append(append(whole, lines.Bytes()...), '\n')
+		}
+	}
+	if indented := (line{}); last == "" && json.Unmarshal(whole, &indented) == nil {
+		last = indented.Checkpoint
+	} else if last == "" {
+		last = strings.TrimSpace(string(whole)) + "\n"
+	}
+	signed, _ := cutMarks(last)
+	kept, ok := openCheckpoint(signed, key)
+	if !ok || lines.Err() != nil {
+		return kept, ErrEarlier.Because(lines.Err())
+	}
+	return kept, nil
 }
 
 type verification struct {
-	key        note.Verifier
-	log        tree
+	key     note.Verifier
+	earlier []claim
+	tree    Tree
+
 	line       int64
-	signedLine int64 // the last checkpoint that held
+	signedLine int64   // the last checkpoint that held
+	marks      marks   // of the events since
+	eventLines []int64 // of the same
 	closed     bool
+	rewritten  error
+	start      []byte
 }
 
 func (v *verification) next(text []byte) error {
+	// An event needs no parsing: the checkpoint covers its every byte.
+	v.start = appendEventStart(v.start[:0], v.tree.Size)
+	if rest, ok := bytes.CutPrefix(text, v.start); ok && !v.closed && bytes.HasSuffix(rest, []byte("}}")) {
+		v.event(rest[:len(rest)-1])
+		return nil
+	}
 	var entry line
 	// Only the exact form that Export writes passes. An extra or repeated key
 	// could show another reader something that the checkpoint does not cover.
@@ -81,29 +141,55 @@ func (v *verification) next(text []byte) error {
 		return ErrOrder.With("line", v.line)
 	case entry.Checkpoint != "" && entry.Event == nil && entry.Index == nil:
 		return v.checkpoint(entry.Checkpoint)
-	case entry.Checkpoint != "" || entry.Event == nil || entry.Index == nil:
-		return ErrLine.With("line", v.line)
-	case *entry.Index != v.log.size:
-		return ErrOrder.With("line", v.line)
+	case entry.Index != nil && *entry.Index != v.tree.Size:
+		return ErrOrder.With("line", v.line).With("expected event", v.tree.Size)
 	}
-	return v.log.add(entry.Event)
+	return ErrLine.With("line", v.line)
 }
 
-func (v *verification) checkpoint(signed string) error {
-	opened, err := note.Open([]byte(signed), note.VerifierList(v.key))
-	if err != nil {
+func (v *verification) event(stored []byte) {
+	hash := v.tree.add(stored)
+	if len(v.eventLines) <= checkpointEvery {
+		v.marks, v.eventLines = v.marks.with(hash), append(v.eventLines, v.line)
+	}
+	for _, kept := range v.earlier {
+		// It waits for the end, since the export's own checkpoints can name the place better.
+		if kept.size == v.tree.Size && !kept.holdsFor(v.tree) {
+			v.rewritten = ErrRewritten.With("at or before line", v.line)
+		}
+	}
+}
+
+func (v *verification) checkpoint(exported string) error {
+	signed, marked := cutMarks(exported)
+	claimed, ok := openCheckpoint(signed, v.key)
+	if !ok {
 		return ErrSignature.With("line", v.line)
 	}
-	want, err := v.log.checkpoint(v.key.Name())
-	if err != nil {
-		return err
+	if !claimed.holdsFor(v.tree) {
+		altered := ErrAltered
+		if nth, found := v.marks.firstDifference(marked); found {
+			altered = altered.With("first at line", v.eventLines[nth])
+		}
+		return altered.With("from line", v.signedLine+1).With("to line", v.line)
 	}
-	v.closed = opened.Text == want+endOfExport
-	if !v.closed && opened.Text != want {
-		return ErrAltered.With("from line", v.signedLine+1).With("to line", v.line)
+	if marked != "" && marked != v.marks.line() {
+		return ErrLine.With("line", v.line)
 	}
-	v.signedLine = v.line
+	v.closed, v.signedLine, v.marks, v.eventLines = claimed.closing, v.line, v.marks[:0], v.eventLines[:0]
 	return nil
+}
+
+func (v *verification) end() error {
+	if !v.closed {
+		return ErrCut.With("after line", v.line)
+	}
+	for _, kept := range v.earlier {
+		if kept.size > v.tree.Size {
+			return ErrShorter.With("events now", v.tree.Size).With("events then", kept.size)
+		}
+	}
+	return v.rewritten
 }
 
 func (l line) spelledAs(text []byte) bool {

@@ -4,9 +4,11 @@ import (
 	"context"
 	"encoding/json"
 	"iter"
+	"strings"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/database"
 )
 
@@ -29,31 +31,85 @@ func (c *Catalog) appendEvents(tx database.Tx, events ...audit.Event) error {
 		if err != nil {
 			return err
 		}
-		if _, err := tx.Exec(`
-			INSERT INTO audit_events (tenant, position, id, event)
-			SELECT ?1, (SELECT coalesce(max(position), -1) + 1 FROM audit_events WHERE tenant = ?1), ?2, ?3
-			WHERE NOT EXISTS (SELECT 1 FROM audit_events WHERE tenant = ?1 AND id = ?2)`,
-			c.tenant, event.ID, text); err != nil {
+		if _, err := c.appendStored(tx, event.ID, text); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// appendStored returns 1, or 0 if the log has the event already.
+func (c *Catalog) appendStored(tx database.Tx, id rings.ID, text []byte) (int64, error) {
+	return tx.Exec(`
+		INSERT INTO audit_events (tenant, position, id, event)
+		SELECT ?1, (SELECT coalesce(max(position), -1) + 1 FROM audit_events WHERE tenant = ?1), ?2, ?3
+		WHERE NOT EXISTS (SELECT 1 FROM audit_events WHERE tenant = ?1 AND id = ?2)`,
+		c.tenant, id, text)
+}
+
 // Events yields the audit log from its start, each event as its stored JSON.
 func (c *Catalog) Events(ctx context.Context) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
-		// In pages, so that a slow reader holds no transaction open.
-		for position := 0; ; position += eventsPerRead {
-			page, err := database.Query(ctx, c.db, database.Column[[]byte],
-				`SELECT event FROM audit_events WHERE tenant = ? AND position >= ? ORDER BY position LIMIT ?`,
-				c.tenant, position, eventsPerRead)
-			if err != nil {
-				yield(nil, err)
+		for row, err := range c.eventRows(ctx, audit.Filter{}, 0) {
+			if !yield(row.text, err) {
 				return
 			}
-			for _, event := range page {
-				if !yield(event, nil) {
+		}
+	}
+}
+
+// FindEvents yields the events that filter chooses, in the log's order. A
+// Target, a Patient or a Represented is found through an index.
+func (c *Catalog) FindEvents(ctx context.Context, filter audit.Filter) iter.Seq2[audit.Event, error] {
+	return func(yield func(audit.Event, error) bool) {
+		for entry, err := range c.FindEntries(ctx, filter, 0) {
+			if !yield(entry.Event, err) {
+				return
+			}
+		}
+	}
+}
+
+// FindEntries is [Catalog.FindEvents] with each event's place, from the place first on.
+func (c *Catalog) FindEntries(ctx context.Context, filter audit.Filter, first int64) iter.Seq2[audit.Entry, error] {
+	return func(yield func(audit.Entry, error) bool) {
+		read := filter.Reader()
+		for row, err := range c.eventRows(ctx, filter, first) {
+			entry, chosen := audit.Entry{Index: row.position}, false
+			if err == nil {
+				entry.Event, chosen, err = read(row.text)
+			}
+			if err != nil {
+				yield(audit.Entry{}, err)
+				return
+			}
+			if chosen && !yield(entry, nil) {
+				return
+			}
+		}
+	}
+}
+
+type eventRow struct {
+	position int64
+	text     []byte
+}
+
+func (r *eventRow) fields() []any { return []any{&r.position, &r.text} }
+
+// eventRows yields at least the rows that filter chooses.
+func (c *Catalog) eventRows(ctx context.Context, filter audit.Filter, first int64) iter.Seq2[eventRow, error] {
+	query, id := eventQuery(filter)
+	return func(yield func(eventRow, error) bool) {
+		// In pages, so that a slow reader holds no transaction open.
+		for position := first; ; {
+			page, err := database.Query(ctx, c.db, (*eventRow).fields, query+` ORDER BY position LIMIT ?4`, c.tenant, position, id, eventsPerRead)
+			if err != nil {
+				yield(eventRow{}, err)
+				return
+			}
+			for _, row := range page {
+				if position = row.position + 1; !yield(row, nil) {
 					return
 				}
 			}
@@ -62,4 +118,21 @@ func (c *Catalog) Events(ctx context.Context) iter.Seq2[[]byte, error] {
 			}
 		}
 	}
+}
+
+// eventQuery names its indexes, so that a query which cannot use one fails.
+func eventQuery(filter audit.Filter) (query string, id rings.ID) {
+	by := func(field string) string {
+		return `SELECT position, event FROM audit_events INDEXED BY audit_by_` + strings.TrimSuffix(field, ".id") +
+			` WHERE tenant = ?1 AND position >= ?2 AND CAST(event AS TEXT) ->> '$.` + field + `' = ?3`
+	}
+	switch {
+	case !filter.Target.IsZero():
+		return by("target.id") + ` UNION ` + by("to.id"), filter.Target
+	case !filter.Represented.IsZero():
+		return by("represented_patient"), filter.Represented
+	case !filter.Patient.IsZero():
+		return by("patient"), filter.Patient
+	}
+	return `SELECT position, event FROM audit_events WHERE tenant = ?1 AND position >= ?2`, id
 }

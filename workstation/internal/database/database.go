@@ -35,6 +35,7 @@ var (
 type DB struct {
 	reader, writer *sql.DB
 	commits        commitQueue
+	session        *session
 }
 
 // Open makes the file if need be, and applies the migrations in the folder "migrations" of source.
@@ -58,8 +59,11 @@ func Open(ctx context.Context, path string, source fs.FS) (*DB, error) {
 	}
 	db.reader.SetMaxOpenConns(readers)
 	db.reader.SetMaxIdleConns(readers)
-	if err := db.migrate(ctx, source); err != nil {
-		return nil, errors.Join(explain(err), db.Close())
+	if err = db.migrate(ctx, source); err == nil {
+		db.session, err = newSession(ctx, db.writer)
+	}
+	if err != nil {
+		return nil, errors.Join(explain(err), db.reader.Close(), db.writer.Close())
 	}
 	return db, nil
 }
@@ -86,7 +90,12 @@ func (db *DB) migrate(ctx context.Context, source fs.FS) error {
 }
 
 // Close closes the file.
-func (db *DB) Close() error { return errors.Join(db.reader.Close(), db.writer.Close()) }
+func (db *DB) Close() error {
+	db.commits.turn.Lock()
+	defer db.commits.turn.Unlock()
+	db.session.close()
+	return errors.Join(db.reader.Close(), db.writer.Close())
+}
 
 // Query returns every row of a query. fields lists where in a T the columns go.
 func Query[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) ([]T, error) {

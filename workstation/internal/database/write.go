@@ -9,11 +9,11 @@ import (
 )
 
 // A Tx is one write's view of the transaction that it shares with others.
-type Tx struct{ tx *sql.Tx }
+type Tx struct{ session *session }
 
 // Exec runs a statement and returns how many rows it changed.
 func (t Tx) Exec(statement string, args ...any) (int64, error) {
-	result, err := t.tx.ExecContext(context.Background(), statement, args...)
+	result, err := t.session.exec(statement, args...)
 	if err != nil {
 		return 0, err
 	}
@@ -22,7 +22,7 @@ func (t Tx) Exec(statement string, args ...any) (int64, error) {
 
 // QueryRow runs a query that sees what the transaction has written.
 func (t Tx) QueryRow(query string, args ...any) *sql.Row {
-	return t.tx.QueryRowContext(context.Background(), query, args...)
+	return t.session.conn.QueryRowContext(context.Background(), query, args...)
 }
 
 type write struct {
@@ -56,7 +56,7 @@ func (db *DB) Write(ctx context.Context, change func(Tx) error) error {
 		batch := queue.waiting
 		queue.waiting = nil
 		queue.mu.Unlock()
-		err := db.commit(context.WithoutCancel(ctx), batch)
+		err := db.commit(batch)
 		for _, w := range batch {
 			if w.done = true; w.err == nil {
 				w.err = err
@@ -66,13 +66,16 @@ func (db *DB) Write(ctx context.Context, change func(Tx) error) error {
 	return explain(own.err)
 }
 
-func (db *DB) commit(ctx context.Context, batch []*write) error {
-	transaction, err := db.writer.BeginTx(ctx, nil)
-	if err != nil {
+func (db *DB) commit(batch []*write) (err error) {
+	tx := Tx{db.session}
+	if _, err := tx.Exec("BEGIN IMMEDIATE"); err != nil {
 		return err
 	}
-	defer transaction.Rollback() //nolint:errcheck // Fails only after a commit.
-	tx := Tx{transaction}
+	defer func() {
+		if err != nil {
+			_, _ = tx.Exec("ROLLBACK") // fails if SQLite has rolled back by itself
+		}
+	}()
 	for _, w := range batch {
 		if _, err := tx.Exec("SAVEPOINT one"); err != nil {
 			return err
@@ -85,12 +88,15 @@ func (db *DB) commit(ctx context.Context, batch []*write) error {
 			return err
 		}
 	}
-	return transaction.Commit()
+	_, err = tx.Exec("COMMIT")
+	return err
 }
 
 // Checkpoint empties the write-ahead log, which keeps old copies of deleted
 // rows. If a reader holds on to it, later writes overwrite it instead.
 func (db *DB) Checkpoint(ctx context.Context) error {
-	_, err := db.writer.ExecContext(ctx, "PRAGMA wal_checkpoint(TRUNCATE)")
+	db.commits.turn.Lock()
+	defer db.commits.turn.Unlock()
+	_, err := db.session.conn.ExecContext(context.WithoutCancel(ctx), "PRAGMA wal_checkpoint(TRUNCATE)")
 	return explain(err)
 }
