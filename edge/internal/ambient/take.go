@@ -158,10 +158,11 @@ func (z *Zones) finish(f *feed, t *take) {
 		_ = t.pipe.Close() // it never fails
 		err = t.sealing.Wait()
 	}
-	event := z.event(wire.EventRecordingRetained, t.actor, f.zone)
+	subtype := wire.EventRecordingRetained
 	if t.details.Kind == wire.KindClip {
-		event.Subtype = wire.EventClipRetained
+		subtype = wire.EventClipRetained
 	}
+	event := z.event(subtype, t.actor, f.zone)
 	if err == nil {
 		event.To = rings.Ref{Tenant: event.Tenant, Ring: rings.Local, ID: t.capture}
 	} else {

@@ -144,7 +144,7 @@ func (z *Zones) find(id rings.ID) (Zone, error) {
 
 func (z *Zones) event(subtype rings.Code, actor policy.Actor, zone Zone) audit.Event {
 	event := z.Journal.Action(subtype, actor, zone.ID)
-	event.Destination = zone.Modality
+	event.Destination, event.Payload.Zone, event.Payload.Modality = zone.Modality, zone.ID, zone.Modality
 	return event
 }
 

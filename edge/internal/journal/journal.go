@@ -64,7 +64,7 @@ func Open(dir string, source audit.Source, log *safelog.Logger) (*Journal, error
 
 // Action returns an event for what actor does to a session, a zone or the device.
 func (j *Journal) Action(subtype rings.Code, actor policy.Actor, target rings.ID) audit.Event {
-	return j.Event(audit.TypeAction, subtype, actor, rings.Ref{Tenant: j.Tenant, Ring: rings.Local, ID: target})
+	return j.Event(typeOf(subtype), subtype, actor, rings.Ref{Tenant: j.Tenant, Ring: rings.Local, ID: target})
 }
 
 // Record commits from one to [wire.MaxBatch] events, all or none.

@@ -78,5 +78,5 @@ func (s *Spool) destroy(dir string, item Item) error {
 	if err := errors.Join(removeIfThere(s.draftPath(item.ID)), removeIfThere(filepath.Join(dir, item.name())), durable.SyncDir(dir)); err != nil {
 		return fault.Wrap(err, "destroy an expired recording")
 	}
-	return s.Audit(s.Device.Event(audit.TypeAction, wire.EventRecordingExpired, s.Device.System(), s.ref(item.ID)))
+	return s.Audit(s.Device.Event(audit.TypeRecordingExpired, wire.EventRecordingExpired, s.Device.System(), s.ref(item.ID)))
 }

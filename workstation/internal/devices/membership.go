@@ -134,7 +134,9 @@ func (b *Board) Revoke(ctx context.Context, actor policy.Actor, id rings.ID) err
 	if _, known, _ := b.find(id); !known {
 		return catalog.ErrNotFound
 	}
-	err := b.save(ctx, catalog.Device{ID: id, Revoked: true}, b.event("device_revoked", actor, id))
+	event := b.event("device_revoked", actor, id)
+	event.Type = audit.TypeRevoke
+	err := b.save(ctx, catalog.Device{ID: id, Revoked: true}, event)
 	if err != nil || b.Disconnect == nil {
 		return err
 	}

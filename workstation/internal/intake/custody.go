@@ -92,7 +92,7 @@ func (in *Intake) destroy(ctx context.Context, actor policy.Actor, capture catal
 	if err := in.Objects.Delete(ctx, in.Catalog.Ref(rings.Local, capture.Object)); err != nil {
 		return err
 	}
-	event := in.Site.Event(audit.TypeAction, wire.EventRecordingExpired, actor, in.Catalog.Ref(rings.Local, capture.ID))
+	event := in.Site.Event(audit.TypeRecordingExpired, wire.EventRecordingExpired, actor, in.Catalog.Ref(rings.Local, capture.ID))
 	return in.Catalog.RemoveCapture(ctx, capture.ID, event)
 }
 
