@@ -25,6 +25,8 @@ type Decision struct {
 	Reason  rings.Code // empty if allowed
 	// Trace lists what de-identification did, if it ran. Commit it with the decision.
 	Trace *deid.Trace
+	// Agreement and Consent are what the move rests on, where it needs grounds.
+	Agreement, Consent rings.ID
 }
 
 // An Auditor commits a decision. If it fails, the move does not happen.
@@ -45,12 +47,13 @@ func (r *Refusal) Unwrap() error { return fault.New(r.Reason, "a gate stopped th
 
 // A Gate decides the moves of one tenant. It is safe for concurrent use if its auditor is.
 type Gate struct {
-	tenant rings.ID
-	audit  Auditor
+	tenant  rings.ID
+	audit   Auditor
+	grounds func(context.Context) (Grounds, error)
 }
 
 // NewGate returns a gate that commits every decision to audit.
-func NewGate(tenant rings.ID, audit Auditor) *Gate { return &Gate{tenant, audit} }
+func NewGate(tenant rings.ID, audit Auditor) *Gate { return &Gate{tenant: tenant, audit: audit} }
 
 // Check returns the gate that move would have to pass, and permits nothing.
 // A move that the table does not allow is audited, and gives a [Refusal].
@@ -72,7 +75,7 @@ func (g *Gate) Carry(ctx context.Context, move Move) (Permit, error) {
 	return g.allow(ctx, decision, nil)
 }
 
-// enter refuses move unless the table sends it through one of gates.
+// enter refuses move unless the table sends it through one of gates, and holds it without grounds.
 func (g *Gate) enter(ctx context.Context, move Move, gates ...rings.Code) (Decision, error) {
 	gate, err := g.Check(ctx, move)
 	if err != nil {
@@ -81,6 +84,9 @@ func (g *Gate) enter(ctx context.Context, move Move, gates ...rings.Code) (Decis
 	decision := Decision{Move: move, Gate: gate}
 	if !slices.Contains(gates, gate) {
 		return Decision{}, g.stop(ctx, decision, OutcomeRefused, ReasonWrongGate)
+	}
+	if err := g.judge(ctx, &decision); err != nil {
+		return Decision{}, err
 	}
 	return decision, nil
 }
@@ -92,6 +98,9 @@ func (g *Gate) allow(ctx context.Context, decision Decision, content []byte) (Pe
 		return Permit{}, err
 	}
 	permit := Permit{move: decision.Move}
+	if g.grounds != nil {
+		permit.condition = &condition{g, decision}
+	}
 	if content != nil {
 		permit.content = new(sha256.Sum256(content))
 	}

@@ -21,15 +21,17 @@ var ErrNoPermit error = fault.New("no_permit", "the write has no permit for this
 // make one, and the zero Permit allows nothing. A gate that inspects data also
 // ties the permit to the bytes that it cleared.
 type Permit struct {
-	move    Move
-	content *[sha256.Size]byte
+	move      Move
+	content   *[sha256.Size]byte
+	exported  *store.Object
+	condition *condition
 }
 
 // Covers returns nil if p allows any content to be written as ref at
 // destination, and [ErrNoPermit] otherwise. It is for writers that cannot go
 // through a [Destination].
 func (p Permit) Covers(destination rings.Code, ref rings.Ref) error {
-	if p.content != nil || !p.names(destination, ref) {
+	if p.content != nil || p.exported != nil || !p.names(destination, ref) {
 		return ErrNoPermit
 	}
 	return nil
@@ -46,6 +48,8 @@ type Destination struct {
 	Store store.Store
 	// Keys seals what is written to Ring 2.
 	Keys *keyring.Keyring
+	// Outside says that someone else runs it, so that Ring 1 gets there by [Destination.Send] alone.
+	Outside bool
 }
 
 // Write stores content in Ring 2, sealed under a fresh key, or in Ring 3 as it is.
@@ -60,12 +64,15 @@ func (d Destination) Write(ctx context.Context, permit Permit, ref rings.Ref, co
 			return err
 		}
 	}
+	if err := permit.condition.check(ctx); err != nil {
+		return err
+	}
 	return d.Store.Put(ctx, ref, int64(len(content)), bytes.NewReader(content))
 }
 
 // Copy stores a Ring 1 object that is sealed already.
 func (d Destination) Copy(ctx context.Context, permit Permit, ref rings.Ref, size int64, sealed io.Reader) error {
-	if permit.Covers(d.Name, ref) != nil || ref.Ring != rings.Local {
+	if permit.Covers(d.Name, ref) != nil || ref.Ring != rings.Local || d.Outside {
 		return ErrNoPermit
 	}
 	return d.Store.Put(ctx, ref, size, sealed)

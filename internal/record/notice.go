@@ -34,3 +34,20 @@ func ParseNotice(content []byte) (Notice, error) {
 	}
 	return n, nil
 }
+
+// KindKeepsake is the kind of a [Keepsake].
+const KindKeepsake rings.Code = "keepsake"
+
+// A Keepsake is something that a workstation must find again after a restore.
+// It is sealed under a key of that workstation, so the cloud can only keep it.
+type Keepsake struct {
+	Version int        `json:"version"`
+	Kind    rings.Code `json:"kind"`
+	Sealed  []byte     `json:"sealed"`
+}
+
+// A Note is a Ring 2 document that holds nothing of a capture.
+type Note interface{ isNote() }
+
+func (Notice) isNote()   {}
+func (Keepsake) isNote() {}
