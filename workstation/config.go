@@ -1,6 +1,7 @@
 package workstation
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/fault"
@@ -12,6 +13,7 @@ import (
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/workstation/internal/api"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
+	"github.com/ringfence/ringfence/workstation/internal/retention"
 )
 
 // Config is the workstation's settings. docs/settings.md describes each key.
@@ -28,6 +30,11 @@ type Config struct {
 	Ring2            stores.Config  `toml:"ring2"`
 
 	Gate gate.Config `toml:"gate"`
+
+	Destinations []Destination    `toml:"destinations"`
+	Retention    retention.Config `toml:"retention"`
+	// ErasureLedger is a folder that a restore must leave alone. Unset, it is in DataDir.
+	ErasureLedger string `toml:"erasure_ledger" path:"true"`
 
 	Audit    AuditConfig    `toml:"audit"`
 	Keys     KeysConfig     `toml:"keys"`
@@ -79,6 +86,7 @@ type Ready struct {
 func DefaultConfig() Config {
 	var cfg Config
 	cfg.Audit, cfg.Keys, cfg.Releases = defaultAudit(), defaultKeys(), defaultReleases()
+	cfg.Retention = retention.Default()
 	cfg.Gate.Profile = "safe-harbor"
 	cfg.AuthorityKeyFile = "ca-key.sealed"
 	cfg.Devices.CertificateLife = 365 * 24 * time.Hour
@@ -118,5 +126,5 @@ func (cfg Config) validate() error {
 	case cfg.Temporal.Namespace == "":
 		return errSetting.About("temporal.namespace must not be empty")
 	}
-	return api.CheckAccounts(cfg.API.Accounts)
+	return cmp.Or(cfg.Retention.Check(), api.CheckAccounts(cfg.API.Accounts))
 }

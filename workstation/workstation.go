@@ -6,6 +6,7 @@
 package workstation
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"path/filepath"
@@ -29,11 +30,14 @@ import (
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/workstation/internal/api"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
 	"github.com/ringfence/ringfence/workstation/internal/intake"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
+	"github.com/ringfence/ringfence/workstation/internal/privacy"
+	"github.com/ringfence/ringfence/workstation/internal/retention"
 )
 
 // station holds the parts of a running workstation.
@@ -46,6 +50,7 @@ type station struct {
 	secrets     sitekeys.Keys
 
 	patients *patients.Registry
+	privacy  *privacy.Office
 	intake   *intake.Intake
 	keeper   *gate.Keeper
 	api      *api.Server
@@ -63,6 +68,8 @@ type station struct {
 // Run serves until ctx ends, and then returns nil. Work that is cut short is
 // taken up again at the next start.
 func Run(ctx context.Context, cfg Config, log *safelog.Logger) (err error) {
+	// A program from before there was retention may build its Config without the defaults.
+	cfg.Retention = cmp.Or(cfg.Retention, retention.Default())
 	if err := cfg.validate(); err != nil {
 		return err
 	}
@@ -114,6 +121,12 @@ func (s *station) assemble(ctx context.Context) error {
 	}
 
 	site, pending := audit.Source{Tenant: s.self.Tenant, Device: s.self.ID}, task.NewBell()
+	registry.Site = site
+	features := policy.Destination{Name: destinations.Ring2, Store: ring2, Keys: s.roots}
+	if err := s.openPrivacy(ring1, features, signer); err != nil {
+		return err
+	}
+	ring1 = s.privacy.Archive.Everywhere()
 	board := &devices.Board{Site: site, Catalog: registry.Catalog, CertificateLife: s.cfg.Devices.CertificateLife, IntakeKey: intakeSecret.PublicKey()}
 	if board.Authority, err = secrets.OpenAuthority(s.cfg.AuthorityKeyFile, s.credentials.CA); err != nil {
 		return err
@@ -125,16 +138,15 @@ func (s *station) assemble(ctx context.Context) error {
 	}
 	s.keeper = &gate.Keeper{
 		Site: site, Catalog: registry.Catalog, Patients: registry, Ring1: ring1, Rules: rules,
-		Ring2: policy.Destination{Name: "ring2_store", Store: ring2, Keys: s.roots}, Log: s.log,
+		Ring2: features, Destinations: s.privacy.Destinations, Announce: s.privacy.Notices.Flush, Log: s.log,
 	}
 	s.api = &api.Server{
 		Site: site, Catalog: registry.Catalog, Devices: board, Intake: s.intake, Signer: signer, Keeper: s.keeper,
-		Accounts: s.cfg.API.Accounts, Pending: pending, Log: s.log,
+		Privacy: s.privacy, Accounts: s.cfg.API.Accounts, Pending: pending, Log: s.log,
 	}
 	s.registrations = append(s.registrations, s.keeper.Register)
-	s.flushNotices = func(context.Context) error { return nil }
 	// The audit log first: after a restore, it catches up before anything is added to it.
-	for _, step := range []func(context.Context) error{s.assembleAudit, s.assembleKeys, s.assembleReleases, board.Load} {
+	for _, step := range []func(context.Context) error{s.assembleAudit, s.assemblePrivacy, s.assembleKeys, s.assembleReleases, board.Load} {
 		if err := step(ctx); err != nil {
 			return err
 		}

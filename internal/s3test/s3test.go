@@ -4,13 +4,17 @@ package s3test
 import (
 	"bytes"
 	"crypto/rand"
+	"io/fs"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"testing"
 
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/pki/pkitest"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/testenv"
 	"github.com/ringfence/ringfence/rings/store/s3store"
@@ -22,14 +26,21 @@ type Server struct {
 	Config s3store.Config
 	// Dir holds each object as the file {bucket}/{key}.
 	Dir string
+	// Versions holds the objects' earlier versions.
+	Versions string
 }
 
 // Start skips the test unless versitygw is on PATH, where make test puts it.
-func Start(t testing.TB) Server {
+func Start(t testing.TB) Server { return start(t, false) }
+
+// StartTLS is [Start] with a certificate.
+func StartTLS(t testing.TB) Server { return start(t, true) }
+
+func start(t testing.TB, secure bool) Server {
 	t.Helper()
 	program := testenv.Program(t, "versitygw")
 	address, secret := testenv.FreeAddress(t), rand.Text()
-	server := Server{Dir: t.TempDir(), Config: s3store.Config{
+	server := Server{Dir: t.TempDir(), Versions: t.TempDir(), Config: s3store.Config{
 		Endpoint: "http://" + address, AccessKeyID: "test", SecretKeyFile: filepath.Join(t.TempDir(), "secret"),
 	}}
 	if err := os.WriteFile(server.Config.SecretKeyFile, []byte(secret+"\n"), 0o600); err != nil {
@@ -37,8 +48,13 @@ func Start(t testing.TB) Server {
 	}
 
 	var output bytes.Buffer
-	command := exec.CommandContext(t.Context(), program, "--port", address, "--quiet", "--keep-alive",
-		"posix", "--versioning-dir", t.TempDir(), server.Dir)
+	options := []string{"--port", address, "--quiet", "--keep-alive"}
+	if secure {
+		files := certify(t)
+		options = append(options, "--cert", files.Certificate, "--key", files.Key)
+		server.Config.Endpoint, server.Config.CAFile = "https://"+address, files.CA
+	}
+	command := exec.CommandContext(t.Context(), program, append(options, "posix", "--versioning-dir", server.Versions, server.Dir)...)
 	command.Env = []string{"ROOT_ACCESS_KEY=" + server.Config.AccessKeyID, "ROOT_SECRET_KEY=" + secret}
 	command.Stdout, command.Stderr = &output, &output
 	if err := command.Start(); err != nil {
@@ -60,4 +76,29 @@ func Start(t testing.TB) Server {
 		return err == nil && connection.Close() == nil
 	})
 	return server
+}
+
+func certify(t testing.TB) pki.Files {
+	dir := t.TempDir()
+	files := pki.Files{CA: filepath.Join(dir, "ca.pem"), Certificate: filepath.Join(dir, "cert.pem"), Key: filepath.Join(dir, "key.pem")}
+	own, _ := pkitest.NewSite(t).Machine(t, pki.RoleWorkstation)
+	for path, content := range map[string][]byte{files.CA: own.CA, files.Certificate: own.Certificate, files.Key: own.Key} {
+		if err := os.WriteFile(path, content, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return files
+}
+
+// Objects lists, as {bucket}/{key}, every file that the server keeps: earlier versions and parts too.
+func (s Server) Objects() (names []string) {
+	for _, dir := range []string{s.Dir, s.Versions} {
+		_ = fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
+			if err == nil && entry.Type().IsRegular() && !strings.HasPrefix(path, ".vgwlocks/") {
+				names = append(names, path)
+			}
+			return nil // what has gone meanwhile is not kept
+		})
+	}
+	return names
 }

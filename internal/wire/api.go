@@ -62,6 +62,7 @@ type Capture struct {
 	Origin      rings.ID   `json:"origin,omitzero" required:"false" doc:"The capture session or the zone that it came from."`
 	Taken       time.Time  `json:"taken"`
 	Expires     time.Time  `json:"expires,omitzero" required:"false" doc:"When a clip or a recording is destroyed."`
+	Archived    bool       `json:"archived,omitempty" doc:"It is in the archive alone, from where it is read when asked for."`
 	UIDConflict bool       `json:"uid_conflict,omitempty" doc:"Another capture has the same SOP instance UID and other content."`
 }
 

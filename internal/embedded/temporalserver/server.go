@@ -79,7 +79,7 @@ func Start(cfg Config) (*Server, error) {
 		hosts[name] = static.SingleLocalHost(dialable(address))
 	}
 	frontend := dialable(addresses[primitives.FrontendService])
-	// The worker service runs replication, archival and schedules, none of which is used. It must be listed all the same.
+	// The worker service runs replication and archival, which are not used. It must be listed all the same.
 	hosts[primitives.WorkerService] = static.SingleLocalHost(frontend)
 	log := &serverLog{library: cfg.Log.Library("temporal-server")}
 	server, err := temporal.NewServer(
@@ -91,6 +91,9 @@ func Start(cfg Config) (*Server, error) {
 		temporal.WithAuthorizer(authorization.NewNoopAuthorizer()),
 		temporal.WithChainedFrontendGrpcInterceptors(refuseEdges),
 		temporal.WithDynamicConfigClient(dynamicconfig.StaticClient{
+			// This scheduler runs in the history service, which spares starting the worker service.
+			dynamicconfig.EnableCHASMSchedulerCreation.Key():         true,
+			dynamicconfig.CHASMSchedulerCreationRolloutPercent.Key(): 100,
 			// Each queue has one worker, and more partitions would only make it poll empty ones.
 			dynamicconfig.MatchingNumTaskqueueReadPartitions.Key():  1,
 			dynamicconfig.MatchingNumTaskqueueWritePartitions.Key(): 1,

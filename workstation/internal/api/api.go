@@ -17,6 +17,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/devices"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
 	"github.com/ringfence/ringfence/workstation/internal/intake"
+	"github.com/ringfence/ringfence/workstation/internal/privacy"
 )
 
 const maxBodyBytes = 16 << 10
@@ -34,6 +35,7 @@ type Server struct {
 	Pending task.Bell
 	Log     *safelog.Logger
 
+	Privacy    *privacy.Office
 	Trail      Trail
 	Keys       Keys
 	Publishing Publishing
@@ -60,6 +62,11 @@ func (s *Server) Handler() http.Handler {
 	s.addImageRoutes(operations)
 	s.addReleaseRoutes(operations)
 	s.addAuditRoutes(operations)
+	s.addPatientRoutes(operations)
+	s.addConsentRoutes(operations)
+	s.addDestinationRoutes(operations)
+	s.addRetentionRoutes(operations)
+	s.addRightsRoutes(operations)
 	s.addKeyRoutes(operations)
 	s.addPage(operations, routes)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -3,7 +3,6 @@ package api
 import (
 	"context"
 	"net/http"
-	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -12,8 +11,8 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
+	"github.com/ringfence/ringfence/workstation/internal/rights"
 )
 
 var errNotOnRequest = fault.New("not_on_request", "this move is allowed, but only the pipeline makes it",
@@ -70,16 +69,7 @@ func (s *Server) listCaptures(ctx context.Context, query *captureQuery) (*reply[
 	}
 	captures := make([]wire.Capture, len(rows))
 	for i, row := range rows {
-		captures[i] = wire.Capture{
-			ID: row.ID, Device: row.Device, State: row.State,
-			Kind: row.Kind, Origin: row.Origin, Taken: time.Unix(row.Taken, 0).UTC(), UIDConflict: row.UIDConflict,
-		}
-		if row.Expires > 0 {
-			captures[i].Expires = time.Unix(row.Expires, 0).UTC()
-		}
-		if row.State == catalog.StateHeld || row.State == catalog.StateRefused {
-			captures[i].Reason = new(gate.Explain(row.Reason))
-		}
+		captures[i] = rights.CaptureOf(row)
 	}
 	return &reply[[]wire.Capture]{captures}, nil
 }

@@ -3,6 +3,7 @@ package api
 import (
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -10,9 +11,16 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/archive"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/consent"
+	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
+	"github.com/ringfence/ringfence/workstation/internal/keystore"
+	"github.com/ringfence/ringfence/workstation/internal/patients"
+	"github.com/ringfence/ringfence/workstation/internal/retention"
 )
 
 var (
@@ -45,6 +53,24 @@ func problemOf(status int, err error) *problem {
 	}
 }
 
+// statuses lists the errors that are the caller's to mend.
+var statuses = []struct {
+	status int
+	errors []error
+}{
+	{http.StatusNotFound, []error{catalog.ErrNotFound, destinations.ErrUnknown}},
+	{http.StatusGone, []error{catalog.ErrErased}},
+	{http.StatusUnprocessableEntity, []error{
+		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
+		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
+	}},
+	{http.StatusConflict, []error{
+		catalog.ErrNotHeld, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
+		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
+		store.ErrNotFound, keystore.ErrNoKey,
+	}},
+}
+
 // failure turns any error of a handler into its answer.
 func (s *Server) failure(err error) *problem {
 	if refusal, ok := errors.AsType[*policy.Refusal](err); ok {
@@ -52,13 +78,10 @@ func (s *Server) failure(err error) *problem {
 		answer.Detail, answer.Next = reason.Why, reason.Next
 		return answer
 	}
-	switch {
-	case errors.Is(err, catalog.ErrNotFound):
-		return problemOf(http.StatusNotFound, err)
-	case errors.Is(err, wire.ErrPatient):
-		return problemOf(http.StatusUnprocessableEntity, err)
-	case errors.Is(err, catalog.ErrNotHeld), errors.Is(err, catalog.ErrAssigned), errors.Is(err, devices.ErrRevoked):
-		return problemOf(http.StatusConflict, err)
+	for _, known := range statuses {
+		if slices.ContainsFunc(known.errors, func(target error) bool { return errors.Is(err, target) }) {
+			return problemOf(known.status, err)
+		}
 	}
 	s.Log.Error("an API request failed", safelog.Err(err))
 	return problemOf(http.StatusInternalServerError, errInternal)

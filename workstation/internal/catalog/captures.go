@@ -42,17 +42,27 @@ type Capture struct {
 	Class, Instance []byte
 	// UIDConflict says that another capture has the same Instance.
 	UIDConflict bool
+
+	Received Time
+	// LocalSince is zero while the object is in the archive alone.
+	LocalSince Time
+	// RecordExpired says that retention has deleted its Ring 2 documents.
+	RecordExpired bool
 }
 
-const selectCaptures = `
-	SELECT c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
-		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict
-	FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series WHERE c.tenant = ? AND `
+const (
+	captureColumns = `c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
+		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict,
+		c.received, c.local_since, c.record_expired`
+	selectCaptures = `SELECT ` + captureColumns + `
+		FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series WHERE c.tenant = ? AND `
+)
 
 func (c *Capture) fields() []any {
 	return []any{
 		&c.ID, &c.Patient, &c.Device, &c.Object, &c.DataKey, &c.Fingerprint, &c.Record, &c.State, &c.Reason,
 		&c.Kind, &c.Origin, &c.Taken, &c.Expires, &c.Unassigned, &c.Class, &c.Instance, &c.UIDConflict,
+		&c.Received, &c.LocalSince, &c.RecordExpired,
 	}
 }
 
@@ -70,10 +80,10 @@ func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup 
 		}
 		_, err = tx.Exec(`
 			INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state,
-				kind, origin, taken, expires, unassigned, sop_class, sop_instance, uid_conflict)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, 'pending', ?, ?, ?, ?, ?, ?, ?, ?)`,
+				kind, origin, taken, expires, unassigned, sop_class, sop_instance, uid_conflict, received, local_since)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, 'pending', ?, ?, ?, ?, ?, ?, ?, ?, ?17, ?17)`,
 			c.tenant, capture.ID, series, capture.Device, capture.Object, capture.DataKey, capture.Fingerprint, capture.Record,
-			capture.Kind, capture.Origin, capture.Taken, capture.Expires, capture.Unassigned, capture.Class, capture.Instance, others > 0)
+			capture.Kind, capture.Origin, capture.Taken, capture.Expires, capture.Unassigned, capture.Class, capture.Instance, others > 0, Now())
 		if err != nil || others == 0 {
 			return err
 		}
@@ -83,12 +93,18 @@ func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup 
 
 // series finds or makes a patient's series.
 func (c *Catalog) series(tx database.Tx, patient rings.ID, lookup []byte) (id rings.ID, err error) {
-	err = tx.QueryRow(`SELECT id FROM series WHERE tenant = ? AND patient = ? AND lookup = ?`, c.tenant, patient, lookup).Scan(&id)
-	if errors.Is(err, sql.ErrNoRows) {
-		id = rings.NewID()
-		_, err = tx.Exec(`INSERT INTO series (tenant, id, patient, lookup) VALUES (?, ?, ?, ?)`, c.tenant, id, patient, lookup)
+	if err := c.checkAlive(tx, patient); err != nil {
+		return id, err
 	}
-	return id, err
+	err = tx.QueryRow(`SELECT id FROM series WHERE tenant = ? AND patient = ? AND lookup = ?`, c.tenant, patient, lookup).Scan(&id)
+	if !errors.Is(err, sql.ErrNoRows) {
+		return id, err
+	}
+	id = rings.NewID()
+	if _, err := tx.Exec(`INSERT INTO series (tenant, id, patient, lookup) VALUES (?, ?, ?, ?)`, c.tenant, id, patient, lookup); err != nil {
+		return id, err
+	}
+	return id, c.each(tx, patient, `UPDATE notices_due SET due = 1 WHERE tenant = ?1 AND patient = ?2 AND due = 0`)
 }
 
 // CapturesByInstance returns the captures that have this SOP instance UID.
@@ -159,10 +175,10 @@ func (c *Catalog) Retry(ctx context.Context, id rings.ID, event audit.Event) err
 func (c *Catalog) ReplaceObject(ctx context.Context, id, object rings.ID, dataKey []byte) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		_, err := tx.Exec(`
-			UPDATE captures SET object = ?, data_key = ?,
+			UPDATE captures SET object = ?, data_key = ?, local_since = ?,
 				state = CASE state WHEN 'held' THEN 'pending' ELSE state END,
 				reason = CASE state WHEN 'held' THEN '' ELSE reason END
-			WHERE tenant = ? AND id = ?`, object, dataKey, c.tenant, id)
+			WHERE tenant = ? AND id = ?`, object, dataKey, Now(), c.tenant, id)
 		return err
 	})
 }

@@ -6,6 +6,7 @@ package catalog
 import (
 	"context"
 	"embed"
+	"sync"
 
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/rings"
@@ -22,6 +23,8 @@ var ErrNotFound = database.ErrNoRow
 type Catalog struct {
 	db     *database.DB
 	tenant rings.ID
+	// deleting keeps a legal hold from being placed between the look for one and a deletion.
+	deleting sync.RWMutex
 }
 
 // Open opens or makes the catalog.
@@ -30,7 +33,7 @@ func Open(ctx context.Context, path string, tenant rings.ID) (*Catalog, error) {
 	if err != nil {
 		return nil, fault.Wrap(err, "open the catalog")
 	}
-	return &Catalog{db, tenant}, nil
+	return &Catalog{db: db, tenant: tenant}, nil
 }
 
 // Close closes the file.

@@ -29,7 +29,7 @@ func (c *Catalog) sampleCapture(t *testing.T) Capture {
 	id := rings.NewID()
 	capture := Capture{ID: id, Object: id, Patient: id, Device: id, Record: id, DataKey: []byte("key"), Fingerprint: []byte(id.String())}
 	if err := errors.Join(
-		c.AddPatient(t.Context(), Patient{ID: id, Lookup: []byte("lookup"), Identity: []byte("sealed")}),
+		c.AddPatient(t.Context(), Patient{ID: id, Identity: []byte("sealed")}, nil),
 		c.AddCapture(t.Context(), capture, []byte("series")),
 	); err != nil {
 		t.Fatal(err)

@@ -45,9 +45,9 @@ func (c *Catalog) Assign(ctx context.Context, patient rings.ID, seriesLookup []b
 	})
 }
 
-// Expired returns up to limit captures whose time has come.
-func (c *Catalog) Expired(ctx context.Context, now time.Time, limit int) ([]Capture, error) {
-	return database.Query(ctx, c.db, (*Capture).fields, selectCaptures+`c.expires > 0 AND c.expires <= ? LIMIT ?`, c.tenant, now.Unix(), limit)
+// Expired returns the captures whose time has come.
+func (c *Catalog) Expired(ctx context.Context, now time.Time) ([]Capture, error) {
+	return database.Query(ctx, c.db, (*Capture).fields, selectCaptures+`c.expires > 0 AND c.expires <= ?`, c.tenant, now.Unix())
 }
 
 // RemoveCapture deletes a row, and with it the only copy of the data key.

@@ -21,17 +21,10 @@ type Image struct {
 	Masks             []image.Rectangle
 }
 
-type storedMasks []image.Rectangle
-
-func (m *storedMasks) Scan(stored any) error {
-	text, _ := stored.([]byte)
-	return json.Unmarshal(text, m)
-}
-
 const selectImages = `SELECT capture, held, reviewed, cleared, masks FROM images WHERE tenant = ? AND `
 
 func (i *Image) fields() []any {
-	return []any{&i.Capture, &i.Held, &i.Reviewed, &i.Cleared, (*storedMasks)(&i.Masks)}
+	return []any{&i.Capture, &i.Held, &i.Reviewed, &i.Cleared, asJSON{&i.Masks}}
 }
 
 // Image returns where a capture's pixels stand.

@@ -6,6 +6,8 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/features"
 )
 
@@ -16,6 +18,12 @@ const (
 	reasonForeignEvent rings.Code = "foreign_event"
 
 	reasonRecording rings.Code = "recording"
+)
+
+const (
+	addAgreement  = "register one with 'ringfence destination add-baa'; it then moves by itself"
+	recordConsent = "record the patient's answer with 'ringfence consent record'; with a grant it moves by itself"
+	stays         = "none: it stays on the workstation"
 )
 
 var reasons = map[rings.Code]struct{ why, next string }{
@@ -35,6 +43,21 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	policy.ReasonThresholdTooLow:          {"k is too low to hide anyone", "raise release.k in the cloud's settings"},
 	fault.CodeOf(features.ErrModelFailed): {fault.Describe(features.ErrModelFailed), fault.HintOf(features.ErrModelFailed)},
 	fault.CodeOf(features.ErrAnswer):      {fault.Describe(features.ErrAnswer), fault.HintOf(features.ErrAnswer)},
+	policy.ReasonNoBAA:                    {"the destination, at its present address, has no business associate agreement", addAgreement},
+	policy.ReasonBAAExpired:               {"the destination's agreement has ended", addAgreement},
+	policy.ReasonBAAScope:                 {"the destination's agreement does not cover this kind of data", addAgreement},
+	policy.ReasonBAARegion:                {"the destination's agreement is for another region", addAgreement},
+	policy.ReasonBAANotStarted:            {"the destination's agreement has not started", "none: it moves by itself on the first day"},
+	policy.ReasonNoConsent:                {"the patient has not been asked about cloud storage", recordConsent},
+	policy.ReasonConsentExpired:           {"the patient's consent to cloud storage has expired", recordConsent},
+	policy.ReasonConsentDenied:            {"the patient has refused cloud storage", stays},
+	policy.ReasonConsentWithdrawn:         {"the patient has withdrawn consent to cloud storage", stays},
+	policy.ReasonNoTLS:                    {"the link to the destination has no TLS", "start its s3.endpoint with https://, and register the agreement for that address"},
+	policy.ReasonNotSealed:                {"the object is not sealed under its own key", "send the file again, or restore the store and order the export again"},
+	destinations.ReasonUnknown:            {fault.Describe(destinations.ErrUnknown), fault.HintOf(destinations.ErrUnknown)},
+	fault.CodeOf(catalog.ErrErased):       {fault.Describe(catalog.ErrErased), fault.HintOf(catalog.ErrErased)},
+	fault.CodeOf(catalog.ErrAssigned):     {fault.Describe(catalog.ErrAssigned), fault.HintOf(catalog.ErrAssigned)},
+	fault.CodeOf(catalog.ErrOnHold):       {fault.Describe(catalog.ErrOnHold), fault.HintOf(catalog.ErrOnHold)},
 	reasonObjectLost: {
 		"the sealed capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",
 	},

@@ -3,7 +3,6 @@ package gate
 import (
 	"cmp"
 	"context"
-	"encoding/hex"
 	"image"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -14,8 +13,8 @@ import (
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/features"
-	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
 
@@ -30,7 +29,7 @@ func (k *Keeper) pass(ctx context.Context, capture catalog.Capture, move policy.
 		return err
 	}
 	defer content.Close()
-	imageRef := k.Catalog.Ref(rings.Features, imageID(patient, capture))
+	imageRef := k.Catalog.Ref(rings.Features, patient.ImageID(capture.Record))
 	cleared, err := k.askGate(ctx, capture, move, review, policy.Capture{
 		Content: content, Size: content.Size(), Provisional: patient.Provisional, ImageID: imageRef.ID,
 		Options: deid.Options{Key: patient.Key}, Pseudonym: patient.Pseudonym,
@@ -55,12 +54,6 @@ func (k *Keeper) pass(ctx context.Context, capture catalog.Capture, move policy.
 		return err
 	}
 	return k.Catalog.Settle(ctx, capture, catalog.StateRing2, "")
-}
-
-// imageID is the same on every attempt, and looks as random as any other id.
-func imageID(patient patients.Patient, capture catalog.Capture) rings.ID {
-	id, _ := rings.ParseID(hex.EncodeToString(patient.Key.MAC([]byte("image"), []byte(capture.Record.String()))[:16]))
-	return id
 }
 
 // askGate completes asked from the tenant's rules and the reviewer's word.
@@ -94,11 +87,11 @@ func (k *Keeper) askGate(ctx context.Context, capture catalog.Capture, move poli
 	}
 	commit := func(ctx context.Context, decision policy.Decision) error {
 		if decision.Move.To != move.To { // of the image, which leaves the capture's state as it is
-			return k.Catalog.Record(ctx, k.Site.Decision(decision))
+			return k.Catalog.Record(ctx, destinations.Decision(k.Site, capture.Patient, decision))
 		}
 		return k.commit(ctx, capture, decision)
 	}
-	cleared, err := policy.NewGate(k.Site.Tenant, commit).Deidentify(ctx, move, asked)
+	cleared, err := k.gate(commit).Deidentify(ctx, move, asked)
 	cleared.ImageHeld = cmp.Or(cleared.ImageHeld, undecoded)
 	return cleared, err
 }
@@ -129,7 +122,9 @@ func (k *Keeper) Derive(ctx context.Context, reader policy.Actor, id rings.ID, n
 	}
 	capture, err := k.Catalog.Capture(ctx, id)
 	if err == nil {
-		err = k.Catalog.Record(ctx, k.Site.Event(audit.TypeView, "image", reader, k.Catalog.Ref(rings.Local, id)))
+		event := k.Site.Event(audit.TypeView, "image", reader, k.Catalog.Ref(rings.Local, id))
+		event.Patient = capture.Patient
+		err = k.Catalog.Record(ctx, event)
 	}
 	if err == nil {
 		err = k.Rules.decoding.Acquire(ctx, 1)

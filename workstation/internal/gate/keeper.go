@@ -3,6 +3,7 @@ package gate
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
@@ -12,6 +13,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/features"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
@@ -25,12 +27,15 @@ const (
 
 // A Keeper does the work behind the workflows. It is safe for concurrent use.
 type Keeper struct {
-	Site     audit.Source
-	Catalog  *catalog.Catalog
-	Patients *patients.Registry
-	Ring1    store.Store
-	Rules    *Rules
-	Ring2    policy.Destination
+	Site         audit.Source
+	Catalog      *catalog.Catalog
+	Patients     *patients.Registry
+	Ring1        store.Store
+	Rules        *Rules
+	Ring2        policy.Destination
+	Destinations *destinations.Register
+	// Announce returns once Ring 2 has the notices that are due.
+	Announce func(context.Context) error
 	Log      *safelog.Logger
 }
 
@@ -39,6 +44,10 @@ type Keeper struct {
 func (k *Keeper) GateBatch(ctx context.Context, series rings.ID) (more bool, err error) {
 	captures, err := k.Catalog.PendingCaptures(ctx, series, batchSize)
 	if err != nil || len(captures) == 0 {
+		return false, err
+	}
+	// A patient who has refused research is known as such before their first record is.
+	if err := k.announce(ctx); err != nil {
 		return false, err
 	}
 	reads := make([]audit.Event, len(captures))
@@ -62,6 +71,7 @@ func (k *Keeper) decide(ctx context.Context, capture catalog.Capture) error {
 		Actor: k.Site.System(), Destination: k.Ring2.Name,
 		From: k.Catalog.Ref(rings.Local, capture.ID), To: k.Catalog.Ref(rings.Features, capture.Record),
 	}
+	defer k.Patients.Moving(capture.Patient)()
 	err := fault.Catch(func() error { return k.route(ctx, capture, move) })
 	if _, stopped := errors.AsType[*policy.Refusal](err); stopped {
 		return nil // commit has settled it
@@ -69,6 +79,8 @@ func (k *Keeper) decide(ctx context.Context, capture catalog.Capture) error {
 	// These would fail the same way on every retry, so a person has to look.
 	var reason rings.Code
 	switch {
+	case errors.Is(err, catalog.ErrErased):
+		return k.Catalog.Settle(ctx, capture, catalog.StateRefused, fault.CodeOf(err)) // its row is about to go
 	case ring1.IsLost(err):
 		reason = reasonObjectLost
 	case errors.Is(err, fault.ErrPanic):
@@ -89,7 +101,7 @@ func (k *Keeper) stop(ctx context.Context, capture catalog.Capture, move policy.
 
 // commit stores a decision, and then the state of a capture that goes no further.
 func (k *Keeper) commit(ctx context.Context, capture catalog.Capture, decision policy.Decision) error {
-	err := k.Catalog.RecordDecision(ctx, capture.ID, k.Site.Decision(decision), decision.Trace)
+	err := k.Catalog.RecordDecision(ctx, capture.ID, destinations.Decision(k.Site, capture.Patient, decision), decision.Trace)
 	switch {
 	case err != nil || decision.Outcome == policy.OutcomeAllowed:
 		return err
@@ -114,4 +126,36 @@ func (k *Keeper) writeOnce(ctx context.Context, ref rings.Ref, cleared policy.Re
 		return fault.Wrap(err, "write to Ring 2")
 	}
 	return nil
+}
+
+// gate returns the de-identification gate, which moves nothing without the store's agreement.
+func (k *Keeper) gate(commit policy.Auditor) *policy.Gate {
+	return policy.NewGate(k.Site.Tenant, commit).Under(func(ctx context.Context) (policy.Grounds, error) {
+		return k.Destinations.Grounds(ctx, k.Ring2.Name)
+	})
+}
+
+// ring2Lack returns why nothing may go to Ring 2 now, or "".
+func (k *Keeper) ring2Lack(ctx context.Context) (rings.Code, error) {
+	grounds, err := k.Destinations.Grounds(ctx, k.Ring2.Name)
+	_, lack := grounds.Judge(policy.ScopeRing2, time.Now())
+	return lack, err
+}
+
+// announce leaves the store alone while it has no agreement, since the gate is about to hold the batch.
+func (k *Keeper) announce(ctx context.Context) error {
+	if lack, err := k.ring2Lack(ctx); err != nil || lack != "" {
+		return err
+	}
+	return k.Announce(ctx)
+}
+
+// Resume makes the captures that wait for an agreement pending once there is one, and reports whether there were any.
+func (k *Keeper) Resume(ctx context.Context) (bool, error) {
+	if lack, err := k.ring2Lack(ctx); err != nil || lack != "" {
+		return false, err
+	}
+	return k.Catalog.ResumeHeld(ctx, []rings.Code{
+		policy.ReasonNoBAA, policy.ReasonBAANotStarted, policy.ReasonBAAExpired, policy.ReasonBAAScope, policy.ReasonBAARegion,
+	})
 }

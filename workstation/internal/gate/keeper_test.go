@@ -10,19 +10,23 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/stores"
 	"github.com/ringfence/ringfence/internal/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
 )
 
 func newKeeper(t *testing.T) (*Station, *Keeper) {
 	s := New(t)
+	ring2 := policy.Destination{Name: destinations.Ring2, Store: s.Objects, Keys: s.Roots}
 	return s, &Keeper{
 		Site: s.Site, Catalog: s.Catalog, Patients: s.Patients, Ring1: s.Objects, Rules: Must(Config{}.Load()),
-		Ring2: policy.Destination{Name: "ring2_store", Store: s.Objects, Keys: s.Roots}, Log: s.Log,
+		Ring2: ring2, Log: s.Log, Announce: func(context.Context) error { return nil },
+		Destinations: &destinations.Register{Catalog: s.Catalog, Places: []destinations.Place{destinations.PlaceOf(ring2, stores.Config{Folder: s.Dir})}},
 	}
 }
 
@@ -50,7 +54,7 @@ func TestARecordCarriesThePseudonymAndMeasures(t *testing.T) {
 	if stored.Subject != Must(s.Patients.Patient(t.Context(), capture.Patient)).Pseudonym || stored.Measures["noise"] <= 0 {
 		t.Errorf("got subject %v and measures %v", stored.Subject, stored.Measures)
 	}
-	if got, want := s.Audit(), []string{"capture allowed", "transfer allowed", "gate_read allowed", "deidentify allowed"}; !slices.Equal(got, want) {
+	if got, want := s.Audit(), []string{"capture allowed", "transfer allowed", "patient_created allowed", "gate_read allowed", "deidentify allowed"}; !slices.Equal(got, want) {
 		t.Errorf("audited %q, want %q", got, want)
 	}
 }

@@ -27,7 +27,7 @@ func (k *Keeper) passReadings(ctx context.Context, capture catalog.Capture, move
 		return err
 	}
 	defer window.Close()
-	summary, err := policy.NewGate(k.Site.Tenant, func(ctx context.Context, decision policy.Decision) error {
+	summary, err := k.gate(func(ctx context.Context, decision policy.Decision) error {
 		return k.commit(ctx, capture, decision)
 	}).Summarise(ctx, move, policy.Capture{Content: window, Size: window.Size(), Pseudonym: patient.Pseudonym, Provisional: patient.Provisional})
 	if err != nil {

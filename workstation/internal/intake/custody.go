@@ -17,10 +17,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
 
-const (
-	sweepEvery = time.Second
-	sweepBatch = 100
-)
+const sweepEvery = time.Second
 
 // Assign gives captures that came with no patient to the one that actor names, all or none.
 func (in *Intake) Assign(ctx context.Context, actor policy.Actor, named wire.Patient, ids []rings.ID) error {
@@ -57,10 +54,14 @@ func (in *Intake) Assign(ctx context.Context, actor policy.Actor, named wire.Pat
 	return in.Catalog.Assign(ctx, patient.ID, patient.Key.MAC([]byte("assigned series")), assignments)
 }
 
-// recording returns a clip or a recording that has not expired.
+// recording returns a clip or a recording that has not expired, or is on hold.
 func (in *Intake) recording(ctx context.Context, id rings.ID) (catalog.Capture, error) {
 	capture, err := in.Catalog.Capture(ctx, id)
-	if err == nil && capture.Expires <= time.Now().Unix() {
+	if err != nil || capture.Expires > time.Now().Unix() {
+		return capture, err
+	}
+	holds, err := in.Catalog.HoldsOn(ctx, capture.Patient, id)
+	if err == nil && (len(holds) == 0 || capture.Expires == 0) {
 		err = catalog.ErrNotFound
 	}
 	return capture, err
@@ -89,19 +90,23 @@ func (in *Intake) DestroyRecording(ctx context.Context, actor policy.Actor, id r
 
 // destroy deletes the object first, so that after a crash the row is there to try again.
 func (in *Intake) destroy(ctx context.Context, actor policy.Actor, capture catalog.Capture) error {
-	if err := in.Objects.Delete(ctx, in.Catalog.Ref(rings.Local, capture.Object)); err != nil {
-		return err
-	}
-	event := in.Site.Event(audit.TypeRecordingExpired, wire.EventRecordingExpired, actor, in.Catalog.Ref(rings.Local, capture.ID))
-	return in.Catalog.RemoveCapture(ctx, capture.ID, event)
+	return in.Catalog.UnlessOnHold(ctx, capture.Patient, capture.ID, func() error {
+		if err := in.Objects.Delete(ctx, in.Catalog.Ref(rings.Local, capture.Object)); err != nil {
+			return err
+		}
+		event := in.Site.Event(audit.TypeRecordingExpired, wire.EventRecordingExpired, actor, in.Catalog.Ref(rings.Local, capture.ID))
+		return in.Catalog.RemoveCapture(ctx, capture.ID, event)
+	})
 }
 
 // Sweep destroys what has expired by now, and uploads that were never finished.
 func (in *Intake) Sweep(ctx context.Context, now time.Time) error {
 	in.removeAbandoned(now)
-	expired, err := in.Catalog.Expired(ctx, now, sweepBatch)
+	expired, err := in.Catalog.Expired(ctx, now)
 	for _, capture := range expired {
-		err = errors.Join(err, in.destroy(ctx, in.Site.System(), capture))
+		if failure := in.destroy(ctx, in.Site.System(), capture); !errors.Is(failure, catalog.ErrOnHold) {
+			err = errors.Join(err, failure)
+		}
 	}
 	return err
 }

@@ -39,7 +39,7 @@ func identify(upload Upload, content ring1.Content, dataKey rings.Key) (found su
 }
 
 func identityOf(p wire.Patient) patients.Identity {
-	return patients.Identity{ID: phi.New(p.ID), Issuer: phi.New(p.Issuer), Name: phi.New(p.Name), BirthDate: phi.New(p.BirthDate)}
+	return patients.IdentityOf(wire.PatientIdentity{ID: p.ID, Issuer: p.Issuer, Name: p.Name, BirthDate: p.BirthDate})
 }
 
 // readHeader finds no one in what cannot be read as DICOM. That is stored all
@@ -53,7 +53,7 @@ func readHeader(content ring1.Content) (found subject, err error) {
 		text := func(t tag.Tag) phi.Text { return phi.New(file.Data.Text(t)) }
 		found.series, found.identity = text(tag.SeriesInstanceUID), patients.Identity{
 			ID: text(tag.PatientID), Issuer: text(tag.IssuerOfPatientID), Name: text(tag.PatientName),
-			BirthDate: text(tag.PatientBirthDate), Study: text(tag.StudyInstanceUID),
+			BirthDate: text(tag.PatientBirthDate), Postcode: patients.PostcodeIn(text(tag.PatientAddress)), Study: text(tag.StudyInstanceUID),
 		}
 		if uid := file.Data.Text(tag.SOPInstanceUID); uid != "" {
 			found.instance = wire.InstanceOf(file.Data.Text(tag.SOPClassUID), uid)

@@ -72,6 +72,10 @@ func (in *Intake) Accept(ctx context.Context, upload Upload) (wire.Receipt, erro
 	defer in.uploading.Delete(id)
 
 	receipt, err := in.accept(ctx, upload)
+	if errors.Is(err, catalog.ErrErased) {
+		// The patient was erased just as it came. Sent again, it gets a new one, so the edge must not give up.
+		return wire.Receipt{}, errBusy
+	}
 	if err == nil || ring1.IsLost(err) {
 		_ = os.Remove(in.partPath(upload.Device.ID, id)) // a small capture has none
 	}
@@ -143,7 +147,7 @@ func (in *Intake) confirm(ctx context.Context, known catalog.Capture, permit pol
 	if known.Device != upload.Device.ID {
 		return wire.ErrManifest
 	}
-	if err := in.readBack(ctx, known); !ring1.IsLost(err) || errors.Is(err, keystore.ErrNoKey) {
+	if err := in.readBack(ctx, known); !ring1.IsLost(err) || errors.Is(err, keystore.ErrNoKey) || errors.Is(err, catalog.ErrErased) {
 		return err
 	}
 	ref := in.Catalog.Ref(rings.Local, known.Object)

@@ -70,7 +70,7 @@ func TestALostReceiptIsGivenAgain(t *testing.T) {
 	if copied := Must(station.Accept(t.Context(), station.Seal(image(1)))); !copied.Duplicate {
 		t.Error("the receipt was given without mending the stored copy")
 	}
-	if got := station.Audit()[:3]; !slices.Equal(got, []string{"capture allowed", "transfer allowed", "transfer allowed"}) {
+	if got := station.Audit()[:4]; !slices.Equal(got, []string{"capture allowed", "transfer allowed", "patient_created allowed", "transfer allowed"}) {
 		t.Errorf("audited %q", got)
 	}
 }
@@ -148,7 +148,7 @@ func TestOnlyTheTenantsOwnEdgesMayUpload(t *testing.T) {
 	if status, _ := put(station.Site.Tenant, pki.RoleEdge); status != http.StatusOK || station.Stored(rings.Local) != 1 {
 		t.Errorf("its own edge: %d", status)
 	}
-	if got := station.Audit(); !slices.Equal(got, []string{"move refused cross_tenant", "capture allowed", "transfer allowed"}) {
+	if got := station.Audit(); !slices.Equal(got, []string{"move refused cross_tenant", "capture allowed", "transfer allowed", "patient_created allowed"}) {
 		t.Errorf("audited %q", got)
 	}
 }

@@ -3,25 +3,22 @@
 package patients
 
 import (
+	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
-	"strings"
 	"sync"
-	"unicode"
 
-	"golang.org/x/text/cases"
-	"golang.org/x/text/unicode/norm"
-
-	"github.com/ringfence/ringfence/policy/phi"
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 )
-
-// An Identity is what a capture says of its patient. Any part may be empty.
-type Identity struct{ ID, Issuer, Name, BirthDate, Study phi.Text }
 
 // A Patient is what is needed to open and de-identify one patient's captures.
 type Patient struct {
@@ -30,16 +27,24 @@ type Patient struct {
 	Pseudonym rings.ID
 	// Provisional says that this may be the same person as another patient.
 	Provisional bool
+	// Survivor stands for the person: it is ID, unless this one has been merged.
+	Survivor rings.ID
+	Doubt    rings.Code
+	Identity Identity
 }
 
 // A Registry is safe for concurrent use.
 type Registry struct {
+	Site    audit.Source
 	Catalog *catalog.Catalog
 	Keys    *keystore.Store
 	// Index keys the hashes that patients are found by.
 	Index rings.Key
 
-	matching sync.Mutex
+	// Two identities that could match share a lock. Others share their commits instead.
+	matching [256]sync.Mutex
+	revising [256]sync.Mutex
+	moving   [256]sync.RWMutex
 }
 
 // sealedIdentity is the plaintext of the identity column. The pseudonym is in
@@ -51,6 +56,7 @@ type sealedIdentity struct {
 	Issuer    string   `json:"issuer"`
 	Name      string   `json:"name"`
 	BirthDate string   `json:"birth_date"`
+	Postcode  string   `json:"postcode,omitempty"`
 }
 
 // IsPHI implements [phi.Marker].
@@ -58,115 +64,124 @@ func (sealedIdentity) IsPHI() {}
 
 const identityVersion = 1
 
-// Match returns the patient with this identity, making one if there is none.
-//
-// A patient id with its issuer matches unless the name or the birth date says
-// otherwise; then, or without a patient id, the patient is provisional.
-func (r *Registry) Match(ctx context.Context, identity Identity) (Patient, error) {
-	lookup := r.lookup(identity)
-	r.matching.Lock()
-	defer r.matching.Unlock()
-	candidates, err := r.Catalog.PatientsByLookup(ctx, lookup)
-	if err != nil {
-		return Patient{}, err
-	}
-	for _, row := range candidates {
-		patient, known, err := r.open(ctx, row)
-		if errors.Is(err, keystore.ErrNoKey) || errors.Is(err, sealed.ErrDamaged) {
-			continue // a lost key must not stop new captures
-		}
-		if err != nil {
-			return Patient{}, err
-		}
-		if known.admits(identity) {
-			return patient, nil
-		}
-	}
-	return r.create(ctx, identity, lookup, len(candidates) > 0 || identity.ID.IsEmpty())
-}
-
-// Patient returns a patient by id.
+// Patient returns a patient by id. An erased one is [catalog.ErrErased].
 func (r *Registry) Patient(ctx context.Context, id rings.ID) (Patient, error) {
-	row, err := r.Catalog.Patient(ctx, id)
+	row, err := r.living(ctx, id)
 	if err != nil {
 		return Patient{}, err
 	}
-	patient, _, err := r.open(ctx, row)
+	patient, err := r.Open(ctx, row)
+	if errors.Is(err, keystore.ErrNoKey) {
+		_, erasedSince := r.living(ctx, id)
+		return Patient{}, cmp.Or(erasedSince, err)
+	}
 	return patient, err
 }
 
-func (r *Registry) lookup(identity Identity) []byte {
-	switch {
-	case !identity.ID.IsEmpty():
-		return r.Index.MAC([]byte("patient id"), []byte(fold(identity.Issuer.Reveal())), []byte(fold(identity.ID.Reveal())))
-	case !identity.Study.IsEmpty():
-		// A study has one patient, whoever that is.
-		return r.Index.MAC([]byte("study"), []byte(identity.Study.Reveal()))
+func (r *Registry) living(ctx context.Context, id rings.ID) (catalog.Patient, error) {
+	row, err := r.Catalog.Patient(ctx, id)
+	if err == nil && row.Erased {
+		err = catalog.ErrErased
 	}
-	return r.Index.MAC([]byte("no one"), []byte(rings.NewID().String()))
+	return row, err
 }
 
-// admits reports whether other, which has the same lookup, can be the same person.
-func (s sealedIdentity) admits(other Identity) bool {
-	agree := func(a, b string) bool { return a == "" || b == "" || a == b }
-	return agree(comparableName(s.Name), comparableName(other.Name.Reveal())) &&
-		agree(lettersAndDigits(s.BirthDate), lettersAndDigits(other.BirthDate.Reveal()))
-}
-
-// comparableName is the first written form of a name, without case or punctuation.
-func comparableName(name string) string {
-	for form := range strings.SplitSeq(name, "=") {
-		if letters := lettersAndDigits(form); letters != "" {
-			return letters
-		}
-	}
-	return ""
-}
-
-func lettersAndDigits(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return r
-		}
-		return -1
-	}, fold(text))
-}
-
-func fold(text string) string { return cases.Fold().String(norm.NFKC.String(strings.TrimSpace(text))) }
-
-func (r *Registry) create(ctx context.Context, identity Identity, lookup []byte, provisional bool) (Patient, error) {
-	patient := Patient{ID: rings.NewID(), Pseudonym: rings.NewID(), Provisional: provisional}
-	plain, err := json.Marshal(sealedIdentity{
-		Version: identityVersion, Pseudonym: patient.Pseudonym, ID: identity.ID.Reveal(), Issuer: identity.Issuer.Reveal(),
-		Name: identity.Name.Reveal(), BirthDate: identity.BirthDate.Reveal(),
-	})
+// Family returns every record of the person whom id belongs to, the survivor first.
+func (r *Registry) Family(ctx context.Context, id rings.ID) ([]Patient, error) {
+	rows, err := r.Catalog.Family(ctx, id)
 	if err != nil {
-		return Patient{}, err
+		return nil, err
 	}
-	// The key first: a crash may leave a key without a patient, but never the reverse.
-	if patient.Key, err = r.Keys.Create(ctx, patient.ID); err != nil {
-		return Patient{}, err
+	if rows[0].Erased {
+		return nil, catalog.ErrErased
 	}
-	return patient, r.Catalog.AddPatient(ctx, catalog.Patient{
-		ID: patient.ID, Lookup: lookup, Provisional: provisional,
-		Identity: sealed.Encrypt(patient.Key, plain, identityContext(patient.ID)),
-	})
+	family, err := r.openAll(ctx, rows)
+	if err == nil && (len(family) == 0 || family[0].ID != rows[0].ID) {
+		return nil, keystore.ErrNoKey
+	}
+	return family, err
 }
 
-func (r *Registry) open(ctx context.Context, row catalog.Patient) (Patient, sealedIdentity, error) {
-	var identity sealedIdentity
+// Open unseals a row.
+func (r *Registry) Open(ctx context.Context, row catalog.Patient) (Patient, error) {
 	key, err := r.Keys.Key(ctx, row.ID)
 	if err != nil {
-		return Patient{}, identity, err
+		return Patient{}, err
 	}
 	plain, err := sealed.Decrypt(key, row.Identity, identityContext(row.ID))
 	if err != nil {
-		return Patient{}, identity, err
+		return Patient{}, err
 	}
-	if json.Unmarshal(plain, &identity) != nil || identity.Version != identityVersion {
-		return Patient{}, identity, sealed.ErrVersion
+	var stored sealedIdentity
+	if json.Unmarshal(plain, &stored) != nil || stored.Version != identityVersion {
+		return Patient{}, sealed.ErrVersion
 	}
-	return Patient{row.ID, key, identity.Pseudonym, row.Provisional}, identity, nil
+	return Patient{
+		ID: row.ID, Key: key, Pseudonym: stored.Pseudonym, Provisional: row.Provisional, Survivor: row.Survivor, Doubt: row.Doubt,
+		Identity: IdentityOf(wire.PatientIdentity{ID: stored.ID, Issuer: stored.Issuer, Name: stored.Name, BirthDate: stored.BirthDate, Postcode: stored.Postcode}),
+	}, nil
+}
+
+// IsUnreadable reports whether err says that a patient's key or identity is gone for good.
+func IsUnreadable(err error) bool {
+	return errors.Is(err, keystore.ErrNoKey) || errors.Is(err, sealed.ErrDamaged) || errors.Is(err, catalog.ErrErased)
+}
+
+// openAll passes over rows that no longer open: a lost key must not stop work on other patients.
+func (r *Registry) openAll(ctx context.Context, rows []catalog.Patient) ([]Patient, error) {
+	opened := make([]Patient, 0, len(rows))
+	for _, row := range rows {
+		patient, err := r.Open(ctx, row)
+		if IsUnreadable(err) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		opened = append(opened, patient)
+	}
+	return opened, nil
+}
+
+func (p Patient) row() (catalog.Patient, error) {
+	shown := p.Identity.Shown()
+	plain, err := json.Marshal(sealedIdentity{identityVersion, p.Pseudonym, shown.ID, shown.Issuer, shown.Name, shown.BirthDate, shown.Postcode})
+	return catalog.Patient{
+		ID: p.ID, Provisional: p.Provisional, Doubt: p.Doubt, Identity: sealed.Encrypt(p.Key, plain, identityContext(p.ID)),
+	}, err
 }
 
 func identityContext(patient rings.ID) string { return "identity " + patient.String() }
+
+// Event returns the event for something that actor did about a patient.
+func (r *Registry) Event(kind audit.Type, subtype rings.Code, actor policy.Actor, patient rings.ID) audit.Event {
+	event := r.Site.Event(kind, subtype, actor, r.Catalog.Ref(rings.Local, patient))
+	event.Patient = patient
+	return event
+}
+
+// Moving is held around every write of a patient's data to a store. It returns its own end.
+func (r *Registry) Moving(patient rings.ID) (done func()) {
+	lock := &r.moving[stripe(patient)]
+	lock.RLock()
+	return lock.RUnlock
+}
+
+// AwaitMoves returns when the writes that were under way have ended, so that an erasure misses none.
+func (r *Registry) AwaitMoves(patient rings.ID) {
+	lock := &r.moving[stripe(patient)]
+	lock.Lock()
+	defer lock.Unlock()
+}
+
+func stripe(patient rings.ID) byte { return sha256.Sum256([]byte(patient.String()))[0] }
+
+// ImageID names the Ring 2 document with a record's maps and image. It is the
+// same on every attempt, and looks as random as any other id.
+func (p Patient) ImageID(record rings.ID) rings.ID { return DeriveID(p.Key, "image", record.String()) }
+
+// DeriveID returns an id that only the holder of key can tell from a random one.
+func DeriveID(key rings.Key, purpose, name string) rings.ID {
+	id, _ := rings.ParseID(hex.EncodeToString(key.MAC([]byte(purpose), []byte(name))[:16]))
+	return id
+}

@@ -10,6 +10,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 )
 
@@ -54,5 +55,5 @@ func OpenWrapped(ctx context.Context, objects store.Store, ref rings.Ref, patien
 // which trying again will not mend.
 func IsLost(err error) bool {
 	return errors.Is(err, store.ErrNotFound) || errors.Is(err, sealed.ErrDamaged) ||
-		errors.Is(err, sealed.ErrVersion) || errors.Is(err, keystore.ErrNoKey)
+		errors.Is(err, sealed.ErrVersion) || errors.Is(err, keystore.ErrNoKey) || errors.Is(err, catalog.ErrErased)
 }

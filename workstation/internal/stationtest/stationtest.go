@@ -47,8 +47,22 @@ func Must[T any](value T, err error) T {
 
 // New returns an empty station.
 func New(t testing.TB) *Station {
-	dir, tenant, index := t.TempDir(), rings.NewID(), rings.NewKey()
-	roots := keyring.Generate(keyring.Root{Tenant: tenant, Ring: rings.Local}, keyring.Root{Tenant: tenant, Ring: rings.Features})
+	tenant := rings.NewID()
+	return open(t, t.TempDir(), tenant, rings.NewKey(),
+		keyring.Generate(keyring.Root{Tenant: tenant, Ring: rings.Local}, keyring.Root{Tenant: tenant, Ring: rings.Features}))
+}
+
+// In returns the station as it would start on the files in dir.
+func (s *Station) In(dir string) *Station { return open(s.t, dir, s.Site.Tenant, s.Index, s.Roots) }
+
+// Neighbour returns another tenant's station on the same databases and store.
+func (s *Station) Neighbour() *Station {
+	tenant := rings.NewID()
+	return open(s.t, s.Dir, tenant, s.Index,
+		keyring.Generate(keyring.Root{Tenant: tenant, Ring: rings.Local}, keyring.Root{Tenant: tenant, Ring: rings.Features}))
+}
+
+func open(t testing.TB, dir string, tenant rings.ID, index rings.Key, roots *keyring.Keyring) *Station {
 	rows := Must(catalog.Open(t.Context(), filepath.Join(dir, "catalog.db"), tenant))
 	keys := Must(keystore.Open(t.Context(), filepath.Join(dir, "keys.db"), roots, tenant))
 	t.Cleanup(func() { _, _ = rows.Close(), keys.Close() })
@@ -59,7 +73,7 @@ func New(t testing.TB) *Station {
 		Dir: dir, Roots: roots, Edge: pki.Identity{Tenant: tenant, Role: pki.RoleEdge, ID: rings.NewID()}, t: t,
 		Intake: &intake.Intake{
 			Site: site, Catalog: rows, Devices: board, Incoming: filepath.Join(dir, "incoming"),
-			Patients: &patients.Registry{Catalog: rows, Keys: keys, Index: index},
+			Patients: &patients.Registry{Site: site, Catalog: rows, Keys: keys, Index: index},
 			Objects:  Must(store.OpenFolder(dir)), Secret: Must(wire.NewIntakeSecret(rings.NewKey())),
 			Index: index, Arrived: task.NewBell(), Log: safelog.Discard(),
 		},

@@ -1,0 +1,48 @@
+package workstation
+
+import (
+	"cmp"
+	"context"
+	"path/filepath"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/privacy"
+)
+
+// A Destination is a store outside the clinic that sealed Ring 1 objects may be exported to.
+type Destination = destinations.Config
+
+// openPrivacy comes before intake and the gate, which read Ring 1 through its archive.
+func (s *station) openPrivacy(ring1 store.Store, ring2 policy.Destination, signer *audit.Signer) error {
+	outside, err := destinations.Open(s.cfg.Destinations, s.cfg.Ring1)
+	if err != nil {
+		return err
+	}
+	s.privacy = privacy.New(privacy.Config{
+		Patients: s.patients, Ring1: ring1, Places: append([]destinations.Place{destinations.PlaceOf(ring2, s.cfg.Ring2)}, outside...),
+		Retention: s.cfg.Retention, Ledger: cmp.Or(s.cfg.ErasureLedger, filepath.Join(s.cfg.DataDir, "erasures")), Signer: signer, Log: s.log,
+	})
+	s.flushNotices = s.privacy.TellRing2
+	return nil
+}
+
+func (s *station) assemblePrivacy(ctx context.Context) error {
+	office := s.privacy
+	s.registrations = append(s.registrations, office.Archive.RegisterWorkflow, office.Retention.RegisterWorkflow)
+	s.loops = append(s.loops, office.Eraser.Run, office.IndexOlder,
+		func(ctx context.Context) error { return office.Archive.Run(ctx, s.temporal) },
+		func(ctx context.Context) error { return office.Retention.Run(ctx, s.temporal) },
+		func(ctx context.Context) error { return office.Watch(ctx, s.resumeRing2) })
+	return office.Eraser.Replay(ctx)
+}
+
+func (s *station) resumeRing2(ctx context.Context) error {
+	resumed, err := s.keeper.Resume(ctx)
+	if resumed {
+		s.api.Pending.Ring()
+	}
+	return err
+}
