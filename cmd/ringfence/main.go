@@ -8,6 +8,7 @@ import (
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/deidcmd"
 	"github.com/ringfence/ringfence/internal/devicecmd"
+	"github.com/ringfence/ringfence/internal/privacycmd"
 )
 
 func main() {
@@ -19,5 +20,6 @@ func main() {
   ringfence profile show research`,
 	}
 	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), devicecmd.Device(), devicecmd.Capture())
+	root.AddCommand(privacycmd.Commands()...)
 	cli.Main(root)
 }

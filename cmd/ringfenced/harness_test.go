@@ -178,6 +178,7 @@ type contact struct {
 
 func serveDemo(t *testing.T, dir string, args ...string) (*process, contact) {
 	t.Helper()
+	must(0, os.RemoveAll(filepath.Join(dir, "demo.json"))) // that of an earlier run
 	p := ringfenced(t, nil, append([]string{"demo", "--dir", dir}, args...)...)
 	var found contact
 	p.await("demo.json is written", func() bool {

@@ -1,0 +1,85 @@
+package privacycmd
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/wire"
+)
+
+var (
+	errUnconfirmed = fault.New("unconfirmed", "an erasure cannot be undone, and takes every record merged with this one",
+		"check with 'ringfence patient show', then add --yes")
+	errUncertified = fault.New("erasure_unfinished", "the keys are destroyed, but a store has yet to delete its objects, so there is no certificate yet",
+		"the workstation keeps trying; get the certificate later with 'ringfence erasure certificate'")
+	errCertificate = fault.New("not_a_certificate", "that is a signed statement, but not an erasure certificate", "")
+)
+
+func (g group) addErase() {
+	var order wire.ErasureOrder
+	var sure bool
+	command := g.add("erase ID", "Destroy a patient's keys and data, and print the signed certificate", 1, func(c call) error {
+		if !sure {
+			return cli.Usage(errUnconfirmed)
+		}
+		return c.printCertificate(http.MethodPost, patientPath(c.ids[0], "/erasure"), order)
+	})
+	command.Flags().BoolVar(&sure, "yes", false, "do it")
+	command.Flags().BoolVar(&order.KeepRing2, "keep-ring2", false, "leave the de-identified records; they are in no later release either way")
+}
+
+func (c call) printCertificate(method, path string, request any) error {
+	var erasure wire.Erasure
+	if err := c.do(method, path, request, &erasure); err != nil {
+		return err
+	}
+	if erasure.Certificate == "" {
+		return errUncertified.About("erasure " + erasure.ID.String())
+	}
+	_, err := io.WriteString(c.OutOrStdout(), erasure.Certificate)
+	return err
+}
+
+func erasureCommand() *cobra.Command {
+	g := newGroup("erasure", "List erasures, and check their certificates", `  ringfence erasure certificate ID > certificate.txt
+  ringfence erasure verify certificate.txt --key AUDIT_KEY`)
+	g.add("list", "List the ledger of erasures", 0, func(c call) error {
+		var list []wire.Erasure
+		if err := c.do(http.MethodGet, "/v1/erasures", nil, &list); err != nil {
+			return err
+		}
+		t := c.table("ERASURE", "ORDERED (UTC)", "PATIENT", "CAPTURES", "CERTIFIED")
+		for _, one := range list {
+			t.row(one.ID, one.Ordered, one.Patients[0], one.Captures, one.Certificate != "")
+		}
+		return t.Flush()
+	})
+	g.add("certificate ID", "Print an erasure's certificate", 1, func(c call) error {
+		return c.printCertificate(http.MethodGet, "/v1/erasures/"+c.ids[0].String(), nil)
+	})
+	var key string
+	verify := g.add("verify FILE", "Check a certificate, offline, against the site's public audit key", 0, func(c call) error {
+		signed, err := c.readText(c.args[0], 1<<20)
+		if err != nil {
+			return err
+		}
+		text, err := audit.Open(signed, key)
+		if errors.Is(err, audit.ErrKey) {
+			return cli.Usage(err)
+		}
+		if err == nil && !strings.HasPrefix(text, wire.ErasureHeading) {
+			return errCertificate
+		}
+		return c.say(err, "verified:\n%s", text)
+	})
+	verify.Flags().StringVar(&key, "key", "", "the site's public audit `key` (required)")
+	require(verify, "key")
+	return g.Command
+}

@@ -1,0 +1,78 @@
+package privacycmd
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/ringfence/ringfence/internal/apiclient"
+	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/wire"
+)
+
+const maxImportBytes = 32 << 20
+
+var errOrder = fault.New("bad_date_order", "--date-order is dmy or mdy", "")
+
+func (g group) addImport(what, columns string) {
+	var dryRun bool
+	var order, encoding string
+	command := g.add("import FILE.csv", "Import "+what+" from a spreadsheet; if a row is wrong, nothing is stored", 0, func(c call) error {
+		if order = strings.ToLower(order); !slices.Contains([]string{"", "dmy", "mdy"}, order) {
+			return cli.Usage(errOrder)
+		}
+		file, err := c.readFile(c.args[0], maxImportBytes)
+		if err != nil {
+			return err
+		}
+		if len(file) == 0 {
+			return sheet.ErrEmpty
+		}
+		query := url.Values{"dry_run": {strconv.FormatBool(dryRun)}, "date_order": {order}, "encoding": {encoding}}
+		var report wire.ImportReport
+		body := apiclient.Body{ContentType: "text/csv", Content: bytes.NewReader(file)}
+		if err := c.do(http.MethodPost, "/v1/imports/"+what+"?"+query.Encode(), body, &report); err != nil {
+			return err
+		}
+		return c.tellImport(report)
+	})
+	command.Long = command.Short + ".\nThe columns are " + columns + ".\nThe same file again changes nothing."
+	command.Flags().BoolVar(&dryRun, "dry-run", false, "say what would happen, and store nothing")
+	command.Flags().StringVar(&order, "date-order", "", "how to read 01/02/2024: `dmy` or mdy")
+	command.Flags().StringVar(&encoding, "encoding", "", "the character `set`, if not UTF-8, UTF-16 or Windows-1252")
+}
+
+func (c call) tellImport(report wire.ImportReport) error {
+	for _, column := range report.Ignored {
+		fmt.Fprintf(c.ErrOrStderr(), "ringfence: column %d has a name that is not known, and is not read\n", column)
+	}
+	for _, wrong := range report.Errors {
+		var place string
+		if wrong.Line > 0 {
+			place = fmt.Sprintf("line %d: ", wrong.Line)
+		}
+		if wrong.Column != "" {
+			place += wrong.Column + ": "
+		}
+		fmt.Fprintf(c.ErrOrStderr(), "ringfence: %s%s; %s\n", place, wrong.Why, wrong.Next)
+	}
+	if len(report.Errors) > 0 {
+		fmt.Fprintln(c.ErrOrStderr(), "ringfence: nothing was stored")
+		return cli.ErrReported
+	}
+	t := c.table("rows", report.Rows)
+	for _, outcome := range slices.Sorted(maps.Keys(report.Outcomes)) {
+		t.row(strings.ReplaceAll(string(outcome), "_", " "), report.Outcomes[outcome])
+	}
+	if report.DryRun {
+		t.row("This was a dry run: nothing was stored.")
+	}
+	return t.Flush()
+}

@@ -1,0 +1,97 @@
+package privacycmd
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/wire"
+)
+
+func retentionCommand() *cobra.Command {
+	g := newGroup("retention", "Show and apply the rules on how long data stays where", `  ringfence retention show
+  ringfence retention run --dry-run --as-of 2031-01-01`)
+	g.add("show", "Show the rules, and when they are next applied", 0, func(c call) error {
+		var rules wire.Retention
+		if err := c.do(http.MethodGet, "/v1/retention", nil, &rules); err != nil {
+			return err
+		}
+		t := c.table("days on the workstation", rules.LocalDays)
+		t.row("then to", rules.Archive)
+		t.row("days in Ring 2", rules.Ring2Days)
+		t.row("schedule (UTC)", rules.Schedule)
+		t.row("next run (UTC)", rules.NextRun)
+		return t.Flush()
+	})
+	var order wire.RetentionOrder
+	command := g.add("run", "Apply the rules now", 0, func(c call) error {
+		var report wire.RetentionReport
+		if err := c.do(http.MethodPost, "/v1/retention/runs", order, &report); err != nil {
+			return err
+		}
+		t := c.table("to the archive", report.ToArchive)
+		t.row("recalled from the archive", report.Recalled)
+		t.row("expired in Ring 2", report.Ring2Expired)
+		t.row("kept by a legal hold", report.OnHold)
+		t.waits("due, but staying", report.Flagged)
+		if report.DryRun {
+			t.row("This was a dry run: nothing was moved or deleted.")
+		}
+		if err := t.Flush(); err != nil || report.Failed == 0 {
+			return err
+		}
+		return errUnfinished.With("captures", report.Failed)
+	})
+	command.Flags().BoolVar(&order.DryRun, "dry-run", false, "say what would happen, and change nothing")
+	command.Flags().Var(dateFlag{into: &order.AsOf}, "as-of", "the day that a dry run plans for")
+	return g.Command
+}
+
+var errUnfinished = fault.New("retention_unfinished", "a store failed, so some work is left for the next run", "the workstation's log has the cause")
+
+func holdCommand() *cobra.Command {
+	g := newGroup("hold", "Place and release legal holds, which block deletion and erasure", `  ringfence hold place PATIENT    # then type what it is for, and Ctrl-D
+  ringfence hold release ID`)
+	g.add("list", "List the holds", 0, func(c call) error {
+		var holds []wire.Hold
+		if err := c.do(http.MethodGet, "/v1/holds", nil, &holds); err != nil {
+			return err
+		}
+		t := c.table("HOLD", "ON", "PLACED (UTC)", "RELEASED (UTC)", "FOR")
+		for _, hold := range holds {
+			on := "everything"
+			if !hold.Target.IsZero() {
+				on = hold.Target.String()
+			}
+			t.row(hold.ID, on, hold.Placed, hold.Released, hold.Reference)
+		}
+		return t.Flush()
+	})
+	g.add("place PATIENT|CAPTURE|everything", "Place a hold; what it is for is read from standard input", 0, func(c call) (err error) {
+		var order wire.HoldOrder
+		if c.args[0] != "everything" {
+			if order.Target, err = remote.ParseID(c.args[0]); err != nil {
+				return err
+			}
+		}
+		reference, err := c.readText("-", 2000)
+		if order.Reference = strings.TrimSpace(reference); err == nil && order.Reference == "" {
+			err = cli.Usage(errNoReference)
+		}
+		var hold wire.Hold
+		if err == nil {
+			err = c.do(http.MethodPost, "/v1/holds", order, &hold)
+		}
+		return c.say(err, "%s", hold.ID)
+	})
+	g.add("release ID", "Release a hold", 1, func(c call) error {
+		return c.say(c.do(http.MethodDelete, "/v1/holds/"+c.ids[0].String(), nil, nil), "Released.")
+	})
+	return g.Command
+}
+
+var errNoReference = fault.New("no_reference", "a hold must say what it is for", "type that on standard input, then Ctrl-D")
