@@ -16,15 +16,10 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
-	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/rings/keyring/vault"
 )
 
-var (
-	errRing1Key = fault.New("ring1_key_in_cloud", "the cloud's keyring holds a Ring 1 root key",
-		"use the keyring that ringfenced init made for the cloud, and remove this one from the cloud's machines")
-	errThreshold = fault.New("bad_setting", "release.k is too low", "raise it in the cloud's settings file; 11 is usual")
-)
+var errThreshold = fault.New("bad_setting", "release.k is too low", "raise it in the cloud's settings file; 11 is usual")
 
 // Run works until ctx ends, and then returns nil. While Temporal is away, it waits.
 func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
@@ -36,12 +31,15 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 		return err
 	}
 	log = log.With(safelog.Code("role", pki.RoleCloud))
-	keys, err := keyring.Open(cfg.Keyring)
+	keys, closeKeys, err := vault.Open(cfg.Keyring)
 	if err != nil {
 		return err
 	}
-	if keys.Has(keyring.Root{Tenant: self.Tenant, Ring: rings.Local}) {
-		return errRing1Key
+	defer closeKeys() //nolint:errcheck // It only ends the renewal of a token.
+	if err := checkKeys(ctx, keys, self.Tenant, log); ctx.Err() != nil {
+		return nil
+	} else if err != nil {
+		return err
 	}
 	ring2, err := stores.Open(cfg.Ring2)
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/deidcmd"
 	"github.com/ringfence/ringfence/internal/devicecmd"
+	"github.com/ringfence/ringfence/internal/keycmd"
 	"github.com/ringfence/ringfence/internal/privacycmd"
 )
 
@@ -19,7 +20,7 @@ func main() {
   ringfence trace trace.jsonl --action removed
   ringfence profile show research`,
 	}
-	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), devicecmd.Device(), devicecmd.Capture())
+	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), keycmd.Command(), devicecmd.Device(), devicecmd.Capture())
 	root.AddCommand(privacycmd.Commands()...)
 	cli.Main(root)
 }

@@ -3,9 +3,11 @@ package audit
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
 	"io"
 	"iter"
 	"strconv"
+	"strings"
 )
 
 const (
@@ -30,22 +32,13 @@ func appendEventStart(text []byte, index int64) []byte {
 }
 
 // Export writes events, each as the JSON that was stored, with signed checkpoints.
-func (s *Signer) Export(w io.Writer, events iter.Seq2[[]byte, error], earlier ...Checkpoint) error {
+func (s *Signer) Export(w io.Writer, events iter.Seq2[[]byte, error]) error {
 	export := s.NewExport(w)
 	for event, err := range events {
 		if err == nil {
-			err = export.Add(event)
-		}
-		for ; err == nil && len(earlier) > 0 && earlier[0].Size <= export.tree.Size; earlier = earlier[1:] {
-			err = export.Repeat(earlier[0])
+			err = export.add(event)
 		}
 		if err != nil {
-			return err
-		}
-	}
-	// One is left only if the log has lost its tail.
-	if len(earlier) > 0 {
-		if err := export.Repeat(earlier[0]); err != nil {
 			return err
 		}
 	}
@@ -65,10 +58,27 @@ func (s *Signer) NewExport(w io.Writer) *Export {
 	return &Export{signer: s, out: bufio.NewWriterSize(w, bufferSize)}
 }
 
-// Add writes the next event.
-func (x *Export) Add(event []byte) error {
-	text := append(appendEventStart(x.out.AvailableBuffer(), x.tree.Size), event...)
-	if _, err := x.out.Write(append(text, "}\n"...)); err != nil {
+// Add writes the next segment. If its events have changed since its checkpoint,
+// nothing is signed anew: the export ends with that checkpoint, where it fails
+// to verify, and the error is [ErrAltered].
+func (x *Export) Add(segment Segment) error {
+	if !strings.HasPrefix(segment.Note, checkpointText(x.signer.note.Name(), x.tree.With(segment.Events...))) {
+		for i, event := range segment.Events {
+			_ = x.writeEvent(x.tree.Size+int64(i), event) // Flush reports it
+		}
+		x.marks = nil
+		return errors.Join(ErrAltered.With("from event", x.tree.Size), x.write(segment.Note), x.out.Flush())
+	}
+	for _, event := range segment.Events {
+		if err := x.add(event); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (x *Export) add(event []byte) error {
+	if err := x.writeEvent(x.tree.Size, event); err != nil {
 		return err
 	}
 	if x.marks = x.marks.with(x.tree.add(event)); x.tree.Size%checkpointEvery == 0 {
@@ -77,9 +87,11 @@ func (x *Export) Add(event []byte) error {
 	return nil
 }
 
-// Repeat writes a checkpoint as it was signed at the time. If the stored events
-// have changed since, the export does not verify.
-func (x *Export) Repeat(earlier Checkpoint) error { return x.write(earlier.Note) }
+func (x *Export) writeEvent(index int64, event []byte) error {
+	text := append(appendEventStart(x.out.AvailableBuffer(), index), event...)
+	_, err := x.out.Write(append(text, "}\n"...))
+	return err
+}
 
 // Close writes the closing checkpoint.
 func (x *Export) Close() error {

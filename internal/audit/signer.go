@@ -93,28 +93,6 @@ func parseKey(publicKey string) (note.Verifier, error) {
 	return key, nil
 }
 
-// A Checkpoint is the signer's word on the log's first Size events.
-type Checkpoint struct {
-	Size int64  `json:"size"`
-	Note string `json:"checkpoint"`
-}
-
-// Checkpoint signs a tree.
-func (s *Signer) Checkpoint(tree Tree) (Checkpoint, error) {
-	signed, err := s.sign(checkpointText(s.note.Name(), tree))
-	return Checkpoint{tree.Size, signed}, err
-}
-
-// Signed reports whether checkpoint is this signer's word on tree.
-func (s *Signer) Signed(checkpoint Checkpoint, tree Tree) bool {
-	key, err := parseKey(s.PublicKey)
-	if err != nil {
-		return false
-	}
-	claim, ok := openCheckpoint(checkpoint.Note, key)
-	return ok && checkpoint.Size == tree.Size && claim.holdsFor(tree)
-}
-
 func checkpointText(origin string, tree Tree) string {
 	return origin + "\n" + strconv.FormatInt(tree.Size, 10) + "\n" + tree.Root().String() + "\n"
 }

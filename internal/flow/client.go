@@ -12,6 +12,7 @@ import (
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/converter"
 	"go.temporal.io/sdk/temporal"
+	"go.temporal.io/sdk/workflow"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/grpclog"
 
@@ -99,7 +100,11 @@ func dataConverter(keys *keyring.Keyring, tenant rings.ID) (converter.DataConver
 	if err != nil {
 		return nil, err
 	}
-	return converter.NewCodecDataConverter(converter.GetDefaultDataConverter(), encrypting), nil
+	with := func(c converter.PayloadCodec) converter.DataConverter {
+		return converter.NewCodecDataConverter(converter.GetDefaultDataConverter(), c)
+	}
+	// A call to Vault may take longer than the second after which a workflow counts as stuck.
+	return workflow.DataConverterWithoutDeadlockDetection(byCaller{with(encrypting), with(workflowCodec{encrypting})}), nil
 }
 
 var captureGRPC sync.Once

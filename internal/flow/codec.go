@@ -1,6 +1,10 @@
 package flow
 
 import (
+	"bytes"
+	"errors"
+	"sync/atomic"
+
 	commonpb "go.temporal.io/api/common/v1"
 	"go.temporal.io/sdk/converter"
 
@@ -25,18 +29,42 @@ type codec struct {
 	keys    *keyring.Keyring
 	root    keyring.Root
 	own     rings.Key
-	wrapped []byte
+	wrapped atomic.Pointer[[]byte]
 }
 
 func newCodec(keys *keyring.Keyring, tenant rings.ID) (*codec, error) {
 	c := &codec{keys: keys, root: keyring.Root{Tenant: tenant, Ring: rings.Features}, own: rings.NewKey()}
-	var err error
-	c.wrapped, err = keys.Wrap(c.root, c.own, payloadContext)
-	return c, err
+	if _, err := c.wrappedKey(); err != nil && !errors.Is(err, keyring.ErrUnavailable) {
+		return nil, err
+	}
+	return c, nil
+}
+
+func (c *codec) wrappedKey() ([]byte, error) {
+	if c.wrapped.Load() == nil {
+		wrapped, err := c.keys.Wrap(c.root, c.own, payloadContext)
+		if err != nil {
+			return nil, err
+		}
+		c.wrapped.CompareAndSwap(nil, &wrapped)
+	}
+	return *c.wrapped.Load(), nil
+}
+
+// unwrap needs no keyring for this process's own payloads.
+func (c *codec) unwrap(wrapped []byte) (rings.Key, error) {
+	if own := c.wrapped.Load(); own != nil && bytes.Equal(*own, wrapped) {
+		return c.own, nil
+	}
+	return c.keys.Unwrap(c.root, wrapped, payloadContext)
 }
 
 // Encode implements [converter.PayloadCodec].
 func (c *codec) Encode(payloads []*commonpb.Payload) ([]*commonpb.Payload, error) {
+	wrapped, err := c.wrappedKey()
+	if err != nil {
+		return nil, err
+	}
 	encoded := make([]*commonpb.Payload, len(payloads))
 	for i, payload := range payloads {
 		plain, err := payload.Marshal()
@@ -44,7 +72,7 @@ func (c *codec) Encode(payloads []*commonpb.Payload) ([]*commonpb.Payload, error
 			return nil, err
 		}
 		encoded[i] = &commonpb.Payload{
-			Metadata: map[string][]byte{converter.MetadataEncoding: []byte(encoding), keyMetadata: c.wrapped},
+			Metadata: map[string][]byte{converter.MetadataEncoding: []byte(encoding), keyMetadata: wrapped},
 			Data:     sealed.Encrypt(c.own, plain, payloadContext),
 		}
 	}
@@ -58,7 +86,7 @@ func (c *codec) Decode(payloads []*commonpb.Payload) ([]*commonpb.Payload, error
 		if string(payload.GetMetadata()[converter.MetadataEncoding]) != encoding {
 			return nil, errClearPayload
 		}
-		key, err := c.keys.Unwrap(c.root, payload.GetMetadata()[keyMetadata], payloadContext)
+		key, err := c.unwrap(payload.GetMetadata()[keyMetadata])
 		if err != nil {
 			return nil, err
 		}

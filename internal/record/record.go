@@ -83,7 +83,7 @@ func Open(ctx context.Context, from store.Store, keys *keyring.Keyring, ref ring
 	if err != nil {
 		return nil, err
 	}
-	dataKey, err := keys.Unwrap(rootOf(ref), keySlot, ref.String())
+	dataKey, err := keys.UnwrapContext(ctx, rootOf(ref), keySlot, ref.String())
 	if err != nil {
 		return nil, err
 	}

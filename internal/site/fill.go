@@ -53,7 +53,7 @@ func fill(s Site, host string) error {
 
 func writeKeys(s Site, tenant rings.ID) (sitekeys.Keys, error) {
 	ring2 := keyring.Root{Tenant: tenant, Ring: rings.Features}
-	all := keyring.Generate(keyring.Root{Tenant: tenant, Ring: rings.Local}, ring2)
+	all := keyring.Generate(keyring.Root{Tenant: tenant, Ring: rings.Local}, ring2, keyring.AuditRoot(tenant))
 	cloudOnly, err := all.Only(ring2)
 	if err != nil {
 		return sitekeys.Keys{}, err

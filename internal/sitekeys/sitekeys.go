@@ -3,9 +3,13 @@
 package sitekeys
 
 import (
+	"bytes"
+	"context"
 	"encoding/json"
+	"errors"
 	"io"
 	"os"
+	"path/filepath"
 
 	"github.com/ringfence/ringfence/internal/durable"
 	"github.com/ringfence/ringfence/internal/fault"
@@ -18,7 +22,10 @@ import (
 const version = 1
 
 var errFile = fault.New("site_keys", "cannot open the site's keys",
-	"check that site_keys_file and keyring.file come from the same ringfenced init")
+	"check that site_keys_file and keyring.file come from the same ringfenced init, and that keyring.vault is as it was")
+
+var errUnwritable = fault.New("site_keys_unwritable", "cannot rewrite the site's keys under the new root",
+	"let this user write to the folder of site_keys_file")
 
 // Keys are the secrets.
 type Keys struct {
@@ -59,37 +66,85 @@ type file struct {
 	Wrapped map[string][]byte `json:"wrapped"`
 }
 
+func purposeOf(name string) string { return "site key " + name }
+
+func rootOf(tenant rings.ID) keyring.Root { return keyring.Root{Tenant: tenant, Ring: rings.Local} }
+
+func (f file) write(w io.Writer) error { return json.NewEncoder(w).Encode(f) }
+
+func read(path string) (stored file, err error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return file{}, errFile.About(path).Because(err)
+	}
+	if json.Unmarshal(data, &stored) != nil || stored.Version != version {
+		return file{}, errFile.About(path)
+	}
+	return stored, nil
+}
+
 // Create writes fresh keys to a new file.
 func Create(path string, roots *keyring.Keyring, tenant rings.ID) (Keys, error) {
 	var keys Keys
 	stored := file{version, map[string][]byte{}}
 	for name, key := range keys.byName() {
 		*key = rings.NewKey()
-		wrapped, err := roots.Wrap(keyring.Root{Tenant: tenant, Ring: rings.Local}, *key, "site key "+name)
+		wrapped, err := roots.Wrap(rootOf(tenant), *key, purposeOf(name))
 		if err != nil {
 			return Keys{}, err
 		}
 		stored.Wrapped[name] = wrapped
 	}
-	return keys, durable.Create(path, func(w io.Writer) error { return json.NewEncoder(w).Encode(stored) })
+	return keys, durable.Create(path, stored.write)
 }
 
 // Open reads what [Create] wrote.
 func Open(path string, roots *keyring.Keyring, tenant rings.ID) (Keys, error) {
-	data, err := os.ReadFile(path)
+	stored, err := read(path)
 	if err != nil {
-		return Keys{}, errFile.About(path).Because(err)
-	}
-	var stored file
-	if json.Unmarshal(data, &stored) != nil || stored.Version != version {
-		return Keys{}, errFile.About(path)
+		return Keys{}, err
 	}
 	var keys Keys
 	for name, key := range keys.byName() {
-		*key, err = roots.Unwrap(keyring.Root{Tenant: tenant, Ring: rings.Local}, stored.Wrapped[name], "site key "+name)
+		*key, err = roots.Unwrap(rootOf(tenant), stored.Wrapped[name], purposeOf(name))
+		if errors.Is(err, keyring.ErrUnavailable) {
+			return Keys{}, err
+		}
 		if err != nil {
 			return Keys{}, errFile.About(path).Because(err)
 		}
 	}
 	return keys, nil
+}
+
+// Behind counts the keys in the file that latest did not wrap.
+func Behind(path string, latest keyring.Generation) (count int64, err error) {
+	stored, err := read(path)
+	for _, wrapped := range stored.Wrapped {
+		if !bytes.HasPrefix(wrapped, latest.Prefix()) {
+			count++
+		}
+	}
+	return count, err
+}
+
+// Rewrap replaces the file with one that has the same keys under the root's latest generation.
+func Rewrap(ctx context.Context, path string, roots *keyring.Keyring, tenant rings.ID) error {
+	stored, err := read(path)
+	if err != nil {
+		return err
+	}
+	for name, wrapped := range stored.Wrapped {
+		if stored.Wrapped[name], err = roots.Rewrap(ctx, rootOf(tenant), wrapped, purposeOf(name)); err != nil {
+			return err
+		}
+	}
+	target, err := filepath.EvalSymlinks(path)
+	if err == nil {
+		err = durable.Replace(target, stored.write)
+	}
+	if err != nil {
+		return errUnwritable.Because(err)
+	}
+	return nil
 }

@@ -34,7 +34,18 @@ func (g Generation) Prefix() []byte {
 	return binary.BigEndian.AppendUint32([]byte{by}, uint32(g.Number))
 }
 
-// Latest returns the generation of root that wraps. A [Service] that lacks the root makes it.
+// Ensure has a [Service] make root if it lacks it. Call it only once the service
+// has shown itself to be the right one: under a root made anew, all that the
+// lost one wrapped would look damaged.
+func (k *Keyring) Ensure(ctx context.Context, root Root) error {
+	if k.service != nil {
+		return k.service.Ensure(ctx, root)
+	}
+	_, err := k.Latest(ctx, root)
+	return err
+}
+
+// Latest returns the generation of root that wraps.
 func (k *Keyring) Latest(ctx context.Context, root Root) (Generation, error) {
 	if k.service != nil {
 		number, err := k.service.Latest(ctx, root)

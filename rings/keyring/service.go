@@ -21,7 +21,8 @@ type Service interface {
 	Wrap(ctx context.Context, root Root, key rings.Key, purpose string) (ciphertext []byte, generation int, err error)
 	Unwrap(ctx context.Context, root Root, ciphertext []byte, purpose string) (rings.Key, error)
 	Rewrap(ctx context.Context, root Root, old []byte, purpose string) (ciphertext []byte, generation int, err error)
-	// Latest returns the generation that wraps. It makes the root if there is none.
+	// Ensure makes the root if there is none, and Latest returns the generation that wraps.
+	Ensure(ctx context.Context, root Root) error
 	Latest(ctx context.Context, root Root) (int, error)
 	Rotate(ctx context.Context, root Root) error
 	Holds(ctx context.Context, root Root) (bool, error)

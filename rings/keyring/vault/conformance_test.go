@@ -43,7 +43,7 @@ func open(t *testing.T, cfg keyring.Config) *keyring.Keyring {
 func workstation(t *testing.T, cfg keyring.Config) *keyring.Keyring {
 	keys := open(t, cfg)
 	for _, root := range []keyring.Root{ring1, ring2, audit} {
-		must(keys.Latest(t.Context(), root))
+		must(0, keys.Ensure(t.Context(), root))
 	}
 	return keys
 }
@@ -165,7 +165,7 @@ func TestARetiredOrDeletedKeyIsNotDamage(t *testing.T) {
 		t.Errorf("missing: %v", err)
 	}
 	empty.Post(empty.Mount+"/keys/"+ring1.String(), vaulttest.Fields{"type": "aes256-gcm96"})
-	if _, err := open(t, byRole(empty)).Latest(t.Context(), ring1); !errors.Is(err, errNotDerived) {
+	if err := open(t, byRole(empty)).Ensure(t.Context(), ring1); !errors.Is(err, errNotDerived) {
 		t.Errorf("not derived: %v", err)
 	}
 }

@@ -85,14 +85,18 @@ func (t *transit) Unwrap(ctx context.Context, root keyring.Root, ciphertext []by
 
 func (t *transit) Forget(root keyring.Root, purpose string) { t.cache.forget(root, purpose) }
 
-func (t *transit) Latest(ctx context.Context, root keyring.Root) (int, error) {
-	reply, err := t.call(ctx, t.path("keys", root), nil)
-	if err == nil && reply.Data == nil {
-		// Making a key that exists changes nothing.
+func (t *transit) Ensure(ctx context.Context, root keyring.Root) error {
+	_, err := t.Latest(ctx, root)
+	if errors.Is(err, errMissing) {
 		if _, err = t.call(ctx, t.path("keys", root), map[string]any{"type": "aes256-gcm96", "derived": true}); err == nil {
-			reply, err = t.call(ctx, t.path("keys", root), nil)
+			_, err = t.Latest(ctx, root)
 		}
 	}
+	return err
+}
+
+func (t *transit) Latest(ctx context.Context, root keyring.Root) (int, error) {
+	reply, err := t.call(ctx, t.path("keys", root), nil)
 	switch {
 	case err != nil:
 		return 0, err

@@ -86,7 +86,7 @@ func TestAWrongSecretIsTriedOnceAndANewOneAtOnce(t *testing.T) {
 		t.Errorf("%d sign-ins", tried)
 	}
 	must(0, os.WriteFile(cfg.Vault.SecretIDFile, append([]byte("\uFEFF"), right...), 0o600))
-	must(keys.Latest(t.Context(), ring1))
+	must(0, keys.Ensure(t.Context(), ring1))
 }
 
 func TestOnlyTheConfiguredAddressIsContacted(t *testing.T) {

@@ -16,5 +16,7 @@ func (s *Store) Destroy(ctx context.Context, patient rings.ID) error {
 	if err != nil {
 		return err
 	}
+	s.destroyed.Add(1)
+	s.roots.Forget(s.root, keyContext(patient))
 	return s.db.Checkpoint(ctx)
 }

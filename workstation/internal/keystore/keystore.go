@@ -6,6 +6,7 @@ import (
 	"context"
 	"embed"
 	"errors"
+	"sync/atomic"
 
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/rings"
@@ -25,6 +26,8 @@ type Store struct {
 	db    *database.DB
 	roots *keyring.Keyring
 	root  keyring.Root
+
+	destroyed atomic.Int64 // how many keys, since Open
 }
 
 // Open opens or makes the key store.
@@ -33,7 +36,7 @@ func Open(ctx context.Context, path string, roots *keyring.Keyring, tenant rings
 	if err != nil {
 		return nil, fault.Wrap(err, "open the key store")
 	}
-	return &Store{db, roots, keyring.Root{Tenant: tenant, Ring: rings.Local}}, nil
+	return &Store{db: db, roots: roots, root: keyring.Root{Tenant: tenant, Ring: rings.Local}}, nil
 }
 
 // Close closes the file.
@@ -42,7 +45,7 @@ func (s *Store) Close() error { return s.db.Close() }
 // Create makes a patient's key, and returns once it is on stable storage.
 func (s *Store) Create(ctx context.Context, patient rings.ID) (rings.Key, error) {
 	key := rings.NewKey()
-	wrapped, err := s.roots.Wrap(s.root, key, keyContext(patient))
+	wrapped, err := s.roots.WrapContext(ctx, s.root, key, keyContext(patient))
 	if err != nil {
 		return rings.Key{}, err
 	}
@@ -54,15 +57,29 @@ func (s *Store) Create(ctx context.Context, patient rings.ID) (rings.Key, error)
 
 // Key returns a patient's key.
 func (s *Store) Key(ctx context.Context, patient rings.ID) (rings.Key, error) {
-	wrapped, err := database.QueryOne(ctx, s.db, database.Column[[]byte],
-		`SELECT wrapped FROM patient_keys WHERE tenant = ? AND patient = ?`, s.root.Tenant, patient)
-	if errors.Is(err, database.ErrNoRow) {
-		return rings.Key{}, ErrNoKey
-	}
+	destroyed := s.destroyed.Load()
+	wrapped, err := s.wrapped(ctx, patient)
 	if err != nil {
 		return rings.Key{}, err
 	}
-	return s.roots.Unwrap(s.root, wrapped, keyContext(patient))
+	key, err := s.roots.UnwrapContext(ctx, s.root, wrapped, keyContext(patient))
+	// If it was destroyed meanwhile, unwrapping has put it back in the keyring's cache.
+	if err == nil && s.destroyed.Load() != destroyed {
+		if _, err := s.wrapped(ctx, patient); err != nil {
+			s.roots.Forget(s.root, keyContext(patient))
+			return rings.Key{}, err
+		}
+	}
+	return key, err
+}
+
+func (s *Store) wrapped(ctx context.Context, patient rings.ID) ([]byte, error) {
+	wrapped, err := database.QueryOne(ctx, s.db, database.Column[[]byte],
+		`SELECT wrapped FROM patient_keys WHERE tenant = ? AND patient = ?`, s.root.Tenant, patient)
+	if errors.Is(err, database.ErrNoRow) {
+		return nil, ErrNoKey
+	}
+	return wrapped, err
 }
 
 func keyContext(patient rings.ID) string { return "patient key " + patient.String() }
