@@ -2,53 +2,56 @@
 package auditcmd
 
 import (
-	"errors"
 	"fmt"
-	"os"
+	"net/http"
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/wire"
 )
 
-const example = `  ringfence audit verify audit.jsonl --key "$(jq -r .audit_key data/demo.json)"`
-
-var errOpen = fault.New("audit_file", "cannot open the export", "save GET /v1/audit/export to a file, and name that")
+type workstation struct{ *remote.Workstation }
 
 // Command returns the command and those below it.
 func Command() *cobra.Command {
-	verify := &cobra.Command{
-		Use:   "verify FILE --key AUDIT_KEY",
-		Short: "Check an audit export, offline, against the site's public key",
-		Long: `Check that no event in an export of the audit log was changed, dropped, added or
-moved after the workstation signed it. FILE may be - for standard input.`,
-		Example: example,
-		Args:    cobra.ExactArgs(1),
-	}
-	key := verify.Flags().String("key", "", "the site's public audit `key` (required)")
-	_ = verify.MarkFlagRequired("key") // fails only for a flag that does not exist
-	verify.RunE = func(command *cobra.Command, args []string) error {
-		export := command.InOrStdin()
-		if args[0] != "-" {
-			file, err := os.Open(args[0])
-			if err != nil {
-				return errOpen.Because(err)
-			}
-			defer file.Close()
-			export = file
-		}
-		events, err := audit.Verify(export, *key)
-		if errors.Is(err, audit.ErrKey) {
-			return cli.Usage(err)
-		}
-		if err == nil {
-			fmt.Fprintf(command.OutOrStdout(), "verified: %d events, all under a signed checkpoint\n", events)
-		}
+	command, station := remote.Group("audit", "Search, export and verify the audit log", `  ringfence audit list --type Share --from 2030-01-01
+  ringfence audit export > audit.jsonl
+`+verifyExample)
+	w := workstation{station}
+	command.AddCommand(verifyCommand(), w.listCommand(), w.exportCommand(), w.reportCommand(),
+		&cobra.Command{Use: "checkpoint", Short: "Print a signed checkpoint, to hold later exports to", Args: cobra.NoArgs, RunE: w.checkpoint},
+		&cobra.Command{Use: "status", Short: "Show how many events are stored, signed and archived", Args: cobra.NoArgs, RunE: w.status})
+	return command
+}
+
+func (w workstation) checkpoint(command *cobra.Command, _ []string) error {
+	var signed wire.AuditCheckpoint
+	if err := w.Call(command, http.MethodPost, "/v1/audit/checkpoints", nil, &signed); err != nil {
 		return err
 	}
-	command := &cobra.Command{Use: "audit", Short: "Work with the audit log", Example: example}
-	command.AddCommand(verify)
-	return command
+	_, err := fmt.Fprint(command.OutOrStdout(), signed.Checkpoint)
+	return err
+}
+
+func (w workstation) status(command *cobra.Command, _ []string) error {
+	var status wire.AuditStatus
+	if err := w.Call(command, http.MethodGet, "/v1/audit/status", nil, &status); err != nil {
+		return err
+	}
+	place := "in a folder, which locks nothing"
+	if status.Locked {
+		place = "under object lock"
+	}
+	out := command.OutOrStdout()
+	fmt.Fprintf(out, "events    %d\nsigned    %d\narchived  %d, %s\nkey       %s\n", status.Events, status.Signed, status.Archived, place, status.Key)
+	for _, history := range status.OtherHistories {
+		fmt.Fprintf(out, "The archive also holds a history that the log does not continue: ringfence audit export --history %s\n", history)
+	}
+	if status.Trouble != nil {
+		fmt.Fprintf(command.ErrOrStderr(), "ringfence: the archive is behind: %s\nringfence: hint: %s\n", status.Trouble.Why, status.Trouble.Next)
+		return cli.ErrReported
+	}
+	return nil
 }

@@ -1,0 +1,53 @@
+package trail
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/rings"
+)
+
+const accountPrefix = "account "
+
+// NoteSettings records an event for each setting and each account that differs
+// from the last call. Values are kept only as hashes under key.
+func (t *Trail) NoteSettings(ctx context.Context, key rings.Key, values map[string][]byte, roles map[rings.ID]rings.Code) error {
+	before, err := t.Catalog.SettingDigests(ctx)
+	if err != nil {
+		return err
+	}
+	now := map[string]string{}
+	for name, value := range values {
+		now[name] = string(key.MAC([]byte(name), value))
+	}
+	for account, role := range roles {
+		now[accountPrefix+account.String()] = string(key.MAC([]byte(role)))
+	}
+	if len(before) == 0 {
+		event := t.Site.Event(audit.TypeAction, "settings_recorded", t.Site.System(), rings.Ref{})
+		return t.Catalog.SetSettingDigests(ctx, now, event)
+	}
+	either := maps.Clone(before)
+	maps.Copy(either, now)
+	var events []audit.Event
+	for _, name := range slices.Sorted(maps.Keys(either)) {
+		if before[name] == now[name] {
+			continue
+		}
+		event := t.Site.Event(audit.TypeAction, "setting_changed", t.Site.System(), rings.Ref{})
+		if account, err := rings.ParseID(strings.TrimPrefix(name, accountPrefix)); err == nil {
+			event.Type, event.Subtype, event.Payload = audit.TypeRoleChanged, "account_changed", audit.Payload{Other: account, Role: roles[account]}
+			event.Target, event.TargetKind = t.Catalog.Ref(rings.Local, account), "user"
+		} else {
+			event.Payload.Setting = name
+		}
+		events = append(events, event)
+	}
+	if len(events) == 0 {
+		return nil
+	}
+	return t.Catalog.SetSettingDigests(ctx, now, events...)
+}
