@@ -1,25 +1,34 @@
 // Package cloud is the role that sees Ring 2 alone. It builds tables from the
 // de-identified records there, and publishes to Ring 3 what the release gate
-// clears. It keeps no state, so any number of workers can run.
+// clears. Its state is in Ring 2, so any number of workers can run.
 //
 // Start with [LoadConfig] and [Run].
 package cloud
 
 import (
 	"context"
+	"crypto/tls"
+	"net"
 
+	"github.com/ringfence/ringfence/cloud/internal/portal"
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/internal/httpserve"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring/vault"
 )
 
-var errThreshold = fault.New("bad_setting", "release.k is too low", "raise it in the cloud's settings file; 11 is usual")
+var (
+	errThreshold = fault.New("bad_setting", "release.k is too low", "raise it in the cloud's settings file; 11 is usual")
+	errListen    = fault.New("listen", "the catalog cannot listen", "set portal.listen to a free host:port")
+	errPortalTLS = fault.New("tls_file", "cannot read the catalog's certificate or key", "check portal.cert_file and portal.key_file")
+)
 
 // Run works until ctx ends, and then returns nil. While Temporal is away, it waits.
 func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
@@ -63,6 +72,42 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 		k:      cfg.Release.K,
 		log:    log,
 	}
+	loops := []func(context.Context) error{func(ctx context.Context) error {
+		return flow.Serve(ctx, temporalClient, wire.CloudQueue(self.Tenant), log, worker.register)
+	}}
+	var address string
+	if cfg.Portal.Listen != "" {
+		listener, err := listen(ctx, cfg)
+		if err != nil {
+			return err
+		}
+		defer listener.Close()
+		public := &portal.Portal{Tenant: self.Tenant, Ring3: ring3, Key: worker.publicKey, Log: log}
+		address = listener.Addr().String()
+		loops = append(loops, func(ctx context.Context) error { return httpserve.Serve(ctx, listener, public.Handler(), log) })
+	}
 	log.Info("cloud worker started", safelog.Int("k", cfg.Release.K))
-	return flow.Serve(ctx, temporalClient, wire.CloudQueue(self.Tenant), log, worker.register)
+	if cfg.OnReady != nil {
+		cfg.OnReady(address)
+	}
+	return task.All(ctx, loops...)
+}
+
+func listen(ctx context.Context, cfg Config) (net.Listener, error) {
+	var secure *tls.Config
+	if cfg.Portal.CertFile != "" || cfg.Portal.KeyFile != "" {
+		certificate, err := tls.LoadX509KeyPair(cfg.Portal.CertFile, cfg.Portal.KeyFile)
+		if err != nil {
+			return nil, errPortalTLS.Because(err)
+		}
+		secure = &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{certificate}}
+	}
+	listener, err := new(net.ListenConfig).Listen(context.WithoutCancel(ctx), "tcp", cfg.Portal.Listen)
+	if err != nil {
+		return nil, errListen.About(cfg.Portal.Listen).Because(err)
+	}
+	if secure != nil {
+		listener = tls.NewListener(listener, secure)
+	}
+	return listener, nil
 }

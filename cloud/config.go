@@ -22,6 +22,16 @@ type Config struct {
 		// K is the least number of patients in a published group.
 		K int `toml:"k"`
 	} `toml:"release"`
+
+	// Portal serves the public catalog, if Listen is set. Without a certificate it speaks plain HTTP.
+	Portal struct {
+		Listen   string `toml:"listen"`
+		CertFile string `toml:"cert_file" path:"true"`
+		KeyFile  string `toml:"key_file" path:"true"`
+	} `toml:"portal"`
+
+	// OnReady, if set, is called once with the catalog's host:port, or "" if it is not served.
+	OnReady func(portal string) `toml:"-"`
 }
 
 // DefaultConfig returns the settings that a file need not name.

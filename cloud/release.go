@@ -10,17 +10,13 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/flow"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
-)
-
-const (
-	buildActivity   = "build-table"
-	publishActivity = "publish-table"
 )
 
 type releaser struct {
@@ -32,46 +28,59 @@ type releaser struct {
 	log          *safelog.Logger
 }
 
+// A job is one order in a worker's hands. Each of its steps can be repeated, by any worker.
+type job struct {
+	*releaser
+	wire.ReleaseOrder
+}
+
 func (r *releaser) register(registry worker.Registry) {
-	registry.RegisterWorkflowWithOptions(release, workflow.RegisterOptions{Name: wire.ReleaseWorkflow})
-	registry.RegisterActivityWithOptions(r.buildTable, activity.RegisterOptions{Name: buildActivity})
-	registry.RegisterActivityWithOptions(r.publish, activity.RegisterOptions{Name: publishActivity})
+	offer(registry, r, wire.TablesWorkflow, job.refreshTables)
+	offer(registry, r, wire.ReleaseWorkflow, job.summarise)
+	offer(registry, r, wire.DraftWorkflow, job.draft)
+	offer(registry, r, wire.PublishWorkflow, job.publish)
 }
 
-func release(ctx workflow.Context, order wire.ReleaseOrder) (result wire.ReleaseResult, err error) {
-	ctx = flow.WithActivityOptions(ctx)
-	if err := workflow.ExecuteActivity(ctx, buildActivity, order).Get(ctx, nil); err != nil {
+// offer registers a step as a workflow that retries it until it is done or refused.
+func offer[Result any](registry worker.Registry, r *releaser, name string, step func(job, context.Context) (Result, error)) {
+	registry.RegisterActivityWithOptions(func(ctx context.Context, order wire.ReleaseOrder) (Result, error) {
+		return step(job{r, order}, ctx)
+	}, activity.RegisterOptions{Name: name})
+	registry.RegisterWorkflowWithOptions(func(ctx workflow.Context, order wire.ReleaseOrder) (result Result, err error) {
+		err = workflow.ExecuteActivity(flow.WithActivityOptions(ctx), name, order).Get(ctx, &result)
 		return result, err
-	}
-	err = workflow.ExecuteActivity(ctx, publishActivity, order).Get(ctx, &result)
-	return result, err
+	}, workflow.RegisterOptions{Name: name})
 }
 
-func (r *releaser) publish(ctx context.Context, order wire.ReleaseOrder) (wire.ReleaseResult, error) {
-	gate, move := r.gate(order), policy.Move{Actor: order.Actor, From: order.Table, To: order.Release, Destination: r.ring3.Name}
-	if _, err := gate.Check(ctx, move); err != nil {
-		return wire.ReleaseResult{}, err
-	}
-	rows, err := r.readTable(ctx, order.Table)
-	if err != nil {
-		return wire.ReleaseResult{}, err
-	}
-	cleared, err := gate.Release(ctx, move, rows, r.k)
-	result := wire.ReleaseResult{Table: cleared.Table, Withheld: cleared.Withheld}
-	if refusal, ok := errors.AsType[*policy.Refusal](err); ok {
-		result.Reason = refusal.Reason
-		return result, nil
-	}
-	if err != nil {
-		return wire.ReleaseResult{}, err
-	}
-	return result, ignoreExisting(r.ring3.Write(ctx, cleared.Permit, order.Release, cleared.Content))
+func (j job) gate() *policy.Gate { return policy.NewGate(j.self.Tenant, j.audit) }
+
+func (j job) audit(ctx context.Context, decision policy.Decision) error {
+	return j.record(ctx, j.Workstation, j.self.Decision(decision))
 }
 
-func (r *releaser) gate(order wire.ReleaseOrder) *policy.Gate {
-	return policy.NewGate(r.self.Tenant, func(ctx context.Context, decision policy.Decision) error {
-		return r.record(ctx, order.Workstation, r.self.Decision(decision))
-	})
+func (j job) moveBy(actor policy.Actor) policy.Move {
+	return policy.Move{Actor: actor, From: j.Table, To: j.Release, Destination: j.ring3.Name}
+}
+
+// refuse ends a release that never reached the gate, and audits it as the gate would.
+func (j job) refuse(ctx context.Context, cause error) (wire.ReleaseResult, error) {
+	result := wire.ReleaseResult{Reason: fault.CodeOf(cause), Why: fault.Explain(cause), Next: fault.HintOf(cause)}
+	if ctx.Err() != nil || result.Reason == "" {
+		return wire.ReleaseResult{}, cause
+	}
+	return result, j.audit(ctx, policy.Decision{Move: j.moveBy(j.Actor), Gate: policy.GateRelease, Outcome: policy.OutcomeRefused, Reason: result.Reason})
+}
+
+// isPublished reports whether Ring 3 has a release.
+func (r *releaser) isPublished(ctx context.Context, release rings.ID) (bool, error) {
+	object, err := r.ring3.Store.Open(ctx, rings.Ref{Tenant: r.self.Tenant, Ring: rings.Public, ID: release})
+	if errors.Is(err, store.ErrNotFound) {
+		return false, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	return true, object.Close()
 }
 
 // ignoreExisting lets a step be repeated: writes are whole or absent, so the earlier attempt stands.

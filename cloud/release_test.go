@@ -2,112 +2,216 @@ package cloud
 
 import (
 	"context"
-	"encoding/json"
+	"errors"
 	"io"
-	"os"
-	"path/filepath"
+	"net/http"
+	"net/http/httptest"
 	"slices"
+	"strings"
 	"testing"
 
+	"github.com/ringfence/ringfence/cloud/internal/portal"
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/release/bundle"
+	"github.com/ringfence/ringfence/internal/s3test"
 	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
-	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/rings/keyring"
-	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/rings/store/s3store"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
+func groupsOf(result wire.ReleaseResult) (names []rings.Code) {
+	for _, group := range result.Table.Groups {
+		names = append(names, group.Name)
 	}
-	return value
-}
-
-type fixture struct {
-	*releaser
-	t   *testing.T
-	dir string
-}
-
-func newFixture(t *testing.T) fixture {
-	dir, self := t.TempDir(), audit.Source{Tenant: rings.NewID(), Device: rings.NewID()}
-	folder := must(store.OpenFolder(dir))
-	return fixture{t: t, dir: dir, releaser: &releaser{
-		self: self, k: 3, log: safelog.Discard(),
-		record: func(context.Context, rings.ID, audit.Event) error { return nil },
-		ring2:  policy.Destination{Name: "two", Store: folder, Keys: keyring.Generate(keyring.Root{Tenant: self.Tenant, Ring: rings.Features})},
-		ring3:  policy.Destination{Name: "three", Store: folder},
-	}}
-}
-
-func (f fixture) newRef(ring rings.Ring) rings.Ref {
-	return rings.Ref{Tenant: f.self.Tenant, Ring: ring, ID: rings.NewID()}
-}
-
-// add writes a record for each of so many patients, and returns the last one's path.
-func (f fixture) add(patients int, modality string, provisional bool) (path string) {
-	header := must(synthetic.Encode(new(dicom.DataSet).SetText(tag.SOPClassUID, "1.2").SetText(tag.SOPInstanceUID, "1.3").SetText(tag.Modality, modality)))
-	for range patients {
-		ref := f.newRef(rings.Features)
-		object := must(record.Seal(f.ring2.Keys, ref, must(json.Marshal(record.Record{
-			Version: record.Version, Kind: record.KindRecord, Subject: rings.NewID(), Provisional: provisional, Header: header,
-		}))))
-		path = filepath.Join(f.dir, ref.String())
-		must(0, os.MkdirAll(filepath.Dir(path), 0o700))
-		must(0, os.WriteFile(path, object, 0o600))
-	}
-	return path
-}
-
-func (f fixture) release() (wire.ReleaseResult, error) {
-	order := wire.ReleaseOrder{Table: f.newRef(rings.Features), Release: f.newRef(rings.Public), Actor: f.self.System()}
-	if err := f.buildTable(f.t.Context(), order); err != nil {
-		return wire.ReleaseResult{}, err
-	}
-	return f.publish(f.t.Context(), order)
-}
-
-func (f fixture) published() int {
-	return len(must(filepath.Glob(filepath.Join(f.dir, "ring3-*", "[0-9a-f]*"))))
+	return names
 }
 
 func TestOnlyKnownPatientsAndKnownModalitiesCount(t *testing.T) {
 	f := newFixture(t)
-	f.add(3, "CT", false)
-	f.add(3, "DOE", false)
-	f.add(2, "MR", false)
-	f.add(5, "MR", true)
-	must(0, os.Truncate(f.add(3, "US", false), 100))
-	result := must(f.release())
-	var names []rings.Code
-	for _, group := range result.Table.Groups {
-		names = append(names, group.Name)
+	f.add(3, "CT")
+	f.add(3, "DOE")
+	f.add(2, "MR")
+	for range 5 {
+		provisional := recordOf(rings.NewID(), synthetic.MR.Image(1, 1), 1)
+		provisional.Provisional = true
+		f.put(rings.NewID(), provisional)
 	}
-	if !slices.Equal(names, []rings.Code{"ct", "other"}) || !slices.Equal(result.Withheld, []rings.Code{"mr", "us"}) || f.published() != 1 {
-		t.Errorf("published %v and withheld %v", names, result.Withheld)
+	f.putRaw(rings.NewID(), []byte("damaged"))
+	j := f.job("")
+	result := must(j.summarise(t.Context()))
+	if !slices.Equal(groupsOf(result), []rings.Code{"ct", "other"}) || !slices.Equal(result.Withheld, []rings.Code{"mr"}) {
+		t.Errorf("published %v and withheld %v", groupsOf(result), result.Withheld)
+	}
+	if again := must(j.summarise(t.Context())); !slices.Equal(groupsOf(again), groupsOf(result)) || f.publicObjects() != 1 {
+		t.Errorf("repeated: %+v", again)
+	}
+	if figures := string(f.release(aggregateFile)[bundle.CSV]); strings.Contains(figures, "mr") || !strings.Contains(figures, "all,other,count") {
+		t.Errorf("a release file gave\n%s", figures)
 	}
 }
 
 func TestNothingIsPublishedWithoutAGroupOrAnAuditEvent(t *testing.T) {
 	f := newFixture(t)
-	f.add(2, "CT", false)
-	if result := must(f.release()); result.Reason != policy.ReasonNoGroupQualifies || f.published() != 0 {
+	f.add(2, "CT")
+	if result := must(f.job("").summarise(t.Context())); result.Reason != policy.ReasonNoGroupQualifies {
 		t.Errorf("two patients gave %+v", result)
 	}
-	f.add(1, "CT", false)
+	f.add(1, "CT")
+	j := f.drafted(cohortFile)
 	f.record = func(_ context.Context, _ rings.ID, event audit.Event) error {
 		if event.Subtype == policy.GateRelease {
 			return io.ErrClosedPipe
 		}
 		return nil
 	}
-	if _, err := f.release(); err == nil || f.published() != 0 {
-		t.Errorf("with the audit log away: %v", err)
+	_, published := j.publish(t.Context())
+	if _, summarised := f.job("").summarise(t.Context()); published == nil || summarised == nil || f.publicObjects() != 0 {
+		t.Errorf("with the audit log away: %v, %v", published, summarised)
+	}
+	f.record = func(context.Context, rings.ID, audit.Event) error { return nil }
+	if result := must(j.publish(t.Context())); result.Stale || f.publicObjects() != len(bundle.Names) {
+		t.Errorf("with it back: %+v", result)
+	}
+}
+
+func TestASummaryCannotGetRoundTheLedger(t *testing.T) {
+	for name, first := range map[string]func(*fixture, []rings.ID){
+		"a summary":    func(f *fixture, _ []rings.ID) { must(f.job("").summarise(t.Context())) },
+		"an aggregate": func(f *fixture, _ []rings.ID) { f.release(aggregateFile) },
+		"a summary from before the ledger": func(f *fixture, subjects []rings.ID) {
+			old := summaryTable{heading: headed(record.KindTable)}
+			for _, subject := range subjects {
+				old.Rows = append(old.Rows, policy.Observation{Subject: subject, Group: "ct"})
+			}
+			f.put(rings.NewID(), old)
+		},
+	} {
+		f := newFixture(t)
+		f.add(4, "MR")
+		first(f, f.add(5, "CT"))
+		f.add(1, "CT")
+		if result := must(f.job("").summarise(t.Context())); !slices.Equal(groupsOf(result), []rings.Code{"mr"}) {
+			t.Errorf("after %s, one more patient gave %+v", name, result)
+		}
+		f.add(2, "CT")
+		if result := must(f.job("").summarise(t.Context())); len(result.Table.Groups) != 2 || result.Table.Groups[0].Means["noise"] == 0 {
+			t.Errorf("after %s, k more patients gave %+v", name, result)
+		}
+	}
+}
+
+func TestAReleaseFileIsHeldToTheTenantsRules(t *testing.T) {
+	f := newFixture(t)
+	f.add(6, "CT")
+	f.release(cohortFile)
+	for file, want := range map[string]rings.Code{
+		"k = 2\n" + cohortFile: policy.ReasonThresholdTooLow, cohortFile: "already_published",
+		strings.Replace(cohortFile, `"noise"`, `"Study"`, 1): "id_column", strings.Replace(cohortFile, "noise", "shoe", 1): "unknown_column",
+		strings.Replace(cohortFile, "studies", "patients", 1): "unknown_table",
+	} {
+		result := must(f.job(file).draft(t.Context()))
+		if _, audited := f.audited.Load(want); result.Reason != want || !audited || want == "unknown_column" && !strings.Contains(result.Why, "shoe") {
+			t.Errorf("want %s, got %+v", want, result)
+		}
+	}
+}
+
+func TestTheGateWantsASecondPersonTheApprovedFilesAndTheChecker(t *testing.T) {
+	for want, spoil := range map[rings.Code]func(*fixture, *job, *draft){
+		policy.ReasonNoSecondPerson:  func(_ *fixture, j *job, _ *draft) { j.Approver = j.Actor },
+		policy.ReasonNotApproved:     func(_ *fixture, _ *job, d *draft) { d.Files[bundle.Parquet][9]++ },
+		policy.ReasonThresholdTooLow: func(f *fixture, _ *job, _ *draft) { f.k = 4 },
+		policy.ReasonCheckFailed:     func(_ *fixture, _ *job, d *draft) { clear(d.Evidence.People) },
+	} {
+		f := newFixture(t)
+		f.add(6, "CT")
+		j, d := f.drafted(cohortFile), draft{}
+		must(0, f.read(t.Context(), j.Table.ID, kindDraft, &d))
+		spoil(f, &j, &d)
+		f.put(j.Table.ID, d)
+		_, err := j.publish(t.Context())
+		if refusal, ok := errors.AsType[*policy.Refusal](err); !ok || refusal.Reason != want || f.publicObjects() != 0 {
+			t.Errorf("want %s, got %v", want, err)
+		}
+	}
+}
+
+func TestANoticeAfterTheApprovalStopsTheRelease(t *testing.T) {
+	for name, notice := range map[string]func(a, b rings.ID) record.Notice{
+		"withdrawal": func(a, _ rings.ID) record.Notice { return record.Notice{Subject: a, Excluded: true} },
+		"merge":      func(a, b rings.ID) record.Notice { return record.Notice{Subject: a, SameAs: b} },
+		"doubt":      func(a, _ rings.ID) record.Notice { return record.Notice{Subject: a, Provisional: true} },
+	} {
+		f := newFixture(t)
+		subjects := f.add(6, "CT")
+		j := f.drafted(cohortFile)
+		f.notify(notice(subjects[0], subjects[1]))
+		if result := must(j.publish(t.Context())); !result.Stale || f.publicObjects() != 0 {
+			t.Errorf("a %s gave %+v", name, result)
+		}
+		if rows := rowsOf(f.release(cohortFile)); rows != 5 && name != "merge" {
+			t.Errorf("built again after a %s, it has %d rows", name, rows)
+		}
+	}
+}
+
+func TestOfWorkersThatPublishAtOnceOnS3OneWins(t *testing.T) {
+	f := fixtureOn(t, must(s3store.Open(s3test.Start(t).Config)))
+	var jobs []job
+	for range 3 {
+		f.add(4-3*min(1, len(jobs)), "CT")
+		jobs = append(jobs, f.drafted(cohortFile))
+	}
+	var workers task.Group
+	results := make([]wire.ReleaseResult, len(jobs))
+	for i, j := range jobs {
+		workers.Go(func() (err error) {
+			results[i], err = j.publish(t.Context())
+			return err
+		})
+	}
+	must(0, workers.Wait())
+	if won := slices.DeleteFunc(slices.Clone(results), func(r wire.ReleaseResult) bool { return r.Stale }); len(won) != 1 || f.publicObjects() != len(bundle.Names) {
+		t.Errorf("three drafts that differ by a patient gave %+v", results)
+	}
+}
+
+func TestTheCatalogServesRing3AndNothingElse(t *testing.T) {
+	f := newFixture(t)
+	f.add(6, "CT")
+	files, summary, unpublished := f.release(aggregateFile), f.job(""), f.drafted(cohortFile)
+	must(summary.summarise(t.Context()))
+	handler := (&portal.Portal{Tenant: f.self.Tenant, Ring3: f.store, Key: f.publicKey, Log: f.log}).Handler()
+	call := func(method, path string) *httptest.ResponseRecorder {
+		answer := httptest.NewRecorder()
+		handler.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), method, path, nil))
+		return answer
+	}
+	page := call(http.MethodGet, "/").Body.String()
+	for _, part := range []string{"2 releases", "&lt;script&gt;", "Summary by modality", "mean of noise", "ringfence-release"} {
+		if !strings.Contains(page, part) || strings.Contains(page, "<script") {
+			t.Errorf("the page lacks %q, or has a script", part)
+		}
+	}
+	release := "/releases/" + must(bundle.Parse(files[bundle.Descriptor])).ID.String() + "/"
+	for name, content := range files {
+		if call(http.MethodGet, release+name).Body.String() != string(content) {
+			t.Errorf("%s is not as it was published", name)
+		}
+	}
+	for path, want := range map[string]int{
+		"/releases/" + summary.Release.ID.String() + "/summary.json": 200, "/releases.json": 200, "/?page=2": 404, release + "summary.json": 404,
+		"/releases/" + unpublished.Release.ID.String() + "/data.csv": 404, "/releases/" + unpublished.Table.ID.String() + "/datapackage.json": 404,
+	} {
+		if got := call(http.MethodGet, path).Code; got != want {
+			t.Errorf("%s: %d", path, got)
+		}
+	}
+	if got := call(http.MethodPut, release+bundle.CSV).Code; got != http.StatusMethodNotAllowed {
+		t.Errorf("a write gave %d", got)
 	}
 }

@@ -2,14 +2,19 @@ package cloud
 
 import (
 	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"maps"
+	"math"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/internal/record"
 	"github.com/ringfence/ringfence/internal/stack"
-	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -19,57 +24,81 @@ var modalities = []rings.Code{
 	"rtdose", "rtimage", "rtplan", "rtstruct", "seg", "sm", "sr", "us", "xa",
 }
 
-const otherModality rings.Code = "other"
+const (
+	otherModality  rings.Code = "other"
+	sensorModality rings.Code = "sensor"
+)
 
-// A rowBuilder turns records into a table's rows. The zero rowBuilder is empty.
-type rowBuilder struct {
-	rows   []policy.Observation
-	series map[seriesID]*series
+// facts are what the tables need of one record: numbers, hashes and words from fixed lists.
+type facts struct {
+	Provisional bool                   `json:"provisional,omitempty"`
+	Study       string                 `json:"study,omitempty"`
+	Series      string                 `json:"series,omitempty"`
+	Modality    rings.Code             `json:"modality"`
+	Date        time.Time              `json:"date,omitzero"`
+	Sex         string                 `json:"sex,omitempty"`
+	Age         *float64               `json:"age,omitempty"`
+	Weight      *float64               `json:"weight,omitempty"`
+	Height      *float64               `json:"height,omitempty"`
+	Measures    map[rings.Code]float64 `json:"measures,omitempty"`
+	// Planes has each frame's position and then its two axes.
+	Planes [][]float64 `json:"planes,omitempty"`
 }
 
-type seriesID struct {
-	subject rings.ID
-	uid     string
-}
-
-type series struct {
-	stack.Stack
-	rows []int
-}
-
-func (b *rowBuilder) add(r record.Record) {
-	row := policy.Observation{Group: otherModality, Measures: r.Measures}
-	if !r.Provisional {
-		row.Subject = r.Subject
+func factsOf(r record.Record) *facts {
+	f := &facts{Provisional: r.Provisional, Modality: otherModality, Measures: r.Measures}
+	if r.Kind == record.KindReadings {
+		f.Modality = sensorModality
 	}
-	if file, err := dicom.Read(bytes.NewReader(r.Header), int64(len(r.Header))); err == nil {
-		row.Group = modalityOf(file.Data)
-		id := seriesID{r.Subject, file.Data.Text(tag.SeriesInstanceUID)}
-		if b.series == nil {
-			b.series = map[seriesID]*series{}
-		}
-		if b.series[id] == nil {
-			b.series[id] = &series{}
-		}
-		b.series[id].Add(file.Data)
-		b.series[id].rows = append(b.series[id].rows, len(b.rows))
+	file, err := dicom.Read(bytes.NewReader(r.Header), int64(len(r.Header)))
+	if err != nil {
+		return f
 	}
-	b.rows = append(b.rows, row)
-}
-
-// finish adds each series' missing slices, which the workstation cannot know while more may come.
-func (b *rowBuilder) finish() []policy.Observation {
-	for _, s := range b.series {
-		missing, ok := s.Missing()
-		for i := 0; ok && i < len(s.rows); i++ {
-			row := &b.rows[s.rows[i]]
-			if row.Measures == nil {
-				row.Measures = map[rings.Code]float64{}
-			}
-			row.Measures[stack.MissingSlices] = float64(missing)
+	data := file.Data
+	name := func(uid tag.Tag) string {
+		sum := sha256.Sum256([]byte(r.Subject.String() + data.Text(uid)))
+		return hex.EncodeToString(sum[:16])
+	}
+	f.Study, f.Series, f.Modality = name(tag.StudyInstanceUID), name(tag.SeriesInstanceUID), modalityOf(data)
+	f.Date, _ = time.Parse(dicomDate, data.Text(tag.StudyDate)) // without one it stays zero
+	if sex := strings.ToUpper(data.Text(tag.PatientSex)); slices.Contains([]string{"F", "M", "O"}, sex) {
+		f.Sex = sex
+	}
+	f.Age, f.Weight, f.Height = ageOf(data, f.Date), positive(data.Floats(tag.PatientWeight)), positive(data.Floats(tag.PatientSize))
+	for frame := range max(1, len(data.Items(tag.PerFrameFunctionalGroupsSequence))) {
+		at := stack.ForFrame(data, frame, tag.PlanePositionSequence).Floats(tag.ImagePositionPatient)
+		axes := stack.ForFrame(data, frame, tag.PlaneOrientationSequence).Floats(tag.ImageOrientationPatient)
+		if plane := slices.Concat(at, axes); len(at) == 3 && len(axes) == 6 && !slices.ContainsFunc(plane, notFinite) {
+			f.Planes = append(f.Planes, plane)
 		}
 	}
-	return b.rows
+	return f
+}
+
+const dicomDate = "20060102"
+
+func notFinite(number float64) bool { return math.IsNaN(number) || math.IsInf(number, 0) }
+
+func positive(numbers []float64) *float64 {
+	if len(numbers) == 0 || numbers[0] <= 0 || notFinite(numbers[0]) {
+		return nil
+	}
+	return &numbers[0]
+}
+
+// ageOf returns whole years, up to 90.
+func ageOf(data *dicom.DataSet, date time.Time) *float64 {
+	const oldest = 90
+	if text := data.Text(tag.PatientAge); len(text) == len("045Y") {
+		count, err := strconv.Atoi(text[:3])
+		if perYear := map[byte]int{'Y': 1, 'M': 12, 'W': 52, 'D': 365}[text[3]]; err == nil && count >= 0 && perYear > 0 {
+			return new(float64(min(count/perYear, oldest)))
+		}
+	}
+	if born, err := time.Parse(dicomDate, data.Text(tag.PatientBirthDate)); err == nil && date.Year() >= born.Year() {
+		return new(float64(min(date.Year()-born.Year(), oldest)))
+	}
+	return nil
 }
 
 func modalityOf(data *dicom.DataSet) rings.Code {
@@ -80,3 +109,45 @@ func modalityOf(data *dicom.DataSet) rings.Code {
 	}
 	return modalities[i]
 }
+
+// A row is one record as it stands now.
+type row struct {
+	facts
+	person rings.ID
+}
+
+// rows returns the records of everyone who is not excluded, in the order of their ids. It adds each
+// series' missing slices, which the workstation cannot know while more may come.
+func (v view) rows() (rows []row) {
+	stacks := map[string]*stack.Stack{}
+	for _, id := range slices.SortedFunc(maps.Keys(v.objects), compareIDs) {
+		o := v.objects[id]
+		if o.Facts == nil || o.Subject.IsZero() {
+			continue
+		}
+		s := v.notices.of(o.Subject, o.Facts.Provisional)
+		next := row{*o.Facts, s.person}
+		next.Provisional = s.provisional
+		if rows = append(rows, next); stacks[next.Series] == nil {
+			stacks[next.Series] = &stack.Stack{}
+		}
+		for _, plane := range next.Planes {
+			stacks[next.Series].Add(new(dicom.DataSet).SetFloat(tag.ImagePositionPatient, plane[:3]...).SetFloat(tag.ImageOrientationPatient, plane[3:]...))
+		}
+	}
+	missing := map[string]float64{}
+	for series, s := range stacks {
+		if count, ok := s.Missing(); ok {
+			missing[series] = float64(count)
+		}
+	}
+	for i, r := range rows {
+		if count, ok := missing[r.Series]; ok {
+			rows[i].Measures = map[rings.Code]float64{stack.MissingSlices: count}
+			maps.Copy(rows[i].Measures, r.Measures)
+		}
+	}
+	return rows
+}
+
+func compareIDs(a, b rings.ID) int { return strings.Compare(a.String(), b.String()) }

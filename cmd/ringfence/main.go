@@ -10,6 +10,7 @@ import (
 	"github.com/ringfence/ringfence/internal/devicecmd"
 	"github.com/ringfence/ringfence/internal/keycmd"
 	"github.com/ringfence/ringfence/internal/privacycmd"
+	"github.com/ringfence/ringfence/internal/releasecmd"
 )
 
 func main() {
@@ -22,5 +23,6 @@ func main() {
 	}
 	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), keycmd.Command(), devicecmd.Device(), devicecmd.Capture())
 	root.AddCommand(privacycmd.Commands()...)
+	root.AddCommand(releasecmd.Release(), releasecmd.Pull())
 	cli.Main(root)
 }

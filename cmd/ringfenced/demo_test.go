@@ -3,19 +3,19 @@ package main
 import (
 	"bytes"
 	"crypto/sha256"
-	"encoding/json"
+	"encoding/csv"
 	"maps"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/apiclient"
 	"github.com/ringfence/ringfence/internal/synthetic"
 	"github.com/ringfence/ringfence/internal/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
-	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -31,17 +31,21 @@ func TestTheSyntheticClinicReachesRing3AndShowsEachRefusal(t *testing.T) {
 		t.Errorf("a run without faults logged:\n%s", logged)
 	}
 
-	var table policy.Table
-	must(0, json.Unmarshal(must(os.ReadFile(objects(dir, rings.Public)[0])), &table))
-	patients := map[rings.Code]int{}
-	for _, group := range table.Groups {
-		patients[group.Name] = group.Patients
+	// Ring 3 has the five files of one release. The counts, 16 and 12, are rounded.
+	figures := map[string]float64{}
+	for _, path := range objects(dir, rings.Public) {
+		rows, _ := csv.NewReader(bytes.NewReader(must(os.ReadFile(path)))).ReadAll()
+		for _, row := range rows {
+			if row[0] == "Modality" {
+				figures[strings.Join(row[1:4], " ")] = must(strconv.ParseFloat(row[5], 64))
+			}
+		}
 	}
-	if !maps.Equal(patients, map[rings.Code]int{"ct": 16, "mr": 12}) {
-		t.Fatalf("Ring 3 holds %+v", table)
+	if len(objects(dir, rings.Public)) != 5 || figures["ct count "] != 15 || figures["mr count "] != 10 || figures["mg count "] != 0 {
+		t.Fatalf("Ring 3 holds %v", figures)
 	}
 	// The clinic's MR is drawn with three times the noise of its CT.
-	if ratio := table.Groups[1].Means["noise"] / table.Groups[0].Means["noise"]; ratio < 1.5 || ratio > 3 {
+	if ratio := figures["mr mean noise"] / figures["ct mean noise"]; ratio < 1.5 || ratio > 3 {
 		t.Errorf("MR is measured as %.2f times as noisy as CT", ratio)
 	}
 	if got := demoOnce(t, dir).status(); got != want {
@@ -114,8 +118,8 @@ func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 	if got, want := demoOnce(t, dir, "--input", input).status(), (wire.Status{Ring1: 401, Ring2: 400, Held: 1, Ring3: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	// Ring 2 holds a record and a tissue map of each, and the table that the release was made from.
-	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 801, rings.Public: 1} {
+	// Ring 2 holds a record and a tissue map of each, and the index, the tables, the ledger, the key and the draft.
+	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 805, rings.Public: 5} {
 		if got := len(objects(dir, ring)); got != want {
 			t.Errorf("%s holds %d objects, want %d", ring, got, want)
 		}

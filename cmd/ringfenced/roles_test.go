@@ -109,7 +109,7 @@ func TestTheRolesRunOnOutsideServices(t *testing.T) {
 	start(t, server, nil, "-c", c.path("mosquitto.conf"))
 
 	c.carry()
-	for ring, want := range map[rings.Ring]int{rings.Local: 8, rings.Features: 17, rings.Public: 1} {
+	for ring, want := range map[rings.Ring]int{rings.Local: 8, rings.Features: 20, rings.Public: 1} {
 		if got := len(must(filepath.Glob(filepath.Join(s3.Dir, ring.String()+"-*", "[0-9a-f]*")))); got != want {
 			t.Errorf("S3 holds %d objects of %s, want %d", got, ring, want)
 		}

@@ -1,12 +1,11 @@
 package demo
 
 import (
+	"cmp"
 	"fmt"
 	"io"
-	"maps"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"text/tabwriter"
 
@@ -28,6 +27,9 @@ type account struct {
 	stops   []wire.Stop
 	inward  *wire.Reason
 	release wire.Release
+	// smallGroups were withheld from it, and figures is its CSV file.
+	smallGroups []string
+	figures     [][]string
 }
 
 func (a *account) tell(out io.Writer) {
@@ -69,13 +71,9 @@ func (a *account) tellStops(out io.Writer) {
 		asked.Why = "Ring 2 to Ring 1: " + asked.Why
 		add("refused", 1, "move", asked)
 	}
-	var small []string
-	for _, group := range a.release.Withheld {
-		small = append(small, strings.ToUpper(string(group)))
-	}
-	add("withheld", int64(len(small)), "group", wire.Reason{
+	add("withheld", int64(len(a.smallGroups)), "group", wire.Reason{
 		Code: policy.ReasonGroupTooSmall,
-		Why:  fmt.Sprintf("fewer than %d patients: %s", a.roles.cloud.Release.K, strings.Join(small, ", ")),
+		Why:  fmt.Sprintf("fewer than %d patients: %s", a.roles.cloud.Release.K, strings.ToUpper(strings.Join(a.smallGroups, ", "))),
 	})
 	if len(lines) == 0 {
 		fmt.Fprintln(out, "Nothing was stopped.")
@@ -85,32 +83,40 @@ func (a *account) tellStops(out io.Writer) {
 }
 
 func (a *account) tellRelease(out io.Writer) {
-	table := a.release.Table
-	if table == nil {
-		fmt.Fprintf(out, "Nothing was released: %s (k = %d) [%s]\n", a.release.Reason.Why, a.roles.cloud.Release.K, a.release.Reason.Code)
-		return
+	switch k := a.roles.cloud.Release.K; {
+	case a.release.Reason != nil:
+		fmt.Fprintf(out, "Nothing was released: %s [%s]\n", a.release.Reason.Why, a.release.Reason.Code)
+	case a.figures == nil:
+		fmt.Fprintln(out, "The latest release is a summary from an earlier run.")
+	default:
+		fmt.Fprintf(out, "The release: ordered by the admin, approved by the auditor, signed; groups of at least %d patients\n", k)
+		a.tellFigures(out)
 	}
-	present := map[rings.Code]float64{}
-	for _, group := range table.Groups {
-		maps.Copy(present, group.Means)
+}
+
+// tellFigures prints the counts and means of release.toml's first table, with a column for each modality.
+func (a *account) tellFigures(out io.Writer) {
+	var groups, names []string
+	values := map[[2]string]string{}
+	for _, row := range a.figures[1:] {
+		if len(row) != 6 || row[0] != "Modality" || row[2] != "count" && row[2] != "mean" {
+			continue
+		}
+		group, name := strings.ToUpper(row[1]), cmp.Or(row[3], "patients, rounded")
+		if !slices.Contains(groups, group) {
+			groups = append(groups, group)
+		}
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+		values[[2]string{group, name}], values[[2]string{group, "modality"}] = row[5], group
 	}
-	row := func(name string, cell func(policy.Group) string) {
+	for _, name := range append([]string{"modality"}, names...) {
 		fmt.Fprint(out, "  ", name)
-		for _, group := range table.Groups {
-			fmt.Fprintf(out, "\t%10s", cell(group))
+		for _, group := range groups {
+			fmt.Fprintf(out, "\t%10s", cmp.Or(values[[2]string{group, name}], "-"))
 		}
 		fmt.Fprintln(out)
-	}
-	fmt.Fprintf(out, "The release: means, for groups of at least %d patients\n", table.K)
-	row("modality", func(group policy.Group) string { return strings.ToUpper(string(group.Name)) })
-	row("patients", func(group policy.Group) string { return strconv.Itoa(group.Patients) })
-	for _, measure := range slices.Sorted(maps.Keys(present)) {
-		row(string(measure), func(group policy.Group) string {
-			if mean, ok := group.Means[measure]; ok {
-				return strconv.FormatFloat(mean, 'f', 4, 64)
-			}
-			return "-"
-		})
 	}
 }
 
@@ -118,7 +124,7 @@ func (a *account) tellPlaces(out io.Writer) {
 	fmt.Fprintf(out, "Where the files are, under %s\n", a.dir)
 	fmt.Fprintf(out, "  Ring 1\t%s\n", a.place(a.roles.workstation.Ring1, rings.Bucket(a.tenant, rings.Local)))
 	fmt.Fprintf(out, "  Ring 2\t%s\n", a.place(a.roles.cloud.Ring2, rings.Bucket(a.tenant, rings.Features)))
-	if a.release.Table != nil {
+	if a.release.Reason == nil {
 		published := rings.Ref{Tenant: a.tenant, Ring: rings.Public, ID: a.release.ID}
 		fmt.Fprintf(out, "  Ring 3\t%s\n", a.place(a.roles.cloud.Ring3, published.String()))
 	}

@@ -158,7 +158,7 @@ func (d *demo) perform(ctx context.Context) (wire.Status, error) {
 	}
 	story.tell(d.Out)
 	if !d.Once {
-		return story.status, d.invite(ctx, admin)
+		return story.status, d.invite(ctx, admin, story.release.Key)
 	}
 	if story.edge.Unreadable+story.edge.SetAside > 0 {
 		return story.status, errIncomplete
@@ -167,7 +167,7 @@ func (d *demo) perform(ctx context.Context) (wire.Status, error) {
 }
 
 // invite says how to reach the running demo, on the terminal and in demo.json.
-func (d *demo) invite(ctx context.Context, admin *apiclient.Client) error {
+func (d *demo) invite(ctx context.Context, admin *apiclient.Client, releaseKey string) error {
 	link, err := apiclient.JSON[wire.SignInLink](ctx, admin, http.MethodPost, "/v1/sign-in-links")
 	if err != nil {
 		return err
@@ -177,12 +177,14 @@ func (d *demo) invite(ctx context.Context, admin *apiclient.Client) error {
 		return err
 	}
 	contact, err := json.MarshalIndent(struct {
-		URL       string                `json:"url"`
-		CAFile    string                `json:"ca_file"`
-		DICOMPort uint16                `json:"dicom_port"`
-		AuditKey  string                `json:"audit_key"`
-		Tokens    map[rings.Code]string `json:"tokens"`
-	}{d.roles.url(), d.site.CAFile(), dicomAddress.Port(), d.roles.ready.AuditKey, d.access.Tokens}, "", "  ")
+		URL        string                `json:"url"`
+		CAFile     string                `json:"ca_file"`
+		DICOMPort  uint16                `json:"dicom_port"`
+		AuditKey   string                `json:"audit_key"`
+		Tokens     map[rings.Code]string `json:"tokens"`
+		CatalogURL string                `json:"catalog_url"`
+		ReleaseKey string                `json:"release_key,omitempty"`
+	}{d.roles.url(), d.site.CAFile(), dicomAddress.Port(), d.roles.ready.AuditKey, d.access.Tokens, d.roles.catalogURL(), releaseKey}, "", "  ")
 	if err != nil {
 		return err
 	}
@@ -190,7 +192,8 @@ func (d *demo) invite(ctx context.Context, admin *apiclient.Client) error {
 	fmt.Fprintf(d.Out, "Running until you press Ctrl-C\n"+
 		"  Sign in      %s%s\n"+
 		"               The link works once. A browser will warn of the demo's own certificate.\n"+
+		"  Releases     %s\n"+
 		"  Send images  storescu %s %d FILE\n"+
-		"  API tokens   %s\n", d.roles.url(), link.Path, dicomAddress.Addr(), dicomAddress.Port(), path)
+		"  API tokens   %s\n", d.roles.url(), link.Path, d.roles.catalogURL(), dicomAddress.Addr(), dicomAddress.Port(), path)
 	return fault.Wrap(durable.WriteFile(path, append(contact, '\n')), "write demo.json")
 }

@@ -37,7 +37,11 @@ func (d *demo) follow(ctx context.Context, admin *apiclient.Client) (*account, e
 	if err := d.awaitGate(ctx, admin, story); err != nil {
 		return nil, err
 	}
-	if story.release, err = release(ctx, admin); err != nil {
+	gated, err := apiclient.JSON[wire.Status](ctx, admin, http.MethodGet, "/v1/status")
+	if err != nil {
+		return nil, err
+	}
+	if err := d.publish(ctx, admin, story, gated.Ring2 != before.Ring2); err != nil {
 		return nil, err
 	}
 	if d.synthetic {
@@ -79,15 +83,6 @@ func (d *demo) awaitGate(ctx context.Context, admin *apiclient.Client, story *ac
 		}
 	}
 	return ctx.Err()
-}
-
-func release(ctx context.Context, admin *apiclient.Client) (wire.Release, error) {
-	ordered, err := apiclient.JSON[wire.Release](ctx, admin, http.MethodPost, "/v1/releases")
-	for err == nil && ordered.State == "pending" {
-		task.Sleep(ctx, pollEvery)
-		ordered, err = apiclient.JSON[wire.Release](ctx, admin, http.MethodGet, "/v1/releases/"+ordered.ID.String())
-	}
-	return ordered, err
 }
 
 // tryInwardMove asks, as the administrator, for a Ring 2 table to be put back in Ring 1.

@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/site"
 	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/workstation"
 )
@@ -24,8 +25,8 @@ type roles struct {
 	cloud       cloud.Config
 	log         *safelog.Logger
 
-	ready        workstation.Ready
-	dicomAddress string
+	ready                        workstation.Ready
+	dicomAddress, catalogAddress string
 	// startEdge returns once the edge takes captures.
 	startEdge func() error
 }
@@ -43,7 +44,13 @@ func (r *roles) configure(s site.Site, options Options) (err error) {
 	}
 	station := &r.workstation
 	station.API.Listen, station.Intake.Listen, station.MQTT.Listen, station.Temporal.Listen = freePort, freePort, freePort, freePort
-	r.edge.DICOM.Listen = freePort
+	r.edge.DICOM.Listen, r.cloud.Portal.Listen = freePort, freePort
+	r.cloud.Portal.CertFile, r.cloud.Portal.KeyFile = "", ""
+	for _, account := range station.API.Accounts {
+		if account.Role == wire.RoleAdmin {
+			station.Releases.TableReaders = append(station.Releases.TableReaders, account.ID)
+		}
+	}
 	r.edge.Watch.Folder, r.edge.Watch.Delete = options.Input.Reveal(), false
 	// The files are there already, so a short look is enough to tell that they are whole.
 	r.edge.Watch.Settle, r.edge.Watch.Every = 300*time.Millisecond, 300*time.Millisecond
@@ -52,6 +59,8 @@ func (r *roles) configure(s site.Site, options Options) (err error) {
 }
 
 func (r *roles) url() string { return "https://" + r.ready.API }
+
+func (r *roles) catalogURL() string { return "http://" + r.catalogAddress + "/" }
 
 // run starts the workstation and the cloud, calls perform, and then stops every
 // role. If one fails, the context of perform ends and run returns that failure.
@@ -75,7 +84,8 @@ func (r *roles) run(ctx context.Context, perform func(context.Context) error) er
 	start(&station, func() error { return workstation.Run(stationContext, r.workstation, r.log) })
 	var err error
 	if r.ready, err = await(running, stationReady); err == nil {
-		r.cloud.Temporal.Address = r.ready.Temporal
+		cloudReady := make(chan string, 1)
+		r.cloud.Temporal.Address, r.cloud.OnReady = r.ready.Temporal, func(address string) { cloudReady <- address }
 		start(&clients, func() error { return cloud.Run(running, r.cloud, r.log) })
 		r.startEdge = func() (err error) {
 			edgeReady := make(chan string, 1)
@@ -85,7 +95,9 @@ func (r *roles) run(ctx context.Context, perform func(context.Context) error) er
 			r.dicomAddress, err = await(running, edgeReady)
 			return err
 		}
-		err = perform(running)
+		if r.catalogAddress, err = await(running, cloudReady); err == nil {
+			err = perform(running)
+		}
 	}
 
 	stopClients()

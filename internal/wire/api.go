@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"time"
 
-	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -94,16 +93,6 @@ func (d Device) Warnings() (warnings []string) {
 		warnings = append(warnings, "LUKS2 waived")
 	}
 	return warnings
-}
-
-// A Release is an order to publish, and what came of it.
-type Release struct {
-	ID       rings.ID      `json:"id"`
-	State    rings.Code    `json:"state" enum:"pending,published,refused"`
-	Table    *policy.Table `json:"table,omitempty" doc:"What Ring 3 holds."`
-	Reason   *Reason       `json:"reason,omitempty" doc:"Why nothing was published."`
-	Source   rings.ID      `json:"source,omitzero" required:"false" doc:"The Ring 2 table. Researchers are not told."`
-	Withheld []rings.Code  `json:"withheld,omitempty" doc:"The groups that were too small. Researchers are not told."`
 }
 
 // A MoveRequest asks for an object to go to a ring.

@@ -72,7 +72,7 @@ func Parse(file []byte) (*Ledger, error) {
 		return nil, errFormat
 	}
 	for _, entry := range l.Entries {
-		if entry.Cohort && len(entry.Layers) != 1 {
+		if entry.K < 1 || entry.Cohort && len(entry.Layers) != 1 {
 			return nil, errFormat
 		}
 		for _, layer := range entry.Layers {

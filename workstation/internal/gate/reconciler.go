@@ -2,12 +2,10 @@ package gate
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/sdk/client"
-	"go.temporal.io/sdk/temporal"
 
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/task"
@@ -28,7 +26,7 @@ const (
 var errWorkflow = fault.New("workflow_failed", "a workflow could not be run to its end",
 	"check that Temporal can be reached; the work is started again from the catalog")
 
-// A Reconciler keeps a workflow running for whatever the catalog has pending.
+// A Reconciler keeps a workflow running for each series that the catalog has pending.
 type Reconciler struct {
 	Catalog     *catalog.Catalog
 	Temporal    client.Client
@@ -37,9 +35,6 @@ type Reconciler struct {
 	Wake task.Bell
 	Log  *safelog.Logger
 }
-
-// A job runs one workflow to its end.
-type job func(context.Context) error
 
 // Run reconciles until ctx ends.
 func (r *Reconciler) Run(ctx context.Context) error {
@@ -55,10 +50,10 @@ func (r *Reconciler) Run(ctx context.Context) error {
 		if err != nil && ctx.Err() == nil {
 			r.Log.Error("cannot read pending work from the catalog", safelog.Err(err))
 		}
-		for id, run := range pending {
+		for _, id := range pending {
 			running[id] = true
 			jobs.Go(func() error {
-				if err := fault.Catch(func() error { return run(ctx) }); err != nil && ctx.Err() == nil {
+				if err := fault.Catch(func() error { return r.gate(ctx, id) }); err != nil && ctx.Err() == nil {
 					r.Log.Warn("work will be started again", safelog.ID("id", id), safelog.Err(errWorkflow.Because(err)))
 					task.Sleep(ctx, retryPause)
 				}
@@ -73,54 +68,26 @@ func (r *Reconciler) Run(ctx context.Context) error {
 	return jobs.Wait()
 }
 
-// pending returns the work to start: any pending release, and as many series as there is room for.
-func (r *Reconciler) pending(ctx context.Context, running map[rings.ID]bool) (map[rings.ID]job, error) {
+// pending returns as many series to start as there is room for.
+func (r *Reconciler) pending(ctx context.Context, running map[rings.ID]bool) (start []rings.ID, err error) {
 	series, err := r.Catalog.PendingSeries(ctx, 2*seriesAtOnce)
-	if err != nil {
-		return nil, err
-	}
-	releases, err := r.Catalog.Releases(ctx, catalog.StatePending, 1)
-	if err != nil {
-		return nil, err
-	}
-	jobs := map[rings.ID]job{}
 	for _, id := range series {
-		if !running[id] && len(running)+len(jobs) < seriesAtOnce {
-			jobs[id] = func(ctx context.Context) error {
-				return r.execute(ctx, wire.WorkstationQueue(r.Workstation), seriesWorkflow, id, id, nil)
-			}
+		if !running[id] && len(running)+len(start) < seriesAtOnce {
+			start = append(start, id)
 		}
 	}
-	for _, release := range releases {
-		if !running[release.ID] {
-			jobs[release.ID] = func(ctx context.Context) error { return r.release(ctx, release) }
-		}
-	}
-	return jobs, nil
+	return start, err
 }
 
-func (r *Reconciler) release(ctx context.Context, release catalog.Release) error {
-	order := wire.ReleaseOrder{
-		Table: r.Catalog.Ref(rings.Features, release.Source), Release: r.Catalog.Ref(rings.Public, release.ID),
-		Actor: release.Actor, Workstation: r.Workstation,
-	}
-	var result wire.ReleaseResult
-	err := r.execute(ctx, wire.CloudQueue(order.Table.Tenant), wire.ReleaseWorkflow, release.ID, order, &result)
-	if refusal, ok := errors.AsType[*temporal.ApplicationError](err); ok && refusal.NonRetryable() {
-		// A policy refusal is final. Its type is its reason.
-		err = result.Reason.UnmarshalText([]byte(refusal.Type()))
-	}
-	if err != nil {
-		return err
-	}
-	return r.Catalog.FinishRelease(ctx, release.ID, result)
+func (r *Reconciler) gate(ctx context.Context, series rings.ID) error {
+	return Execute(ctx, r.Temporal, wire.WorkstationQueue(r.Workstation), seriesWorkflow, series, series, nil)
 }
 
-func (r *Reconciler) execute(ctx context.Context, queue, workflowName string, id rings.ID, input, output any) error {
-	run, err := r.Temporal.ExecuteWorkflow(ctx, client.StartWorkflowOptions{
+// Execute runs the workflow for id to its end. The caller must not be waiting on one for the same id.
+func Execute(ctx context.Context, temporalClient client.Client, queue, workflowName string, id rings.ID, input, output any) error {
+	run, err := temporalClient.ExecuteWorkflow(ctx, client.StartWorkflowOptions{
 		ID: workflowName + "-" + id.String(), TaskQueue: queue,
-		// We start only what we are not waiting on, so a run that exists is left from
-		// a crash. Every step can be repeated, and replacing it saves waiting out its timeouts.
+		// A run that exists is left from a crash. Every step can be repeated, and replacing it saves waiting out its timeouts.
 		WorkflowIDConflictPolicy: enums.WORKFLOW_ID_CONFLICT_POLICY_TERMINATE_EXISTING,
 	}, workflowName, input)
 	if err != nil {

@@ -1,5 +1,5 @@
 // Package gate moves captures from Ring 1 to Ring 2, a Temporal workflow for
-// each series, and orders releases from the cloud. Workflows carry ids alone:
+// each series, and keeps the cloud's audit events. Workflows carry ids alone:
 // the catalog holds the state, and the reconciler restarts work from it.
 package gate
 

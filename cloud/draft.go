@@ -1,0 +1,219 @@
+package cloud
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/release"
+	"github.com/ringfence/ringfence/internal/release/bundle"
+	"github.com/ringfence/ringfence/internal/release/check"
+	"github.com/ringfence/ringfence/internal/release/ledger"
+	"github.com/ringfence/ringfence/internal/release/plan"
+	"github.com/ringfence/ringfence/internal/release/table"
+	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/store"
+)
+
+const rowsPreviewed = 20
+
+var (
+	errBelowK   = fault.New(policy.ReasonThresholdTooLow, "the release's k is below the tenant's", "raise k in the release file, or leave it out")
+	errTable    = fault.New("unknown_table", "cohort.table must be studies or subjects", "correct the release file")
+	errIDColumn = fault.New("id_column", "a release cannot use the columns subject, study and provisional", "remove it from the release file")
+	errLevels   = fault.New("hierarchy_not_sent", "a hierarchy's rows did not come with the release file",
+		"order it with 'ringfence release order', or put the rows in levels")
+	errSame = fault.New("already_published", "an earlier release says exactly the same", "use that one, which same_as names")
+)
+
+// A draft is the Ring 2 document of a release that is built and checked.
+type draft struct {
+	heading
+	wire.Draft
+	Files    bundle.Files   `json:"files"`
+	Evidence check.Evidence `json:"evidence"`
+	Entry    ledger.Entry   `json:"entry"`
+	// Earlier counts the ledger's entries that it was compared with.
+	Earlier int `json:"earlier"`
+	// People gives, for each subject that went into it, the person that it was counted as.
+	People map[rings.ID]rings.ID `json:"people"`
+}
+
+func (d draft) isOvertaken(now notices) bool {
+	for subject, person := range d.People {
+		if now.of(subject, false) != (standing{person: person}) {
+			return true
+		}
+	}
+	return false
+}
+
+// draft builds and checks the release of a file, and leaves it in Ring 2 for approval.
+func (j job) draft(ctx context.Context) (wire.ReleaseResult, error) {
+	var d draft
+	if err := j.read(ctx, j.Table.ID, kindDraft, &d); !errors.Is(err, store.ErrNotFound) {
+		return wire.ReleaseResult{Digest: d.Preview.Digest}, err
+	}
+	p, err := j.plan()
+	if err != nil {
+		return j.refuse(ctx, err)
+	}
+	var v view
+	var tables wire.FeatureTables
+	if err := untilFirst(func() (err error) {
+		if v, err = j.refresh(ctx); err != nil {
+			return err
+		}
+		return j.read(ctx, v.tables, kindTables, &tables)
+	}); err != nil {
+		return wire.ReleaseResult{}, err
+	}
+	earlier, err := j.amendLedger(ctx, v.notices.purge)
+	if err != nil {
+		return wire.ReleaseResult{}, err
+	}
+	made, err := build(ctx, p, tables.Tables[p.Cohort.Table].Parquet, v.notices.merged(earlier))
+	if err != nil {
+		return j.refuse(ctx, err)
+	}
+	for _, entry := range earlier.Entries {
+		if entry.Fingerprint != made.Entry.Fingerprint {
+			continue
+		}
+		if published, err := j.isPublished(ctx, entry.Release); err != nil {
+			return wire.ReleaseResult{}, err
+		} else if published {
+			result, err := j.refuse(ctx, errSame)
+			result.SameAs = entry.Release
+			return result, err
+		}
+	}
+	if d, err = newDraft(made, j.Release.ID, v, earlier); err != nil {
+		return wire.ReleaseResult{}, err
+	}
+	// If another attempt got there first, this one fails, and the next finds that draft.
+	return wire.ReleaseResult{Digest: d.Preview.Digest}, j.write(ctx, j.Table.ID, d)
+}
+
+func (j job) plan() (plan.Plan, error) {
+	p, err := plan.Parse(j.Plan)
+	if err != nil {
+		return p, err
+	}
+	if p.K = cmp.Or(p.K, j.k); p.K < j.k {
+		return p, errBelowK.With("least", int64(j.k))
+	}
+	if p.Cohort.Table != wire.TableStudies && p.Cohort.Table != wire.TableSubjects {
+		return p, errTable
+	}
+	p.Cohort.Subject = ""
+	for _, name := range p.Inputs() {
+		if slices.Contains([]string{subjectColumn, studyColumn, provisionalColumn}, sheet.Key(name)) {
+			return p, errIDColumn.About(name)
+		}
+		if c := p.Column(name); c.Hierarchy != "" && len(c.Levels) == 0 {
+			return p, errLevels.About(name)
+		}
+	}
+	p.Cohort.Subject = subjectColumn
+	return p, nil
+}
+
+func build(ctx context.Context, p plan.Plan, parquet []byte, earlier *ledger.Ledger) (*release.Release, error) {
+	input, err := table.Read(bytes.NewReader(parquet), int64(len(parquet)), append(p.Inputs(), provisionalColumn), "")
+	if err != nil {
+		return nil, err
+	}
+	// Two provisional subjects may be one person, so they cannot count toward k.
+	provisional := input.Column(provisionalColumn)
+	known := slices.DeleteFunc(table.Count(input.Len()), func(row int32) bool { return provisional.Cell(int(row)) != "false" })
+	return release.Make(ctx, p, input.Select(known), earlier)
+}
+
+func newDraft(made *release.Release, id rings.ID, v view, earlier *ledger.Ledger) (d draft, err error) {
+	d = draft{heading: headed(kindDraft), Evidence: made.Evidence, Entry: made.Entry, Earlier: len(earlier.Entries), People: map[rings.ID]rings.ID{}}
+	inCohort, damaged := map[ledger.Token]bool{}, 0
+	for _, person := range made.People {
+		inCohort[person] = true
+	}
+	for _, o := range v.objects {
+		if s := v.notices.of(o.Subject, false); o.Facts != nil && !s.provisional && inCohort[token(earlier, s.person)] {
+			d.People[o.Subject] = s.person
+		}
+		if o.Kind == kindDamaged {
+			damaged++
+		}
+	}
+	if damaged > 0 {
+		made.Summary.Notes = append(made.Summary.Notes,
+			fmt.Sprintf("%d objects in Ring 2 are damaged and were left out. One of them could be a withdrawal of consent.", damaged))
+	}
+	if d.Files, err = made.Files(id); err != nil {
+		return d, err
+	}
+	s := made.Summary
+	d.Entry.Release, d.Report, d.Preview = id, d.Files[bundle.Report], wire.Preview{
+		Digest: bundle.Hash(d.Files[bundle.Descriptor]), Title: made.Plan.Title, K: made.Plan.K, People: s.People, Rows: s.Rows,
+		Classes: s.Classes, Smallest: s.Smallest, Loss: s.Loss, Notes: s.Notes, SmallGroups: s.SmallGroups, Header: made.Output.Header(),
+	}
+	for row := range min(rowsPreviewed, s.Rows) {
+		var cells []string
+		for _, column := range made.Output.Columns {
+			cells = append(cells, column.Cell(row))
+		}
+		d.Preview.Sample = append(d.Preview.Sample, cells)
+	}
+	d.Review, err = made.Review()
+	return d, err
+}
+
+// publish signs an approved draft and passes it through the gate, unless Ring 2 or the ledger has moved on.
+func (j job) publish(ctx context.Context) (wire.ReleaseResult, error) {
+	stale := wire.ReleaseResult{Stale: true}
+	key, err := j.signingKey(ctx)
+	if err != nil {
+		return stale, err
+	}
+	done := wire.ReleaseResult{Key: key.Public}
+	if published, err := j.isPublished(ctx, j.Release.ID); err != nil || published {
+		return done, err
+	}
+	// It deletes a draft that a notice has overtaken.
+	if _, err := j.refresh(ctx); err != nil {
+		return stale, err
+	}
+	var d draft
+	if err := j.read(ctx, j.Table.ID, kindDraft, &d); errors.Is(err, store.ErrNotFound) {
+		return stale, nil
+	} else if err != nil {
+		return stale, err
+	}
+	// The ledger first: an entry without a release is only too careful.
+	current, err := j.amendLedger(ctx, func(l *ledger.Ledger) bool {
+		isNext := len(l.Entries) == d.Earlier
+		if isNext {
+			l.Entries = append(l.Entries, d.Entry)
+		}
+		return isNext
+	})
+	if err != nil || !entered(current, d.Entry) {
+		return stale, err
+	}
+	if err := key.Sign(d.Files); err != nil {
+		return stale, err
+	}
+	cleared, err := j.gate().Publish(ctx, j.moveBy(j.Approver), policy.Publication{
+		Files: d.Files, Evidence: d.Evidence, Key: key.Public, Orderer: j.Actor, Approved: j.Digest, LeastK: j.k,
+	})
+	for i := 0; err == nil && i < len(cleared); i++ {
+		err = ignoreExisting(j.ring3.Write(ctx, cleared[i].Permit, cleared[i].Ref, cleared[i].Content))
+	}
+	return done, err
+}

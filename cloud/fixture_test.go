@@ -1,0 +1,182 @@
+package cloud
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"io"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/release/bundle"
+	"github.com/ringfence/ringfence/internal/release/table"
+	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/rings/store"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// A countingStore counts the objects that are opened.
+type countingStore struct {
+	store.Store
+	opened atomic.Int64
+}
+
+func (s *countingStore) Open(ctx context.Context, ref rings.Ref) (store.Object, error) {
+	s.opened.Add(1)
+	return s.Store.Open(ctx, ref)
+}
+
+type fixture struct {
+	*releaser
+	t        *testing.T
+	store    *countingStore
+	sequence atomic.Int64
+	audited  sync.Map
+}
+
+func newFixture(t *testing.T) *fixture { return fixtureOn(t, must(store.OpenFolder(t.TempDir()))) }
+
+func fixtureOn(t *testing.T, objects store.Store) *fixture {
+	self := audit.Source{Tenant: rings.NewID(), Device: rings.NewID()}
+	f := &fixture{t: t, store: &countingStore{Store: objects}}
+	f.releaser = &releaser{
+		self: self, k: 3, log: safelog.Discard(),
+		record: func(_ context.Context, _ rings.ID, event audit.Event) error {
+			f.audited.Store(event.Reason, true)
+			return nil
+		},
+		ring2: policy.Destination{Name: "two", Store: f.store, Keys: keyring.Generate(keyring.Root{Tenant: self.Tenant, Ring: rings.Features})},
+		ring3: policy.Destination{Name: "three", Store: f.store},
+	}
+	return f
+}
+
+// put writes a document as a workstation would, in the place of any with that id.
+func (f *fixture) put(id rings.ID, document any) rings.ID {
+	f.putRaw(id, must(record.Seal(f.ring2.Keys, f.inRing2(id), must(json.Marshal(document)))))
+	return id
+}
+
+func (f *fixture) putRaw(id rings.ID, object []byte) {
+	must(0, f.store.Delete(f.t.Context(), f.inRing2(id)))
+	must(0, f.store.Put(f.t.Context(), f.inRing2(id), int64(len(object)), bytes.NewReader(object)))
+}
+
+func recordOf(subject rings.ID, data *dicom.DataSet, noise float64) record.Record {
+	return record.Record{
+		Version: record.Version, Kind: record.KindRecord, Subject: subject,
+		Header: must(synthetic.Encode(data.Remove(tag.PixelData))), Measures: map[rings.Code]float64{"noise": noise},
+	}
+}
+
+// add writes a record for each of so many new patients, and returns their subjects.
+func (f *fixture) add(patients int, modality string) (subjects []rings.ID) {
+	for range patients {
+		n := int(f.sequence.Add(1))
+		subjects = append(subjects, rings.NewID())
+		f.put(rings.NewID(), recordOf(subjects[len(subjects)-1], synthetic.CT.Image(n, 1).SetText(tag.Modality, modality), 100+float64(n)))
+	}
+	return subjects
+}
+
+func (f *fixture) notify(n record.Notice) {
+	n.Version, n.Kind, n.Sequence = record.Version, record.KindNotice, f.sequence.Add(1)
+	f.put(rings.NewID(), n)
+}
+
+func user() policy.Actor { return policy.Actor{Kind: policy.ActorUser, ID: rings.NewID()} }
+
+func (f *fixture) job(releaseFile string) job {
+	return job{f.releaser, wire.ReleaseOrder{
+		Table: f.inRing2(rings.NewID()), Release: rings.Ref{Tenant: f.self.Tenant, Ring: rings.Public, ID: rings.NewID()},
+		Actor: user(), Approver: user(), Plan: []byte(releaseFile),
+	}}
+}
+
+// drafted returns a job that is ready to publish.
+func (f *fixture) drafted(releaseFile string) job {
+	f.t.Helper()
+	j := f.job(releaseFile)
+	result := must(j.draft(f.t.Context()))
+	if j.Digest = result.Digest; j.Digest == "" {
+		f.t.Fatalf("no draft: %+v", result)
+	}
+	return j
+}
+
+// release publishes, and returns the files once their signature is checked.
+func (f *fixture) release(releaseFile string) bundle.Files {
+	f.t.Helper()
+	j := f.drafted(releaseFile)
+	key, files := must(j.publish(f.t.Context())).Key, bundle.Files{}
+	described := must(bundle.Parse(f.public(j.Release.ID)))
+	for _, name := range bundle.Names {
+		files[name] = f.public(described.Object(name))
+	}
+	must(0, must(bundle.Open(files, key)).Match(files))
+	return files
+}
+
+func (f *fixture) public(id rings.ID) []byte {
+	object := must(f.store.Open(f.t.Context(), rings.Ref{Tenant: f.self.Tenant, Ring: rings.Public, ID: id}))
+	defer object.Close()
+	return must(io.ReadAll(io.NewSectionReader(object, 0, object.Size())))
+}
+
+func (f *fixture) publicObjects() (count int) {
+	for range f.store.List(f.t.Context(), f.self.Tenant, rings.Public) {
+		count++
+	}
+	return count
+}
+
+func (f *fixture) table(name string) *table.Table {
+	var tables wire.FeatureTables
+	must(0, f.read(f.t.Context(), must(f.job("").refreshTables(f.t.Context())), kindTables, &tables))
+	return tableIn(tables.Tables[name])
+}
+
+func tableIn(stored wire.FeatureTable) *table.Table {
+	return must(table.Read(bytes.NewReader(stored.Parquet), int64(len(stored.Parquet)), stored.Columns, ""))
+}
+
+func cells(t *table.Table, column string) (all []string) {
+	for row := range t.Len() {
+		all = append(all, t.Column(column).Cell(row))
+	}
+	return all
+}
+
+const (
+	cohortFile = `title = "Cohort"
+licence = "CC0-1.0"
+kind = "cohort"
+cohort = { table = "studies" }
+columns = [{ name = "age", role = "quasi" }, { name = "sex", role = "quasi" }, { name = "noise", role = "keep" }]
+`
+	aggregateFile = `title = "<script>alert(1)</script>"
+licence = "CC0-1.0"
+kind = "aggregate"
+cohort = { table = "studies" }
+columns = [{ name = "modality", role = "group" }, { name = "noise", role = "measure" }]
+tables = [{ name = "all", by = ["modality"], statistics = ["mean"] }]
+`
+)
+
+func rowsOf(files bundle.Files) int { return bytes.Count(files[bundle.CSV], []byte("\n")) - 1 }

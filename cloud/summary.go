@@ -1,0 +1,183 @@
+package cloud
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"maps"
+	"slices"
+
+	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/release"
+	"github.com/ringfence/ringfence/internal/release/aggregate"
+	"github.com/ringfence/ringfence/internal/release/ledger"
+	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/store"
+)
+
+// summaryTable is the Ring 2 document that a summary is made from: a row for each record.
+type summaryTable struct {
+	heading
+	Rows []policy.Observation `json:"rows"`
+	// Entered says that the summary went through the ledger.
+	Entered bool `json:"entered,omitempty"`
+}
+
+// summarise publishes the patients and the means of each modality. It needs no release file and no approval,
+// so it can say nothing else, and it answers to the same ledger.
+func (j job) summarise(ctx context.Context) (result wire.ReleaseResult, err error) {
+	if _, err := j.gate().Check(ctx, j.moveBy(j.Actor)); err != nil {
+		return result, err
+	}
+	if published, err := j.ring3.Store.Open(ctx, j.Release); err == nil {
+		defer published.Close()
+		err = json.NewDecoder(io.NewSectionReader(published, 0, published.Size())).Decode(&result.Table)
+		return result, err
+	} else if !errors.Is(err, store.ErrNotFound) {
+		return result, err
+	}
+	v, err := j.refresh(ctx)
+	if err != nil {
+		return result, err
+	}
+	var all, rows []policy.Observation
+	for _, r := range v.rows() {
+		if !r.Provisional && r.Modality != sensorModality {
+			all = append(all, policy.Observation{Subject: r.person, Group: r.Modality, Measures: r.Measures})
+		}
+	}
+	var overlapping []rings.Code
+	attempt := rings.NewID().String()
+	if _, err := j.amendLedger(ctx, func(l *ledger.Ledger) bool {
+		entry := ledger.Entry{Release: j.Release.ID, Fingerprint: attempt, K: j.k}
+		if entered(l, entry) {
+			return false
+		}
+		rows, overlapping = screen(v.notices.merged(l), all, j.k)
+		if entry.Layers = summaryLayers(l, rows, j.k); len(entry.Layers) > 0 {
+			l.Entries = append(l.Entries, entry)
+		}
+		return len(entry.Layers) > 0
+	}); err != nil {
+		return result, err
+	}
+	if len(overlapping) > 0 {
+		result, err = j.refuse(ctx, release.ErrOverlap)
+		if result.Withheld = overlapping; err != nil || len(summaryLayers(ledger.New(), rows, j.k)) == 0 {
+			return result, err
+		}
+	}
+	if err := ignoreExisting(j.write(ctx, j.Table.ID, summaryTable{headed(record.KindTable), rows, true})); err != nil {
+		return result, err
+	}
+	cleared, err := j.gate().Release(ctx, j.moveBy(j.Actor), rows, j.k)
+	result = wire.ReleaseResult{Table: cleared.Table, Withheld: append(cleared.Withheld, overlapping...)}
+	if refusal, ok := errors.AsType[*policy.Refusal](err); ok {
+		result.Reason = refusal.Reason
+		return result, nil
+	}
+	if err != nil {
+		return result, err
+	}
+	return result, ignoreExisting(j.ring3.Write(ctx, cleared.Permit, j.Release, cleared.Content))
+}
+
+// A figure is a group's count, which has no measure, or one of its means.
+type figure struct{ group, measure rings.Code }
+
+// samples gives each figure's people, and the values of each.
+type samples map[figure]map[rings.ID][]float64
+
+func samplesOf(rows []policy.Observation) samples {
+	all := samples{}
+	add := func(f figure, person rings.ID, value float64) {
+		if all[f] == nil {
+			all[f] = map[rings.ID][]float64{}
+		}
+		all[f][person] = append(all[f][person], value)
+	}
+	for _, row := range rows {
+		if !row.Subject.IsZero() {
+			add(figure{group: row.Group}, row.Subject, 0)
+			for measure, value := range row.Measures {
+				add(figure{row.Group, measure}, row.Subject, value)
+			}
+		}
+	}
+	return all
+}
+
+// measures lists them, after the empty one of the counts.
+func (all samples) measures() (measures []rings.Code) {
+	for f := range all {
+		measures = append(measures, f.measure)
+	}
+	slices.Sort(measures)
+	return slices.Compact(measures)
+}
+
+// layer returns one measure's figures of k people or more, and the group of each.
+func (all samples) layer(l *ledger.Ledger, measure rings.Code, k int) (layer ledger.Layer, groups []rings.Code) {
+	if layer.Counted = measure == ""; !layer.Counted {
+		layer.Columns = []string{sheet.Key(string(measure))}
+	}
+	for f, people := range all {
+		if f.measure == measure && len(people) >= k {
+			groups = append(groups, f.group)
+		}
+	}
+	slices.Sort(groups)
+	for _, group := range groups {
+		cell := ledger.Cell{Group: ledger.Digest(string(group)), Values: make([][]uint32, len(layer.Columns))}
+		for person, values := range all[figure{group, measure}] {
+			if cell.People = append(cell.People, token(l, person)); !layer.Counted {
+				cell.Values[0] = append(cell.Values[0], ledger.DigestNumber(meanOf(values)))
+			}
+		}
+		layer.Cells = append(layer.Cells, cell)
+	}
+	return layer, groups
+}
+
+func summaryLayers(l *ledger.Ledger, rows []policy.Observation, k int) (layers []ledger.Layer) {
+	all := samplesOf(rows)
+	for _, measure := range all.measures() {
+		if layer, groups := all.layer(l, measure, k); len(groups) > 0 {
+			layers = append(layers, layer)
+		}
+	}
+	return layers
+}
+
+// screen takes out of rows the figures that the ledger forbids or that one person dominates, and names the groups that went.
+func screen(l *ledger.Ledger, rows []policy.Observation, k int) (kept []policy.Observation, groupsGone []rings.Code) {
+	all, gone := samplesOf(rows), map[figure]bool{}
+	for f, people := range all {
+		var means []float64
+		for _, values := range people {
+			means = append(means, meanOf(values))
+		}
+		gone[f] = aggregate.LargestShare(means) > aggregate.MostOfAMean
+	}
+	for _, measure := range all.measures() {
+		maps.DeleteFunc(all, func(f figure, _ map[rings.ID][]float64) bool { return gone[f] || gone[figure{group: f.group}] })
+		layer, groups := all.layer(l, measure, k)
+		for i, withheld := range ledger.Screen(layer, k, l.Entries) {
+			if gone[figure{groups[i], measure}] = withheld; withheld && layer.Counted {
+				groupsGone = append(groupsGone, groups[i])
+			}
+		}
+	}
+	for _, row := range rows {
+		row.Measures = maps.Clone(row.Measures)
+		maps.DeleteFunc(row.Measures, func(measure rings.Code, _ float64) bool { return gone[figure{row.Group, measure}] })
+		if !gone[figure{group: row.Group}] {
+			kept = append(kept, row)
+		}
+	}
+	return kept, groupsGone
+}

@@ -1,0 +1,173 @@
+package main
+
+import (
+	"bytes"
+	"encoding/csv"
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/apiclient"
+	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// A publisher is a running demo, and the command line pointed at it.
+type publisher struct {
+	t *testing.T
+	contact
+	Catalog string `json:"catalog_url"`
+	Key     string `json:"release_key"`
+
+	dir, ringfence string
+}
+
+func servePublisher(t *testing.T) (*process, *publisher) {
+	p := &publisher{t: t, dir: t.TempDir(), ringfence: build(t, "ringfence")}
+	demo, _ := serveDemo(t, p.dir)
+	must(0, json.Unmarshal(must(os.ReadFile(filepath.Join(p.dir, "demo.json"))), p))
+	return demo, p
+}
+
+func (p *publisher) run(role rings.Code, exit int, args ...string) string {
+	p.t.Helper()
+	run := start(p.t, p.ringfence, []string{"RINGFENCE_URL=" + p.URL, "RINGFENCE_CA_FILE=" + p.CAFile, "RINGFENCE_TOKEN=" + p.Tokens[role]}, args...).wantExit(exit)
+	return run.stdout.String() + run.stderr.String()
+}
+
+// pull returns the folder of a release whose signature has been checked.
+func (p *publisher) pull(id string) string {
+	p.t.Helper()
+	folder := filepath.Join(p.t.TempDir(), "release")
+	p.run("", 0, "pull", "release", id, folder, "--from", p.Catalog, "--key", p.Key)
+	return folder
+}
+
+var idPattern = regexp.MustCompile(`[0-9a-f]{32}`)
+
+func readCSV(path string) [][]string {
+	return must(csv.NewReader(bytes.NewReader(must(os.ReadFile(path)))).ReadAll())
+}
+
+// wantSameRows reads a Parquet file with hyparquet.
+func wantSameRows(t *testing.T, parquet, csvFile string) {
+	t.Helper()
+	tool := filepath.Join("..", "..", "tools", "parquet-rows")
+	if _, err := os.Stat(filepath.Join(tool, "node_modules")); err != nil {
+		t.Skip("needs hyparquet: run npm install in tools/parquet-rows")
+	}
+	var rows [][]string
+	must(0, json.Unmarshal(must(exec.CommandContext(t.Context(), testenv.Program(t, "node"), filepath.Join(tool, "rows.mjs"), parquet).Output()), &rows))
+	if want := readCSV(csvFile); len(want) < 2 || !slices.EqualFunc(rows, want, slices.Equal) {
+		t.Errorf("the Parquet file has\n%q\nand the CSV file\n%q", rows, want)
+	}
+}
+
+// browse returns a page as Chromium has it after loading, and fails if the page's policy had to block anything.
+func browse(t *testing.T, url string) string {
+	t.Helper()
+	args := []string{
+		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update",
+		"--disable-sync", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--enable-logging=stderr",
+		"--user-data-dir=" + t.TempDir(), "--dump-dom", url,
+	}
+	if os.Geteuid() == 0 {
+		args = append(args, "--no-sandbox")
+	}
+	var logged strings.Builder
+	chromium := exec.CommandContext(t.Context(), testenv.Program(t, "chromium"), args...)
+	chromium.Stderr = &logged
+	page, err := chromium.Output()
+	if err != nil || strings.Contains(logged.String(), "Content Security Policy") {
+		t.Fatalf("%v\n%s", err, &logged)
+	}
+	return string(page)
+}
+
+const cohortRelease = `title = "Noise by age and sex"
+licence = "CC-BY-4.0"
+kind = "cohort"
+cohort = { table = "studies", where = { modality = ["ct", "mr"] } }
+columns = [{ name = "age", role = "quasi" }, { name = "sex", role = "quasi" }, { name = "modality", role = "quasi" }, { name = "noise", role = "keep" }]
+`
+
+func TestReleasesFromOrderToResearcher(t *testing.T) {
+	demo, p := servePublisher(t)
+	first := idPattern.FindString(p.run("", 0, "pull", "list", "--from", p.Catalog))
+
+	t.Run("the demo's opens in the catalog page", func(t *testing.T) {
+		page := browse(t, p.Catalog)
+		for _, part := range []string{"Image quality by modality", "<rect", `href="releases/` + first + `/data.parquet"`, p.Key} {
+			if !strings.Contains(page, part) {
+				t.Errorf("the catalog lacks %q", part)
+			}
+		}
+		if report := browse(t, p.Catalog+"releases/"+first+"/report.html"); !strings.Contains(report, "mean of noise") || strings.Contains(report, ">mg<") {
+			t.Errorf("the report is\n%s", report)
+		}
+	})
+	folder := p.pull(first)
+	t.Run("and in another Parquet reader", func(t *testing.T) {
+		wantSameRows(t, filepath.Join(folder, "data.parquet"), filepath.Join(folder, "data.csv"))
+	})
+
+	file, page := filepath.Join(t.TempDir(), "cohort.toml"), filepath.Join(t.TempDir(), "report.html")
+	must(0, os.WriteFile(file, []byte(cohortRelease), 0o600))
+	id := idPattern.FindString(p.run(wire.RoleAdmin, 0, "release", "order", file))
+	digest := regexp.MustCompile(`sha256:\w+`).FindString(p.run(wire.RoleAuditor, 0, "release", "preview", id))
+	for role, seesBefore := range map[rings.Code]bool{wire.RoleAuditor: true, wire.RoleAdmin: false} {
+		if p.run(role, 0, "release", "report", id, page); strings.Contains(string(must(os.ReadFile(page))), "age, before") != seesBefore {
+			t.Errorf("the %s has the wrong report", role)
+		}
+	}
+	p.run("", 1, "pull", "release", id, t.TempDir(), "--from", p.Catalog, "--key", p.Key)
+	p.run(wire.RoleAdmin, 1, "release", "approve", id, digest)
+	p.run(wire.RoleAuditor, 0, "release", "approve", id, digest)
+	if cohort := filepath.Join(p.pull(id), "data.csv"); len(readCSV(cohort)) != 1+28 || idPattern.Match(must(os.ReadFile(cohort))) {
+		t.Errorf("the cohort is %q", readCSV(cohort))
+	}
+	if again := p.run(wire.RoleAdmin, 1, "release", "order", file); !strings.Contains(again, "an earlier release says exactly the same") {
+		t.Errorf("ordered again: %s", again)
+	}
+	if listed := p.run(wire.RoleResearcher, 0, "release", "list"); strings.Count(listed, " published") != 2 {
+		t.Errorf("listed\n%s", listed)
+	}
+
+	// A bucket that anyone may read is a folder of files named by id.
+	bucket := httptest.NewServer(http.FileServer(http.Dir(filepath.Dir(objects(p.dir, rings.Public)[0]))))
+	defer bucket.Close()
+	p.run("", 0, "pull", "release", id, t.TempDir(), "--from", bucket.URL, "--bucket", "--key", p.Key)
+
+	tables := t.TempDir()
+	p.run(wire.RoleResearcher, 1, "pull", "table", "studies", filepath.Join(tables, "refused.csv"))
+	p.run(wire.RoleAdmin, 0, "pull", "table", "studies", filepath.Join(tables, "studies.csv"))
+	p.run(wire.RoleAdmin, 0, "pull", "table", "studies", filepath.Join(tables, "studies.parquet"))
+	if rows := readCSV(filepath.Join(tables, "studies.csv")); len(rows) != 1+31 || len(filesUnder(tables)) != 2 {
+		t.Errorf("%d rows of studies, in %d files", len(rows), len(filesUnder(tables)))
+	}
+	t.Run("a feature table in another Parquet reader", func(t *testing.T) {
+		wantSameRows(t, filepath.Join(tables, "studies.parquet"), filepath.Join(tables, "studies.csv"))
+	})
+
+	admin := p.as(t, wire.RoleAdmin)
+	log := string(must(admin.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil)))
+	for _, code := range []string{"release_order", "release_preview", "release_approve", "no_second_person", "table_read", "not_a_table_reader"} {
+		if !strings.Contains(log, `"`+code+`"`) {
+			t.Errorf("the audit log lacks %s", code)
+		}
+	}
+	if status := must(apiclient.JSON[wire.Status](t.Context(), admin, http.MethodGet, "/v1/status")); status.Ring3 != 2 {
+		t.Errorf("the status is %+v", status)
+	}
+	if demo.stop(); demo.stderr.String() != "" {
+		t.Errorf("it logged\n%s", demo.stderr.String())
+	}
+}

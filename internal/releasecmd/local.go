@@ -1,0 +1,183 @@
+// Package releasecmd is the commands "ringfence release" and "ringfence pull".
+package releasecmd
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/release"
+	"github.com/ringfence/ringfence/internal/release/bundle"
+	"github.com/ringfence/ringfence/internal/release/plan"
+	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/rings"
+)
+
+const (
+	cohortExample = "  ringfence release cohort visits.csv cohort.csv --quasi age,sex,zip --k 11 --subject mrn --sensitive diagnosis --l 3"
+	buildExample  = "  ringfence release build release.toml visits.csv out/ --key-file release.key --ledger ledger/"
+	ledgerHelp    = "a `folder` that remembers the releases, so that two cannot be played against each other"
+)
+
+var errFlags = fault.New("bad_flags", "--k must be at least 2, --l and --t need --sensitive, and --type and --hierarchy must name a column that is released", "")
+
+// Release returns the command and those below it.
+func Release() *cobra.Command {
+	command := &cobra.Command{
+		Use: "release", Short: "Make anonymous cohorts and aggregates, from a file or from Ring 2",
+		Example: cohortExample + "\n" + buildExample + "\n  ringfence release order release.toml",
+	}
+	command.AddCommand(cohortCommand(), buildCommand(), verifyCommand())
+	command.AddCommand(remoteCommands()...)
+	return command
+}
+
+type cohortFlags struct {
+	plan.Plan
+	quasi, keep, sensitive []string
+	l                      int
+	t                      float64
+	types, hierarchies     map[string]string
+}
+
+func cohortCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "cohort IN OUT --quasi COLUMNS", Short: "Make a CSV or Parquet file k-anonymous", Example: cohortExample, Args: cobra.ExactArgs(2),
+		Long: `Generalise the quasi columns until every row looks like those of at least k people.
+A cell becomes a value, [low, high], a|b|c, a hierarchy's label, or *. Columns that are not
+named are dropped, and the rows are shuffled. OUT is Parquet if its name ends in .parquet.`,
+	}
+	f, flags := &cohortFlags{Plan: plan.Plan{Title: "Cohort", Licence: "NOASSERTION", Kind: plan.Cohort}}, command.Flags()
+	flags.StringSliceVar(&f.quasi, "quasi", nil, "the `columns` that an outsider may know (required)")
+	flags.IntVar(&f.K, "k", plan.DefaultK, "the fewest people who may look alike")
+	flags.StringSliceVar(&f.keep, "keep", nil, "`columns` to pass on as they are")
+	flags.StringVar(&f.Cohort.Subject, "subject", "", "the `column` that identifies a person; without it each row is one")
+	flags.StringSliceVar(&f.sensitive, "sensitive", nil, "`columns` to pass on, that no class may give away")
+	flags.IntVar(&f.l, "l", 0, "the fewest sensitive values in a class (default 2, unless --t is given)")
+	flags.Float64Var(&f.t, "t", 0, "how far a class's sensitive values may be from the whole, between 0 and 1")
+	flags.StringToStringVar(&f.hierarchies, "hierarchy", nil, "`column=file`, in ARX's format")
+	flags.StringToStringVar(&f.types, "type", nil, "`column=type`: category, number, date, age, birth or zip")
+	flags.IntVar(&f.Cohort.MaxRows, "max-rows", 0, "keep only so many rows of each person")
+	flags.StringVar(&f.Cohort.Encoding, "encoding", "", "the character `set`, if it is not UTF-8, UTF-16 or Windows-1252")
+	flags.StringVar((*string)(&f.Cohort.DateOrder), "date-order", "", "dmy or mdy, the `order` of dates such as 01/02/2024")
+	ledger := flags.String("ledger", "", ledgerHelp)
+	report := flags.String("report", "", "write the approver's report to this HTML `file`")
+	_ = command.MarkFlagRequired("quasi") // fails only for a flag that does not exist
+	command.RunE = func(command *cobra.Command, args []string) error {
+		if err := f.finish(flags.Changed("l")); err != nil {
+			return cli.Usage(err)
+		}
+		if err := cmp.Or(checkOutput(args[1], args[0]), checkOutput(*report, args[0], args[1]), loadHierarchies(&f.Plan, "")); err != nil {
+			return err
+		}
+		return work{plan: f.Plan, input: args[0], ledger: *ledger, report: *report}.run(command, rings.NewID(), func(made *release.Release) (err error) {
+			content := made.CSV
+			if strings.EqualFold(filepath.Ext(args[1]), ".parquet") {
+				if content, err = made.Output.Parquet(); err != nil {
+					return err
+				}
+			}
+			return writeFile(args[1], content)
+		})
+	}
+	return command
+}
+
+func (f *cohortFlags) finish(hasL bool) error {
+	if !hasL && f.t == 0 && len(f.sensitive) > 0 {
+		f.l = 2
+	}
+	used := 0
+	add := func(names []string, column plan.Column) {
+		for _, name := range names {
+			column.Name = strings.TrimSpace(name)
+			column.Type, column.Hierarchy = f.types[column.Name], f.hierarchies[column.Name]
+			used += min(1, len(column.Type)) + min(1, len(column.Hierarchy))
+			f.Columns = append(f.Columns, column)
+		}
+	}
+	add(f.quasi, plan.Column{Role: plan.Quasi})
+	add(f.sensitive, plan.Column{Role: plan.Sensitive, L: f.l, T: f.t})
+	// A sensitive column is kept anyway, so it may be named for that too.
+	add(slices.DeleteFunc(f.keep, func(name string) bool {
+		_, err := sheet.Find(f.sensitive, name)
+		return err == nil
+	}), plan.Column{Role: plan.Keep})
+	if f.K < 2 || len(f.sensitive) == 0 && (hasL || f.t != 0) || used != len(f.types)+len(f.hierarchies) {
+		return errFlags
+	}
+	return f.Validate()
+}
+
+func buildCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "build RELEASE_FILE IN FOLDER --key-file FILE", Short: "Make the signed release that a release file describes, from a CSV or Parquet file",
+		Example: buildExample, Args: cobra.ExactArgs(3),
+	}
+	keyFile := command.Flags().String("key-file", "", "the signing key's `file`, which is made if it is not there (required)")
+	ledger := command.Flags().String("ledger", "", ledgerHelp)
+	report := command.Flags().String("report", "", "write the approver's report to this HTML `file`, outside FOLDER")
+	_ = command.MarkFlagRequired("key-file") // fails only for a flag that does not exist
+	command.RunE = func(command *cobra.Command, args []string) error {
+		p, err := loadPlan(args[0])
+		if err != nil {
+			return err
+		}
+		key, isNew, err := loadKey(*keyFile)
+		if err = cmp.Or(err, checkFolder(args[2], *report, *keyFile, *ledger), checkOutput(*report, args[0], args[1], *keyFile)); err != nil {
+			return err
+		}
+		id := rings.NewID()
+		err = work{plan: p, input: args[1], ledger: *ledger, report: *report}.run(command, id, func(made *release.Release) error {
+			files, err := made.Files(id)
+			if err == nil && isNew {
+				err = saveKey(*keyFile, key)
+			}
+			if err != nil {
+				return err
+			}
+			if err := key.Sign(files); err != nil {
+				return err
+			}
+			return writeFolder(args[2], files)
+		})
+		if err == nil {
+			fmt.Fprintf(command.OutOrStdout(), "signed with the key %s\n", key.Public)
+		}
+		return err
+	}
+	return command
+}
+
+func verifyCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "verify FOLDER --key KEY", Short: "Check a release's files against their signature, offline", Args: cobra.ExactArgs(1),
+		Example: "  ringfence release verify out/ --key 'ringfence-release+1a2b3c4d+AQ...'",
+	}
+	key := keyFlag(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		_, described, err := fetch(*key, func(name string, _ rings.ID) (io.ReadCloser, error) { return open(filepath.Join(args[0], name)) })
+		if err == nil {
+			printVerified(command, described)
+		}
+		return err
+	}
+	return command
+}
+
+func keyFlag(command *cobra.Command) *string {
+	key := command.Flags().String("key", "", "the publisher's public `key` (required)")
+	_ = command.MarkFlagRequired("key") // fails only for a flag that does not exist
+	return key
+}
+
+func printVerified(command *cobra.Command, p bundle.Package) {
+	fmt.Fprintf(command.OutOrStdout(), "verified: %q, %d rows, k = %d, release %s\n", p.Title, p.Ringfence.Rows, p.Ringfence.K, p.ID)
+}
