@@ -61,7 +61,7 @@ func TestVerifyNamesWhatWasDoneAndWhere(t *testing.T) {
 		want  error
 		where string
 	}{
-		"edited":              {with(280, strings.Replace(lines[280], "allowed", "refused", 1)), key, ErrAltered, "from line 258, to line 302"},
+		"edited":              {with(280, strings.Replace(lines[280], "allowed", "refused", 1)), key, ErrAltered, "first at line 281, from line 258, to line 302"},
 		"dropped":             {with(4, ""), key, ErrOrder, "line 5"},
 		"repeated":            {with(4, lines[4]+lines[4]), key, ErrOrder, "line 6"},
 		"reordered":           {slices.Concat(lines[1:2], lines[:1], lines[2:]), key, ErrOrder, "line 1"},
@@ -87,6 +87,8 @@ func TestAnEventWithFreeTextIsNotWellFormed(t *testing.T) {
 	}
 	for i, change := range []func(*Event){
 		func(e *Event) { e.Type = "DOE^J" }, func(e *Event) { e.Subtype = "DOE^J" }, func(e *Event) { e.Reason = "DOE^J" },
+		func(e *Event) { e.TargetKind = "DOE^J" }, func(e *Event) { e.Payload.Setting = "DOE^J" }, func(e *Event) { e.Payload.Key = "DOE^J" },
+		func(e *Event) { e.Payload.Role = "DOE^J" }, func(e *Event) { e.Payload.Method = "DOE^J" }, func(e *Event) { e.Payload.Modality = "DOE^J" },
 		func(e *Event) { e.Outcome = "DOE^J" }, func(e *Event) { e.Destination = "DOE^J" }, func(e *Event) { e.Actor.Kind = "DOE^J" },
 	} {
 		event := good

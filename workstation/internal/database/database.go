@@ -22,6 +22,10 @@ import (
 const pragmas = "_pragma=busy_timeout(10000)&_pragma=journal_mode(wal)&_pragma=synchronous(full)" +
 	"&_pragma=foreign_keys(on)&_pragma=temp_store(memory)&_pragma=secure_delete(on)"
 
+// Random ids scatter writes over an index. A cache of 64 MB keeps its pages at
+// hand, and a log of 64 MB lets many changes of a page reach the file as one.
+const writerPragmas = "&_txlock=immediate&_pragma=cache_size(-65536)&_pragma=wal_autocheckpoint(16384)"
+
 const readers = 8
 
 var (
@@ -49,8 +53,8 @@ func Open(ctx context.Context, path string, source fs.FS) (*DB, error) {
 		return nil, errDatabase.About(path).Because(err)
 	}
 	address := "file:" + (&url.URL{Path: path}).EscapedPath() + "?" + pragmas
-	db := &DB{}
-	if db.writer, err = sql.Open("sqlite", address+"&_txlock=immediate"); err != nil {
+	db := &DB{commits: commitQueue{turn: make(chan struct{}, 1)}}
+	if db.writer, err = sql.Open("sqlite", address+writerPragmas); err != nil {
 		return nil, explain(err)
 	}
 	db.writer.SetMaxOpenConns(1)
@@ -91,8 +95,8 @@ func (db *DB) migrate(ctx context.Context, source fs.FS) error {
 
 // Close closes the file.
 func (db *DB) Close() error {
-	db.commits.turn.Lock()
-	defer db.commits.turn.Unlock()
+	db.commits.turn <- struct{}{}
+	defer func() { <-db.commits.turn }()
 	db.session.close()
 	return errors.Join(db.reader.Close(), db.writer.Close())
 }

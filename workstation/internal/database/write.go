@@ -3,6 +3,7 @@ package database
 import (
 	"context"
 	"database/sql"
+	"runtime"
 	"sync"
 
 	"github.com/ringfence/ringfence/internal/fault"
@@ -28,12 +29,12 @@ func (t Tx) QueryRow(query string, args ...any) *sql.Row {
 type write struct {
 	change func(Tx) error
 	err    error
-	done   bool
+	done   chan struct{}
 }
 
 // In a commitQueue, whoever takes the turn commits everything that is waiting.
 type commitQueue struct {
-	turn    sync.Mutex
+	turn    chan struct{} // not a mutex: a write that is done must not wait out the next commit
 	mu      sync.Mutex
 	waiting []*write
 }
@@ -44,26 +45,40 @@ func (db *DB) Write(ctx context.Context, change func(Tx) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	own, queue := &write{change: change}, &db.commits
+	own, queue := &write{change: change, done: make(chan struct{})}, &db.commits
 	queue.mu.Lock()
 	queue.waiting = append(queue.waiting, own)
 	queue.mu.Unlock()
 
-	queue.turn.Lock()
-	defer queue.turn.Unlock()
-	if !own.done {
-		queue.mu.Lock()
-		batch := queue.waiting
-		queue.waiting = nil
-		queue.mu.Unlock()
-		err := db.commit(batch)
-		for _, w := range batch {
-			if w.done = true; w.err == nil {
-				w.err = err
-			}
-		}
+	select {
+	case <-own.done:
+	case queue.turn <- struct{}{}:
+		db.commitWaiting(own)
 	}
 	return explain(own.err)
+}
+
+// commitWaiting ends the turn that its caller took.
+func (db *DB) commitWaiting(own *write) {
+	queue := &db.commits
+	defer func() { <-queue.turn }()
+	select {
+	case <-own.done:
+		return
+	default:
+	}
+	runtime.Gosched() // writers that the last commit woke may be about to join
+	queue.mu.Lock()
+	batch := queue.waiting
+	queue.waiting = nil
+	queue.mu.Unlock()
+	err := db.commit(batch)
+	for _, w := range batch {
+		if w.err == nil {
+			w.err = err
+		}
+		close(w.done)
+	}
 }
 
 func (db *DB) commit(batch []*write) (err error) {
@@ -95,8 +110,8 @@ func (db *DB) commit(batch []*write) (err error) {
 // Checkpoint empties the write-ahead log, which keeps old copies of deleted
 // rows. If a reader holds on to it, later writes overwrite it instead.
 func (db *DB) Checkpoint(ctx context.Context) error {
-	db.commits.turn.Lock()
-	defer db.commits.turn.Unlock()
+	db.commits.turn <- struct{}{}
+	defer func() { <-db.commits.turn }()
 	_, err := db.session.conn.ExecContext(context.WithoutCancel(ctx), "PRAGMA wal_checkpoint(TRUNCATE)")
 	return explain(err)
 }
