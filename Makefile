@@ -42,6 +42,7 @@ bench: build ## measure what the manual reports; needs the packages of .ci/run
 	$(GO) run ./bench || status=1; \
 	bench/edge.sh speed || status=1; \
 	$(GO) test -p 1 -run '^$$' -bench 'DurableEvents|VerifyAMillion' -benchtime 1x ./internal/audit ./workstation/internal/trail || status=1; \
+	$(GO) run ./bench/release || status=1; \
 	$(GO) test -run '^$$' -bench Names -benchtime 1x -timeout 30m ./internal/burnin || status=1; \
 	exit $$status
 

@@ -131,9 +131,9 @@ func typed(raw *table.Column, declared plan.Column, decimalComma bool, order she
 	if err != nil {
 		return nil, err
 	}
-	needsNumbers := declared.Role == plan.Measure || len(declared.Bins) > 0
-	hasText := slices.ContainsFunc(column.Values, func(value string) bool { return value != "" })
-	if hasText && (needsNumbers && column.Kind != table.Number || (needsNumbers || declared.Role == plan.Time) && len(column.Numbers) == 0) {
+	wrongKind := (declared.Role == plan.Measure || len(declared.Bins) > 0) && column.Kind != table.Number
+	onlyWords := (declared.Role == plan.Measure || declared.Role == plan.Time) && len(column.Numbers) == 0
+	if (wrongKind || onlyWords) && slices.ContainsFunc(column.Values, func(value string) bool { return value != "" }) {
 		return nil, errNotOrdered.About(raw.Name)
 	}
 	return column, nil

@@ -117,22 +117,29 @@ func (b *builder) table(t plan.Table, rows []int32) (shown []int32) {
 			kept, shown = append(kept, groups[i]), append(shown, slices.Concat(groups[i].people...)...)
 		}
 	}
-	if len(kept) > 1 {
-		counts := slices.Clone(b.Rows[len(b.Rows)-len(kept):])
-		total := b.counted(Row{Table: t.Name, Statistic: Total}, b.byPerson(shown))
-		if b.publish(ledger.Layer{Counted: true}, []candidate{total})[0] && total.rows[0].Value > 0 {
-			for _, row := range counts {
-				row.Statistic, row.Value = Percent, math.Round(100*row.Value/total.rows[0].Value)
-				b.Rows = append(b.Rows, row)
-			}
-		}
-	}
+	b.addUp(slices.Clone(b.Rows[len(b.Rows)-len(kept):]))
 	for _, measure := range b.Plan.With(plan.Measure) {
 		if len(t.Of) == 0 || slices.Contains(t.Of, measure.Name) {
 			b.describe(t, measure, kept)
 		}
 	}
 	return shown
+}
+
+// addUp adds a total and percentages. They follow from the printed counts, so they tell nothing that those hide.
+func (b *builder) addUp(counts []Row) {
+	total := Row{Statistic: Total}
+	for _, row := range counts {
+		total.Table, total.Value, total.Figure.People = row.Table, total.Value+row.Value, total.Figure.People+row.Figure.People
+	}
+	if len(counts) < 2 || total.Value == 0 {
+		return
+	}
+	b.Rows = append(b.Rows, total)
+	for _, row := range counts {
+		row.Statistic, row.Value = Percent, math.Round(100*row.Value/total.Value)
+		b.Rows = append(b.Rows, row)
+	}
 }
 
 func (b *builder) groups(by []string, rows []int32) (groups []group) {

@@ -28,8 +28,8 @@ var (
 	errSmall    = fault.New("", "a class or a figure is about fewer than k people", "")
 	errAlike    = fault.New("", "a class has fewer than l sensitive values from different people", "")
 	errFar      = fault.New("", "a class's sensitive values are further than t from the whole", "")
-	errFigure   = fault.New("", "a count or a percentage is not rounded as declared, or a statistic is unknown", "")
-	errRest     = fault.New("", "a total less its parts leaves fewer than k people", "")
+	errFigure   = fault.New("", "a count is not rounded as declared, or a statistic is unknown", "")
+	errRest     = fault.New("", "a total, a percentage or a histogram gives away what is not shown", "")
 	errDominant = fault.New("", "one person makes up most of a figure", "")
 )
 

@@ -7,13 +7,13 @@ import (
 )
 
 // figures judges an aggregate, whose columns are table, the groups, statistic, measure, point and value.
+// A group's count comes before whatever follows from it.
 type figures struct {
 	Evidence
-	// wholes holds the counts and totals, and parts the sum of what each is shared out into.
-	wholes map[string]count
-	parts  map[part]int
-	// percents wait for their totals.
-	percents []percent
+	counts map[string]count
+	// totals is the sum of each table's printed counts, and binned the people in each histogram.
+	totals map[string]float64
+	binned map[histogram]int
 }
 
 type count struct {
@@ -21,15 +21,10 @@ type count struct {
 	printed float64
 }
 
-type part struct{ whole, measure string }
-
-type percent struct {
-	group, table string
-	printed      float64
-}
+type histogram struct{ group, measure string }
 
 func newFigures(e Evidence) *figures {
-	return &figures{Evidence: e, wholes: map[string]count{}, parts: map[part]int{}}
+	return &figures{Evidence: e, counts: map[string]count{}, totals: map[string]float64{}, binned: map[histogram]int{}}
 }
 
 func (f *figures) see(row int, cells []string) error {
@@ -37,58 +32,48 @@ func (f *figures) see(row int, cells []string) error {
 	if len(cells) <= trailing || f.Rounding < 1 {
 		return errShape
 	}
-	groups, rest := cells[:len(cells)-trailing], cells[len(cells)-trailing:]
-	table, group, statistic, measure := strings.Clone(groups[0]), strings.Join(groups, "\x00")+"\x00", rest[0], strings.Clone(rest[1])
+	groups, rest, figure := cells[:len(cells)-trailing], cells[len(cells)-trailing:], f.Figures[row]
+	table, group := groups[0], strings.Join(groups, "\x00")
 	value, err := strconv.ParseFloat(rest[3], 64)
-	figure := f.Figures[row]
 	if err != nil {
 		return errShape
 	}
 	if figure.People < f.K {
 		return errSmall
 	}
-	switch statistic {
+	step := float64(f.Rounding)
+	isRounded := math.Mod(value, step) == 0 && math.Abs(value-float64(figure.People)) <= step/2
+	switch rest[0] {
 	case "count":
-		f.wholes[group] = count{figure.People, value}
-		f.parts[part{whole: table}] += figure.People
-	case "total":
-		f.wholes[table] = count{figure.People, value}
+		f.counts[group] = count{figure.People, value}
+		f.totals[table] += value
+		return unless(isRounded, errFigure)
 	case "histogram":
-		f.parts[part{group, measure}] += figure.People
+		f.binned[histogram{group, rest[1]}] += figure.People
+		return unless(isRounded, errFigure)
+	case "total":
+		return unless(value == f.totals[table], errRest)
 	case "percent":
-		f.percents = append(f.percents, percent{group, table, value})
-		return nil
+		return unless(math.Abs(value-100*f.counts[group].printed/f.totals[table]) <= 0.5, errRest)
 	case "mean", "trend":
-		if !(figure.Largest <= 0.5) {
-			return errDominant
-		}
-		return nil
+		return unless(figure.Largest <= 0.5, errDominant)
 	case "quantile":
-		if min(figure.Below, figure.Above) < f.K {
-			return errSmall
-		}
+		return unless(min(figure.Below, figure.Above) >= f.K, errSmall)
+	}
+	return errFigure
+}
+
+func unless(holds bool, err error) error {
+	if holds {
 		return nil
-	default:
-		return errFigure
 	}
-	if step := float64(f.Rounding); math.Mod(value, step) != 0 || math.Abs(value-float64(figure.People)) > step/2 {
-		return errFigure
-	}
-	return nil
+	return err
 }
 
 func (f *figures) verdict() error {
-	for p, people := range f.parts {
-		whole, published := f.wholes[p.whole]
-		// The parts are more than the whole where people are in several.
-		if rest := max(whole.people-people, people-whole.people); published && rest > 0 && rest < f.K {
+	for h, people := range f.binned {
+		if rest := f.counts[h.group].people - people; rest != 0 && rest < f.K {
 			return errRest
-		}
-	}
-	for _, p := range f.percents {
-		// It must follow from the printed counts, and so tell nothing that they hide.
-		if !(math.Abs(p.printed-100*f.wholes[p.group].printed/f.wholes[p.table].printed) <= 0.5) {
-			return errFigure
 		}
 	}
 	return nil

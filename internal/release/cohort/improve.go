@@ -3,9 +3,9 @@ package cohort
 import "slices"
 
 const (
-	sweeps = 6
+	sweeps = 4
 	// partners is how many of the nearest classes an atom tries to trade with.
-	partners = 8
+	partners = 4
 )
 
 // A search lowers a block's loss, and keeps every class within the rules.

@@ -7,7 +7,7 @@ import (
 
 const (
 	// blockAtoms bounds the quadratic work.
-	blockAtoms = 3000
+	blockAtoms = 1500
 	// A cut leaves at least one part in leanestCut on each side, which bounds the depth.
 	leanestCut = 24
 )

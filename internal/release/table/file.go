@@ -60,8 +60,15 @@ func locate(header, names []string) (places []int, builders []*Builder, err erro
 
 // CSV returns the table as a file whose cells no spreadsheet runs.
 func (t *Table) CSV() []byte {
-	var file bytes.Buffer
-	w, cells := sheet.NewWriter(&file), t.Header()
+	// Growing by doubling would take three times the memory.
+	size := 0
+	for _, c := range t.Columns {
+		for _, code := range c.Codes {
+			size += len(c.Values[code]) + len(`"",`)
+		}
+	}
+	file := bytes.NewBuffer(make([]byte, 0, size))
+	w, cells := sheet.NewWriter(file), t.Header()
 	w.Write(cells...)
 	for row := range t.Len() {
 		for i, c := range t.Columns {

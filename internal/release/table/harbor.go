@@ -27,8 +27,8 @@ var (
 
 	years = regexp.MustCompile(`(?i)^0*(\d+)\s*(\+|y|yrs?|years?)$`)
 	band  = regexp.MustCompile(`\d+`)
-	// A spreadsheet drops up to two zeros from the front.
-	zipCode = regexp.MustCompile(`^(\d{3,5})(?:\.0|[- ]?\d{4})?$`)
+	// A spreadsheet drops the zeros from the front.
+	zipCode = regexp.MustCompile(`^(\d{1,5})(?:\.0)?$|^(\d{3,5})[- ]?\d{4}$`)
 )
 
 // AsAges returns the column as years, with all from 90 up as one range.
@@ -54,7 +54,7 @@ func (c *Column) AsAges(decimalComma bool) (*Column, error) {
 func (c *Column) asAgeBands() (*Column, error) {
 	for _, value := range c.Values {
 		for _, digits := range band.FindAllString(value, -1) {
-			if age, err := strconv.Atoi(digits); err != nil || age > pooledAge {
+			if age, err := strconv.Atoi(digits); err != nil || age > pooledAge || age == pooledAge && digits == value {
 				return nil, errAges.About(c.Name)
 			}
 		}
@@ -85,6 +85,10 @@ func (c *Column) AsBirths(order sheet.Order, today time.Time) (*Column, error) {
 // AsZIPCodes returns each code as the range of its first three digits.
 // A sparsely settled area, and what is no ZIP code, becomes [Any].
 func (c *Column) AsZIPCodes() *Column {
+	width := 3 // a column may hold the areas alone
+	if slices.ContainsFunc(c.Values, func(value string) bool { return len(value) > width && zipCode.MatchString(value) }) {
+		width = 5
+	}
 	return c.Recode(Number, func(code int) Value {
 		digits := zipCode.FindStringSubmatch(c.Values[code])
 		switch {
@@ -93,8 +97,9 @@ func (c *Column) AsZIPCodes() *Column {
 		case digits == nil:
 			return Value{Text: Any}
 		}
-		area := (strings.Repeat("0", 5-len(digits[1])) + digits[1])[:3]
-		if slices.Contains(sparseZIP3, area) {
+		zip := digits[1] + digits[2]
+		area := (strings.Repeat("0", width-len(zip)) + zip)[:3]
+		if area == "000" || slices.Contains(sparseZIP3, area) {
 			return Value{Text: Any}
 		}
 		number, _ := strconv.ParseFloat(area+"00", 64)

@@ -1,0 +1,94 @@
+package table
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/parquet-go/parquet-go"
+)
+
+func read(file []byte, names ...string) (*Table, error) {
+	return Read(bytes.NewReader(file), int64(len(file)), names, "")
+}
+
+func foreignFile() []byte {
+	type visit struct {
+		Tags  []string  `parquet:"tags,list"`
+		Name  *string   `parquet:"Full Name,optional,zstd"`
+		Day   int32     `parquet:"day,date"`
+		Seen  time.Time `parquet:"seen,timestamp(microsecond)"`
+		Cost  int64     `parquet:"cost,decimal(2:10)"`
+		Level float32   `parquet:"level"`
+		Alive bool      `parquet:"alive"`
+	}
+	var file bytes.Buffer
+	if err := parquet.Write(&file, []visit{
+		{[]string{"a"}, new("Zoë"), 19807, time.Date(1969, 12, 31, 23, 0, 0, 0, time.UTC), -1250, 0.1, true}, {Seen: time.Unix(0, 0)},
+	}); err != nil {
+		panic(err)
+	}
+	return file.Bytes()
+}
+
+func TestParquetReadsAsItsCSVWould(t *testing.T) {
+	file := foreignFile()
+	got, err := read(file, "alive", "full_name", "day", "seen", "cost", "level")
+	const want = "full_name,day,seen,cost,level,alive\nZoë,2024-03-25,1969-12-31,-12.50,0.1,true\n,1970-01-01,1970-01-01,0.00,0,false\n"
+	if err != nil || string(got.CSV()) != want {
+		t.Fatalf("%v, %+v", err, got)
+	}
+	if _, err := read(file, "tags"); !errors.Is(err, errNested) {
+		t.Errorf("a list gave %v", err)
+	}
+	if _, err := read(file[:len(file)-9], "day"); !errors.Is(err, errParquet) {
+		t.Errorf("a file cut short gave %v", err)
+	}
+}
+
+func TestTypesSurviveParquet(t *testing.T) {
+	written := New([]string{"z", "count", "level", "seen"}, [][]string{{"007", "-3", "1,5", "25.03.2024"}, {"", "", "", ""}, {"12", "4", "2", "1.4.2024"}})
+	var types []string
+	for i, column := range written.Columns {
+		written.Columns[i], _ = column.Infer(true, "")
+		types = append(types, written.Columns[i].Type())
+	}
+	file, _ := written.Parquet()
+	got, err := read(file, written.Header()...)
+	const want = "z,count,level,seen\n007,-3,1.5,2024-03-25\n,,,\n12,4,2,2024-04-01\n"
+	if err != nil || string(got.CSV()) != want || !slices.Equal(types, []string{"string", "integer", "number", "date"}) {
+		t.Errorf("%v, %v, %+v", types, err, got)
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	f.Add(foreignFile())
+	f.Add([]byte("day;cost\n1/2/2024;1,5\n"))
+	f.Fuzz(func(t *testing.T, file []byte) {
+		got, err := read(file, "day", "cost")
+		if err != nil {
+			return
+		}
+		for _, column := range got.Columns {
+			ages, _ := column.AsAges(false)
+			births, _ := column.AsBirths("", time.Now())
+			inferred, _ := column.Infer(true, "")
+			for _, typed := range []*Column{ages, births, inferred, column.AsZIPCodes()} {
+				if typed != nil && (len(typed.Codes) != got.Len() || !slices.IsSorted(typed.Numbers)) {
+					t.Fatalf("%+v became %+v", column, typed)
+				}
+			}
+		}
+	})
+}
+
+func TestZIPCodesBecomeAreas(t *testing.T) {
+	for _, zips := range [][]string{{"02138", "00501", "03601"}, {"2138", "501", "3601"}, {"02138-4321", "005011234", "none"}, {"21", "005", "036"}} {
+		areas := New([]string{"zip"}, [][]string{zips[:1], zips[1:2], zips[2:]}).Columns[0].AsZIPCodes()
+		if areas.Cell(0) != "[02100, 02199]" || areas.Cell(1) != "[00500, 00599]" || areas.Cell(2) != Any {
+			t.Errorf("%q became %q", zips, areas.Values)
+		}
+	}
+}
