@@ -1,0 +1,53 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/s3test"
+	"github.com/ringfence/ringfence/rings"
+)
+
+func TestAnInspectorFollowsTheLogThroughARestore(t *testing.T) {
+	t.Parallel()
+	c, s3 := newClinic(t), s3test.Start(t).Config
+	o, key := officer{t, build(t, "ringfence"), c.contact}, must(c.Access()).AuditKey
+	start := func() *process {
+		station := c.start(pki.RoleWorkstation)
+		station.awaitLog("workstation started")
+		return station
+	}
+	start().stop()
+	catalog := c.path("workstation", "data", "catalog.db")
+	backup := must(os.ReadFile(catalog))
+
+	c.set("WORKSTATION_AUDIT_ARCHIVE_S3_ENDPOINT="+s3.Endpoint, "WORKSTATION_AUDIT_ARCHIVE_S3_ACCESS_KEY_ID="+s3.AccessKeyID,
+		"WORKSTATION_AUDIT_ARCHIVE_S3_SECRET_KEY_FILE="+s3.SecretKeyFile, "WORKSTATION_AUDIT_CHECKPOINT_EVERY=100ms")
+	station, id := start(), rings.NewID().String()
+	o.expect(0, "audit.archive.s3.endpoint", "", "audit", "list", "--subtype", "setting_changed")
+	o.expect(0, "^$", fmt.Sprintf(`{"events": [{"id": %[1]q, "time": "2020-03-01T23:30:00Z", "type": "FormSigned", "actor_kind": "user", "actor": %[1]q,
+		"target_kind": "document", "target": %[1]q, "device": %[1]q, "represented_patient": %[1]q, "delegation_role": "guardian"}]}`, id), "audit", "report", "-")
+	o.expect(0, "^index,.*\n.*FormSigned.*guardian.*\n$", "", "audit", "export", "--format", "csv", "--from", "2020-03-01", "--until", "2020-03-01")
+	o.expect(0, `"resourceType":"AuditEvent"`, "", "audit", "export", "--format", "fhir", "--represented-patient", id, "--type", "formsigned")
+	kept := filepath.Join(t.TempDir(), "checkpoint")
+	must(0, os.WriteFile(kept, []byte(o.expect(0, "^ringfence/", "", "audit", "checkpoint")), 0o600))
+	station.stop()
+
+	must(0, os.WriteFile(catalog, backup, 0o600))
+	start()
+	o.expect(0, "FormSigned(.|\n)*audit_recovered", "", "audit", "list")
+	o.expect(0, "under object lock\nkey .*\n$", "", "audit", "status")
+	for _, from := range []string{"--archive=false", "--archive"} {
+		export := o.expect(0, "end of export", "", "audit", "export", from)
+		o.expect(0, "only grown", export, "audit", "verify", "-", "--key", key, "--checkpoint", kept)
+		line := 1 + strings.Count(export[:strings.Index(export, "guardian")], "\n")
+		o.expect(1, fmt.Sprintf("first at line %d,", line), strings.Replace(export, "guardian", "attorney", 1), "audit", "verify", "-", "--key", key)
+		if strings.Contains(export, s3.Endpoint) {
+			t.Error("the log holds a setting's value")
+		}
+	}
+}
