@@ -21,7 +21,7 @@ type KeysConfig struct {
 
 // defaultKeys names the files where ringfenced init puts them.
 func defaultKeys() KeysConfig {
-	return KeysConfig{CloudKeyringFile: "../cloud/keyring.json", CloudPassphraseFile: "../cloud/passphrase"}
+	return KeysConfig{CloudKeyringFile: "../cloud/keyring.json", CloudPassphraseFile: "../cloud/passphrase"} //nolint:gosec // A path.
 }
 
 // openKeys waits for as long as Vault is out of reach, or until ctx ends.

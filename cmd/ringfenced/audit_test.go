@@ -44,7 +44,8 @@ func TestAnInspectorFollowsTheLogThroughARestore(t *testing.T) {
 	for _, from := range []string{"--archive=false", "--archive"} {
 		export := o.expect(0, "end of export", "", "audit", "export", from)
 		o.expect(0, "only grown", export, "audit", "verify", "-", "--key", key, "--checkpoint", kept)
-		line := 1 + strings.Count(export[:strings.Index(export, "guardian")], "\n")
+		before, _, _ := strings.Cut(export, "guardian")
+		line := 1 + strings.Count(before, "\n")
 		o.expect(1, fmt.Sprintf("first at line %d,", line), strings.Replace(export, "guardian", "attorney", 1), "audit", "verify", "-", "--key", key)
 		if strings.Contains(export, s3.Endpoint) {
 			t.Error("the log holds a setting's value")

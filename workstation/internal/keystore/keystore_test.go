@@ -140,8 +140,10 @@ func TestARewrapPassesOverADamagedKey(t *testing.T) {
 		return err
 	}))
 	must(s.Create(ctx, rings.NewID()))
-	if behind := must(s.Behind(ctx, s.rotateAndRewrap(ctx))); behind != 1 {
-		t.Errorf("%d keys are behind", behind)
+	must(0, s.roots.Rotate(ctx, root))
+	latest := must(s.roots.Latest(ctx, root))
+	if changed, err := s.Rewrap(ctx, latest); changed != 1 || !errors.Is(err, errLeftBehind) || must(s.Behind(ctx, latest)) != 1 {
+		t.Errorf("%d keys were rewrapped: %v", changed, err)
 	}
 }
 

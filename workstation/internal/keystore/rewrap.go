@@ -3,7 +3,9 @@ package keystore
 import (
 	"context"
 	"errors"
+	"slices"
 
+	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -18,6 +20,9 @@ const (
 	behind = ` FROM patient_keys WHERE tenant = ?1 AND substr(wrapped, 1, length(?2)) != ?2`
 )
 
+var errLeftBehind = fault.New("keys_left_behind", "some keys are damaged, or wrapped by a keyring that the settings no longer name",
+	"restore keys.db, or name that keyring again")
+
 // Behind counts the keys that latest did not wrap.
 func (s *Store) Behind(ctx context.Context, latest keyring.Generation) (int64, error) {
 	return database.QueryOne(ctx, s.db, database.Column[int64], `SELECT count(*)`+behind, s.root.Tenant, latest.Prefix())
@@ -31,8 +36,9 @@ type rewrapping struct {
 func (r *rewrapping) fields() []any { return []any{&r.patient, &r.old} }
 
 // Rewrap brings the keys that are behind up to latest, and returns how many it
-// changed. It passes over damaged ones. Reads go on meanwhile.
+// changed. Keys that do not open are passed over, and reported at the end. Reads go on meanwhile.
 func (s *Store) Rewrap(ctx context.Context, latest keyring.Generation) (changed int64, err error) {
+	var unopened int64
 	for after := ""; ; {
 		page, err := database.Query(ctx, s.db, (*rewrapping).fields,
 			`SELECT patient, wrapped`+behind+` AND patient > ?3 ORDER BY patient LIMIT ?4`, s.root.Tenant, latest.Prefix(), after, rewrapsPerCommit)
@@ -47,12 +53,16 @@ func (s *Store) Rewrap(ctx context.Context, latest keyring.Generation) (changed 
 			return changed, err
 		}
 		changed, after = changed+count, page[len(page)-1].patient.String()
+		unopened += int64(len(slices.DeleteFunc(page, func(r rewrapping) bool { return r.fresh != nil })))
 	}
-	if changed == 0 {
-		return 0, nil
+	if changed > 0 {
+		// The write-ahead log still has them under the old generation.
+		err = s.db.Checkpoint(ctx)
 	}
-	// The write-ahead log still has them under the old generation.
-	return changed, s.db.Checkpoint(ctx)
+	if err == nil && unopened > 0 {
+		err = errLeftBehind.With("keys", unopened)
+	}
+	return changed, err
 }
 
 func (s *Store) rewrapPage(ctx context.Context, page []rewrapping) (changed int64, err error) {

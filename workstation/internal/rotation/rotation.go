@@ -26,15 +26,11 @@ const (
 	// Looking now and then notices a rotation that was made in Vault itself.
 	lookEvery  = 10 * time.Minute
 	firstRetry = time.Second
+	lastRetry  = time.Minute
 )
 
-var (
-	// ErrCloudKeyring reports a Ring 2 rotation that the cloud could not follow.
-	ErrCloudKeyring = fault.New("cloud_keyring", "cannot open the cloud's keyring, which must get the new Ring 2 generation too",
-		"set keys.cloud_keyring_file and keys.cloud_passphrase_file to that keyring, or to a copy that you then carry to each worker")
-	errLeftBehind = fault.New("keys_left_behind", "some keys are damaged, or wrapped by a keyring that the settings no longer name",
-		"restore keys.db, or name that keyring again")
-)
+var errCloudKeyring = fault.New("cloud_keyring", "cannot open the cloud's keyring, which must get the new Ring 2 generation too",
+	"set keys.cloud_keyring_file and keys.cloud_passphrase_file to that keyring, or to a copy that you then carry to each worker")
 
 // A Rotator is safe for concurrent use.
 type Rotator struct {
@@ -75,7 +71,10 @@ func (r *Rotator) Status(ctx context.Context, name rings.Code) (wire.RootKey, er
 	ofPatients, err := r.PatientKeys.Behind(ctx, latest)
 	ofSite, siteErr := sitekeys.Behind(r.SiteKeysFile, latest)
 	if status.Behind = ofPatients + ofSite; status.Behind > 0 {
-		status.Trouble = r.trouble.Load()
+		// A key may have been made under the old generation just as the last pass ended.
+		if status.Trouble = r.trouble.Load(); status.Trouble == nil {
+			r.Wake.Ring()
+		}
 	}
 	return status, errors.Join(err, siteErr)
 }
@@ -86,6 +85,7 @@ func (r *Rotator) Rotate(ctx context.Context, actor policy.Actor, name rings.Cod
 		return err
 	}
 	ctx = context.WithoutCancel(ctx)
+	r.trouble.Store(nil)
 	defer r.Wake.Ring()
 	if err := r.rotate(ctx, Root(r.Site.Tenant, name)); err != nil {
 		// The rotation's error is the one that the caller can act on.
@@ -105,7 +105,7 @@ func (r *Rotator) rotate(ctx context.Context, root keyring.Root) error {
 	}
 	cloud, err := keyring.Open(r.Cloud)
 	if err != nil {
-		return ErrCloudKeyring.Because(err)
+		return errCloudKeyring.Because(err)
 	}
 	return r.Roots.Rotate(ctx, root, cloud)
 }
@@ -125,7 +125,7 @@ func (r *Rotator) Run(ctx context.Context) error {
 			retry = firstRetry
 		} else if ctx.Err() == nil {
 			r.Log.Warn("cannot finish rewrapping keys; will try again", safelog.Err(err))
-			pause, retry = retry, min(2*retry, lookEvery)
+			pause, retry = retry, min(2*retry, lastRetry)
 		}
 		if !r.Wake.Wait(ctx, pause) {
 			return nil
@@ -151,17 +151,5 @@ func (r *Rotator) rewrap(ctx context.Context) error {
 		event.Payload.Count = changed
 		err = errors.Join(err, r.Catalog.Record(context.WithoutCancel(ctx), event))
 	}
-	if err = errors.Join(err, siteErr); err != nil {
-		return err
-	}
-	left, err := r.PatientKeys.Behind(ctx, latest)
-	if err != nil || left == 0 {
-		return err
-	}
-	if ofPatients > 0 {
-		// They may have been made, or the root rotated again, during this pass.
-		r.Wake.Ring()
-		return nil
-	}
-	return errLeftBehind.With("keys", left)
+	return errors.Join(err, siteErr)
 }
