@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/internal/stores"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/api"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
 	"github.com/ringfence/ringfence/workstation/internal/retention"
@@ -43,6 +44,8 @@ type Config struct {
 	Intake struct {
 		Listen string `toml:"listen"`
 	} `toml:"intake"`
+
+	Access access.Config `toml:"access"`
 
 	Devices struct {
 		CertificateLife time.Duration `toml:"certificate_life"`
@@ -86,7 +89,7 @@ type Ready struct {
 func DefaultConfig() Config {
 	var cfg Config
 	cfg.Audit, cfg.Keys, cfg.Releases = defaultAudit(), defaultKeys(), defaultReleases()
-	cfg.Retention = retention.Default()
+	cfg.Retention, cfg.Access = retention.Default(), access.Default()
 	cfg.Gate.Profile = "safe-harbor"
 	cfg.AuthorityKeyFile = "ca-key.sealed"
 	cfg.Devices.CertificateLife = 365 * 24 * time.Hour

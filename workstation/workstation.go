@@ -142,11 +142,11 @@ func (s *station) assemble(ctx context.Context) error {
 	}
 	s.api = &api.Server{
 		Site: site, Catalog: registry.Catalog, Devices: board, Intake: s.intake, Signer: signer, Keeper: s.keeper,
-		Privacy: s.privacy, Accounts: s.cfg.API.Accounts, Pending: pending, Log: s.log,
+		Privacy: s.privacy, Library: s.privacy.Rights.Library, Pending: pending, Log: s.log,
 	}
 	s.registrations = append(s.registrations, s.keeper.Register)
 	// The audit log first: after a restore, it catches up before anything is added to it.
-	for _, step := range []func(context.Context) error{s.assembleAudit, s.assemblePrivacy, s.assembleKeys, s.assembleReleases, board.Load} {
+	for _, step := range []func(context.Context) error{s.assembleAudit, s.assemblePrivacy, s.assembleAccess, s.assembleKeys, s.assembleReleases, board.Load} {
 		if err := step(ctx); err != nil {
 			return err
 		}

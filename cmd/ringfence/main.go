@@ -4,6 +4,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/ringfence/ringfence/internal/accountcmd"
 	"github.com/ringfence/ringfence/internal/auditcmd"
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/deidcmd"
@@ -22,7 +23,7 @@ func main() {
   ringfence profile show research`,
 	}
 	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), keycmd.Command(), devicecmd.Device(), devicecmd.Capture())
-	root.AddCommand(privacycmd.Commands()...)
+	root.AddCommand(append(privacycmd.Commands(), accountcmd.Commands()...)...)
 	root.AddCommand(releasecmd.Release(), releasecmd.Pull())
 	cli.Main(root)
 }

@@ -75,7 +75,9 @@ type Payload struct {
 	// Key is the root key that was rotated, or rewrapped to.
 	Key rings.Code `json:"key,omitempty"`
 
-	// Emitter is the account through which another system reported the event, and Received is when.
+	// Correlation is the API request that the event was part of.
+	Correlation rings.ID `json:"correlation,omitzero"`
+	// Emitter is the client that acted for the actor, or through which another system reported the event; Received is when.
 	Emitter  rings.ID  `json:"emitter,omitzero"`
 	Received time.Time `json:"received_at,omitzero"`
 }

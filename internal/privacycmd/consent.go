@@ -13,56 +13,57 @@ import (
 
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/remote"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
 
 func consentCommand() *cobra.Command {
-	g := newGroup("consent", "Publish consent texts, and record what patients have said", `  ringfence consent publish cloud_storage cloud-storage.txt
+	g := remote.NewCommands("consent", "Publish consent texts, and record what patients have said", `  ringfence consent publish cloud_storage cloud-storage.txt
   ringfence consent record PATIENT cloud_storage granted --expires 2030-12-31
   ringfence consent import consents.csv --date-order dmy`)
-	g.add("types", "List the types of consent, and the versions of their texts", 0, listTypes)
-	g.add("text TYPE VERSION", "Print one version of a text", 0, printText)
-	g.add("show PATIENT", "Show what holds now, and every answer given", 1, showConsents)
-	g.add("end-delegation ID", "Stop a guardian or a carer answering for a patient", 1, func(c call) error {
-		return c.say(c.do(http.MethodDelete, "/v1/delegations/"+c.ids[0].String(), nil, nil), "Ended.")
+	g.Add("types", "List the types of consent, and the versions of their texts", 0, listTypes)
+	g.Add("text TYPE VERSION", "Print one version of a text", 0, printText)
+	g.Add("show PATIENT", "Show what holds now, and every answer given", 1, showConsents)
+	g.Add("end-delegation ID", "Stop a guardian or a carer answering for a patient", 1, func(c remote.Call) error {
+		return c.Say(c.Do(http.MethodDelete, "/v1/delegations/"+c.IDs[0].String(), nil, nil), "Ended.")
 	})
-	g.addDefine()
-	g.addPublish()
-	g.addRecord()
-	g.addDelegate()
-	g.addImport("consents", "patient_id, type, status and date, and if need be issuer, name, birth_date,\nexpires, text_version and guardian")
+	addDefine(g)
+	addPublish(g)
+	addRecord(g)
+	addDelegate(g)
+	addImport(g, "consents", "patient_id, type, status and date, and if need be issuer, name, birth_date,\nexpires, text_version and guardian")
 	return g.Command
 }
 
-func listTypes(c call) error {
+func listTypes(c remote.Call) error {
 	var types []wire.ConsentType
-	if err := c.do(http.MethodGet, "/v1/consent-types", nil, &types); err != nil {
+	if err := c.Do(http.MethodGet, "/v1/consent-types", nil, &types); err != nil {
 		return err
 	}
-	t := c.table("TYPE", "NAME", "TEXTS", "RETIRED", "LEGAL BASIS")
+	t := c.Table("TYPE", "NAME", "TEXTS", "RETIRED", "LEGAL BASIS")
 	for _, one := range types {
 		var versions []string
 		for _, text := range one.Texts {
 			versions = append(versions, fmt.Sprintf("%d (%s, %s)", text.Version, text.Locale, text.Published.Format(time.DateOnly)))
 		}
-		t.row(one.Code, one.Name, cmp.Or(strings.Join(versions, ", "), "none yet"), one.Retired, one.LegalBasis)
+		t.Row(one.Code, one.Name, cmp.Or(strings.Join(versions, ", "), "none yet"), one.Retired, one.LegalBasis)
 	}
 	return t.Flush()
 }
 
 var errNoText = fault.New("consent_text_missing", "there is no such text", "see 'ringfence consent types'")
 
-func printText(c call) error {
+func printText(c remote.Call) error {
 	var types []wire.ConsentType
-	err := c.do(http.MethodGet, "/v1/consent-types", nil, &types)
+	err := c.Do(http.MethodGet, "/v1/consent-types", nil, &types)
 	for _, one := range types {
 		for _, text := range one.Texts {
-			if string(one.Code) == c.args[0] && strconv.FormatInt(text.Version, 10) == c.args[1] {
-				t := c.table()
+			if string(one.Code) == c.Words[0] && strconv.FormatInt(text.Version, 10) == c.Words[1] {
+				t := c.Table()
 				for line := range strings.Lines(text.Body) {
-					t.row(strings.TrimSuffix(line, "\n"))
+					t.Row(strings.TrimSuffix(line, "\n"))
 				}
 				return t.Flush()
 			}
@@ -71,68 +72,68 @@ func printText(c call) error {
 	return cmp.Or[error](err, errNoText)
 }
 
-func (t table) consents(states []wire.ConsentState) {
-	t.row("CONSENT", "NOW", "THROUGH")
+func consentRows(t remote.Table, states []wire.ConsentState) {
+	t.Row("CONSENT", "NOW", "THROUGH")
 	for _, state := range states {
-		t.row(state.Type, state.Status, lastDay(state.Expires))
+		t.Row(state.Type, state.Status, lastDay(state.Expires))
 	}
 }
 
-func showConsents(c call) error {
+func showConsents(c remote.Call) error {
 	var consents wire.Consents
-	if err := c.do(http.MethodGet, patientPath(c.ids[0], "/consents"), nil, &consents); err != nil {
+	if err := c.Do(http.MethodGet, patientPath(c.IDs[0], "/consents"), nil, &consents); err != nil {
 		return err
 	}
-	t := c.table()
-	t.consents(consents.Current)
-	t.row()
-	t.row("GIVEN (UTC)", "TYPE", "ANSWER", "TEXT", "THROUGH", "RECORD", "BY DELEGATION")
+	t := c.Table()
+	consentRows(t, consents.Current)
+	t.Row()
+	t.Row("GIVEN (UTC)", "TYPE", "ANSWER", "TEXT", "THROUGH", "RECORD", "BY DELEGATION")
 	for _, r := range consents.History {
-		t.row(r.Given, r.Type, r.Status, r.TextVersion, lastDay(r.Expires), r.ID, r.Delegation)
+		t.Row(r.Given, r.Type, r.Status, r.TextVersion, lastDay(r.Expires), r.ID, r.Delegation)
 	}
 	return t.Flush()
 }
 
-func (g group) addDefine() {
+func addDefine(g remote.Commands) {
 	var settings wire.ConsentTypeSettings
-	command := g.add("define TYPE", "Add a type of consent, or change or retire one", 0, func(c call) error {
-		code, err := parseCode(c.args[0])
+	command := g.Add("define TYPE", "Add a type of consent, or change or retire one", 0, func(c remote.Call) error {
+		code, err := parseCode(c.Words[0])
 		if err != nil {
 			return err
 		}
-		return c.say(c.do(http.MethodPut, "/v1/consent-types/"+string(code), settings, nil), "Saved.")
+		return c.Say(c.Do(http.MethodPut, "/v1/consent-types/"+string(code), settings, nil), "Saved.")
 	})
 	command.Flags().StringVar(&settings.Name, "name", "", "what patients know it as (required)")
 	command.Flags().StringVar(&settings.LegalBasis, "legal-basis", "", "the law that it rests on")
 	command.Flags().BoolVar(&settings.Retired, "retired", false, "take no new grant")
-	require(command, "name")
+	remote.Require(command, "name")
 }
 
-func (g group) addPublish() {
+func addPublish(g remote.Commands) {
 	var wording wire.ConsentWording
-	command := g.add("publish TYPE FILE", "Publish the next version of a type's text; it can never be changed", 0, func(c call) error {
-		code, err := parseCode(c.args[0])
+	command := g.Add("publish TYPE FILE", "Publish the next version of a type's text; it can never be changed", 0, func(c remote.Call) error {
+		code, err := parseCode(c.Words[0])
 		if err == nil {
-			wording.Body, err = c.readText(c.args[1], wire.MaxWordingBytes)
+			wording.Body, err = readText(c, c.Words[1], wire.MaxWordingBytes)
 		}
 		var text wire.ConsentText
 		if err == nil {
-			err = c.do(http.MethodPost, "/v1/consent-types/"+string(code)+"/texts", wording, &text)
+			err = c.Do(http.MethodPost, "/v1/consent-types/"+string(code)+"/texts", wording, &text)
 		}
-		return c.say(err, "This is version %d of %s.", text.Version, code)
+		return c.Say(err, "This is version %d of %s.", text.Version, code)
 	})
 	command.Flags().StringVar(&wording.Locale, "locale", "en", "the text's language")
 }
 
 var errAnswer = fault.New("unknown_status", "the answer is granted, denied or withdrawn", "")
 
-func (g group) addRecord() {
+func addRecord(g remote.Commands) {
 	var answer wire.ConsentAnswer
-	command := g.add("record PATIENT TYPE granted|denied|withdrawn", "Record a patient's answer on one type", 1, func(c call) (err error) {
-		if answer.Type, err = parseCode(c.args[1]); err != nil {
+	command := g.Add("record PATIENT TYPE granted|denied|withdrawn", "Record a patient's answer on one type", 1, func(c remote.Call) (err error) {
+		if answer.Type, err = parseCode(c.Words[1]); err != nil {
 			return err
 		}
-		answer.Status, _ = parseCode(c.args[2])
+		answer.Status, _ = parseCode(c.Words[2])
 		if !slices.Contains([]rings.Code{policy.ConsentGranted, policy.ConsentDenied, policy.ConsentWithdrawn}, answer.Status) {
 			return cli.Usage(errAnswer)
 		}
@@ -140,25 +141,25 @@ func (g group) addRecord() {
 			answer.Given = answer.GivenOn(answer.Given)
 		}
 		var record wire.ConsentRecord
-		err = c.do(http.MethodPost, patientPath(c.ids[0], "/consents"), answer, &record)
-		return c.say(err, "Recorded as %s.", record.ID)
+		err = c.Do(http.MethodPost, patientPath(c.IDs[0], "/consents"), answer, &record)
+		return c.Say(err, "Recorded as %s.", record.ID)
 	})
 	command.Flags().Var(dateFlag{into: &answer.Given}, "date", "the day of the answer (default now)")
 	command.Flags().Var(dateFlag{&answer.Expires, true}, "expires", "the last day of a grant")
 	command.Flags().Int64Var(&answer.TextVersion, "text-version", 0, "the text that the patient saw (default the latest)")
-	command.Flags().Var(textFlag{&answer.Delegation}, "delegation", "the `id` of the guardian's delegation, if they answered")
+	command.Flags().Var(remote.TextFlag{TextUnmarshaler: &answer.Delegation}, "delegation", "the `id` of the guardian's delegation, if they answered")
 }
 
-func (g group) addDelegate() {
+func addDelegate(g remote.Commands) {
 	delegate := wire.Delegate{Role: "guardian"}
-	command := g.add("delegate PATIENT", "Let a guardian or a carer answer for a patient; their name is read from standard input", 1, func(c call) error {
-		name, err := c.readText("-", 1024)
+	command := g.Add("delegate PATIENT", "Let a guardian or a carer answer for a patient; their name is read from standard input", 1, func(c remote.Call) error {
+		name, err := readText(c, "-", 1024)
 		var made wire.Delegation
 		if delegate.Name = strings.TrimSpace(name); err == nil {
-			err = c.do(http.MethodPost, patientPath(c.ids[0], "/delegations"), delegate, &made)
+			err = c.Do(http.MethodPost, patientPath(c.IDs[0], "/delegations"), delegate, &made)
 		}
-		return c.say(err, "%s", made.ID)
+		return c.Say(err, "%s", made.ID)
 	})
-	command.Flags().Var(textFlag{&delegate.Role}, "role", "guardian or authorised_carer (default guardian)")
+	command.Flags().Var(remote.TextFlag{TextUnmarshaler: &delegate.Role}, "role", "guardian or authorised_carer (default guardian)")
 	command.Flags().Var(dateFlag{&delegate.Until, true}, "until", "their last day; their grants end with it")
 }

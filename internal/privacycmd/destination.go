@@ -11,22 +11,23 @@ import (
 
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/remote"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 )
 
 func destinationCommand() *cobra.Command {
-	g := newGroup("destination", "Keep the register of destinations and their agreements", `  ringfence destination list
+	g := remote.NewCommands("destination", "Keep the register of destinations and their agreements", `  ringfence destination list
   ringfence destination add-baa archive --recipient "Example Storage" --region us-east-1 \
       --scope ring1_archive --from 2030-01-01 --until 2032-12-31`)
-	g.add("list", "List the destinations, their agreements and what they lack", 0, listDestinations)
-	g.add("end-baa ID", "End an agreement now; moves that rest on it stop", 1, func(c call) error {
-		return c.say(c.do(http.MethodDelete, "/v1/agreements/"+c.ids[0].String(), nil, nil), "Ended.")
+	g.Add("list", "List the destinations, their agreements and what they lack", 0, listDestinations)
+	g.Add("end-baa ID", "End an agreement now; moves that rest on it stop", 1, func(c remote.Call) error {
+		return c.Say(c.Do(http.MethodDelete, "/v1/agreements/"+c.IDs[0].String(), nil, nil), "Ended.")
 	})
 	var terms wire.AgreementTerms
 	var scopes []string
-	command := g.add("add-baa DESTINATION", "Register a business associate agreement; what waits for it then moves", 0, func(c call) error {
-		name, err := parseCode(c.args[0])
+	command := g.Add("add-baa DESTINATION", "Register a business associate agreement; what waits for it then moves", 0, func(c remote.Call) error {
+		name, err := parseCode(c.Words[0])
 		if err != nil {
 			return err
 		}
@@ -38,8 +39,8 @@ func destinationCommand() *cobra.Command {
 			terms.Scopes = append(terms.Scopes, scope)
 		}
 		var agreement wire.Agreement
-		err = c.do(http.MethodPost, "/v1/destinations/"+string(name)+"/agreements", terms, &agreement)
-		return c.say(err, "Registered as %s.", agreement.ID)
+		err = c.Do(http.MethodPost, "/v1/destinations/"+string(name)+"/agreements", terms, &agreement)
+		return c.Say(err, "Registered as %s.", agreement.ID)
 	})
 	flags := command.Flags()
 	flags.StringVar(&terms.Recipient, "recipient", "", "the organisation that runs it (required)")
@@ -49,97 +50,97 @@ func destinationCommand() *cobra.Command {
 	flags.StringSliceVar(&scopes, "scope", nil, "what it covers: ring1_archive, ring2 or both (required)")
 	flags.Var(dateFlag{into: &terms.From}, "from", "its first day (required)")
 	flags.Var(dateFlag{&terms.Until, true}, "until", "its last day (required)")
-	require(command, "recipient", "region", "scope", "from", "until")
+	remote.Require(command, "recipient", "region", "scope", "from", "until")
 	return g.Command
 }
 
 var errScope = fault.New("bad_scope", "--scope is ring1_archive, ring2 or both", "")
 
-func listDestinations(c call) error {
+func listDestinations(c remote.Call) error {
 	var list []wire.Destination
-	if err := c.do(http.MethodGet, "/v1/destinations", nil, &list); err != nil {
+	if err := c.Do(http.MethodGet, "/v1/destinations", nil, &list); err != nil {
 		return err
 	}
-	t := c.table("DESTINATION", "WHERE", "REGION", "NEEDS SCOPE", "LACKS")
+	t := c.Table("DESTINATION", "WHERE", "REGION", "NEEDS SCOPE", "LACKS")
 	for _, d := range list {
-		t.row(d.Name, d.Location, d.Region, d.Scope, d.Lacks)
+		t.Row(d.Name, d.Location, d.Region, d.Scope, d.Lacks)
 	}
-	t.row()
-	t.row("AGREEMENT", "DESTINATION", "RECIPIENT", "REGION", "SCOPES", "FROM", "THROUGH", "ENDED (UTC)")
+	t.Row()
+	t.Row("AGREEMENT", "DESTINATION", "RECIPIENT", "REGION", "SCOPES", "FROM", "THROUGH", "ENDED (UTC)")
 	for _, d := range list {
 		for _, a := range d.Agreements {
-			t.row(a.ID, d.Name, a.Recipient, a.Region, strings.Trim(fmt.Sprint(a.Scopes), "[]"), a.From.Format(time.DateOnly), lastDay(a.Until), a.Ended)
+			t.Row(a.ID, d.Name, a.Recipient, a.Region, strings.Trim(fmt.Sprint(a.Scopes), "[]"), a.From.Format(time.DateOnly), lastDay(a.Until), a.Ended)
 		}
 	}
 	return t.Flush()
 }
 
 func archiveCommand() *cobra.Command {
-	g := newGroup("archive", "Send sealed captures through the export gate, and bring them back", `  ringfence archive send --patient ID
+	g := remote.NewCommands("archive", "Send sealed captures through the export gate, and bring them back", `  ringfence archive send --patient ID
   ringfence archive status
   ringfence archive restore CAPTURE...`)
-	g.add("status", "Count the copies, and say why some wait", 0, func(c call) error {
+	g.Add("status", "Count the copies, and say why some wait", 0, func(c remote.Call) error {
 		var status wire.Exports
-		if err := c.do(http.MethodGet, "/v1/exports", nil, &status); err != nil {
+		if err := c.Do(http.MethodGet, "/v1/exports", nil, &status); err != nil {
 			return err
 		}
-		t := c.table("stored", status.Stored)
-		t.row("pending", status.Pending)
-		t.waits("waiting", status.Waiting)
+		t := c.Table("stored", status.Stored)
+		t.Row("pending", status.Pending)
+		waitRows(t, "waiting", status.Waiting)
 		return t.Flush()
 	})
 	order := wire.ExportOrder{Destination: "archive"}
 	selecting := func(use, short, path, done string, request any) *cobra.Command {
-		command := g.add(use, short, math.MaxInt, func(c call) error {
+		command := g.Add(use, short, math.MaxInt, func(c remote.Call) error {
 			var count wire.CaptureCount
-			order.Captures = c.ids
-			err := c.do(http.MethodPost, path, request, &count)
-			return c.say(err, done, count.Captures)
+			order.Captures = c.IDs
+			err := c.Do(http.MethodPost, path, request, &count)
+			return c.Say(err, done, count.Captures)
 		})
 		command.Args = cobra.MaximumNArgs(wire.MaxAssigned)
-		command.Flags().Var(textFlag{&order.Patient}, "patient", "every capture of the patient with this `id`")
+		command.Flags().Var(remote.TextFlag{TextUnmarshaler: &order.Patient}, "patient", "every capture of the patient with this `id`")
 		return command
 	}
 	selecting("restore [CAPTURE...]", "Bring captures back to the workstation", "/v1/restores", "Captures restored: %d.", &order.Selection)
 	selecting("send [CAPTURE...]", "Send copies now; the local ones stay until they are due", "/v1/exports",
 		"Captures sent to the gate: %d. 'ringfence archive status' follows them.", &order).
-		Flags().Var(textFlag{&order.Destination}, "to", "the destination's `name` (default archive)")
+		Flags().Var(remote.TextFlag{TextUnmarshaler: &order.Destination}, "to", "the destination's `name` (default archive)")
 	return g.Command
 }
 
-func (t table) waits(label string, waits []wire.Wait) {
+func waitRows(t remote.Table, label string, waits []wire.Wait) {
 	for _, wait := range waits {
-		t.row(label, wait.Captures, string(wait.Destination)+": "+wait.Reason.Why+" ["+string(wait.Reason.Code)+"]")
-		t.row("", "", "next: "+wait.Reason.Next)
+		t.Row(label, wait.Captures, string(wait.Destination)+": "+wait.Reason.Why+" ["+string(wait.Reason.Code)+"]")
+		t.Row("", "", "next: "+wait.Reason.Next)
 	}
 }
 
 func explainCommand() *cobra.Command {
-	g := newGroup("explain CAPTURE", "Say where a capture is, and what each gate decided", "  ringfence explain CAPTURE")
-	g.Args, g.RunE = cobra.ExactArgs(1), g.runner(1, explain)
+	g := remote.NewCommands("explain CAPTURE", "Say where a capture is, and what each gate decided", "  ringfence explain CAPTURE")
+	g.Args, g.RunE = cobra.ExactArgs(1), g.Runner(1, explain)
 	return g.Command
 }
 
-func explain(c call) error {
+func explain(c remote.Call) error {
 	var journey wire.Journey
-	if err := c.do(http.MethodGet, "/v1/captures/"+c.ids[0].String()+"/journey", nil, &journey); err != nil {
+	if err := c.Do(http.MethodGet, "/v1/captures/"+c.IDs[0].String()+"/journey", nil, &journey); err != nil {
 		return err
 	}
-	t := c.table()
+	t := c.Table()
 	if len(journey.Places) == 0 {
-		t.row("The capture is nowhere: it was a duplicate, or has been erased or destroyed.")
+		t.Row("The capture is nowhere: it was a duplicate, or has been erased or destroyed.")
 	} else {
-		t.row("Patient " + journey.Patient.String())
-		t.row()
-		t.row("RING", "PLACE", "STATE", "WHY")
+		t.Row("Patient " + journey.Patient.String())
+		t.Row()
+		t.Row("RING", "PLACE", "STATE", "WHY")
 	}
 	for _, place := range journey.Places {
-		if t.row(int(place.Ring), place.Place, place.State, place.Reason); place.Reason != nil {
-			t.row("", "", "", "next: "+place.Reason.Next)
+		if t.Row(int(place.Ring), place.Place, place.State, place.Reason); place.Reason != nil {
+			t.Row("", "", "", "next: "+place.Reason.Next)
 		}
 	}
-	t.row()
-	t.row("TIME (UTC)", "GATE OR ACTION", "TO", "OUTCOME", "BY", "GROUNDS")
+	t.Row()
+	t.Row("TIME (UTC)", "GATE OR ACTION", "TO", "OUTCOME", "BY", "GROUNDS")
 	for _, step := range journey.Steps {
 		var grounds any = step.Reason
 		if step.Reason == nil && !step.Agreement.IsZero() {
@@ -151,7 +152,7 @@ func explain(c call) error {
 		if step.Actor.Kind == policy.ActorUser {
 			by += " " + step.Actor.ID.String()
 		}
-		t.row(step.Time, step.What, step.Destination, step.Outcome, by, grounds)
+		t.Row(step.Time, step.What, step.Destination, step.Outcome, by, grounds)
 	}
 	return t.Flush()
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/remote"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -22,22 +23,22 @@ var (
 	errCertificate = fault.New("not_a_certificate", "that is a signed statement, but not an erasure certificate", "")
 )
 
-func (g group) addErase() {
+func addErase(g remote.Commands) {
 	var order wire.ErasureOrder
 	var sure bool
-	command := g.add("erase ID", "Destroy a patient's keys and data, and print the signed certificate", 1, func(c call) error {
+	command := g.Add("erase ID", "Destroy a patient's keys and data, and print the signed certificate", 1, func(c remote.Call) error {
 		if !sure {
 			return cli.Usage(errUnconfirmed)
 		}
-		return c.printCertificate(http.MethodPost, patientPath(c.ids[0], "/erasure"), order)
+		return printCertificate(c, http.MethodPost, patientPath(c.IDs[0], "/erasure"), order)
 	})
 	command.Flags().BoolVar(&sure, "yes", false, "do it")
 	command.Flags().BoolVar(&order.KeepRing2, "keep-ring2", false, "leave the de-identified records; they are in no later release either way")
 }
 
-func (c call) printCertificate(method, path string, request any) error {
+func printCertificate(c remote.Call, method, path string, request any) error {
 	var erasure wire.Erasure
-	if err := c.do(method, path, request, &erasure); err != nil {
+	if err := c.Do(method, path, request, &erasure); err != nil {
 		return err
 	}
 	if erasure.Certificate == "" {
@@ -48,25 +49,25 @@ func (c call) printCertificate(method, path string, request any) error {
 }
 
 func erasureCommand() *cobra.Command {
-	g := newGroup("erasure", "List erasures, and check their certificates", `  ringfence erasure certificate ID > certificate.txt
+	g := remote.NewCommands("erasure", "List erasures, and check their certificates", `  ringfence erasure certificate ID > certificate.txt
   ringfence erasure verify certificate.txt --key AUDIT_KEY`)
-	g.add("list", "List the ledger of erasures", 0, func(c call) error {
+	g.Add("list", "List the ledger of erasures", 0, func(c remote.Call) error {
 		var list []wire.Erasure
-		if err := c.do(http.MethodGet, "/v1/erasures", nil, &list); err != nil {
+		if err := c.Do(http.MethodGet, "/v1/erasures", nil, &list); err != nil {
 			return err
 		}
-		t := c.table("ERASURE", "ORDERED (UTC)", "PATIENT", "CAPTURES", "CERTIFIED")
+		t := c.Table("ERASURE", "ORDERED (UTC)", "PATIENT", "CAPTURES", "CERTIFIED")
 		for _, one := range list {
-			t.row(one.ID, one.Ordered, one.Patients[0], one.Captures, one.Certificate != "")
+			t.Row(one.ID, one.Ordered, one.Patients[0], one.Captures, one.Certificate != "")
 		}
 		return t.Flush()
 	})
-	g.add("certificate ID", "Print an erasure's certificate", 1, func(c call) error {
-		return c.printCertificate(http.MethodGet, "/v1/erasures/"+c.ids[0].String(), nil)
+	g.Add("certificate ID", "Print an erasure's certificate", 1, func(c remote.Call) error {
+		return printCertificate(c, http.MethodGet, "/v1/erasures/"+c.IDs[0].String(), nil)
 	})
 	var key string
-	verify := g.add("verify FILE", "Check a certificate, offline, against the site's public audit key", 0, func(c call) error {
-		signed, err := c.readText(c.args[0], 1<<20)
+	verify := g.Add("verify FILE", "Check a certificate, offline, against the site's public audit key", 0, func(c remote.Call) error {
+		signed, err := readText(c, c.Words[0], 1<<20)
 		if err != nil {
 			return err
 		}
@@ -77,9 +78,9 @@ func erasureCommand() *cobra.Command {
 		if err == nil && !strings.HasPrefix(text, wire.ErasureHeading) {
 			return errCertificate
 		}
-		return c.say(err, "verified:\n%s", text)
+		return c.Say(err, "verified:\n%s", text)
 	})
 	verify.Flags().StringVar(&key, "key", "", "the site's public audit `key` (required)")
-	require(verify, "key")
+	remote.Require(verify, "key")
 	return g.Command
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/ringfence/ringfence/internal/apiclient"
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/remote"
 	"github.com/ringfence/ringfence/internal/sheet"
 	"github.com/ringfence/ringfence/internal/wire"
 )
@@ -21,14 +22,14 @@ const maxImportBytes = 32 << 20
 
 var errOrder = fault.New("bad_date_order", "--date-order is dmy or mdy", "")
 
-func (g group) addImport(what, columns string) {
+func addImport(g remote.Commands, what, columns string) {
 	var dryRun bool
 	var order, encoding string
-	command := g.add("import FILE.csv", "Import "+what+" from a spreadsheet; if a row is wrong, nothing is stored", 0, func(c call) error {
+	command := g.Add("import FILE.csv", "Import "+what+" from a spreadsheet; if a row is wrong, nothing is stored", 0, func(c remote.Call) error {
 		if order = strings.ToLower(order); !slices.Contains([]string{"", "dmy", "mdy"}, order) {
 			return cli.Usage(errOrder)
 		}
-		file, err := c.readFile(c.args[0], maxImportBytes)
+		file, err := readFile(c, c.Words[0], maxImportBytes)
 		if err != nil {
 			return err
 		}
@@ -38,10 +39,10 @@ func (g group) addImport(what, columns string) {
 		query := url.Values{"dry_run": {strconv.FormatBool(dryRun)}, "date_order": {order}, "encoding": {encoding}}
 		var report wire.ImportReport
 		body := apiclient.Body{ContentType: "text/csv", Content: bytes.NewReader(file)}
-		if err := c.do(http.MethodPost, "/v1/imports/"+what+"?"+query.Encode(), body, &report); err != nil {
+		if err := c.Do(http.MethodPost, "/v1/imports/"+what+"?"+query.Encode(), body, &report); err != nil {
 			return err
 		}
-		return c.tellImport(report)
+		return tellImport(c, report)
 	})
 	command.Long = command.Short + ".\nThe columns are " + columns + ".\nThe same file again changes nothing."
 	command.Flags().BoolVar(&dryRun, "dry-run", false, "say what would happen, and store nothing")
@@ -49,7 +50,7 @@ func (g group) addImport(what, columns string) {
 	command.Flags().StringVar(&encoding, "encoding", "", "the character `set`, if not UTF-8, UTF-16 or Windows-1252")
 }
 
-func (c call) tellImport(report wire.ImportReport) error {
+func tellImport(c remote.Call, report wire.ImportReport) error {
 	for _, column := range report.Ignored {
 		fmt.Fprintf(c.ErrOrStderr(), "ringfence: column %d has a name that is not known, and is not read\n", column)
 	}
@@ -67,12 +68,12 @@ func (c call) tellImport(report wire.ImportReport) error {
 		fmt.Fprintln(c.ErrOrStderr(), "ringfence: nothing was stored")
 		return cli.ErrReported
 	}
-	t := c.table("rows", report.Rows)
+	t := c.Table("rows", report.Rows)
 	for _, outcome := range slices.Sorted(maps.Keys(report.Outcomes)) {
-		t.row(strings.ReplaceAll(string(outcome), "_", " "), report.Outcomes[outcome])
+		t.Row(strings.ReplaceAll(string(outcome), "_", " "), report.Outcomes[outcome])
 	}
 	if report.DryRun {
-		t.row("This was a dry run: nothing was stored.")
+		t.Row("This was a dry run: nothing was stored.")
 	}
 	return t.Flush()
 }

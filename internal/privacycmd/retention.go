@@ -13,33 +13,33 @@ import (
 )
 
 func retentionCommand() *cobra.Command {
-	g := newGroup("retention", "Show and apply the rules on how long data stays where", `  ringfence retention show
+	g := remote.NewCommands("retention", "Show and apply the rules on how long data stays where", `  ringfence retention show
   ringfence retention run --dry-run --as-of 2031-01-01`)
-	g.add("show", "Show the rules, and when they are next applied", 0, func(c call) error {
+	g.Add("show", "Show the rules, and when they are next applied", 0, func(c remote.Call) error {
 		var rules wire.Retention
-		if err := c.do(http.MethodGet, "/v1/retention", nil, &rules); err != nil {
+		if err := c.Do(http.MethodGet, "/v1/retention", nil, &rules); err != nil {
 			return err
 		}
-		t := c.table("days on the workstation", rules.LocalDays)
-		t.row("then to", rules.Archive)
-		t.row("days in Ring 2", rules.Ring2Days)
-		t.row("schedule (UTC)", rules.Schedule)
-		t.row("next run (UTC)", rules.NextRun)
+		t := c.Table("days on the workstation", rules.LocalDays)
+		t.Row("then to", rules.Archive)
+		t.Row("days in Ring 2", rules.Ring2Days)
+		t.Row("schedule (UTC)", rules.Schedule)
+		t.Row("next run (UTC)", rules.NextRun)
 		return t.Flush()
 	})
 	var order wire.RetentionOrder
-	command := g.add("run", "Apply the rules now", 0, func(c call) error {
+	command := g.Add("run", "Apply the rules now", 0, func(c remote.Call) error {
 		var report wire.RetentionReport
-		if err := c.do(http.MethodPost, "/v1/retention/runs", order, &report); err != nil {
+		if err := c.Do(http.MethodPost, "/v1/retention/runs", order, &report); err != nil {
 			return err
 		}
-		t := c.table("to the archive", report.ToArchive)
-		t.row("recalled from the archive", report.Recalled)
-		t.row("expired in Ring 2", report.Ring2Expired)
-		t.row("kept by a legal hold", report.OnHold)
-		t.waits("due, but staying", report.Flagged)
+		t := c.Table("to the archive", report.ToArchive)
+		t.Row("recalled from the archive", report.Recalled)
+		t.Row("expired in Ring 2", report.Ring2Expired)
+		t.Row("kept by a legal hold", report.OnHold)
+		waitRows(t, "due, but staying", report.Flagged)
 		if report.DryRun {
-			t.row("This was a dry run: nothing was moved or deleted.")
+			t.Row("This was a dry run: nothing was moved or deleted.")
 		}
 		if err := t.Flush(); err != nil || report.Failed == 0 {
 			return err
@@ -54,42 +54,42 @@ func retentionCommand() *cobra.Command {
 var errUnfinished = fault.New("retention_unfinished", "a store failed, so some work is left for the next run", "the workstation's log has the cause")
 
 func holdCommand() *cobra.Command {
-	g := newGroup("hold", "Place and release legal holds, which block deletion and erasure", `  ringfence hold place PATIENT    # then type what it is for, and Ctrl-D
+	g := remote.NewCommands("hold", "Place and release legal holds, which block deletion and erasure", `  ringfence hold place PATIENT    # then type what it is for, and Ctrl-D
   ringfence hold release ID`)
-	g.add("list", "List the holds", 0, func(c call) error {
+	g.Add("list", "List the holds", 0, func(c remote.Call) error {
 		var holds []wire.Hold
-		if err := c.do(http.MethodGet, "/v1/holds", nil, &holds); err != nil {
+		if err := c.Do(http.MethodGet, "/v1/holds", nil, &holds); err != nil {
 			return err
 		}
-		t := c.table("HOLD", "ON", "PLACED (UTC)", "RELEASED (UTC)", "FOR")
+		t := c.Table("HOLD", "ON", "PLACED (UTC)", "RELEASED (UTC)", "FOR")
 		for _, hold := range holds {
 			on := "everything"
 			if !hold.Target.IsZero() {
 				on = hold.Target.String()
 			}
-			t.row(hold.ID, on, hold.Placed, hold.Released, hold.Reference)
+			t.Row(hold.ID, on, hold.Placed, hold.Released, hold.Reference)
 		}
 		return t.Flush()
 	})
-	g.add("place PATIENT|CAPTURE|everything", "Place a hold; what it is for is read from standard input", 0, func(c call) (err error) {
+	g.Add("place PATIENT|CAPTURE|everything", "Place a hold; what it is for is read from standard input", 0, func(c remote.Call) (err error) {
 		var order wire.HoldOrder
-		if c.args[0] != "everything" {
-			if order.Target, err = remote.ParseID(c.args[0]); err != nil {
+		if c.Words[0] != "everything" {
+			if order.Target, err = remote.ParseID(c.Words[0]); err != nil {
 				return err
 			}
 		}
-		reference, err := c.readText("-", 2000)
+		reference, err := readText(c, "-", 2000)
 		if order.Reference = strings.TrimSpace(reference); err == nil && order.Reference == "" {
 			err = cli.Usage(errNoReference)
 		}
 		var hold wire.Hold
 		if err == nil {
-			err = c.do(http.MethodPost, "/v1/holds", order, &hold)
+			err = c.Do(http.MethodPost, "/v1/holds", order, &hold)
 		}
-		return c.say(err, "%s", hold.ID)
+		return c.Say(err, "%s", hold.ID)
 	})
-	g.add("release ID", "Release a hold", 1, func(c call) error {
-		return c.say(c.do(http.MethodDelete, "/v1/holds/"+c.ids[0].String(), nil, nil), "Released.")
+	g.Add("release ID", "Release a hold", 1, func(c remote.Call) error {
+		return c.Say(c.Do(http.MethodDelete, "/v1/holds/"+c.IDs[0].String(), nil, nil), "Released.")
 	})
 	return g.Command
 }

@@ -26,13 +26,17 @@ RINGFENCE_CA_FILE. The account's token is read from RINGFENCE_TOKEN.`
 
 var (
 	errUnnamed = fault.New("no_workstation", "the workstation's authority or the account's token is not given",
-		"set RINGFENCE_CA_FILE to the site's ca.pem, and RINGFENCE_TOKEN to a token from its access.json")
+		"set RINGFENCE_CA_FILE to the site's ca.pem, and RINGFENCE_TOKEN to what 'ringfence login' prints or a token from access.json")
 	errURL = fault.New("api_url", "the API's address is not an https URL", "give something like https://workstation.example:8443")
 	errID  = fault.New("bad_id", "an id is 32 hexadecimal digits", "copy it from the list")
 )
 
 // A Workstation is where a command calls.
-type Workstation struct{ url, caFile string }
+type Workstation struct {
+	url, caFile string
+	// SignedOut has calls go without a token, as signing in does.
+	SignedOut bool
+}
 
 // For gives command, and those below it, the flags that name a workstation.
 func For(command *cobra.Command) *Workstation {
@@ -60,7 +64,10 @@ func (w *Workstation) Address() (*url.URL, error) {
 // Client returns a client for many calls. Pass its errors through [Report].
 func (w *Workstation) Client() (*apiclient.Client, error) {
 	caFile, token := cmp.Or(w.caFile, os.Getenv("RINGFENCE_CA_FILE")), strings.TrimSpace(os.Getenv("RINGFENCE_TOKEN"))
-	if caFile == "" || token == "" {
+	if w.SignedOut {
+		token = ""
+	}
+	if caFile == "" || token == "" && !w.SignedOut {
 		return nil, cli.Usage(errUnnamed)
 	}
 	address, err := w.Address()
@@ -98,6 +105,9 @@ func (w *Workstation) Call(command *cobra.Command, method, path string, request,
 func Report(command *cobra.Command, err error) error {
 	if refusal, ok := errors.AsType[*apiclient.Refusal](err); ok && refusal.Detail != "" {
 		fmt.Fprintf(command.ErrOrStderr(), "ringfence: %s\nringfence: hint: %s\n", refusal.Detail, refusal.Next)
+		for _, violation := range refusal.Violations {
+			fmt.Fprintf(command.ErrOrStderr(), "ringfence: %s: %s\n", violation.Location, violation.Rule)
+		}
 		return cli.ErrReported
 	}
 	return err

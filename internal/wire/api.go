@@ -54,6 +54,7 @@ type Stop struct {
 type Capture struct {
 	ID     rings.ID   `json:"id"`
 	Device rings.ID   `json:"device"`
+	Study  rings.ID   `json:"study,omitzero" required:"false"`
 	State  rings.Code `json:"state" enum:"pending,ring2,held,refused"`
 	Reason *Reason    `json:"reason,omitempty"`
 
@@ -115,4 +116,13 @@ type Problem struct {
 	Code   rings.Code `json:"code"`
 	Detail string     `json:"detail"`
 	Next   string     `json:"next"`
+
+	Correlation rings.ID    `json:"correlation_id,omitzero" required:"false"`
+	Violations  []Violation `json:"violations,omitempty"`
+}
+
+// A Violation is one way in which a request does not fit its route.
+type Violation struct {
+	Location string `json:"location"`
+	Rule     string `json:"rule"`
 }

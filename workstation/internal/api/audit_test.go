@@ -3,6 +3,7 @@ package api
 import (
 	"encoding/csv"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"net/http"
 	"slices"
@@ -65,14 +66,15 @@ func TestEveryTypeCanBeReportedOnceAndFound(t *testing.T) {
 			"session": id, "approved_by": id, "expires_at": time.Now(), "zone": id, "modality": "audio", "meeting": id, "profile": id,
 		}}))
 	}
+	after := int64(len(f.Audit()) + 20)
 	for range 2 {
 		if status, body := f.report(events...); status != http.StatusNoContent {
 			t.Fatal(body)
 		}
 	}
 	first := f.search("limit=20&delegation_role=guardian")
-	rest := f.search("first=20&represented_patient=" + id.String())
-	if len(first.Entries) != 20 || first.Next != 20 || len(rest.Entries) != 10 || rest.Next != 0 || first.Entries[0].Event.Payload.Emitter.IsZero() {
+	rest := f.search(fmt.Sprintf("first=%d&represented_patient=%s", after, id))
+	if len(first.Entries) != 20 || first.Next != after || len(rest.Entries) != 10 || rest.Next != 0 || first.Entries[0].Event.Payload.Emitter.IsZero() {
 		t.Errorf("pages of %d and %d events", len(first.Entries), len(rest.Entries))
 	}
 }
@@ -120,7 +122,7 @@ func TestAReportHasNoRoomForTextAndIsStoredWholeOrNot(t *testing.T) {
 		}
 	}
 	batch := slices.Repeat([]reported{sampleReport(reported{"type": "doe"})}, 101)
-	if status, body := f.report(batch...); status != 422 || !strings.Contains(body, "bad_request") || len(f.Audit()) > 0 {
+	if status, body := f.report(batch...); status != 422 || !strings.Contains(body, "bad_request") || len(f.Audit()) > len(f.server.Access.Accounts()) {
 		t.Errorf("101 events gave %d, and %d were stored", status, len(f.Audit()))
 	}
 	for sent := 0; ; sent += 100 {

@@ -12,7 +12,6 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
-	"github.com/ringfence/ringfence/workstation/internal/rights"
 )
 
 var errNotOnRequest = fault.New("not_on_request", "this move is allowed, but only the pipeline makes it",
@@ -69,7 +68,7 @@ func (s *Server) listCaptures(ctx context.Context, query *captureQuery) (*reply[
 	}
 	captures := make([]wire.Capture, len(rows))
 	for i, row := range rows {
-		captures[i] = rights.CaptureOf(row)
+		captures[i] = row.Shown(gate.Explain)
 	}
 	return &reply[[]wire.Capture]{captures}, nil
 }

@@ -3,12 +3,13 @@ package api
 import (
 	"context"
 	"net/http"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/imports"
 )
 
@@ -20,7 +21,7 @@ type coded[Body any] struct {
 
 func (s *Server) addConsentRoutes(operations huma.API) {
 	answer(s, operations, route(http.MethodGet, "/v1/consent-types", "list-consent-types",
-		"List the types of consent, each with every version of its text", staff), func(ctx context.Context, _ *nothing) ([]wire.ConsentType, error) {
+		"List the types of consent, each with every version of its text", orPatient(staff)), func(ctx context.Context, _ *nothing) ([]wire.ConsentType, error) {
 		return s.Privacy.Consent.Types(ctx)
 	})
 	perform(s, operations, route(http.MethodPut, "/v1/consent-types/{code}", "save-consent-type",
@@ -32,9 +33,15 @@ func (s *Server) addConsentRoutes(operations huma.API) {
 		return s.Privacy.Consent.Publish(ctx, actorOf(ctx), in.Code, in.Body)
 	})
 	answer(s, operations, route(http.MethodGet, "/v1/patients/{id}/consents", "list-consents",
-		"Get what holds now of each type, and every answer that a patient has given", staff), s.listConsents)
+		"Get what holds now of each type, and every answer that a patient has given", orPatient(staff)), s.listConsents)
 	answer(s, operations, route(http.MethodPost, "/v1/patients/{id}/consents", "record-consent",
-		"Record a patient's answer on one type", custodians), func(ctx context.Context, in *postedTo[wire.ConsentAnswer]) (wire.ConsentRecord, error) {
+		"Record a patient's answer on one type", orPatient(custodians)), func(ctx context.Context, in *postedTo[wire.ConsentAnswer]) (wire.ConsentRecord, error) {
+		// A patient or a guardian speaks now, and as themselves.
+		if p := principal(ctx); p.Role == wire.RolePatient {
+			if in.Body.Given, in.Body.Delegation = (time.Time{}), (rings.ID{}); p.DelegationRole != "" {
+				in.Body.Delegation = p.ID
+			}
+		}
 		return s.Privacy.Consent.Record(ctx, actorOf(ctx), in.ID, in.Body)
 	})
 	answer(s, operations, route(http.MethodPost, "/v1/patients/{id}/delegations", "add-delegation",
@@ -53,5 +60,5 @@ func (s *Server) listConsents(ctx context.Context, in *object) (wire.Consents, e
 	if err != nil {
 		return shown, err
 	}
-	return shown, s.Catalog.Record(ctx, s.patients().Event(audit.TypeView, "consents", actorOf(ctx), in.ID))
+	return shown, s.Access.Saw(ctx, principal(ctx), "consents", access.Subject{Patient: in.ID})
 }

@@ -10,11 +10,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
-	"github.com/ringfence/ringfence/rings"
 )
-
-// custodians may hear a recording and say whose a capture is.
-var custodians = []rings.Code{wire.RoleAdmin, wire.RoleClinician}
 
 const rawBytes = "application/octet-stream"
 

@@ -39,7 +39,7 @@ func (s *Server) addDestinationRoutes(operations huma.API) {
 		return count, err
 	})
 	answer(s, operations, route(http.MethodGet, "/v1/captures/{id}/journey", "explain-capture",
-		"Say where a capture is, and what each gate decided", staff), func(ctx context.Context, in *object) (wire.Journey, error) {
+		"Say where a capture is, and what each gate decided", orPatient(staff)), func(ctx context.Context, in *object) (wire.Journey, error) {
 		return s.Privacy.Rights.Journey(ctx, in.ID)
 	})
 }

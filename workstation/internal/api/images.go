@@ -26,11 +26,10 @@ func (s *Server) addImageRoutes(operations huma.API) {
 		"Say whether a capture's image or maps are held, and why", staff), s.getImage)
 	huma.Register(operations, route(http.MethodGet, "/v1/held-images", "list-held-images",
 		"List the images that stay in Ring 1 though their record has left, by capture id", staff), s.listHeldImages)
-	reviewers := []rings.Code{wire.RoleAdmin, wire.RoleClinician}
 	huma.Register(operations, route(http.MethodGet, "/v1/captures/{id}/derivatives/{name}", "get-derivative",
-		"Get a smaller JPEG of a capture's image, unmasked; this is PHI, and is audited", reviewers), s.getDerivative)
+		"Get a smaller JPEG of a capture's image, unmasked; this is PHI, and is audited", orPatient(custodians)), s.getDerivative)
 	review := route(http.MethodPost, "/v1/captures/{id}/review", "review-capture",
-		"Send a held capture or image to its gate again, with masks and a reviewer's word", reviewers)
+		"Send a held capture or image to its gate again, with masks and a reviewer's word", custodians)
 	review.DefaultStatus = http.StatusAccepted
 	huma.Register(operations, review, s.review)
 }
@@ -48,7 +47,10 @@ func (s *Server) getTrace(ctx context.Context, query *traceQuery) (*reply[wire.T
 	}
 	trace, err := s.Catalog.LatestTrace(ctx, query.ID)
 	if err == nil {
-		err = s.Catalog.Record(ctx, s.Site.Event(audit.TypeView, "trace", caller(ctx).actor(), s.Catalog.Ref(rings.Local, query.ID)))
+		var capture catalog.Capture
+		if capture, err = s.Catalog.Capture(ctx, query.ID); err == nil {
+			err = s.Access.Saw(ctx, principal(ctx), "trace", subjectOfCapture(capture))
+		}
 	}
 	if err != nil {
 		return nil, s.failure(err)
@@ -105,10 +107,11 @@ type jpegReply struct {
 }
 
 func (s *Server) getDerivative(ctx context.Context, query *derivativeQuery) (*jpegReply, error) {
-	if _, err := s.Catalog.Capture(ctx, query.ID); err != nil {
+	capture, err := s.seeCapture(ctx, query.ID)
+	if err != nil {
 		return nil, s.failure(err)
 	}
-	file, err := s.Keeper.Derive(ctx, caller(ctx).actor(), query.ID, query.Name)
+	file, err := s.Keeper.Derive(ctx, capture, query.Name)
 	switch {
 	case errors.Is(err, gate.ErrNoDerivative), errors.Is(err, dicom.ErrNoPixels):
 		return nil, problemOf(http.StatusNotFound, err)

@@ -17,8 +17,8 @@ import (
 var _ = admit(map[string]string{"get /v1/keys": "admin auditor", "post /v1/keys/{name}/rotate": "admin"})
 
 func init() {
-	equipment = append(equipment, func(_ *testing.T, s *Station, server *Server) {
-		file := filepath.Join(s.Dir, "site-keys.json")
+	equipment = append(equipment, func(t *testing.T, s *Station, server *Server) {
+		file := filepath.Join(t.TempDir(), "site-keys.json")
 		Must(sitekeys.Create(file, s.Roots, s.Site.Tenant))
 		server.Keys.Rotator = &rotation.Rotator{
 			Site: s.Site, Catalog: s.Catalog, Roots: s.Roots, PatientKeys: s.Patients.Keys, SiteKeysFile: file, Wake: task.NewBell(), Log: s.Log,

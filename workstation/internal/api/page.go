@@ -6,21 +6,12 @@ import (
 	"embed"
 	"html/template"
 	"net/http"
+	"slices"
 	"strings"
-	"time"
 
-	"github.com/danielgtaylor/huma/v2"
-
-	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
-)
-
-const (
-	linkLife      = time.Hour
-	sessionLife   = 8 * time.Hour
-	sessionCookie = "__Host-ringfence"
-	signInPath    = "/sign-in/"
+	"github.com/ringfence/ringfence/workstation/internal/access"
 )
 
 //go:embed page
@@ -41,49 +32,25 @@ type overview struct {
 	UIDConflicts int64
 }
 
-func (s *Server) addPage(operations huma.API, routes *http.ServeMux) {
-	huma.Register(operations, route(http.MethodPost, "/v1/sign-in-links", "create-sign-in-link",
-		"Make a link that opens the overview page once", staff), s.createSignInLink)
-	routes.HandleFunc("GET "+signInPath+"{secret}", s.signIn)
+func (s *Server) addPage(routes *http.ServeMux) {
 	routes.HandleFunc("GET /{$}", s.showOverview)
 	routes.HandleFunc("GET /style.css", func(w http.ResponseWriter, r *http.Request) {
 		http.ServeFileFS(w, r, pageFiles, "page/style.css")
 	})
 }
 
-func (s *Server) createSignInLink(ctx context.Context, _ *struct{}) (*reply[wire.SignInLink], error) {
-	expires := time.Now().Add(linkLife).UTC()
-	return &reply[wire.SignInLink]{wire.SignInLink{Path: signInPath + s.signInLinks.issue(caller(ctx), expires), Expires: expires}}, nil
-}
-
-func (s *Server) signIn(w http.ResponseWriter, r *http.Request) {
-	if account, ok := s.signInLinks.check(r.PathValue("secret"), true); ok {
-		if err := s.Catalog.Record(r.Context(), s.Site.Event(audit.TypeLogin, "sign_in_link", account.actor(), rings.Ref{})); err != nil {
-			s.failPage(w, err)
-			return
-		}
-		http.SetCookie(w, &http.Cookie{
-			Name: sessionCookie, Value: s.sessions.issue(account, time.Now().Add(sessionLife)),
-			Path: "/", Secure: true, HttpOnly: true, SameSite: http.SameSiteLaxMode,
-		})
-	}
-	http.Redirect(w, r, "/", http.StatusSeeOther)
-}
-
 func (s *Server) showOverview(w http.ResponseWriter, r *http.Request) {
 	view, status := overview{}, http.StatusUnauthorized
-	if cookie, err := r.Cookie(sessionCookie); err == nil {
-		if account, ok := s.sessions.check(cookie.Value, false); ok {
-			status = http.StatusOK
-			if view, err = s.overview(r.Context(), account); err != nil {
-				s.failPage(w, err)
-				return
-			}
+	if p, err := s.Access.Authenticate(r.Context(), access.Proof{Cookie: proofOf(r).Cookie}); err == nil && slices.Contains(staff, p.Role) {
+		status = http.StatusOK
+		if view, err = s.overview(r.Context(), Account{ID: p.ID, Role: p.Role}); err != nil {
+			s.refuse(w, r, err)
+			return
 		}
 	}
 	var page bytes.Buffer
 	if err := pageTemplate.Execute(&page, view); err != nil {
-		s.failPage(w, err)
+		s.refuse(w, r, err)
 		return
 	}
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
@@ -107,9 +74,4 @@ func (s *Server) overview(ctx context.Context, account Account) (view overview, 
 		view.Release = new(releaseFor(account, latest[0]))
 	}
 	return view, err
-}
-
-func (s *Server) failPage(w http.ResponseWriter, err error) {
-	answer := s.failure(err)
-	http.Error(w, answer.Detail+"; "+answer.Next, answer.Status)
 }

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 
@@ -11,9 +12,9 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/imports"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
-	"github.com/ringfence/ringfence/workstation/internal/rights"
 )
 
 func (s *Server) patients() *patients.Registry { return s.Privacy.Consent.Patients }
@@ -24,9 +25,7 @@ func (s *Server) addPatientRoutes(operations huma.API) {
 	answer(s, operations, route(http.MethodPost, "/v1/patients/search", "search-patients",
 		"Find patients by id, name or birth date, each given whole", custodians), s.searchPatients)
 	answer(s, operations, route(http.MethodGet, "/v1/patients/{id}", "get-patient",
-		"Get a patient, with merged records, captures, consents and holds", custodians), func(ctx context.Context, in *object) (wire.Person, error) {
-		return s.Privacy.Rights.Person(ctx, actorOf(ctx), in.ID)
-	})
+		"Get a patient, with merged records, captures, consents and holds", orPatient(custodians)), s.getPatient)
 	perform(s, operations, route(http.MethodPut, "/v1/patients/{id}/identity", "correct-patient",
 		"Replace a patient's identifiers", admins), func(ctx context.Context, in *postedTo[wire.PatientIdentity]) error {
 		if err := in.Body.Check(false); err != nil {
@@ -59,19 +58,35 @@ func (s *Server) registerPatient(ctx context.Context, in *posted[wire.PatientIde
 		return wire.Registration{}, err
 	}
 	patient, outcome, err := s.patients().Register(ctx, actorOf(ctx), patients.IdentityOf(in.Body))
-	if err == nil && outcome == patients.MatchedExisting {
+	switch p := principal(ctx); {
+	case err != nil:
+	case outcome == patients.MatchedExisting:
 		err = s.auditFound(ctx, patient)
+	case !p.Filter().Clinician.IsZero():
+		err = s.Access.Assign(ctx, p.Actor(), p.Account, patient.ID)
 	}
 	return wire.Registration{Patient: patient.Survivor, Outcome: outcome}, err
 }
 
-// auditFound commits that the caller is shown these patients' identifiers.
-func (s *Server) auditFound(ctx context.Context, found ...patients.Patient) error {
-	events := []audit.Event{s.Site.Event(audit.TypeView, "patient_search", actorOf(ctx), rings.Ref{})}
-	for _, patient := range found {
-		events = append(events, s.patients().Event(audit.TypeView, "patient_found", actorOf(ctx), patient.ID))
+// getPatient is audited once a session, as a case is.
+func (s *Server) getPatient(ctx context.Context, in *object) (wire.Person, error) {
+	person, err := s.Privacy.Rights.Person(ctx, in.ID)
+	if err != nil {
+		return wire.Person{}, err
 	}
-	return s.Catalog.Record(ctx, events...)
+	if principal(ctx).Role == wire.RolePatient {
+		person.Holds = []rings.ID{}
+	}
+	return person, s.Access.Saw(ctx, principal(ctx), "patient", access.Subject{Patient: person.ID})
+}
+
+// auditFound commits a search, and that the caller is shown these patients' identifiers.
+func (s *Server) auditFound(ctx context.Context, found ...patients.Patient) error {
+	ids := make([]rings.ID, len(found))
+	for i, patient := range found {
+		ids[i] = patient.ID
+	}
+	return cmp.Or(s.Catalog.Record(ctx, s.Site.Event(audit.TypeView, "patient_search", actorOf(ctx), rings.Ref{})), s.seeListed(ctx, ids...))
 }
 
 func (s *Server) searchPatients(ctx context.Context, in *posted[wire.PatientIdentity]) ([]wire.PatientRecord, error) {
@@ -84,7 +99,7 @@ func (s *Server) searchPatients(ctx context.Context, in *posted[wire.PatientIden
 	}
 	records := make([]wire.PatientRecord, len(found))
 	for i, patient := range found {
-		records[i] = rights.RecordOf(patient)
+		records[i] = patient.Shown()
 	}
 	return records, s.auditFound(ctx, found...)
 }
@@ -109,9 +124,9 @@ func (s *Server) listMergeReviews(ctx context.Context, query *pageQuery) ([]wire
 		if err != nil {
 			return nil, err
 		}
-		reviews[i].PatientRecord, shown = rights.RecordOf(patient), append(shown, patient)
+		reviews[i].PatientRecord, shown = patient.Shown(), append(shown, patient)
 		for _, candidate := range candidates {
-			reviews[i].Candidates = append(reviews[i].Candidates, wire.MergeCandidate{PatientRecord: rights.RecordOf(candidate.Patient), Agrees: candidate.Agrees})
+			reviews[i].Candidates = append(reviews[i].Candidates, wire.MergeCandidate{PatientRecord: candidate.Shown(), Agrees: candidate.Agrees})
 			shown = append(shown, candidate.Patient)
 		}
 	}

@@ -1,23 +1,30 @@
 package api
 
 import (
+	"context"
+	"encoding/json"
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
 
+	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/archive"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/consent"
 	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
+	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/retention"
@@ -31,26 +38,61 @@ var (
 
 // Huma's own errors quote what the client sent, which could be anything.
 func init() {
-	huma.NewError = func(status int, _ string, _ ...error) huma.StatusError {
+	huma.NewError = func(status int, _ string, faults ...error) huma.StatusError {
 		if status >= http.StatusInternalServerError {
 			return problemOf(status, errInternal)
 		}
-		return problemOf(status, errRequest)
+		answer := problemOf(status, errRequest)
+		for _, fault := range faults {
+			if detail, ok := errors.AsType[*huma.ErrorDetail](fault); ok {
+				answer.Violations = append(answer.Violations, violationOf(detail))
+			}
+		}
+		return answer
+	}
+}
+
+// violationOf keeps the place and the rule where they come from our schema, and never what was sent.
+func violationOf(detail *huma.ErrorDetail) wire.Violation {
+	section, _, _ := strings.Cut(detail.Location, ".")
+	switch {
+	case strings.HasPrefix(detail.Message, "unexpected property"), strings.HasPrefix(detail.Message, "unknown query"):
+		return wire.Violation{Location: section, Rule: "has a field that this route does not know"}
+	case strings.HasPrefix(detail.Message, "expected ") && !strings.Contains(detail.Message, ": "):
+		return wire.Violation{Location: detail.Location, Rule: detail.Message}
+	}
+	return wire.Violation{Location: detail.Location, Rule: "is missing or malformed"}
+}
+
+// correlate gives a problem its request's id, under which the cause of a fault of ours is logged.
+func correlate(request huma.Context, _ string, body any) (any, error) {
+	if answer, isProblem := body.(*problem); isProblem {
+		answer.finish(request.Context())
+	}
+	return body, nil
+}
+
+func (p *problem) finish(ctx context.Context) {
+	if p.Correlation = audit.RequestOf(ctx).Correlation; p.report != nil {
+		p.report(p.Correlation)
 	}
 }
 
 // problem is [wire.Problem] as an error.
-type problem wire.Problem
+type problem struct {
+	wire.Problem
+	report func(correlation rings.ID)
+}
 
 func (p *problem) Error() string             { return p.Detail }
 func (p *problem) GetStatus() int            { return p.Status }
 func (p *problem) ContentType(string) string { return "application/problem+json" }
 
 func problemOf(status int, err error) *problem {
-	return &problem{
+	return &problem{Problem: wire.Problem{
 		Status: status, Title: http.StatusText(status),
 		Code: fault.CodeOf(err), Detail: fault.Describe(err), Next: fault.HintOf(err),
-	}
+	}}
 }
 
 // statuses lists the errors that are the caller's to mend.
@@ -58,15 +100,20 @@ var statuses = []struct {
 	status int
 	errors []error
 }{
-	{http.StatusNotFound, []error{catalog.ErrNotFound, destinations.ErrUnknown}},
+	{http.StatusUnauthorized, []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrStranger}},
+	{http.StatusForbidden, []error{errRole, errCSRF, errDownload, access.ErrScope, access.ErrNotYours}},
+	{http.StatusTooManyRequests, []error{access.ErrRate}},
+	{http.StatusNotFound, []error{access.ErrInvitation, access.ErrShare, access.ErrNoOIDC, catalog.ErrNotFound, destinations.ErrUnknown}},
 	{http.StatusGone, []error{catalog.ErrErased}},
 	{http.StatusUnprocessableEntity, []error{
 		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
 		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
+		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, imaging.ErrCursor, imaging.ErrDeclaration, errKey,
 	}},
 	{http.StatusConflict, []error{
 		catalog.ErrNotHeld, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
 		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
+		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, imaging.ErrEventID, errUnderWay,
 		store.ErrNotFound, keystore.ErrNoKey,
 	}},
 }
@@ -83,13 +130,26 @@ func (s *Server) failure(err error) *problem {
 			return problemOf(known.status, err)
 		}
 	}
-	s.Log.Error("an API request failed", safelog.Err(err))
-	return problemOf(http.StatusInternalServerError, errInternal)
+	answer := problemOf(http.StatusInternalServerError, errInternal)
+	answer.report = func(correlation rings.ID) {
+		if !errors.Is(err, context.Canceled) {
+			s.Log.Error("an API request failed", safelog.ID("correlation", correlation), safelog.Err(err))
+		}
+	}
+	return answer
 }
 
-func writeProblem(operations huma.API, request huma.Context, answer *problem) {
-	request.SetHeader("Content-Type", answer.ContentType(""))
-	request.SetStatus(answer.Status)
-	// A client that has gone needs no answer.
-	_ = operations.Marshal(request.BodyWriter(), "application/json", answer)
+// refuse answers with a problem, outside a route's handler.
+func (s *Server) refuse(w http.ResponseWriter, r *http.Request, err error) {
+	answer := s.failure(err)
+	answer.finish(r.Context())
+	switch answer.Status {
+	case http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	case http.StatusTooManyRequests:
+		w.Header().Set("Retry-After", "60")
+	}
+	w.Header().Set("Content-Type", answer.ContentType(""))
+	w.WriteHeader(answer.Status)
+	_ = json.NewEncoder(w).Encode(answer) // a client that has gone needs no answer
 }

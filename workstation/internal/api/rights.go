@@ -30,12 +30,12 @@ func (s *Server) addRightsRoutes(operations huma.API) {
 	answer(s, operations, route(http.MethodGet, "/v1/erasures/{id}", "get-erasure",
 		"Get an erasure, with its certificate", auditors), func(_ context.Context, in *object) (wire.Erasure, error) { return s.Privacy.Eraser.Get(in.ID) })
 	send(s, operations, route(http.MethodGet, "/v1/patients/{id}/export", "export-patient",
-		"Get all that is held of a patient, in the clear", admins), []string{zipType}, func(ctx context.Context, in *object) (download, error) {
+		"Get all that is held of a patient, in the clear", orPatient(admins)), []string{zipType}, func(ctx context.Context, in *object) (download, error) {
 		export, err := s.Privacy.Rights.Export(ctx, actorOf(ctx), in.ID)
 		return download{zipType, "patient-" + in.ID.String() + ".zip", func(w io.Writer) error { return export.Write(ctx, w) }}, err
 	})
 	send(s, operations, route(http.MethodGet, "/v1/patients/{id}/disclosures", "list-disclosures",
-		"Account for who has had a patient's data, and on what grounds", auditors), []string{jsonType, textCSV, pdfType}, s.listDisclosures)
+		"Account for who has had a patient's data, and on what grounds", orPatient(auditors)), []string{jsonType, textCSV, pdfType}, s.listDisclosures)
 }
 
 type disclosuresQuery struct {
@@ -47,6 +47,9 @@ type disclosuresQuery struct {
 
 func (s *Server) listDisclosures(ctx context.Context, in *disclosuresQuery) (download, error) {
 	accounting, err := s.Privacy.Rights.Accounting(ctx, actorOf(ctx), in.ID, in.From, in.Until)
+	if principal(ctx).Role == wire.RoleAuditor {
+		accounting.Identity = wire.PatientIdentity{}
+	}
 	name := "disclosures-" + in.ID.String() + "." + in.Format
 	switch in.Format {
 	case "csv":

@@ -4,9 +4,11 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/database"
 )
@@ -43,6 +45,9 @@ type Capture struct {
 	// UIDConflict says that another capture has the same Instance.
 	UIDConflict bool
 
+	// Study is unset until the capture has been described.
+	Study rings.ID
+
 	Received Time
 	// LocalSince is zero while the object is in the archive alone.
 	LocalSince Time
@@ -53,7 +58,7 @@ type Capture struct {
 const (
 	captureColumns = `c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
 		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict,
-		c.received, c.local_since, c.record_expired`
+		c.received, c.local_since, c.record_expired, c.study`
 	selectCaptures = `SELECT ` + captureColumns + `
 		FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series WHERE c.tenant = ? AND `
 )
@@ -62,13 +67,14 @@ func (c *Capture) fields() []any {
 	return []any{
 		&c.ID, &c.Patient, &c.Device, &c.Object, &c.DataKey, &c.Fingerprint, &c.Record, &c.State, &c.Reason,
 		&c.Kind, &c.Origin, &c.Taken, &c.Expires, &c.Unassigned, &c.Class, &c.Instance, &c.UIDConflict,
-		&c.Received, &c.LocalSince, &c.RecordExpired,
+		&c.Received, &c.LocalSince, &c.RecordExpired, &c.Study,
 	}
 }
 
 // AddCapture inserts a pending capture, into the patient's series with this keyed hash.
-// If another capture has its Instance, both are flagged and onConflict is recorded.
-func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup []byte, onConflict ...audit.Event) error {
+// Without a description it is in no study. If another capture has its Instance, both are flagged and onConflict is recorded.
+func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup []byte, description *Description, onConflict ...audit.Event) error {
+	capture.Received = Now()
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		series, err := c.series(tx, capture.Patient, seriesLookup)
 		if err != nil {
@@ -83,7 +89,10 @@ func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup 
 				kind, origin, taken, expires, unassigned, sop_class, sop_instance, uid_conflict, received, local_since)
 			VALUES (?, ?, ?, ?, ?, ?, ?, ?, 'pending', ?, ?, ?, ?, ?, ?, ?, ?, ?17, ?17)`,
 			c.tenant, capture.ID, series, capture.Device, capture.Object, capture.DataKey, capture.Fingerprint, capture.Record,
-			capture.Kind, capture.Origin, capture.Taken, capture.Expires, capture.Unassigned, capture.Class, capture.Instance, others > 0, Now())
+			capture.Kind, capture.Origin, capture.Taken, capture.Expires, capture.Unassigned, capture.Class, capture.Instance, others > 0, capture.Received)
+		if err == nil && description != nil {
+			err = c.describe(tx, capture, *description)
+		}
 		if err != nil || others == 0 {
 			return err
 		}
@@ -181,4 +190,19 @@ func (c *Catalog) ReplaceObject(ctx context.Context, id, object rings.ID, dataKe
 			WHERE tenant = ? AND id = ?`, object, dataKey, Now(), c.tenant, id)
 		return err
 	})
+}
+
+// Shown returns a capture as the API lists it.
+func (c Capture) Shown(explain func(rings.Code) wire.Reason) wire.Capture {
+	shown := wire.Capture{
+		ID: c.ID, Device: c.Device, Study: c.Study, State: c.State, Archived: c.LocalSince.IsZero(),
+		Kind: c.Kind, Origin: c.Origin, Taken: time.Unix(c.Taken, 0).UTC(), UIDConflict: c.UIDConflict,
+	}
+	if c.Expires > 0 {
+		shown.Expires = time.Unix(c.Expires, 0).UTC()
+	}
+	if c.State == StateHeld || c.State == StateRefused {
+		shown.Reason = new(explain(c.Reason))
+	}
+	return shown
 }

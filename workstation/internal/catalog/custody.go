@@ -29,7 +29,7 @@ func (c *Catalog) Assign(ctx context.Context, patient rings.ID, seriesLookup []b
 			return err
 		}
 		for _, a := range assignments {
-			changed, err := tx.Exec(`UPDATE captures SET series = ?, data_key = ?, unassigned = 0, state = 'pending', reason = ''
+			changed, err := tx.Exec(`UPDATE captures SET series = ?, data_key = ?, unassigned = 0, study = NULL, summary = NULL, state = 'pending', reason = ''
 				WHERE tenant = ? AND id = ? AND object = ? AND unassigned`, series, a.DataKey, c.tenant, a.Capture, a.Object)
 			if err != nil {
 				return err

@@ -30,13 +30,23 @@ func (c *Catalog) MarkErased(ctx context.Context, patients []rings.ID) error {
 // Forget deletes the captures' rows, and all that was sealed or hashed of the patients.
 // What stays is their ids, with the consent records and audit events that name them.
 func (c *Catalog) Forget(ctx context.Context, erasure rings.ID, patients, captures []rings.ID, events []audit.Event) error {
+	const studies = `(SELECT id FROM studies WHERE tenant = ?1 AND patient IN ` + listed + `)`
 	err := c.db.Write(ctx, func(tx database.Tx) error {
+		// Any kept answer may name the patient.
+		if _, err := tx.Exec(`DELETE FROM replies WHERE tenant = ?`, c.tenant); err != nil {
+			return err
+		}
 		if err := c.each(tx, asJSON{captures},
 			`DELETE FROM images WHERE tenant = ?1 AND capture IN `+listed,
 			`DELETE FROM captures WHERE tenant = ?1 AND id IN `+listed); err != nil {
 			return err
 		}
 		if err := c.each(tx, asJSON{patients},
+			`DELETE FROM shares WHERE tenant = ?1 AND study IN `+studies,
+			`DELETE FROM declarations WHERE tenant = ?1 AND study IN `+studies,
+			`DELETE FROM studies WHERE tenant = ?1 AND patient IN `+listed,
+			`DELETE FROM access_codes WHERE tenant = ?1 AND patient IN `+listed,
+			`DELETE FROM care WHERE tenant = ?1 AND patient IN `+listed,
 			`DELETE FROM series WHERE tenant = ?1 AND patient IN `+listed,
 			`UPDATE delegations SET name = x'', until = 1 WHERE tenant = ?1 AND patient IN `+listed,
 			`UPDATE holds SET reference = x'' WHERE tenant = ?1 AND owner IN `+listed,

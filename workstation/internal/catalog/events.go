@@ -24,7 +24,7 @@ func (c *Catalog) Record(ctx context.Context, events ...audit.Event) error {
 
 func (c *Catalog) appendEvents(tx database.Tx, events ...audit.Event) error {
 	for _, event := range events {
-		if !event.WellFormed() || event.Tenant != c.tenant {
+		if event = audit.RequestOf(tx.Context).Mark(event); !event.WellFormed() || event.Tenant != c.tenant {
 			return errEvent
 		}
 		text, err := json.Marshal(event)

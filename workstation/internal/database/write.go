@@ -10,7 +10,11 @@ import (
 )
 
 // A Tx is one write's view of the transaction that it shares with others.
-type Tx struct{ session *session }
+type Tx struct {
+	session *session
+	// Context is that of the write, for its values alone.
+	Context context.Context
+}
 
 // Exec runs a statement and returns how many rows it changed.
 func (t Tx) Exec(statement string, args ...any) (int64, error) {
@@ -45,7 +49,7 @@ func (db *DB) Write(ctx context.Context, change func(Tx) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	own, queue := &write{change: change, done: make(chan struct{})}, &db.commits
+	own, queue := &write{change: func(tx Tx) error { return change(Tx{tx.session, ctx}) }, done: make(chan struct{})}, &db.commits
 	queue.mu.Lock()
 	queue.waiting = append(queue.waiting, own)
 	queue.mu.Unlock()
@@ -82,7 +86,7 @@ func (db *DB) commitWaiting(own *write) {
 }
 
 func (db *DB) commit(batch []*write) (err error) {
-	tx := Tx{db.session}
+	tx := Tx{session: db.session}
 	if _, err := tx.Exec("BEGIN IMMEDIATE"); err != nil {
 		return err
 	}

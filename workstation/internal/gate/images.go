@@ -5,7 +5,6 @@ import (
 	"context"
 	"image"
 
-	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/pixels"
@@ -114,22 +113,13 @@ var ErrNoDerivative = fault.New("no_derivative", "there is no derivative of that
 
 var usualSides = map[rings.Code]int{"thumbnail": 256, "web": 1600}
 
-// Derive returns a smaller copy of a capture's image, unmasked, for a person to review. It is Ring 1 data.
-func (k *Keeper) Derive(ctx context.Context, reader policy.Actor, id rings.ID, name rings.Code) ([]byte, error) {
+// Derive returns a smaller copy of a capture's image, unmasked, for a person to review. It is Ring 1 data, whose reading the caller has audited.
+func (k *Keeper) Derive(ctx context.Context, capture catalog.Capture, name rings.Code) ([]byte, error) {
 	side := cmp.Or(k.Rules.profile.Derivatives()[name], usualSides[name])
 	if side == 0 {
 		return nil, ErrNoDerivative
 	}
-	capture, err := k.Catalog.Capture(ctx, id)
-	if err == nil {
-		event := k.Site.Event(audit.TypeView, "image", reader, k.Catalog.Ref(rings.Local, id))
-		event.Patient = capture.Patient
-		err = k.Catalog.Record(ctx, event)
-	}
-	if err == nil {
-		err = k.Rules.decoding.Acquire(ctx, 1)
-	}
-	if err != nil {
+	if err := k.Rules.decoding.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
 	defer k.Rules.decoding.Release(1)

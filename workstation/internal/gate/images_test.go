@@ -100,9 +100,9 @@ func TestAPhotoIsHeldShownToAReviewerAndThenMeasured(t *testing.T) {
 	if got := gateOne(t, s, k, id); got.state != catalog.StateHeld || got.reason != "face_photo" || got.Kind != "" {
 		t.Fatalf("%s as %s", got.state, got.reason)
 	}
-	thumbnail := Must(jpeg.DecodeConfig(bytes.NewReader(Must(k.Derive(t.Context(), s.Site.System(), id, "thumbnail")))))
-	if thumbnail.Width != 256 || thumbnail.Height != 128 || !slices.Contains(s.Audit(), "image allowed") {
-		t.Errorf("the thumbnail is %d by %d, and the log has %q", thumbnail.Width, thumbnail.Height, s.Audit())
+	thumbnail := Must(jpeg.DecodeConfig(bytes.NewReader(Must(k.Derive(t.Context(), Must(s.Catalog.Capture(t.Context(), id)), "thumbnail")))))
+	if thumbnail.Width != 256 || thumbnail.Height != 128 {
+		t.Errorf("the thumbnail is %d by %d", thumbnail.Width, thumbnail.Height)
 	}
 	release(t, s, id)
 	if got := gateOne(t, s, k, id); got.state != catalog.StateRing2 || got.Measures["level_max"] != 255 || got.File != nil {

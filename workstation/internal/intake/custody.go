@@ -14,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
 
@@ -51,7 +52,19 @@ func (in *Intake) Assign(ctx context.Context, actor policy.Actor, named wire.Pat
 		assignments[i].DataKey = ring1.WrapKey(patient.Key, dataKeys[i], in.Catalog.Ref(rings.Local, assignment.Object))
 	}
 	defer in.Arrived.Ring()
-	return in.Catalog.Assign(ctx, patient.ID, patient.Key.MAC([]byte("assigned series")), assignments)
+	if err := in.Catalog.Assign(ctx, patient.ID, patient.Key.MAC([]byte("assigned series")), assignments); err != nil {
+		return err
+	}
+	for _, id := range ids {
+		capture, err := in.Catalog.Capture(ctx, id)
+		if err == nil {
+			err = imaging.DescribeAgain(ctx, in.Patients, in.Objects, capture)
+		}
+		if err != nil {
+			in.Log.Warn("an assigned capture is in no study until the next start", safelog.ID("capture", id), safelog.Err(err))
+		}
+	}
+	return nil
 }
 
 // recording returns a clip or a recording that has not expired, or is on hold.

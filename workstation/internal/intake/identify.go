@@ -2,14 +2,13 @@ package intake
 
 import (
 	"cmp"
-	"errors"
 
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
@@ -19,6 +18,8 @@ type subject struct {
 	identity patients.Identity
 	series   phi.Text
 	instance wire.Instance
+	// file is nil for what is not DICOM.
+	file *dicom.File
 }
 
 // identify takes the patient from the capture's own header, or else from its session.
@@ -45,23 +46,17 @@ func identityOf(p wire.Patient) patients.Identity {
 // readHeader finds no one in what cannot be read as DICOM. That is stored all
 // the same, and the gate says why it goes no further.
 func readHeader(content ring1.Content) (found subject, err error) {
-	err = fault.Catch(func() error {
-		file, err := dicom.Read(content, content.Size())
-		if err != nil {
-			return err
-		}
-		text := func(t tag.Tag) phi.Text { return phi.New(file.Data.Text(t)) }
-		found.series, found.identity = text(tag.SeriesInstanceUID), patients.Identity{
-			ID: text(tag.PatientID), Issuer: text(tag.IssuerOfPatientID), Name: text(tag.PatientName),
-			BirthDate: text(tag.PatientBirthDate), Postcode: patients.PostcodeIn(text(tag.PatientAddress)), Study: text(tag.StudyInstanceUID),
-		}
-		if uid := file.Data.Text(tag.SOPInstanceUID); uid != "" {
-			found.instance = wire.InstanceOf(file.Data.Text(tag.SOPClassUID), uid)
-		}
-		return nil
-	})
-	if dicom.IsBadInput(err) || errors.Is(err, fault.ErrPanic) {
-		return subject{}, nil
+	if found.file, err = imaging.Header(content); err != nil || found.file == nil {
+		return subject{}, err
 	}
-	return found, err
+	data := found.file.Data
+	text := func(t tag.Tag) phi.Text { return phi.New(data.Text(t)) }
+	found.series, found.identity = text(tag.SeriesInstanceUID), patients.Identity{
+		ID: text(tag.PatientID), Issuer: text(tag.IssuerOfPatientID), Name: text(tag.PatientName),
+		BirthDate: text(tag.PatientBirthDate), Postcode: patients.PostcodeIn(text(tag.PatientAddress)), Study: text(tag.StudyInstanceUID),
+	}
+	if uid := data.Text(tag.SOPInstanceUID); uid != "" {
+		found.instance = wire.InstanceOf(data.Text(tag.SOPClassUID), uid)
+	}
+	return found, nil
 }

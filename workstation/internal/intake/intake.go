@@ -22,6 +22,7 @@ import (
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
+	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
@@ -225,7 +226,14 @@ func (in *Intake) register(ctx context.Context, upload Upload, ref rings.Ref, da
 	if found.instance.UID != nil {
 		row.Class, row.Instance = in.keyed(found.instance)
 	}
-	return false, in.Catalog.AddCapture(ctx, row, patient.Key.MAC([]byte("series"), []byte(found.series.Reveal())),
+	var description *catalog.Description
+	if !label.IsRecorded() {
+		described, err := imaging.Describe(in.Index, patient, row, content, found.file)
+		if description = &described; err != nil {
+			return false, err
+		}
+	}
+	return false, in.Catalog.AddCapture(ctx, row, patient.Key.MAC([]byte("series"), []byte(found.series.Reveal())), description,
 		in.Site.Event(audit.TypeAction, "uid_conflict", in.Site.System(), ref))
 }
 

@@ -22,7 +22,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/privacy"
 	"github.com/ringfence/ringfence/workstation/internal/retention"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
-	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive,staticcheck // For Must.
 )
 
 // A Clinic is a station with all that answers for its patients.

@@ -185,3 +185,12 @@ func DeriveID(key rings.Key, purpose, name string) rings.ID {
 	id, _ := rings.ParseID(hex.EncodeToString(key.MAC([]byte(purpose), []byte(name))[:16]))
 	return id
 }
+
+// Shown returns a patient as the API shows one. The caller audits the read.
+func (p Patient) Shown() wire.PatientRecord {
+	record := wire.PatientRecord{ID: p.ID, Identity: p.Identity.Shown(), Provisional: p.Provisional, Doubt: p.Doubt}
+	if p.Survivor != p.ID {
+		record.MergedInto, record.Doubt = p.Survivor, ""
+	}
+	return record
+}

@@ -19,6 +19,8 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/consent"
 	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/erasure"
+	"github.com/ringfence/ringfence/workstation/internal/gate"
+	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/notices"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/retention"
@@ -74,7 +76,8 @@ func New(cfg Config) *Office {
 		Patients: registry, Register: o.Destinations, Notices: o.Notices, Local: cfg.Ring1, Signer: cfg.Signer,
 		Ledger: cfg.Ledger, Key: registry.Index.Derive("erasure ledger"), Unfinished: task.NewBell(), Log: cfg.Log,
 	}
-	o.Rights = &rights.Desk{Book: o.Consent, Ring1: o.Archive.Everywhere(), Ring2: ring2}
+	library := &imaging.Library{Patients: registry, Ring1: o.Archive.Everywhere(), Explain: gate.Explain, Log: cfg.Log}
+	o.Rights = &rights.Desk{Book: o.Consent, Library: library, Ring2: ring2, NameOf: func(rings.ID) string { return "" }}
 	return o
 }
 

@@ -74,7 +74,7 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 		if event.Outcome != policy.OutcomeAllowed || event.Time.Before(accounting.From) || !event.Time.Before(accounting.Until) {
 			continue
 		}
-		kind, disclosed := disclosureOf(event, agreements, consents)
+		kind, disclosed := disclosureOf(event, d.NameOf(event.Actor.ID), agreements, consents)
 		if !disclosed {
 			continue
 		}
@@ -95,11 +95,11 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 // seen words the reads that show a patient's data to a person.
 var seen = map[rings.Code]string{
 	"patient": "The patient's record", "patient_found": "Name and identifiers, in a list", "accounting": "This accounting",
-	"image": "Images", "recording_read": "Recordings", "trace": "What de-identification did",
+	"case_access": "A study, with its images", "consents": "Consent records", "image": "Images", "recording_read": "Recordings", "trace": "What de-identification did",
 	eventAccessExport: "Everything held",
 }
 
-func disclosureOf(event audit.Event, agreements []catalog.Agreement, consents []catalog.Consent) (d wire.Disclosure, disclosed bool) {
+func disclosureOf(event audit.Event, actorName string, agreements []catalog.Agreement, consents []catalog.Consent) (d wire.Disclosure, disclosed bool) {
 	d.Date = event.Time.UTC().Format(time.DateOnly)
 	switch {
 	case event.Subtype == archive.EventExported:
@@ -107,10 +107,19 @@ func disclosureOf(event audit.Event, agreements []catalog.Agreement, consents []
 	case event.Subtype == policy.GateDeidentify:
 		d.What, d.Purpose = "De-identified records", "Research and quality measures"
 	case event.Actor.Kind != policy.ActorSystem && event.Actor.Kind != policy.ActorDevice && (event.Type == audit.TypeView || event.Subtype == eventAccessExport):
-		d.Recipient, d.What = "Account "+event.Actor.ID.String(), cmp.Or(seen[event.Subtype], string(event.Subtype))
+		d.Recipient, d.What = cmp.Or(actorName, "Account "+event.Actor.ID.String()), cmp.Or(seen[event.Subtype], string(event.Subtype))
 		d.Purpose, d.Grounds = "Care or clinic operations", "The account's role"
 		if event.Subtype == eventAccessExport {
 			d.Purpose = "Right of access"
+		}
+		if event.Actor.ID == event.Patient || event.DelegationRole != "" {
+			d.Recipient, d.Purpose, d.Grounds = "The patient's "+cmp.Or(strings.ReplaceAll(string(event.DelegationRole), "_", " "), "own sign-in"), "Right of access", "A one-time code"
+		}
+		return d, true
+	case event.Subtype == "break_glass" || event.Subtype == "share_opened":
+		d.Recipient, d.Purpose = cmp.Or(actorName, "Account "+event.Actor.ID.String()), "Care"
+		if d.What, d.Grounds = "Access to one study", "A colleague's share link"; event.Type == audit.TypeEscalation {
+			d.What, d.Grounds = "Access to the whole record, for an hour", "An emergency, on the clinician's word"
 		}
 		return d, true
 	default:

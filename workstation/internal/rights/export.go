@@ -2,14 +2,12 @@ package rights
 
 import (
 	"archive/zip"
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
 	"io"
-	"net/http"
 	"slices"
 	"time"
 
@@ -18,6 +16,7 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
@@ -31,6 +30,7 @@ patient.json       identifiers, merged records, guardians, and the list of captu
 consents.json      every answer given, and the texts that they refer to
 captures/          each capture, byte for byte as it arrived
 deidentified/      the de-identified records that were made from them
+declarations/      clinicians' annotations, measurements and review states, for each study that has any
 disclosures.pdf    who has had the data, and on what grounds; disclosures.csv has the same rows
 audit.jsonl        every audit event about the patient or their captures
 manifest.json      the SHA-256 of each file, and any capture that could not be read
@@ -65,7 +65,7 @@ func (d *Desk) Export(ctx context.Context, reader policy.Actor, id rings.ID) (*E
 // Write streams a ZIP file. If it fails, what was written does not open as one.
 func (e *Export) Write(ctx context.Context, w io.Writer) error {
 	e.files = zip.NewWriter(w)
-	for _, part := range []func(context.Context) error{e.addRecord, e.addCaptures, e.addEvents} {
+	for _, part := range []func(context.Context) error{e.addRecord, e.addCaptures, e.addDeclarations, e.addEvents} {
 		if err := part(ctx); err != nil {
 			return err
 		}
@@ -149,25 +149,31 @@ func (e *Export) addCapture(ctx context.Context, owner patients.Patient, capture
 			return err
 		}
 	}
-	content, err := ring1.OpenWrapped(ctx, e.desk.Ring1, rows.Ref(rings.Local, capture.Object), owner.Key, capture.DataKey)
+	content, err := e.desk.Library.Open(ctx, capture)
 	if err != nil {
 		return err
 	}
 	defer content.Close()
-	return e.add("captures/"+capture.ID.String()+extensionOf(capture, content), zip.Store, func(w io.Writer) error {
+	return e.add("captures/"+capture.ID.String()+"."+imaging.Filetype(content, capture.Instance != nil), zip.Store, func(w io.Writer) error {
 		_, err := io.Copy(w, io.NewSectionReader(content, 0, content.Size()))
 		return err
 	})
 }
 
-func extensionOf(capture catalog.Capture, content ring1.Content) string {
-	start := make([]byte, 512)
-	n, _ := content.ReadAt(start, 0)
-	if capture.Instance != nil || bytes.HasPrefix(start[128:], []byte("DICM")) {
-		return ".dcm"
+func (e *Export) addDeclarations(ctx context.Context) error {
+	for study, err := range e.desk.Library.Studies(ctx, catalog.StudyFilter{Patient: e.manifest.Patient}) {
+		if err != nil {
+			return err
+		}
+		declared, err := e.desk.Library.Declarations(ctx, study.ID)
+		if err == nil && len(declared) > 0 {
+			err = e.addJSON("declarations/"+study.ID.String()+".json", declared)
+		}
+		if err != nil {
+			return err
+		}
 	}
-	known := map[string]string{"image/jpeg": ".jpg", "image/png": ".png", "audio/wave": ".wav", "application/pdf": ".pdf"}
-	return cmp.Or(known[http.DetectContentType(start[:n])], ".bin")
+	return nil
 }
 
 func (e *Export) addEvents(ctx context.Context) error {

@@ -3,7 +3,6 @@ package rights
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -78,19 +77,4 @@ func (d *Desk) Places(ctx context.Context, capture catalog.Capture) (places []wi
 		add(rings.Features, destinations.Ring2, catalog.StateStored, "")
 	}
 	return places, err
-}
-
-// CaptureOf returns a capture as the API lists it.
-func CaptureOf(row catalog.Capture) wire.Capture {
-	capture := wire.Capture{
-		ID: row.ID, Device: row.Device, State: row.State, Archived: row.LocalSince.IsZero(),
-		Kind: row.Kind, Origin: row.Origin, Taken: time.Unix(row.Taken, 0).UTC(), UIDConflict: row.UIDConflict,
-	}
-	if row.Expires > 0 {
-		capture.Expires = time.Unix(row.Expires, 0).UTC()
-	}
-	if row.State == catalog.StateHeld || row.State == catalog.StateRefused {
-		capture.Reason = new(gate.Explain(row.Reason))
-	}
-	return capture
 }

@@ -10,30 +10,23 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/consent"
+	"github.com/ringfence/ringfence/workstation/internal/gate"
+	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 )
 
 // A Desk is safe for concurrent use.
 type Desk struct {
-	Book *consent.Book
-	// Ring1 falls back on the archive.
-	Ring1 store.Store
-	Ring2 policy.Destination
+	Book    *consent.Book
+	Ring2   policy.Destination
+	Library *imaging.Library
+	// NameOf returns an account's name, or "".
+	NameOf func(rings.ID) string
 }
 
 func (d *Desk) rows() *catalog.Catalog { return d.Book.Patients.Catalog }
-
-// RecordOf returns a patient as the API shows one. The caller has audited the read.
-func RecordOf(p patients.Patient) wire.PatientRecord {
-	record := wire.PatientRecord{ID: p.ID, Identity: p.Identity.Shown(), Provisional: p.Provisional, Doubt: p.Doubt}
-	if p.Survivor != p.ID {
-		record.MergedInto, record.Doubt = p.Survivor, ""
-	}
-	return record
-}
 
 // open commits the event for a read of a person, and then opens their records.
 func (d *Desk) open(ctx context.Context, kind audit.Type, subtype rings.Code, reader policy.Actor, id rings.ID) ([]patients.Patient, error) {
@@ -50,9 +43,9 @@ func (d *Desk) open(ctx context.Context, kind audit.Type, subtype rings.Code, re
 	return d.Book.Patients.Family(ctx, id)
 }
 
-// Person audits the read, and returns the person whom id belongs to.
-func (d *Desk) Person(ctx context.Context, reader policy.Actor, id rings.ID) (wire.Person, error) {
-	family, err := d.open(ctx, audit.TypeView, "patient", reader, id)
+// Person returns the person whom id belongs to. The caller audits the read.
+func (d *Desk) Person(ctx context.Context, id rings.ID) (wire.Person, error) {
+	family, err := d.Book.Patients.Family(ctx, id)
 	if err != nil {
 		return wire.Person{}, err
 	}
@@ -61,16 +54,16 @@ func (d *Desk) Person(ctx context.Context, reader policy.Actor, id rings.ID) (wi
 
 func (d *Desk) person(ctx context.Context, family []patients.Patient) (wire.Person, error) {
 	id := family[0].ID
-	person := wire.Person{PatientRecord: RecordOf(family[0]), Merged: []wire.PatientRecord{}, Captures: []wire.Capture{}}
+	person := wire.Person{PatientRecord: family[0].Shown(), Merged: []wire.PatientRecord{}, Captures: []wire.Capture{}}
 	for _, member := range family[1:] {
-		person.Merged = append(person.Merged, RecordOf(member))
+		person.Merged = append(person.Merged, member.Shown())
 	}
 	captures, err := d.rows().CapturesOf(ctx, id)
 	if err != nil {
 		return person, err
 	}
 	for _, capture := range captures {
-		person.Captures = append(person.Captures, CaptureOf(capture))
+		person.Captures = append(person.Captures, capture.Shown(gate.Explain))
 	}
 	consents, err := d.Book.Shown(ctx, id)
 	if err != nil {

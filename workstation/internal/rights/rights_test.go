@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -41,7 +42,7 @@ func archived(t *testing.T) (*Clinic, []catalog.Capture) {
 	c.Say(patient, consent.CloudStorage, "granted")
 	Must(c.Archive.Order(t.Context(), c.Admin, wire.ExportOrder{Destination: "archive", Selection: wire.Selection{Captures: []rings.ID{captures[0].ID}}}))
 	c.Settle()
-	Must(c.Keeper.Derive(t.Context(), c.Admin, captures[0].ID, "thumbnail"))
+	Must(0, c.Catalog.Record(t.Context(), c.Patients.Event(audit.TypeView, "case_access", c.Admin, patient)))
 	return c, captures
 }
 
@@ -53,7 +54,7 @@ func TestTheAccountingNamesEachRecipientAndItsGrounds(t *testing.T) {
 	for _, want := range []string{
 		`,The store named ring2_store,,De-identified records,3,Research and quality measures,No agreement was on record,`,
 		`,'=Example Storage,1 Example Road \(region us-east-1\),"Captures, encrypted.*",1,Archive,"BAA A-1, .*; consent to cloud storage of .*, text version 1",`,
-		`,Account ` + c.Admin.ID.String() + `,,Images,1,`,
+		`,Account ` + c.Admin.ID.String() + `,,"A study, with its images",1,`,
 	} {
 		if !regexp.MustCompile(want).Match(table.Bytes()) {
 			t.Errorf("no row like %s in\n%s", want, &table)
@@ -122,7 +123,7 @@ func TestNoTenantReachesAnothersPatients(t *testing.T) {
 	own := n.Scan(1, 2)
 	errOf := func(_ any, err error) error { return err }
 	for i, err := range []error{
-		errOf(n.Rights.Person(ctx, n.Admin, capture.Patient)), errOf(n.Rights.Export(ctx, n.Admin, capture.Patient)),
+		errOf(n.Rights.Person(ctx, capture.Patient)), errOf(n.Rights.Export(ctx, n.Admin, capture.Patient)),
 		errOf(n.Rights.Accounting(ctx, n.Admin, capture.Patient, time.Time{}, time.Time{})), errOf(n.Rights.Journey(ctx, capture.ID)),
 		errOf(n.Consent.Shown(ctx, capture.Patient)), errOf(n.Consent.Record(ctx, n.Admin, capture.Patient, wire.ConsentAnswer{Type: "care", Status: "denied"})),
 		errOf(n.Eraser.Erase(ctx, n.Admin, capture.Patient, wire.ErasureOrder{})), errOf(n.Retention.PlaceHold(ctx, n.Admin, wire.HoldOrder{Target: capture.ID})),

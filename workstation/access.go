@@ -1,0 +1,20 @@
+package workstation
+
+import (
+	"context"
+
+	"github.com/ringfence/ringfence/workstation/internal/access"
+)
+
+func (s *station) assembleAccess(ctx context.Context) (err error) {
+	tokens := make([]access.Token, len(s.cfg.API.Accounts))
+	for i, account := range s.cfg.API.Accounts {
+		tokens[i] = access.Token(account)
+	}
+	if s.api.Access, err = access.Open(ctx, s.cfg.Access, tokens, s.patients, s.log); err != nil {
+		return err
+	}
+	s.privacy.Rights.NameOf = s.api.Access.NameOf
+	s.loops = append(s.loops, s.api.Access.Run, s.api.Library.Run)
+	return nil
+}
