@@ -93,7 +93,7 @@ func lastCheckpoint(file io.Reader, key note.Verifier) (claim, error) {
 			last = entry.Checkpoint
 		}
 		if len(whole) < maxLineBytes {
-			whole = append(append(whole, lines.Bytes()...), '\n')
+			whole = append(append(whole, bytes.TrimSpace(lines.Bytes())...), '\n')
 		}
 	}
 	if indented := (line{}); last == "" && json.Unmarshal(whole, &indented) == nil {

@@ -89,7 +89,7 @@ func TestALogIsHeldToAnEarlierCheckpoint(t *testing.T) {
 	signer, events := must(NewSigner(source.Tenant, rings.NewKey())), sampleEvents(20)
 	kept := must(signer.Checkpoint(Tree{}.With(events[:10]...))).Note
 	indented := string(must(json.MarshalIndent(map[string]any{"size": 10, "checkpoint": kept}, "", " ")))
-	for _, form := range []string{kept, "\uFEFF" + strings.ReplaceAll(kept, "\n", "\r\n") + "\r\n", indented, signer.exportOf(events[:10])} {
+	for _, form := range []string{kept, "\uFEFF" + strings.ReplaceAll(kept, "\n", " \r\n") + "\r\n", indented, signer.exportOf(events[:10])} {
 		// The last two were signed with the right key, and verify by themselves.
 		for want, log := range map[error][][]byte{nil: events, ErrShorter: events[:9], ErrRewritten: slices.Delete(slices.Clone(events), 3, 4)} {
 			if _, err := Verify(strings.NewReader(signer.exportOf(log)), signer.PublicKey, strings.NewReader(form)); !errors.Is(err, want) {
