@@ -140,7 +140,8 @@ func (f *fixture) public(id rings.ID) []byte {
 }
 
 func (f *fixture) publicObjects() (count int) {
-	for range f.store.List(f.t.Context(), f.self.Tenant, rings.Public) {
+	for _, err := range f.store.List(f.t.Context(), f.self.Tenant, rings.Public) {
+		must(0, err)
 		count++
 	}
 	return count

@@ -14,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/release/table"
 	"github.com/ringfence/ringfence/internal/stack"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -88,15 +89,14 @@ func positive(numbers []float64) *float64 {
 
 // ageOf returns whole years, up to 90.
 func ageOf(data *dicom.DataSet, date time.Time) *float64 {
-	const oldest = 90
 	if text := data.Text(tag.PatientAge); len(text) == len("045Y") {
 		count, err := strconv.Atoi(text[:3])
 		if perYear := map[byte]int{'Y': 1, 'M': 12, 'W': 52, 'D': 365}[text[3]]; err == nil && count >= 0 && perYear > 0 {
-			return new(float64(min(count/perYear, oldest)))
+			return new(float64(min(count/perYear, table.PooledAge)))
 		}
 	}
 	if born, err := time.Parse(dicomDate, data.Text(tag.PatientBirthDate)); err == nil && date.Year() >= born.Year() {
-		return new(float64(min(date.Year()-born.Year(), oldest)))
+		return new(float64(min(date.Year()-born.Year(), table.PooledAge)))
 	}
 	return nil
 }

@@ -82,9 +82,10 @@ func TestPullKeepsOnlyWhatWasSigned(t *testing.T) {
 	} {
 		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			folder, name := "asked", filepath.Base(r.URL.Path)
-			if c.swapped == "*" {
+			switch c.swapped {
+			case "*":
 				folder = c.from
-			} else if c.swapped == name {
+			case name:
 				name = c.from
 			}
 			http.ServeFile(w, r, filepath.Join(dir, folder, name))

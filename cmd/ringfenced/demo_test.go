@@ -41,7 +41,7 @@ func TestTheSyntheticClinicReachesRing3AndShowsEachRefusal(t *testing.T) {
 			}
 		}
 	}
-	if len(objects(dir, rings.Public)) != 5 || figures["ct count "] != 15 || figures["mr count "] != 10 || figures["mg count "] != 0 {
+	if len(objects(dir, rings.Public)) != 5 || figures["ct count "] != 15 || figures["mr count "] != 15 || figures["mg count "] != 0 {
 		t.Fatalf("Ring 3 holds %v", figures)
 	}
 	// The clinic's MR is drawn with three times the noise of its CT.

@@ -39,15 +39,17 @@ func (r *Release) makeCohort(ctx context.Context, from source, earlier *ledger.L
 	if withheld := r.Summary.People - len(from.tokens); withheld > 0 {
 		r.note("%d of %d people are withheld: with an earlier release, their classes would single out fewer than k.", withheld, r.Summary.People)
 	}
-	r.measureClasses(from, classes)
 
 	output := source{&table.Table{Columns: slices.Clone(from.Columns)}, from.people, from.tokens}
+	var generalised []*table.Column
 	for _, quasi := range problem.Quasi {
 		cells, loss := quasi.Generalise(classes)
-		output.Columns[slices.Index(from.Columns, quasi.Column)] = cells
+		output.Columns[slices.Index(from.Columns, quasi.Column)], generalised = cells, append(generalised, cells)
 		r.losses = append(r.losses, bundle.Bar{Label: quasi.Name, Value: table.Round(loss, 2), Text: percent(loss)})
 		r.Summary.Loss += loss / float64(len(problem.Quasi))
 	}
+	// Classes that came to read alike are one to the recipient.
+	r.measureClasses(from, table.Alike(table.Count(from.Len()), generalised))
 	output = output.shuffled()
 	r.Output, r.Evidence.People = output.Table, output.people
 	return nil

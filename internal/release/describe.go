@@ -85,14 +85,14 @@ func (r *Release) describeAggregate(page *report.Report) {
 		sizes = nil
 		for _, row := range r.figures {
 			if row.Statistic == aggregate.Count {
-				sizes = append(sizes, max(r.Plan.K, int(row.Value)))
+				sizes = append(sizes, int(row.Value))
 			}
 		}
 	}
 	page.Facts = append(page.Facts,
 		report.Fact{Value: strconv.Itoa(r.Summary.Rows), Label: fmt.Sprintf("figures, on %d groups", len(sizes))},
-		report.Fact{Value: percent(1 / float64(slices.Min(sizes))), Label: "highest risk"},
-		report.Fact{Value: strconv.Itoa(r.Plan.Rounding), Label: "is the step that counts are rounded to"})
+		report.Fact{Value: percent(1 / float64(r.Plan.K)), Label: "risk at most"},
+		report.Fact{Value: strconv.Itoa(r.Plan.Rounding), Label: "step that counts are rounded to"})
 	page.Sections = append(page.Sections,
 		report.Section{Title: "The figures", Charts: r.figureCharts(), Text: "Each person counts once in a group, at the mean of their rows."},
 		report.Section{

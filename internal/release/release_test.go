@@ -63,6 +63,13 @@ columns = [{name = 'all', role = 'quasi'}, {name = 'PatientAge', role = %q}, {na
 	}
 }
 
+func TestBinsCannotPartTheAgesOver89(t *testing.T) {
+	released := must(try(t, planOf(plan.Aggregate, "columns = [{name = 'age', role = 'group', bins = [50, 95]}]\ntables = [{name = 'all', by = ['age']}]"), clinic(0, 60), nil))
+	if _, shown := figure(released, row{"age": "50 and over"}); !shown {
+		t.Errorf("got %v", released)
+	}
+}
+
 func TestOnlyTheApproverSeesWhatWasThereBefore(t *testing.T) {
 	lines := append(slices.Repeat([][]string{{"<b>north</b>"}}, 6), []string{"secret ward"})
 	for kind, rest := range map[string]string{

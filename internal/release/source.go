@@ -136,6 +136,9 @@ func typed(raw *table.Column, declared plan.Column, decimalComma bool, order she
 	if (wrongKind || onlyWords) && slices.ContainsFunc(column.Values, func(value string) bool { return value != "" }) {
 		return nil, errNotOrdered.About(raw.Name)
 	}
+	if declared.Role == plan.Sensitive || declared.Role == plan.Group {
+		column = column.OneSpelling()
+	}
 	return column, nil
 }
 

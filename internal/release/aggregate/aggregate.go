@@ -147,14 +147,7 @@ func (b *builder) groups(by []string, rows []int32) (groups []group) {
 	for _, name := range by {
 		columns = append(columns, banded(b.Table.Column(name), b.Plan.Column(name)))
 	}
-	for _, run := range table.Runs(rows, func(x, y int32) int {
-		for _, c := range columns {
-			if c.Codes[x] != c.Codes[y] {
-				return int(c.Codes[x] - c.Codes[y])
-			}
-		}
-		return 0
-	}) {
+	for _, run := range table.Alike(rows, columns) {
 		g := group{people: b.byPerson(run)}
 		for _, c := range columns {
 			g.names = append(g.names, c.Cell(int(run[0])))
@@ -183,8 +176,9 @@ func (b *builder) cell(names []string, people [][]int32) ledger.Cell {
 }
 
 func (b *builder) counted(row Row, people [][]int32) candidate {
+	// Never down below k, which would read as a small cell.
 	step := b.Plan.Rounding
-	row.Figure.People, row.Value = len(people), float64((len(people)+step/2)/step*step)
+	row.Figure.People, row.Value = len(people), float64(max(len(people)+step/2, b.Plan.K+step-1)/step*step)
 	return candidate{[]Row{row}, b.cell(row.Group, people)}
 }
 

@@ -12,7 +12,7 @@ import (
 
 // banded returns a group's column with its dates as years or months, and its numbers in their bins.
 func banded(c *table.Column, declared plan.Column) *table.Column {
-	edges := usableEdges(c, declared.Bins)
+	edges := usableEdges(c, declared)
 	if c.Kind != table.Date && len(declared.Bins) == 0 {
 		return c
 	}
@@ -33,8 +33,9 @@ func banded(c *table.Column, declared plan.Column) *table.Column {
 }
 
 // usableEdges drops the edges that would cut through values pooled under Safe Harbor.
-func usableEdges(c *table.Column, edges []float64) []float64 {
-	edges = slices.Clone(edges)
+func usableEdges(c *table.Column, declared plan.Column) []float64 {
+	isAge := declared.SafeHarborType() == plan.Age
+	edges := slices.DeleteFunc(slices.Clone(declared.Bins), func(edge float64) bool { return isAge && edge > table.PooledAge })
 	for _, value := range c.Values[:len(c.Numbers)] {
 		if low, high := table.Ends(value); low != high {
 			from, _ := strconv.ParseFloat(low, 64)

@@ -49,6 +49,7 @@ func sampleOf(g group, valueOf func(rows []int32) (float64, bool)) (s sample) {
 func (b *builder) describe(t plan.Table, measure plan.Column, groups []group) {
 	column, wants := b.Table.Column(measure.Name), func(statistic string) bool { return slices.Contains(t.Statistics, statistic) }
 	var levels, bins, trends []candidate
+	edges := usableEdges(column, measure)
 	for _, g := range groups {
 		row := Row{Table: t.Name, Group: g.names, Measure: measure.Name}
 		s := sampleOf(g, func(rows []int32) (float64, bool) { return Mean(column, rows) })
@@ -61,7 +62,7 @@ func (b *builder) describe(t plan.Table, measure plan.Column, groups []group) {
 		}
 		levels = append(levels, b.valued(figures, s)...)
 		if wants(plan.Histogram) {
-			bins = append(bins, b.histogram(row, column, measure.Bins, s)...)
+			bins = append(bins, b.histogram(row, edges, s)...)
 		}
 		if wants(plan.Trend) {
 			time := b.Table.Column(b.Plan.With(plan.Time)[0].Name)
@@ -141,13 +142,13 @@ func (b *builder) quantiles(row Row, points []float64, s sample) (rows []Row) {
 }
 
 // histogram joins each small bin to its neighbour.
-func (b *builder) histogram(row Row, column *table.Column, edges []float64, s sample) (bins []candidate) {
+func (b *builder) histogram(row Row, edges []float64, s sample) (bins []candidate) {
 	k, n := b.Plan.K, len(s.values)
 	if len(edges) == 0 && n >= 2*k {
 		edges = RoundEdges(s.values[k-1], s.values[n-k])
 	}
 	row.Statistic, row.Figure.People = plan.Histogram, n
-	if edges = filledEdges(usableEdges(column, edges), s.values, k); len(edges) == 0 {
+	if edges = filledEdges(edges, s.values, k); len(edges) == 0 {
 		if n > 0 {
 			b.withhold(TooFew, row)
 		}

@@ -42,7 +42,7 @@ func (f *figures) see(row int, cells []string) error {
 		return errSmall
 	}
 	step := float64(f.Rounding)
-	isRounded := math.Mod(value, step) == 0 && math.Abs(value-float64(figure.People)) <= step/2
+	isRounded := value == step*math.Max(math.Round(float64(figure.People)/step), math.Ceil(float64(f.K)/step))
 	switch rest[0] {
 	case "count":
 		f.counts[group] = count{figure.People, value}

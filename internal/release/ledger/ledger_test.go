@@ -15,12 +15,8 @@ func thinnest(old, fresh Layer) int {
 		left := map[Token]bool{}
 		for i, cell := range cells {
 			for _, person := range cell.People {
-				if chosen>>i&1 == 0 {
-					break
-				} else if left[person] {
+				if left[person] = left[person] != (chosen>>i&1 == 1); !left[person] {
 					delete(left, person)
-				} else {
-					left[person] = true
 				}
 			}
 		}

@@ -6,12 +6,16 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
 
+	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/sheet"
 )
 
 // MaxRows bounds a table, which is held in memory.
 const MaxRows = 20_000_000
+
+var errTotal = fault.New("total_row", "the last row is a total, and no person", "remove it")
 
 // Read returns the named columns of a CSV or Parquet file as text, in the
 // file's order and in the caller's spelling. encoding is for CSV, and may be empty.
@@ -28,15 +32,22 @@ func Read(file io.ReaderAt, size int64, names []string, encoding string) (*Table
 	if err != nil {
 		return nil, err
 	}
-	for {
+	// A first cell that reads Total in the last row alone is a spreadsheet's sum, which would count as a person.
+	for totals, totalLine := 0, 0; ; {
 		row, err := reader.Read()
 		if errors.Is(err, io.EOF) {
+			if totals == 1 && totalLine > 0 {
+				return nil, errTotal.With("line", int64(totalLine))
+			}
 			t := tableOf(builders)
 			t.DecimalComma, t.GuessedEncoding = reader.DecimalComma(), reader.GuessedEncoding()
 			return t, nil
 		}
 		if err != nil {
 			return nil, err
+		}
+		if totalLine = 0; strings.EqualFold(row.Cells[0], "total") {
+			totals, totalLine = totals+1, row.Line
 		}
 		for i, b := range builders {
 			b.Add(row.Cells[places[i]])

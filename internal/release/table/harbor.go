@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	pooledAge = 90
+	// PooledAge is the first of those that Safe Harbor makes one.
+	PooledAge = 90
 	// oldestAge closes the range of the pooled ages. It is no one's age.
 	oldestAge = 150
 )
@@ -43,10 +44,10 @@ func (c *Column) AsAges(decimalComma bool) (*Column, error) {
 		top = math.Pow(10, math.Ceil(math.Log10(ages.Numbers[n-1])))
 	}
 	return ages.Recode(Number, func(code int) Value {
-		if age := ages.Value(code); age.Number < pooledAge {
+		if age := ages.Value(code); age.Number < PooledAge {
 			return age
 		}
-		return Value{Range(Format(pooledAge), Format(top)), pooledAge, true}
+		return Value{Range(Format(PooledAge), Format(top)), PooledAge, true}
 	}), nil
 }
 
@@ -54,7 +55,7 @@ func (c *Column) AsAges(decimalComma bool) (*Column, error) {
 func (c *Column) asAgeBands() (*Column, error) {
 	for _, value := range c.Values {
 		for _, digits := range band.FindAllString(value, -1) {
-			if age, err := strconv.Atoi(digits); err != nil || age > pooledAge || age == pooledAge && digits == value {
+			if age, err := strconv.Atoi(digits); err != nil || age > PooledAge || age == PooledAge && digits == value {
 				return nil, errAges.About(c.Name)
 			}
 		}
@@ -64,7 +65,7 @@ func (c *Column) asAgeBands() (*Column, error) {
 
 // AsBirths returns dates or years of birth, with all that may show an age over 89 as one range.
 func (c *Column) AsBirths(order sheet.Order, today time.Time) (*Column, error) {
-	year := today.Year() - pooledAge
+	year := today.Year() - PooledAge
 	births, err := c.AsDates(order)
 	limit, first := Days(time.Date(year, time.December, 31, 0, 0, 0, 0, time.UTC)), "1000-01-01"
 	last := Day(limit)

@@ -238,3 +238,15 @@ func Count(n int) []int32 {
 	}
 	return numbers
 }
+
+// Alike parts rows into those that have the same value in each of columns.
+func Alike(rows []int32, columns []*Column) [][]int32 {
+	return Runs(rows, func(x, y int32) int {
+		for _, c := range columns {
+			if c.Codes[x] != c.Codes[y] {
+				return int(c.Codes[x] - c.Codes[y])
+			}
+		}
+		return 0
+	})
+}

@@ -92,3 +92,19 @@ func TestZIPCodesBecomeAreas(t *testing.T) {
 		}
 	}
 }
+
+func TestOddSpellingsAreStillNumbers(t *testing.T) {
+	raw := New([]string{"n"}, [][]string{{"1,000.0"}, {"９５"}, {"1e3"}, {"#DIV/0!"}, {"1.50"}}).Columns[0]
+	if got := raw.AsNumbersOrText(false); !slices.Equal(got.Values, []string{"1.50", "95", "1000", "1000.0", "#DIV/0!"}) || len(got.OneSpelling().Numbers) != 3 {
+		t.Errorf("got %q", got.Values)
+	}
+}
+
+func TestASpreadsheetsTotalIsNoPerson(t *testing.T) {
+	if _, err := read([]byte("id,cost\n1,5\nTotal,5\n"), "cost"); !errors.Is(err, errTotal) {
+		t.Errorf("a total gave %v", err)
+	}
+	if _, err := read([]byte("knee,cost\nTotal,5\nPartial,5\nTotal,5\n"), "cost"); err != nil {
+		t.Errorf("a category gave %v", err)
+	}
+}

@@ -4,7 +4,10 @@ import (
 	"errors"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+
+	"golang.org/x/text/width"
 
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/sheet"
@@ -15,7 +18,7 @@ var (
 		"correct its cells so that all have one decimal mark, or give it the type category")
 	errDates = fault.New("bad_dates", "a column's dates cannot be read", "")
 
-	plain = regexp.MustCompile(`^-?\d+(\.\d+)?$`)
+	notDigits = regexp.MustCompile(`\D`)
 	// A number with a zero in front, or with more digits than can be reckoned with, is a code.
 	numericCode = regexp.MustCompile(`^(0\d+|\d{16,})$`)
 )
@@ -23,8 +26,8 @@ var (
 // split parts the codes of the values that have a digit from the words, such as "" and "unknown".
 func (c *Column) split() (codes []int, cells []string) {
 	for code, value := range c.Values {
-		if strings.ContainsAny(value, "0123456789") {
-			codes, cells = append(codes, code), append(cells, value)
+		if strings.ContainsAny(value, "0123456789０１２３４５６７８９") && value != "#DIV/0!" {
+			codes, cells = append(codes, code), append(cells, width.Narrow.String(value))
 		}
 	}
 	return codes, cells
@@ -44,13 +47,28 @@ func (c *Column) AsNumbers(decimalComma bool) (*Column, error) {
 		return nil, errNotNumbers.About(c.Name)
 	}
 	return c.order(Number, codes, func(i int) Value {
-		// The file's own digits stay where they can, since 1.50 may say more than 1.5.
-		text := strings.Replace(cells[i], ",", ".", 1)
-		if same, _ := sheet.Number(text, false); same != numbers[i] || !plain.MatchString(text) {
-			text = Format(numbers[i])
-		}
-		return Value{text, numbers[i], true}
+		return Value{spell(numbers[i], cells[i]), numbers[i], true}
 	}), nil
+}
+
+// spell keeps the decimals that a number's cell had, since 1.50 may say more than 1.5.
+func spell(number float64, cell string) string {
+	if mark := strings.LastIndexAny(cell, ".,"); mark >= 0 {
+		if text := strconv.FormatFloat(number, 'f', len(cell)-mark-1, 64); notDigits.ReplaceAllString(text, "") == notDigits.ReplaceAllString(cell, "") {
+			return text
+		}
+	}
+	return Format(number)
+}
+
+// OneSpelling returns the column with one value for each number, so that 1.5 and 1.50 are no variety.
+func (c *Column) OneSpelling() *Column {
+	return c.Recode(c.Kind, func(code int) Value {
+		if code < len(c.Numbers) {
+			code, _ = slices.BinarySearch(c.Numbers, c.Numbers[code])
+		}
+		return c.Value(code)
+	})
 }
 
 // AsDates returns the column with its dates in order, written as YYYY-MM-DD.
