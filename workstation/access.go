@@ -4,6 +4,8 @@ import (
 	"context"
 
 	"github.com/ringfence/ringfence/workstation/internal/access"
+	"github.com/ringfence/ringfence/workstation/internal/clamd"
+	"github.com/ringfence/ringfence/workstation/internal/feed"
 )
 
 func (s *station) assembleAccess(ctx context.Context) (err error) {
@@ -14,7 +16,11 @@ func (s *station) assembleAccess(ctx context.Context) (err error) {
 	if s.api.Access, err = access.Open(ctx, s.cfg.Access, tokens, s.patients, s.log); err != nil {
 		return err
 	}
+	if s.api.Hooks, err = feed.Open(s.cfg.Webhooks, s.api.Site, s.api.Catalog, s.secrets.Index.Derive("webhooks"), s.log); err != nil {
+		return err
+	}
+	s.intake.Scanner = clamd.Scanner(s.cfg.Uploads.Clamd)
 	s.privacy.Rights.NameOf = s.api.Access.NameOf
-	s.loops = append(s.loops, s.api.Access.Run, s.api.Library.Run)
-	return nil
+	s.loops = append(s.loops, s.api.Access.Run, s.api.Library.Run, s.api.Hooks.Run)
+	return s.intake.Scanner.Check()
 }

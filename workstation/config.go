@@ -13,6 +13,7 @@ import (
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/api"
+	"github.com/ringfence/ringfence/workstation/internal/feed"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
 	"github.com/ringfence/ringfence/workstation/internal/retention"
 )
@@ -46,6 +47,13 @@ type Config struct {
 	} `toml:"intake"`
 
 	Access access.Config `toml:"access"`
+
+	Webhooks feed.Config `toml:"webhooks"`
+
+	Uploads struct {
+		// Clamd is a socket's path, or host:port on loopback.
+		Clamd string `toml:"clamd"`
+	} `toml:"uploads"`
 
 	Devices struct {
 		CertificateLife time.Duration `toml:"certificate_life"`

@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -42,7 +43,7 @@ func New(url, caFile, token string) (*Client, error) {
 	if err != nil || !roots.AppendCertsFromPEM(authority) {
 		return nil, errCA.About(caFile).Because(err)
 	}
-	transport := &http.Transport{TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots}}
+	transport := &http.Transport{TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots}, MaxIdleConnsPerHost: 16}
 	return &Client{url, token, &http.Client{Transport: transport}}, nil
 }
 
@@ -55,8 +56,15 @@ type Body struct {
 	Content     io.Reader
 }
 
+// A Range is a request for part of a file.
+type Range struct{ From, Length int64 }
+
 // Send sends request, if any, and returns a successful answer, whose body the caller closes.
 func (c *Client) Send(ctx context.Context, method, path string, request any) (*http.Response, error) {
+	part, ranged := request.(Range)
+	if ranged {
+		request = nil
+	}
 	body, raw := request.(Body)
 	if !raw {
 		var text bytes.Buffer
@@ -73,6 +81,9 @@ func (c *Client) Send(ctx context.Context, method, path string, request any) (*h
 	}
 	call.Header.Set("Authorization", "Bearer "+c.token)
 	call.Header.Set("Content-Type", body.ContentType)
+	if ranged {
+		call.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", part.From, part.From+part.Length-1))
+	}
 	response, err := c.http.Do(call)
 	if err != nil {
 		return nil, errCall.Because(err)

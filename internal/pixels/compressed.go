@@ -38,7 +38,7 @@ func (im *Image) openCompressed(ctx context.Context, file *dicom.File, data *dic
 	if !isJPEG && !slices.Contains(gdcmSyntaxes, process) && !slices.Contains([]dicom.Syntax{rleSyntax, plainFrames, deflatedFrames}, file.Syntax) {
 		return ErrUnsupported
 	}
-	frames, err := splitFrames(data, im.Frames)
+	frames, err := SplitFrames(data, im.Frames)
 	if err != nil {
 		return err
 	}
@@ -75,8 +75,8 @@ func (im *Image) openCompressed(ctx context.Context, file *dicom.File, data *dic
 	return nil
 }
 
-// splitFrames groups fragments into at least the wanted number of frames.
-func splitFrames(data *dicom.Encapsulated, wanted int) ([][]dicom.Bulk, error) {
+// SplitFrames groups fragments into at least the wanted number of frames.
+func SplitFrames(data *dicom.Encapsulated, wanted int) ([][]dicom.Bulk, error) {
 	starts := data.FrameStarts
 	if len(starts) < wanted {
 		starts = nil

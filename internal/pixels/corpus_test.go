@@ -92,7 +92,7 @@ func compare(t *testing.T, path string, answers []string) (compared bool) {
 	step := 1
 	if samples, _ := file.Data.Int(tag.SamplesPerPixel); lossy && samples == 3 {
 		im := must(Open(t.Context(), file))
-		header, _ := readJPEGHeader(im.Format, must(im.readStream(nil, must(splitFrames(file.Data.PixelElement().Encapsulated, im.Frames))[0])))
+		header, _ := readJPEGHeader(im.Format, must(im.readStream(nil, must(SplitFrames(file.Data.PixelElement().Encapsulated, im.Frames))[0])))
 		if header.subsampled() {
 			step = 3 // luma alone, since decoders differ in how they upsample chroma
 		}

@@ -117,7 +117,7 @@ var areas = map[string][]string{
 
 func areaOf(path string) string {
 	words := strings.Split(strings.TrimPrefix(path, "/v1/"), "/")
-	if words[0] == "audit" || words[0] == "uploads" {
+	if words[0] == "audit" || words[0] == "uploads" || words[0] == "dicomweb" {
 		words = words[:1] // their exports and status are their own
 	}
 	for _, word := range slices.Backward(words) {

@@ -20,6 +20,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
+	"github.com/ringfence/ringfence/workstation/internal/feed"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
 	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/intake"
@@ -37,6 +38,7 @@ type Server struct {
 	Keeper  *gate.Keeper
 	Signer  *audit.Signer
 	Access  *access.Control
+	Hooks   *feed.Hooks
 	Library *imaging.Library
 	// Pending rings when a request has left work for the reconciler.
 	Pending task.Bell
@@ -49,7 +51,7 @@ type Server struct {
 
 	// scopes are those that the routes need.
 	scopes []string
-	// underWay holds the idempotency keys that are being answered.
+	// underWay holds the idempotency keys and the uploads that are being answered.
 	underWay sync.Map
 }
 
@@ -88,6 +90,9 @@ func (s *Server) Handler() http.Handler {
 	s.addSessionRoutes(operations, routes)
 	s.addAccountRoutes(operations)
 	s.addStudyRoutes(operations)
+	s.addUploadRoutes(operations)
+	s.addFeedRoutes(operations)
+	s.addDICOMweb(operations)
 	s.addCaptureRoutes(operations)
 	s.addCustodyRoutes(operations)
 	s.addDeviceRoutes(operations)

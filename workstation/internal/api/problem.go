@@ -11,7 +11,9 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pixels"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -20,11 +22,15 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/archive"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/clamd"
 	"github.com/ringfence/ringfence/workstation/internal/consent"
 	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
+	"github.com/ringfence/ringfence/workstation/internal/dicomweb"
+	"github.com/ringfence/ringfence/workstation/internal/feed"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
 	"github.com/ringfence/ringfence/workstation/internal/imaging"
+	"github.com/ringfence/ringfence/workstation/internal/intake"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/retention"
@@ -102,18 +108,25 @@ var statuses = []struct {
 }{
 	{http.StatusUnauthorized, []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrStranger}},
 	{http.StatusForbidden, []error{errRole, errCSRF, errDownload, access.ErrScope, access.ErrNotYours}},
+	{http.StatusBadRequest, []error{dicomweb.ErrQuery, intake.ErrEmpty, intake.ErrCutOff}},
+	{http.StatusNotAcceptable, []error{dicomweb.ErrNotAcceptable}},
+	{http.StatusRequestEntityTooLarge, []error{intake.ErrTooLarge}},
+	{http.StatusUnsupportedMediaType, []error{errNotMultipart}},
+	{http.StatusServiceUnavailable, []error{clamd.ErrUnscanned}},
 	{http.StatusTooManyRequests, []error{access.ErrRate}},
-	{http.StatusNotFound, []error{access.ErrInvitation, access.ErrShare, access.ErrNoOIDC, catalog.ErrNotFound, destinations.ErrUnknown}},
+	{http.StatusNotFound, []error{dicomweb.ErrFrame, access.ErrInvitation, access.ErrShare, access.ErrNoOIDC, catalog.ErrNotFound, destinations.ErrUnknown}},
 	{http.StatusGone, []error{catalog.ErrErased}},
 	{http.StatusUnprocessableEntity, []error{
 		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
 		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
 		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, imaging.ErrCursor, imaging.ErrDeclaration, errKey,
+		feed.ErrWebhook, feed.ErrPrivate,
 	}},
 	{http.StatusConflict, []error{
 		catalog.ErrNotHeld, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
 		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
 		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, imaging.ErrEventID, errUnderWay,
+		catalog.ErrQuarantined, catalog.ErrNotQuarantined, errUploaded, errTwoPatients, dicom.ErrPixelLayout,
 		store.ErrNotFound, keystore.ErrNoKey,
 	}},
 }
@@ -124,6 +137,9 @@ func (s *Server) failure(err error) *problem {
 		answer, reason := problemOf(http.StatusForbidden, err), gate.Explain(refusal.Reason)
 		answer.Detail, answer.Next = reason.Why, reason.Next
 		return answer
+	}
+	if pixels.IsUndecodable(err) {
+		return problemOf(http.StatusConflict, err)
 	}
 	for _, known := range statuses {
 		if slices.ContainsFunc(known.errors, func(target error) bool { return errors.Is(err, target) }) {

@@ -34,6 +34,11 @@ func (s *Server) addStudyRoutes(operations huma.API) {
 	content := route(http.MethodGet, "/v1/captures/{id}/content", "get-content", "Read a capture as it arrived, whole or by Range", readers)
 	content.Responses = map[string]*huma.Response{"200": {Description: "The file.", Content: map[string]*huma.MediaType{rawBytes: {}}}}
 	huma.Register(operations, content, s.getContent)
+	perform(s, operations, route(http.MethodGet, "/v1/captures/{id}/access", "check-access", "Say whether the caller may still read a capture", readers),
+		func(ctx context.Context, in *object) error {
+			_, err := s.seeCapture(ctx, in.ID)
+			return err
+		})
 
 	answer(s, operations, route(http.MethodGet, "/v1/studies/{id}/declarations", "list-declarations", "List all that has been declared of a study, in order", custodians),
 		func(ctx context.Context, in *object) ([]wire.Declared, error) {
@@ -96,6 +101,9 @@ func (s *Server) seeCapture(ctx context.Context, id rings.ID) (catalog.Capture, 
 	if err == nil && capture.Expires > 0 {
 		err = catalog.ErrNotFound
 	}
+	if capture.Reason == catalog.ReasonQuarantined {
+		err = catalog.ErrQuarantined
+	}
 	if err != nil {
 		return capture, err
 	}
@@ -133,9 +141,11 @@ func (s *Server) getContent(ctx context.Context, in *object) (*huma.StreamRespon
 
 // whileAdmitted returns content that stops being readable soon after the caller's right to it ends.
 func (s *Server) whileAdmitted(ctx context.Context, subject access.Subject, content io.ReaderAt) io.ReaderAt {
-	return &watchedContent{ReaderAt: content, isAdmitted: func() bool {
-		return s.Access.IsStill(ctx, principal(ctx)) && s.Access.MayReach(ctx, principal(ctx), subject) == nil
-	}}
+	return &watchedContent{ReaderAt: content, isAdmitted: func() bool { return s.isAdmitted(ctx, subject) }}
+}
+
+func (s *Server) isAdmitted(ctx context.Context, subject access.Subject) bool {
+	return s.Access.IsStill(ctx, principal(ctx)) && s.Access.MayReach(ctx, principal(ctx), subject) == nil
 }
 
 type watchedContent struct {

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -71,7 +72,7 @@ func (c *Capture) fields() []any {
 	}
 }
 
-// AddCapture inserts a pending capture, into the patient's series with this keyed hash.
+// AddCapture inserts a capture, pending unless it has a State, into the patient's series with this keyed hash.
 // Without a description it is in no study. If another capture has its Instance, both are flagged and onConflict is recorded.
 func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup []byte, description *Description, onConflict ...audit.Event) error {
 	capture.Received = Now()
@@ -85,11 +86,11 @@ func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup 
 			return err
 		}
 		_, err = tx.Exec(`
-			INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state,
+			INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state, reason,
 				kind, origin, taken, expires, unassigned, sop_class, sop_instance, uid_conflict, received, local_since)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, 'pending', ?, ?, ?, ?, ?, ?, ?, ?, ?17, ?17)`,
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 			c.tenant, capture.ID, series, capture.Device, capture.Object, capture.DataKey, capture.Fingerprint, capture.Record,
-			capture.Kind, capture.Origin, capture.Taken, capture.Expires, capture.Unassigned, capture.Class, capture.Instance, others > 0, capture.Received)
+			cmp.Or(capture.State, StatePending), capture.Reason, capture.Kind, capture.Origin, capture.Taken, capture.Expires, capture.Unassigned, capture.Class, capture.Instance, others > 0, capture.Received, capture.Received)
 		if err == nil && description != nil {
 			err = c.describe(tx, capture, *description)
 		}

@@ -46,6 +46,7 @@ func (c *Catalog) Forget(ctx context.Context, erasure rings.ID, patients, captur
 			`DELETE FROM declarations WHERE tenant = ?1 AND study IN `+studies,
 			`DELETE FROM studies WHERE tenant = ?1 AND patient IN `+listed,
 			`DELETE FROM access_codes WHERE tenant = ?1 AND patient IN `+listed,
+			`UPDATE uploads SET patient = NULL, updated = 1 WHERE tenant = ?1 AND patient IN `+listed,
 			`DELETE FROM care WHERE tenant = ?1 AND patient IN `+listed,
 			`DELETE FROM series WHERE tenant = ?1 AND patient IN `+listed,
 			`UPDATE delegations SET name = x'', until = 1 WHERE tenant = ?1 AND patient IN `+listed,

@@ -40,6 +40,9 @@ func (l *Library) rows() *catalog.Catalog { return l.Patients.Catalog }
 
 // Open returns a capture's plaintext, which is decrypted by range as it is read.
 func (l *Library) Open(ctx context.Context, capture catalog.Capture) (ring1.Content, error) {
+	if capture.Reason == catalog.ReasonQuarantined {
+		return ring1.Content{}, catalog.ErrQuarantined
+	}
 	patient, err := l.Patients.Patient(ctx, capture.Patient)
 	if err != nil {
 		return ring1.Content{}, err

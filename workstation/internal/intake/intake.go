@@ -5,7 +5,6 @@ package intake
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
 	"io"
 	"os"
@@ -21,8 +20,8 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/clamd"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
-	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
@@ -46,6 +45,8 @@ type Intake struct {
 	Index rings.Key
 	// Arrived rings when a capture is pending.
 	Arrived task.Bell
+	// Scanner sees what comes through the API.
+	Scanner clamd.Scanner
 	Log     *safelog.Logger
 
 	uploading sync.Map // of rings.ID
@@ -61,6 +62,10 @@ type Upload struct {
 	// Size is that of the whole object, and Body holds it from Offset on.
 	Size, Offset int64
 	Body         io.Reader
+
+	// These are set for what comes through the API.
+	patient  rings.ID
+	infected bool
 }
 
 // Accept stores an upload. The same upload again gets a receipt again, and
@@ -110,8 +115,8 @@ func (in *Intake) accept(ctx context.Context, upload Upload) (wire.Receipt, erro
 	if err := in.store(ctx, permit, ref, upload); err != nil {
 		return wire.Receipt{}, err
 	}
-	receipt.Duplicate, err = in.register(ctx, upload, ref, dataKey)
-	if receipt.Duplicate || ring1.IsLost(err) {
+	taken, err := in.register(ctx, upload, ref, dataKey)
+	if receipt.Duplicate = taken.duplicate; receipt.Duplicate || ring1.IsLost(err) {
 		// No row names this object, and the edge still has its copy.
 		err = errors.Join(err, in.Objects.Delete(ctx, ref))
 	}
@@ -174,78 +179,4 @@ func (in *Intake) readBack(ctx context.Context, capture catalog.Capture) error {
 	defer content.Close()
 	_, err = io.Copy(io.Discard, io.NewSectionReader(content, 0, content.Size()))
 	return err
-}
-
-// register reads a stored object back and gives it its row, unless its content has one.
-func (in *Intake) register(ctx context.Context, upload Upload, ref rings.Ref, dataKey rings.Key) (duplicate bool, err error) {
-	content, err := ring1.Open(ctx, in.Objects, ref, dataKey)
-	if err != nil {
-		return false, err
-	}
-	defer content.Close()
-	digest := sha256.New()
-	if _, err := io.Copy(digest, io.NewSectionReader(content, 0, content.Size())); err != nil {
-		return false, err
-	}
-	// The same photo in another session is another patient's, and each recording has its own expiry.
-	label := upload.Manifest.Label
-	scope := label.Origin
-	if label.IsRecorded() {
-		scope = ref.ID
-	}
-	fingerprint := in.Index.MAC([]byte("content"), digest.Sum(nil), []byte(scope.String()))
-
-	turn := &in.sameContent[fingerprint[0]]
-	turn.Lock()
-	defer turn.Unlock()
-	earlier, err := in.Catalog.CaptureByFingerprint(ctx, fingerprint)
-	if err == nil {
-		return in.keepOne(ctx, earlier, ref, dataKey)
-	}
-	if !errors.Is(err, catalog.ErrNotFound) {
-		return false, err
-	}
-
-	found, err := identify(upload, content, dataKey)
-	if err != nil {
-		return false, err
-	}
-	patient, err := in.Patients.Match(ctx, found.identity)
-	if err != nil {
-		return false, err
-	}
-	row := catalog.Capture{
-		ID: ref.ID, Object: ref.ID, Patient: patient.ID, Device: upload.Device.ID, Fingerprint: fingerprint,
-		DataKey: ring1.WrapKey(patient.Key, dataKey, ref), Record: rings.NewID(),
-		Kind: label.Kind, Origin: label.Origin, Taken: upload.Manifest.Event.Time.Unix(),
-		Unassigned: label.NeedsPatient() && found.identity.ID.IsEmpty(),
-	}
-	if label.IsRecorded() {
-		row.Expires = max(1, label.Expires.Unix())
-	}
-	if found.instance.UID != nil {
-		row.Class, row.Instance = in.keyed(found.instance)
-	}
-	var description *catalog.Description
-	if !label.IsRecorded() {
-		described, err := imaging.Describe(in.Index, patient, row, content, found.file)
-		if description = &described; err != nil {
-			return false, err
-		}
-	}
-	return false, in.Catalog.AddCapture(ctx, row, patient.Key.MAC([]byte("series"), []byte(found.series.Reveal())), description,
-		in.Site.Event(audit.TypeAction, "uid_conflict", in.Site.System(), ref))
-}
-
-// keepOne keeps the earlier copy if it is still whole, and the new one if not.
-func (in *Intake) keepOne(ctx context.Context, earlier catalog.Capture, ref rings.Ref, dataKey rings.Key) (duplicate bool, err error) {
-	if err := in.readBack(ctx, earlier); !ring1.IsLost(err) {
-		return err == nil, err
-	}
-	patient, err := in.Patients.Patient(ctx, earlier.Patient)
-	if err != nil {
-		return false, err
-	}
-	in.Log.Warn("replaced a damaged capture with a new copy", safelog.ID("capture", earlier.ID))
-	return false, in.Catalog.ReplaceObject(ctx, earlier.ID, ref.ID, ring1.WrapKey(patient.Key, dataKey, ref))
 }

@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"io"
 	"slices"
 	"time"
@@ -129,7 +130,7 @@ func (e *Export) addCaptures(ctx context.Context) error {
 		if i := slices.IndexFunc(e.family, func(p patients.Patient) bool { return p.ID == capture.Patient }); i >= 0 {
 			err = e.addCapture(ctx, e.family[i], capture)
 		}
-		if ring1.IsLost(err) {
+		if ring1.IsLost(err) || errors.Is(err, catalog.ErrQuarantined) {
 			e.manifest.Unreadable = append(e.manifest.Unreadable, capture.ID)
 		} else if err != nil {
 			return err

@@ -1,0 +1,177 @@
+package main
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/pquerna/otp/totp"
+
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/wire"
+)
+
+// clinician invites a person through the commands, and returns their account and token.
+func (o officer) clinician() (id, token string) {
+	invited := strings.Fields(o.expect(0, "invitation", "", "account", "add", "a.user", "--name", "A. User", "--role", "clinician"))
+	const password = "correct horse battery\n"
+	secret := regexp.MustCompile(`a.user: (\w+)`).FindStringSubmatch(o.expect(1, "authenticator", invited[3]+"\n", "login", "--accept"))[1]
+	code := must(totp.GenerateCode(secret, time.Now())) + "\n"
+	o.expect(0, "", invited[3]+"\n"+password+password+code, "login", "--accept")
+	o.expect(1, "is wrong", "another\n"+code, "login", "a.user")
+	return invited[1], strings.TrimSpace(o.expect(0, "^rfs_", password+code, "login", "a.user"))
+}
+
+func isMounted(dir string) bool {
+	return bytes.Contains(must(os.ReadFile("/proc/self/mounts")), []byte(" "+dir+" "))
+}
+
+func (o officer) mount(token, dir string) *process {
+	p := start(o.t, o.program, []string{"RINGFENCE_URL=" + o.site.URL, "RINGFENCE_CA_FILE=" + o.site.CAFile, "RINGFENCE_TOKEN=" + token}, "mount", dir)
+	p.await("it is mounted", func() bool { return strings.Contains(p.stdout.String(), "Mounted") })
+	return p
+}
+
+func needFUSE(t *testing.T) {
+	testenv.Program(t, "fusermount")
+	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
+	if err != nil {
+		t.Skip("needs /dev/fuse")
+	}
+	must(0, device.Close())
+}
+
+func TestTheMountShowsAssignedPatientsUntilRevoked(t *testing.T) {
+	t.Parallel()
+	needFUSE(t)
+	dcmdump, python, input, dir := testenv.Program(t, "dcmdump"), testenv.Python(t, "pydicom"), t.TempDir(), t.TempDir()
+	images := writeImages(input, 2, 2)
+	large := make([]byte, 9<<20)
+	rand.Read(large)
+	awkward := must(synthetic.Encode(synthetic.MR.Image(1, 1).SetText(tag.SeriesDescription, "../a/b").SetBytes(tag.PixelData, large)))
+	must(0, os.WriteFile(filepath.Join(input, "large"), awkward, 0o600))
+	_, site := serveDemo(t, t.TempDir(), "--input", input)
+	o := officer{t, build(t, "ringfence"), site}
+	account, token := o.clinician()
+	patient, _ := o.find("SYNTHETIC-00001")
+	o.expect(0, "Done", "", "account", "assign", account, patient)
+	mount := o.mount(token, dir)
+
+	files := must(filepath.Glob(filepath.Join(dir, "SYNTHETIC PATIENT001 SYNTHETIC-00001 *", "20250302 *", "000 *", "*.dcm")))
+	if len(files) != 3 || len(must(os.ReadDir(dir))) != 1 {
+		t.Fatalf("the mount has %q", files)
+	}
+	for i, want := range [][]byte{must(os.ReadFile(images[0])), must(os.ReadFile(images[1])), awkward} {
+		if !bytes.Equal(must(os.ReadFile(files[i])), want) {
+			t.Errorf("%s differs from what was captured", files[i])
+		}
+	}
+	const dump = "import sys, hashlib, pydicom; d = pydicom.dcmread(sys.argv[1]); print(d, hashlib.sha256(d.PixelData).hexdigest())"
+	for _, reader := range [][]string{{dcmdump, "+L"}, {python, "-c", dump}} {
+		read := func(path string) string {
+			return string(must(exec.CommandContext(t.Context(), reader[0], append(reader[1:], path)...).Output()))
+		}
+		if got := read(files[0]); got != read(images[0]) || !strings.Contains(got, "PATIENT001") {
+			t.Errorf("%s reads something else through the mount", reader[0])
+		}
+	}
+	if os.WriteFile(files[0], nil, 0o600) == nil || os.Remove(files[0]) == nil {
+		t.Error("the mount can be written to")
+	}
+	if os.Getuid() == 0 {
+		must(0, os.Chmod(filepath.Dir(dir), 0o755))
+		other := exec.CommandContext(t.Context(), "ls", dir)
+		other.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
+		if said, _ := other.CombinedOutput(); !bytes.Contains(said, []byte("denied")) {
+			t.Errorf("another user is told %s", said)
+		}
+	}
+
+	open, piece := must(os.Open(files[2])), make([]byte, 100)
+	defer open.Close()
+	for _, revoke := range [][]string{{"unassign", account, patient}, {"disable", account}} {
+		must(open.ReadAt(piece, 5<<20))
+		if !bytes.Equal(piece, awkward[5<<20:][:100]) {
+			t.Error("a read from the middle differs")
+		}
+		o.expect(0, "Done", "", append([]string{"account"}, revoke...)...)
+		if _, err := open.ReadAt(piece, 5<<20); !errors.Is(err, fs.ErrPermission) {
+			t.Errorf("after %s, the next read gives %v", revoke[0], err)
+		}
+		o.expect(0, "Done", "", "account", "assign", account, patient)
+	}
+	if _, err := os.ReadDir(dir); !errors.Is(err, fs.ErrPermission) {
+		t.Errorf("after the revocation, listing gives %v", err)
+	}
+	if mount.stop(); isMounted(dir) || mount.stderr.String() != "" {
+		t.Errorf("with a file open it stays mounted, or says %s", mount.stderr.String())
+	}
+	o.mount(site.Tokens[wire.RoleClinician], dir).kill()
+	testenv.Eventually(t, "a killed mount is cleared", func() bool { return !isMounted(dir) })
+	for path, content := range filesUnder(dir) {
+		t.Errorf("%s has %d bytes on disk", path, len(content))
+	}
+}
+
+func TestOrthancStoresFindsAndRetrievesAStudyByDICOMweb(t *testing.T) {
+	t.Parallel()
+	const plugin = "/usr/share/orthanc/plugins/libOrthancDicomWeb.so"
+	program, dir, web := testenv.Program(t, "Orthanc"), t.TempDir(), testenv.FreeAddress(t)
+	if _, err := os.Stat(plugin); err != nil {
+		t.Skip("needs Orthanc's DICOMweb plugin")
+	}
+	demo, site := serveDemo(t, t.TempDir(), "--input", t.TempDir())
+	must(0, os.WriteFile(filepath.Join(dir, "orthanc.json"), must(json.Marshal(map[string]any{
+		"StorageDirectory": dir, "IndexDirectory": dir, "HttpPort": json.Number(portOf(web)), "RemoteAccessAllowed": false, "DicomServerEnabled": false,
+		"Plugins": []string{plugin}, "HttpsCACertificates": site.CAFile, "DicomWeb": map[string]any{"Servers": map[string]any{"ringfence": map[string]any{
+			"Url": site.URL + "/v1/dicomweb/", "HttpHeaders": map[string]string{"Authorization": "Bearer " + site.Tokens[wire.RoleClinician]},
+		}}},
+	})), 0o600))
+	o := orthanc("http://" + web)
+	start(t, program, nil, filepath.Join(dir, "orthanc.json")).await("Orthanc answers", func() bool { return o.call(t, http.MethodGet, "/system", "", new(any)) })
+	ask := func(method, path, body string, answer any) {
+		t.Helper()
+		if !o.call(t, method, path, body, answer) {
+			t.Fatalf("Orthanc failed at %s", path)
+		}
+	}
+	sent := map[string][]byte{}
+	var instance struct{ ID, ParentStudy string }
+	for _, path := range writeImages(t.TempDir(), 1, 3) {
+		content := must(os.ReadFile(path))
+		ask(http.MethodPost, "/instances", string(content), &instance)
+		sent[instance.ID] = content
+	}
+	const server = "/dicom-web/servers/ringfence/"
+	ask(http.MethodPost, server+"stow", `{"Resources": ["`+instance.ParentStudy+`"]}`, new(any))
+	awaitStatus(demo, site.as(t, wire.RoleAdmin), wire.Status{Ring1: 3, Ring2: 3})
+	ask(http.MethodDelete, "/studies/"+instance.ParentStudy, "", new(any))
+
+	var found []map[string]struct{ Value any }
+	ask(http.MethodPost, server+"qido", `{"Uri": "/studies", "Arguments": {"PatientName": "SYNTHETIC*"}}`, &found)
+	if len(found) != 1 || fmt.Sprint(found[0]["00201208"].Value) != "3" {
+		t.Fatalf("it finds %v", found)
+	}
+	ask(http.MethodPost, server+"retrieve", fmt.Sprintf(`{"Resources": [{"Study": %q}]}`, found[0]["0020000D"].Value), new(any))
+	for id, want := range sent {
+		response := must(http.Get(string(o) + "/instances/" + id + "/file"))
+		if got := must(io.ReadAll(response.Body)); response.Body.Close() != nil || !bytes.Equal(got, want) {
+			t.Error("an instance came back changed")
+		}
+	}
+}
