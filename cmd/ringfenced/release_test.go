@@ -30,9 +30,9 @@ type publisher struct {
 	dir, ringfence string
 }
 
-func servePublisher(t *testing.T) (*process, *publisher) {
+func servePublisher(t *testing.T, args ...string) (*process, *publisher) {
 	p := &publisher{t: t, dir: t.TempDir(), ringfence: build(t, "ringfence")}
-	demo, _ := serveDemo(t, p.dir)
+	demo, _ := serveDemo(t, p.dir, args...)
 	must(0, json.Unmarshal(must(os.ReadFile(filepath.Join(p.dir, "demo.json"))), p))
 	return demo, p
 }
@@ -51,7 +51,15 @@ func (p *publisher) pull(id string) string {
 	return folder
 }
 
-var idPattern = regexp.MustCompile(`[0-9a-f]{32}`)
+func (p *publisher) orderCohort() (file, id string) {
+	file = filepath.Join(p.t.TempDir(), "cohort.toml")
+	must(0, os.WriteFile(file, []byte(cohortRelease), 0o600))
+	return file, anID.FindString(p.run(wire.RoleAdmin, 0, "release", "order", file))
+}
+
+func (p *publisher) preview(id string) (digest string) {
+	return regexp.MustCompile(`sha256:\w+`).FindString(p.run(wire.RoleAuditor, 0, "release", "preview", id))
+}
 
 func readCSV(path string) [][]string {
 	return must(csv.NewReader(bytes.NewReader(must(os.ReadFile(path)))).ReadAll())
@@ -101,7 +109,7 @@ columns = [{ name = "age", role = "quasi" }, { name = "sex", role = "quasi" }, {
 
 func TestReleasesFromOrderToResearcher(t *testing.T) {
 	demo, p := servePublisher(t)
-	first := idPattern.FindString(p.run("", 0, "pull", "list", "--from", p.Catalog))
+	first := anID.FindString(p.run("", 0, "pull", "list", "--from", p.Catalog))
 
 	t.Run("the demo's opens in the catalog page", func(t *testing.T) {
 		page := browse(t, p.Catalog)
@@ -119,10 +127,8 @@ func TestReleasesFromOrderToResearcher(t *testing.T) {
 		wantSameRows(t, filepath.Join(folder, "data.parquet"), filepath.Join(folder, "data.csv"))
 	})
 
-	file, page := filepath.Join(t.TempDir(), "cohort.toml"), filepath.Join(t.TempDir(), "report.html")
-	must(0, os.WriteFile(file, []byte(cohortRelease), 0o600))
-	id := idPattern.FindString(p.run(wire.RoleAdmin, 0, "release", "order", file))
-	digest := regexp.MustCompile(`sha256:\w+`).FindString(p.run(wire.RoleAuditor, 0, "release", "preview", id))
+	file, id := p.orderCohort()
+	digest, page := p.preview(id), filepath.Join(t.TempDir(), "report.html")
 	for role, seesBefore := range map[rings.Code]bool{wire.RoleAuditor: true, wire.RoleAdmin: false} {
 		if p.run(role, 0, "release", "report", id, page); strings.Contains(string(must(os.ReadFile(page))), "age, before") != seesBefore {
 			t.Errorf("the %s has the wrong report", role)
@@ -131,7 +137,7 @@ func TestReleasesFromOrderToResearcher(t *testing.T) {
 	p.run("", 1, "pull", "release", id, t.TempDir(), "--from", p.Catalog, "--key", p.Key)
 	p.run(wire.RoleAdmin, 1, "release", "approve", id, digest)
 	p.run(wire.RoleAuditor, 0, "release", "approve", id, digest)
-	if cohort := filepath.Join(p.pull(id), "data.csv"); len(readCSV(cohort)) != 1+28 || idPattern.Match(must(os.ReadFile(cohort))) {
+	if cohort := filepath.Join(p.pull(id), "data.csv"); len(readCSV(cohort)) != 1+28 || anID.Match(must(os.ReadFile(cohort))) {
 		t.Errorf("the cohort is %q", readCSV(cohort))
 	}
 	if again := p.run(wire.RoleAdmin, 1, "release", "order", file); !strings.Contains(again, "an earlier release says exactly the same") {

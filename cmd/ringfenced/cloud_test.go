@@ -1,0 +1,63 @@
+package main
+
+import (
+	"net/http"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/apiclient"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/wire"
+)
+
+func TestAWithdrawalOvertakesAReleaseThatAwaitsApproval(t *testing.T) {
+	const patients = 60
+	input := t.TempDir()
+	writeImages(input, patients, 1)
+	demo, p := servePublisher(t, "--input", input)
+	o, admin := officer{t, p.ringfence, p.contact}, p.as(t, wire.RoleAdmin)
+	withdraw := func(mrn string) {
+		patient, _ := o.find(mrn)
+		o.expect(0, "", "", "consent", "record", patient, "research", "withdrawn")
+	}
+	o.expect(0, "", "I agree.", "consent", "publish", "research", "-")
+	_, id := p.orderCohort()
+
+	// Between the preview and the approval.
+	first := p.preview(id)
+	withdraw("SYNTHETIC-00001")
+	p.run(wire.RoleAuditor, 1, "release", "approve", id, first)
+	p.run(wire.RoleAuditor, 1, "release", "approve", id, first)
+
+	// Before the preview.
+	withdraw("SYNTHETIC-00002")
+	p.run(wire.RoleAuditor, 1, "release", "preview", id)
+	demo.await("it is built again", func() bool {
+		return must(apiclient.JSON[wire.Release](t.Context(), admin, http.MethodGet, "/v1/releases/"+id)).Stage == wire.StageAwaiting
+	})
+	p.run(wire.RoleAuditor, 0, "release", "approve", id, p.preview(id))
+
+	// The demo's own release counted everyone, so two fewer would show: at least k are gone.
+	subjects := filepath.Join(t.TempDir(), "subjects.csv")
+	p.run(wire.RoleAdmin, 0, "pull", "table", "subjects", subjects)
+	if listed, released := len(readCSV(subjects))-1, len(readCSV(filepath.Join(p.pull(id), "data.csv")))-1; listed != patients-2 || released > patients-11 {
+		t.Errorf("%d subjects are in the table, and %d in the release", listed, released)
+	}
+}
+
+func TestTheCatalogIsServedOverTLSWithoutAWorkstation(t *testing.T) {
+	c, address, ringfence := newClinic(t), testenv.FreeAddress(t), build(t, "ringfence")
+	c.set("CLOUD_PORTAL_LISTEN="+address, "CLOUD_PORTAL_CERT_FILE="+c.path("workstation", "cert.pem"), "CLOUD_PORTAL_KEY_FILE="+c.path("workstation", "key.pem"))
+	worker := c.start(pki.RoleCloud)
+	list := func(args ...string) bool {
+		return exec.CommandContext(t.Context(), ringfence, append([]string{"pull", "list", "--from", "https://" + address}, args...)...).Run() == nil
+	}
+	worker.await("the catalog answers", func() bool { return list("--ca-file", c.Site.CAFile()) })
+	if list() {
+		t.Error("pull trusted an authority that it was not given")
+	}
+	c.start(pki.RoleCloud).wantExit(1).wantOutput("portal.listen")
+	worker.stop()
+}
