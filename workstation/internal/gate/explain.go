@@ -59,6 +59,7 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	fault.CodeOf(catalog.ErrAssigned):     {fault.Describe(catalog.ErrAssigned), fault.HintOf(catalog.ErrAssigned)},
 	fault.CodeOf(catalog.ErrOnHold):       {fault.Describe(catalog.ErrOnHold), fault.HintOf(catalog.ErrOnHold)},
 	catalog.ReasonQuarantined:             {fault.Describe(catalog.ErrQuarantined), fault.HintOf(catalog.ErrQuarantined)},
+	catalog.ReasonRejected:                {"a reviewer rejected it", stays},
 	reasonObjectLost: {
 		"the sealed capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",
 	},
