@@ -164,8 +164,8 @@ func TestOrthancStoresFindsAndRetrievesAStudyByDICOMweb(t *testing.T) {
 
 	var found []map[string]struct{ Value any }
 	ask(http.MethodPost, server+"qido", `{"Uri": "/studies", "Arguments": {"PatientName": "SYNTHETIC*"}}`, &found)
-	if len(found) != 1 || fmt.Sprint(found[0]["00201208"].Value) != "3" {
-		t.Fatalf("it finds %v", found)
+	if len(found) != 1 || found[0]["00100020"].Value != "SYNTHETIC-00001" {
+		t.Fatalf("it finds %d studies: %v", len(found), found)
 	}
 	ask(http.MethodPost, server+"retrieve", fmt.Sprintf(`{"Resources": [{"Study": %q}]}`, found[0]["0020000D"].Value), new(any))
 	for id, want := range sent {
