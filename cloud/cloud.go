@@ -12,15 +12,18 @@ import (
 
 	"github.com/ringfence/ringfence/cloud/internal/portal"
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/doctor"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/flow"
 	"github.com/ringfence/ringfence/internal/httpserve"
+	"github.com/ringfence/ringfence/internal/observe"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/stores"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring/vault"
 )
 
@@ -72,7 +75,16 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 		k:      cfg.Release.K,
 		log:    log,
 	}
-	loops := []func(context.Context) error{func(ctx context.Context) error {
+	observer, err := observe.Open(ctx, cfg.Metrics, cfg.Traces, pki.RoleCloud, log)
+	if err != nil {
+		return err
+	}
+	defer observer.Close()
+	observer.Needs("keyring", func(ctx context.Context) error { return doctor.TryKey(ctx, keys, self.Tenant, rings.Features) })
+	observer.Needs("ring2", func(ctx context.Context) error { return doctor.TryStore(ctx, ring2, self.Tenant, rings.Features) })
+	observer.Needs("ring3", func(ctx context.Context) error { return doctor.TryStore(ctx, ring3, self.Tenant, rings.Public) })
+	observer.Needs("temporal", func(ctx context.Context) error { return doctor.TryTemporal(ctx, temporalClient) })
+	loops := []func(context.Context) error{observer.Run, func(ctx context.Context) error {
 		return flow.Serve(ctx, temporalClient, wire.CloudQueue(self.Tenant), log, worker.register)
 	}}
 	var address string
@@ -90,7 +102,7 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 	if cfg.OnReady != nil {
 		cfg.OnReady(address)
 	}
-	return task.All(ctx, loops...)
+	return task.All(observer.In(ctx), loops...)
 }
 
 func listen(ctx context.Context, cfg Config) (net.Listener, error) {

@@ -2,6 +2,7 @@ package cloud
 
 import (
 	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/internal/observe"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/settings"
 	"github.com/ringfence/ringfence/internal/stores"
@@ -29,6 +30,9 @@ type Config struct {
 		CertFile string `toml:"cert_file" path:"true"`
 		KeyFile  string `toml:"key_file" path:"true"`
 	} `toml:"portal"`
+
+	Metrics observe.Metrics `toml:"metrics"`
+	Traces  observe.Traces  `toml:"traces"`
 
 	// OnReady, if set, is called once with the catalog's host:port, or "" if it is not served.
 	OnReady func(portal string) `toml:"-"`

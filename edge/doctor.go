@@ -12,6 +12,7 @@ import (
 	"github.com/ringfence/ringfence/edge/internal/uplink"
 	"github.com/ringfence/ringfence/hardware"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/findings"
 	"github.com/ringfence/ringfence/internal/mqttlink"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -32,131 +33,119 @@ type Finding struct {
 	Next   string     `json:"next,omitempty"`
 }
 
-type findings []Finding
+type checks struct{ findings.List }
 
-func (f *findings) ok(check rings.Code, detail string) {
-	*f = append(*f, Finding{check, "ok", detail, ""})
-}
-
-func (f *findings) warn(check rings.Code, detail, next string) {
-	*f = append(*f, Finding{check, "warn", detail, next})
-}
-
-func (f *findings) fail(check rings.Code, detail, next string) {
-	*f = append(*f, Finding{check, "fail", detail, next})
-}
-
-// failed notes err, if there is one.
-func (f *findings) failed(check rings.Code, err error) bool {
-	if err != nil {
-		f.fail(check, fault.Explain(err), fault.HintOf(err))
+func (f *checks) exported() []Finding {
+	all := make([]Finding, len(f.List))
+	for i, finding := range f.List {
+		all[i] = Finding(finding)
 	}
-	return err != nil
+	return all
 }
 
 // Diagnose checks the machine and its links. It changes no file, and may run
 // beside [Run]. Like a daemon, it forbids core dumps of this process.
 func Diagnose(ctx context.Context, cfg Config) []Finding {
-	var f findings
-	if f.failed("settings", cfg.validate()) {
-		return f
+	var f checks
+	if f.Failed("settings", cfg.validate()) {
+		return f.exported()
 	}
 	f.checkVolume(cfg)
 	f.checkDisk(cfg)
 	f.checkMemory(cfg)
 	device, err := cfg.TLS.LoadDevice()
-	if f.failed("certificate", err) {
-		return f
+	if f.Failed("certificate", err) {
+		return f.exported()
 	}
 	f.checkCertificates(cfg, device)
 	f.checkWorkstation(ctx, cfg, device)
 	f.checkBroker(ctx, "broker", mqttlink.Link{Address: cfg.MQTT.Address, TLS: device.Client()})
 	if cfg.Sensors.Address != "" {
-		if config, err := cfg.sensorsTLS(device); !f.failed("sensors", err) {
+		if config, err := cfg.sensorsTLS(device); !f.Failed("sensors", err) {
 			f.checkBroker(ctx, "sensors", mqttlink.Link{Address: cfg.Sensors.Address, TLS: config})
 		}
 	}
-	return f
+	return f.exported()
 }
 
-func (f *findings) checkVolume(cfg Config) {
+func (f *checks) checkVolume(cfg Config) {
 	switch err := cfg.checkEncrypted(); {
 	case err == nil:
-		f.ok("volume", "the spool is on LUKS2")
+		f.OK("volume", "the spool is on LUKS2")
 	case cfg.Spool.AllowUnencrypted:
-		f.warn("volume", "the spool is not on LUKS2, which spool.allow_unencrypted waives", fault.HintOf(err))
+		f.Warn("volume", "the spool is not on LUKS2, which spool.allow_unencrypted waives", fault.HintOf(err))
 	default:
-		f.failed("volume", errUnencrypted.Because(err))
+		f.Failed("volume", errUnencrypted.Because(err))
 	}
 }
 
-func (f *findings) checkDisk(cfg Config) {
+func (f *checks) checkDisk(cfg Config) {
 	free, err := spool.FreeSpace(existing(cfg.spoolDir()))
-	if f.failed("disk", err) {
+	if f.Failed("disk", err) {
 		return
 	}
 	waiting, setAside, _ := spool.Survey(cfg.spoolDir()) // there is none before the first start
 	detail := fmt.Sprintf("%d MiB free, %d MiB of it in reserve; captures waiting: %d; set aside: %d", free>>20, cfg.Spool.ReserveBytes>>20, waiting, setAside)
 	switch {
 	case free <= cfg.Spool.ReserveBytes:
-		f.fail("disk", detail, fault.HintOf(spool.ErrFull))
+		f.Fail("disk", detail, fault.HintOf(spool.ErrFull))
 	case setAside > 0:
-		f.warn("disk", detail, "the log says why each was set aside; send them again from their devices")
+		f.Warn("disk", detail, "the log says why each was set aside; send them again from their devices")
 	default:
-		f.ok("disk", detail)
+		f.OK("disk", detail)
 	}
 }
 
-func (f *findings) checkMemory(cfg Config) {
-	if pool, err := ring0.New(cfg.Ring0Bytes); !f.failed("ring0", err) {
+func (f *checks) checkMemory(cfg Config) {
+	if pool, err := ring0.New(cfg.Ring0Bytes); !f.Failed("ring0", err) {
 		if detail := fmt.Sprintf("%d KiB can be locked", pool.Size()>>10); pool.Size() < cfg.Ring0Bytes {
-			f.warn("ring0", detail+", less than ring0_bytes", "raise the locked-memory limit (ulimit -l, or LimitMEMLOCK= in the systemd unit)")
+			f.Warn("ring0", detail+", less than ring0_bytes", "raise the locked-memory limit (ulimit -l, or LimitMEMLOCK= in the systemd unit)")
 		} else {
-			f.ok("ring0", detail)
+			f.OK("ring0", detail)
 		}
 		_ = pool.Close() // nothing was in it
 	}
 	switch areas, err := hardware.UnencryptedSwap(); {
-	case f.failed("swap", err):
+	case f.Failed("swap", err):
 	case areas > 0:
-		f.fail("swap", "memory can be swapped to a disk in the clear", "run 'swapoff -a' and take swap out of /etc/fstab, or encrypt it")
+		f.Fail("swap", "memory can be swapped to a disk in the clear", "run 'swapoff -a' and take swap out of /etc/fstab, or encrypt it")
 	default:
-		f.ok("swap", "none reaches a disk in the clear")
+		f.OK("swap", "none reaches a disk in the clear")
 	}
 	switch {
-	case f.failed("core_dumps", hardware.ForbidCoreDumps()):
+	case f.Failed("core_dumps", hardware.ForbidCoreDumps()):
 	case hardware.KernelDumps():
-		f.fail("core_dumps", "a crash of the kernel would write Ring 0 to a disk", "turn kdump off")
+		f.Fail("core_dumps", "a crash of the kernel would write Ring 0 to a disk", "turn kdump off")
 	default:
-		f.ok("core_dumps", "the edge can forbid its own, and kdump is off")
+		f.OK("core_dumps", "the edge can forbid its own, and kdump is off")
 	}
 }
 
-func (f *findings) checkCertificates(cfg Config, device *pki.Device) {
+func (f *checks) checkCertificates(cfg Config, device *pki.Device) {
 	from, renew, until := device.Validity()
 	detail := "device " + device.ID.String() + ", until " + until.Format(time.DateOnly)
 	switch now := time.Now(); {
 	case now.Before(from):
-		f.fail("certificate", detail+", is not valid yet", "set this machine's clock")
+		f.Fail("certificate", detail+", is not valid yet", "set this machine's clock")
 	case now.After(until):
-		f.fail("certificate", detail+", has expired", "enrol again, with a token from 'ringfence device token --device "+device.ID.String()+"'")
+		f.Fail("certificate", detail+", has expired", "enrol again, with a token from 'ringfence device token --device "+device.ID.String()+"'")
 	case now.After(renew):
-		f.warn("certificate", detail+", is due for renewal", "keep the edge running and linked, and let it write to tls.cert_file")
+		f.Warn("certificate", detail+", is due for renewal", "keep the edge running and linked, and let it write to tls.cert_file")
 	default:
-		f.ok("certificate", detail)
+		f.OK("certificate", detail)
 	}
 	for _, files := range []pki.Files{cfg.DICOM.TLS, cfg.HTTP.TLS} {
 		config, err := files.ForEquipment()
-		if !f.failed("certificate", err) && config != nil && time.Now().After(config.Certificates[0].Leaf.NotAfter) {
-			f.fail("certificate", files.Certificate+" has expired", "replace it, and restart the edge")
+		if !f.Failed("certificate", err) && config != nil && time.Now().After(config.Certificates[0].Leaf.NotAfter) {
+			f.Fail("certificate", files.Certificate+" has expired", "replace it, and restart the edge")
 		}
 	}
 }
 
-func (f *findings) checkWorkstation(ctx context.Context, cfg Config, device *pki.Device) {
+func (f *checks) checkWorkstation(ctx context.Context, cfg Config, device *pki.Device) {
 	_, intakeKey, keyErr := cfg.intakeKey()
 	client, err := uplink.NewClient(cfg.Workstation.URL, device.Client(), 0)
-	if f.failed("link", errors.Join(keyErr, err)) {
+	if f.Failed("link", errors.Join(keyErr, err)) {
 		return
 	}
 	defer client.Close()
@@ -164,31 +153,31 @@ func (f *findings) checkWorkstation(ctx context.Context, cfg Config, device *pki
 	defer cancel()
 	answer, err := uplink.Post[wire.Checked](ctx, client, wire.CheckPath, nil)
 	switch {
-	case f.failed("link", err):
-		f.warn("clock", "not compared, since the workstation gave no time", "mend the link, and check the date here")
+	case f.Failed("link", err):
+		f.Warn("clock", "not compared, since the workstation gave no time", "mend the link, and check the date here")
 		return
 	case !strings.Contains(intakeKey, answer.IntakeKey):
-		f.failed("link", wire.ErrOtherWorkstation)
+		f.Failed("link", wire.ErrOtherWorkstation)
 	default:
-		f.ok("link", "the workstation accepts this device")
+		f.OK("link", "the workstation accepts this device")
 	}
 	apart := time.Since(answer.Time).Abs().Round(time.Second)
 	if detail := apart.String() + " from the workstation's"; apart > clockTolerance {
-		f.fail("clock", detail, "turn on time synchronisation on both; audit events and expiries depend on it")
+		f.Fail("clock", detail, "turn on time synchronisation on both; audit events and expiries depend on it")
 	} else {
-		f.ok("clock", detail)
+		f.OK("clock", detail)
 	}
 }
 
 var errBroker = fault.New("broker_unreachable", "cannot reach the MQTT broker", "check its address, that it runs, and its certificate")
 
 // checkBroker opens no session, which would evict the running edge's.
-func (f *findings) checkBroker(ctx context.Context, check rings.Code, link mqttlink.Link) {
+func (f *checks) checkBroker(ctx context.Context, check rings.Code, link mqttlink.Link) {
 	connection, err := link.Dial(ctx)
 	if err != nil {
-		f.failed(check, errBroker.About(link.Address).Because(err))
+		f.Failed(check, errBroker.About(link.Address).Because(err))
 		return
 	}
 	_ = connection.Close() // nothing was sent
-	f.ok(check, link.Address+" answers")
+	f.OK(check, link.Address+" answers")
 }

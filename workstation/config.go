@@ -6,6 +6,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/internal/observe"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/settings"
 	"github.com/ringfence/ringfence/internal/stores"
@@ -79,6 +80,10 @@ type Config struct {
 		Plaintext bool      `toml:"plaintext"`
 	} `toml:"temporal"`
 
+	Metrics observe.Metrics `toml:"metrics"`
+	Traces  observe.Traces  `toml:"traces"`
+	Setup   setup           `toml:"setup"`
+
 	// OnReady, if set, is called once everything listens.
 	OnReady func(Ready) `toml:"-"`
 }
@@ -138,4 +143,8 @@ func (cfg Config) validate() error {
 		return errSetting.About("temporal.namespace must not be empty")
 	}
 	return cmp.Or(cfg.Retention.Check(), api.CheckAccounts(cfg.API.Accounts))
+}
+
+func (cfg Config) temporalAt(address string) flow.Config {
+	return flow.Config{Address: address, Namespace: cfg.Temporal.Namespace, TLS: cfg.Temporal.TLS, Plaintext: cfg.Temporal.Plaintext}
 }

@@ -38,6 +38,7 @@ func (s *station) assembleReleases(context.Context) error {
 		FlushNotices: func(ctx context.Context) error { return s.flushNotices(ctx) },
 		Work:         task.NewBell(), Changed: task.NewBell(),
 	}
+	s.privacy.Notices.Sent = desk.Changed.Ring
 	s.api.Publishing = api.Publishing{Desk: desk, Summaries: cfg.Summaries, TableReaders: slices.Clone(cfg.TableReaders)}
 	s.loops = append(s.loops, desk.Run, func(ctx context.Context) error { return desk.KeepFresh(ctx, cfg.RefreshEvery) })
 	return nil

@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"reflect"
 	"slices"
 
 	"go.temporal.io/sdk/client"
@@ -20,6 +21,7 @@ import (
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/flow"
 	"github.com/ringfence/ringfence/internal/mqttlink"
+	"github.com/ringfence/ringfence/internal/observe"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/sitekeys"
 	"github.com/ringfence/ringfence/internal/stores"
@@ -51,6 +53,7 @@ type station struct {
 
 	patients *patients.Registry
 	privacy  *privacy.Office
+	observer *observe.Observer
 	intake   *intake.Intake
 	keeper   *gate.Keeper
 	api      *api.Server
@@ -68,8 +71,10 @@ type station struct {
 // Run serves until ctx ends, and then returns nil. Work that is cut short is
 // taken up again at the next start.
 func Run(ctx context.Context, cfg Config, log *safelog.Logger) (err error) {
-	// A program from before there was retention may build its Config without the defaults.
-	cfg.Retention = cmp.Or(cfg.Retention, retention.Default())
+	// A program from before these sections may build its Config without the defaults.
+	if cfg.Retention = cmp.Or(cfg.Retention, retention.Default()); reflect.ValueOf(cfg.Releases).IsZero() {
+		cfg.Releases = defaultReleases()
+	}
 	if err := cfg.validate(); err != nil {
 		return err
 	}
@@ -79,22 +84,29 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) (err error) {
 			err = errors.Join(err, closePart())
 		}
 	}()
-	// A stop that comes during the start is no failure, so the start is not cancelled.
+	if err := s.openIdentity(ctx); err != nil {
+		if ctx.Err() != nil {
+			return nil // stopped while it waited for Vault
+		}
+		return err
+	}
+	// A stop that comes during the rest of the start is no failure, so that is not cancelled.
 	if err := s.assemble(context.WithoutCancel(ctx)); err != nil {
 		return err
 	}
-	return s.serve(ctx)
+	return s.serve(s.observer.In(ctx))
+}
+
+func (s *station) openIdentity(ctx context.Context) (err error) {
+	if s.credentials, s.self, err = s.cfg.TLS.LoadAs(pki.RoleWorkstation); err != nil {
+		return err
+	}
+	return s.openKeys(ctx)
 }
 
 func (s *station) assemble(ctx context.Context) error {
 	rules, err := s.cfg.Gate.Load()
 	if err != nil {
-		return err
-	}
-	if s.credentials, s.self, err = s.cfg.TLS.LoadAs(pki.RoleWorkstation); err != nil {
-		return err
-	}
-	if err := s.openKeys(ctx); err != nil {
 		return err
 	}
 	secrets := s.secrets
@@ -146,7 +158,7 @@ func (s *station) assemble(ctx context.Context) error {
 	}
 	s.registrations = append(s.registrations, s.keeper.Register)
 	// The audit log first: after a restore, it catches up before anything is added to it.
-	for _, step := range []func(context.Context) error{s.assembleAudit, s.assemblePrivacy, s.assembleAccess, s.assembleKeys, s.assembleReleases, board.Load} {
+	for _, step := range []func(context.Context) error{s.assembleAudit, s.assemblePrivacy, s.assembleAccess, s.assembleKeys, s.assembleReleases, board.Load, s.welcome, s.assembleObserver} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -191,7 +203,7 @@ func (s *station) serve(ctx context.Context) error {
 		return err
 	}
 	s.temporal, err = flow.Dial(
-		flow.Config{Address: ready.Temporal, Namespace: s.cfg.Temporal.Namespace, TLS: s.cfg.Temporal.TLS, Plaintext: s.cfg.Temporal.Plaintext},
+		s.cfg.temporalAt(ready.Temporal),
 		flow.Caller{Identity: s.self, Credentials: s.credentials, Keys: s.roots, Log: s.log})
 	if err != nil {
 		return err

@@ -1,14 +1,11 @@
 package main
 
 import (
-	"encoding/json"
-	"fmt"
-	"slices"
-
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/edge"
 	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/findings"
 )
 
 func doctorCommand() *cobra.Command {
@@ -26,20 +23,11 @@ func doctorCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		out, findings := command.OutOrStdout(), edge.Diagnose(command.Context(), cfg)
-		for _, finding := range findings {
-			if *asJSON {
-				if err := json.NewEncoder(out).Encode(finding); err != nil {
-					return err
-				}
-				continue
-			}
-			fmt.Fprintf(out, "%-4s  %-11s  %s\n", finding.Result, finding.Check, finding.Detail)
-			if finding.Next != "" {
-				fmt.Fprintf(out, "%19s%s\n", "", finding.Next)
-			}
+		var found findings.List
+		for _, finding := range edge.Diagnose(command.Context(), cfg) {
+			found = append(found, findings.Finding(finding))
 		}
-		if slices.ContainsFunc(findings, func(finding edge.Finding) bool { return finding.Result == "fail" }) {
+		if !found.Print(command.OutOrStdout(), *asJSON) {
 			return cli.ErrReported
 		}
 		return nil

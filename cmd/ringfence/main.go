@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/internal/devicecmd"
 	"github.com/ringfence/ringfence/internal/hookcmd"
 	"github.com/ringfence/ringfence/internal/keycmd"
+	"github.com/ringfence/ringfence/internal/logcheck"
 	"github.com/ringfence/ringfence/internal/mount"
 	"github.com/ringfence/ringfence/internal/privacycmd"
 	"github.com/ringfence/ringfence/internal/releasecmd"
@@ -27,6 +28,6 @@ func main() {
 	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), keycmd.Command(), devicecmd.Device(), devicecmd.Capture())
 	root.AddCommand(append(privacycmd.Commands(), accountcmd.Commands()...)...)
 	root.AddCommand(releasecmd.Release(), releasecmd.Pull())
-	root.AddCommand(mount.Command(), hookcmd.Command())
+	root.AddCommand(mount.Command(), hookcmd.Command(), logcheck.Command())
 	cli.Main(root)
 }

@@ -18,6 +18,7 @@ func main() {
   ringfenced workstation --config site/workstation/workstation.toml`,
 	}
 	root.AddCommand(demoCommand(), initCommand(), workstationCommand(), cloudCommand())
+	root.AddCommand(doctorCommand(), renewCommand())
 	cli.Main(root)
 }
 

@@ -31,6 +31,9 @@ func (d *demo) follow(ctx context.Context, admin *apiclient.Client) (*account, e
 	if err != nil {
 		return nil, err
 	}
+	if err := agree(ctx, admin); err != nil {
+		return nil, err
+	}
 	if err := d.roles.startEdge(); err != nil {
 		return nil, err
 	}

@@ -14,9 +14,11 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/observe"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
 )
 
 const (
@@ -24,6 +26,8 @@ const (
 	heartbeatTimeout = 20 * time.Second
 	longestActivity  = 6 * time.Hour
 	longestRetry     = 30 * time.Second
+	// drainTime is how long the activities under way have to finish at a stop.
+	drainTime = 5 * time.Second
 )
 
 // WithActivityOptions retries an activity until it succeeds or a gate stops it.
@@ -38,11 +42,13 @@ func WithActivityOptions(ctx workflow.Context) workflow.Context {
 
 // Serve runs a worker on queue until ctx ends. It waits for Temporal if that is away.
 func Serve(ctx context.Context, temporalClient client.Client, queue string, log *safelog.Logger, register func(worker.Registry)) error {
+	draining, cut := context.WithCancel(context.WithoutCancel(ctx))
+	defer cut()
 	for pause := time.Second; ; pause = min(2*pause, longestRetry) {
 		failed := make(chan error, 1)
 		w := worker.New(temporalClient, queue, worker.Options{
 			Interceptors:              []interceptor.WorkerInterceptor{&guard{log: log}},
-			BackgroundActivityContext: ctx,
+			BackgroundActivityContext: draining,
 			WorkerStopTimeout:         heartbeatTimeout,
 			OnFatalError:              func(err error) { failed <- err },
 		})
@@ -51,6 +57,7 @@ func Serve(ctx context.Context, temporalClient client.Client, queue string, log 
 		if err == nil {
 			select {
 			case <-ctx.Done():
+				defer time.AfterFunc(drainTime, cut).Stop()
 				w.Stop()
 				return nil
 			case err = <-failed: // the SDK stops the worker itself
@@ -87,10 +94,12 @@ func (g *guardedActivity) ExecuteActivity(ctx context.Context, in *interceptor.E
 		}
 		return nil
 	})
+	stepping, end := observe.Step(ctx, activity.GetInfo(ctx).ActivityType.Name, rings.ID{})
 	err = fault.Catch(func() (err error) {
-		result, err = g.Next.ExecuteActivity(ctx, in)
+		result, err = g.Next.ExecuteActivity(stepping, in)
 		return err
 	})
+	end(err)
 	stop()
 	if err = cmp.Or(err, heart.Wait()); err == nil {
 		return result, nil

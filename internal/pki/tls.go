@@ -91,6 +91,9 @@ func NewCredentials(ca []byte, pair Pair) (*Credentials, error) {
 	return &Credentials{pair, ca, roots, own}, nil
 }
 
+// Expires returns when the machine's certificate ends.
+func (c *Credentials) Expires() time.Time { return c.own.Leaf.NotAfter }
+
 // Client presents the certificate and trusts the one authority alone.
 func (c *Credentials) Client() *tls.Config {
 	return &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: c.roots, Certificates: []tls.Certificate{c.own}}

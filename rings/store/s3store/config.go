@@ -80,7 +80,7 @@ func Open(cfg Config) (*Store, error) {
 		return nil, errEndpoint
 	}
 	core.SetS3EnableDualstack(false) // it would swap in a host that nobody configured
-	return &Store{core: core, region: region, abandonedAfter: abandonedAfter}, nil
+	return &Store{core: core, transport: transport, region: region, abandonedAfter: abandonedAfter}, nil
 }
 
 // endpoint never repeats the URL in an error, since a wrong one may hold a password.

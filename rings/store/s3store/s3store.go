@@ -35,6 +35,7 @@ var (
 // A Store is a [store.Store] on S3.
 type Store struct {
 	core           *minio.Core
+	transport      http.RoundTripper
 	region         string
 	abandonedAfter time.Duration
 	knownBuckets   sync.Map

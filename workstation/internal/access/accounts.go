@@ -78,6 +78,18 @@ func (c *Control) adopt(ctx context.Context, tokens []Token) error {
 	return nil
 }
 
+// Welcome invites the first admin, with an invitation that was made before the first start, unless that has been done.
+func (c *Control) Welcome(ctx context.Context, first wire.Account, invitationHash string, until time.Time) error {
+	if _, taken := c.findAccount(func(a account) bool { return a.ID == first.ID || strings.EqualFold(a.Login, first.Login) }); taken {
+		return nil
+	}
+	a := account{Account: first}
+	a.Kind, a.Role = wire.AccountPerson, wire.RoleAdmin
+	a.renew(c.now(), false)
+	a.Invite, a.Until = invitationHash, until
+	return c.save(ctx, a, c.roleEvent("account_created", c.patients.Site.System(), a))
+}
+
 func (c *Control) roleEvent(subtype rings.Code, actor policy.Actor, a account) audit.Event {
 	event := c.event(audit.TypeRoleChanged, subtype, actor, a.ID)
 	event.Payload.Role = a.Role

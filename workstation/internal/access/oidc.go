@@ -83,6 +83,15 @@ func (p *provider) discover(ctx context.Context) (*oidc.Provider, *oauth2.Config
 	}, nil
 }
 
+// Try reads the provider's discovery document.
+func (cfg OIDC) Try(ctx context.Context) error {
+	p, err := newProvider(cfg)
+	if err == nil {
+		_, _, err = p.discover(ctx)
+	}
+	return err
+}
+
 // HasOIDC reports whether a provider is set.
 func (c *Control) HasOIDC() bool { return c.provider != nil }
 

@@ -3,13 +3,10 @@ package access
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"encoding/base64"
 	"encoding/json"
 	"net/http"
 	"net/url"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -18,16 +15,14 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/patients"
 )
 
-const (
-	outsideTimeout   = 10 * time.Second
-	longestActorLife = 5 * time.Minute
-)
+const longestActorLife = 5 * time.Minute
 
 var (
 	errIssuer = fault.New("bad_setting", "access.oidc and each entry of access.issuers need https addresses, an audience or a client_id, and readable files",
@@ -49,24 +44,13 @@ type Issuer struct {
 	CAFile   string `toml:"ca_file" path:"true"`
 }
 
-// outsideClient uses no proxy and follows no redirect, so it reaches only what was configured.
 func outsideClient(caFile string, addresses ...string) (*http.Client, error) {
 	for _, address := range addresses {
 		if parsed, err := url.Parse(address); err != nil || parsed.Scheme != "https" || parsed.Host == "" {
 			return nil, errIssuer
 		}
 	}
-	security := &tls.Config{MinVersion: tls.VersionTLS12}
-	if caFile != "" {
-		authorities, err := os.ReadFile(caFile)
-		if security.RootCAs = x509.NewCertPool(); err != nil || !security.RootCAs.AppendCertsFromPEM(authorities) {
-			return nil, errIssuer.About(caFile)
-		}
-	}
-	return &http.Client{
-		Timeout: outsideTimeout, Transport: &http.Transport{TLSClientConfig: security, IdleConnTimeout: time.Minute},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}, nil
+	return pki.OutsideClient(caFile, nil)
 }
 
 var algorithms = []string{oidc.RS256, oidc.RS384, oidc.RS512, oidc.PS256, oidc.PS384, oidc.PS512, oidc.ES256, oidc.ES384, oidc.ES512, oidc.EdDSA}

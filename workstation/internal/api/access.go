@@ -10,12 +10,14 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/observe"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -156,7 +158,7 @@ func proofOf(r *http.Request) access.Proof {
 // authorize admits the roles that the operation lists, and no one if it lists none.
 func (s *Server) authorize(request huma.Context, next func(huma.Context)) {
 	r, w := humago.Unwrap(request)
-	operation := request.Operation()
+	operation, arrived := request.Operation(), time.Now()
 	if len(operation.Security) == 1 && len(operation.Security[0]) == 0 {
 		if err := s.Access.AllowStranger(r.RemoteAddr); err != nil && r.Method != http.MethodGet {
 			s.refuse(w, r, err)
@@ -178,7 +180,18 @@ func (s *Server) authorize(request huma.Context, next func(huma.Context)) {
 		s.refuse(w, r, err)
 		return
 	}
-	s.once(w, r, operation, func(w http.ResponseWriter, r *http.Request) { next(humago.NewContext(operation, r, w)) })
+	s.once(w, r, operation, func(w http.ResponseWriter, r *http.Request) {
+		admitted := humago.NewContext(operation, r, w)
+		if next(admitted); slices.Contains(revocations, operation.OperationID) && admitted.Status() < http.StatusMultipleChoices {
+			observe.Revoked(r.Context(), arrived)
+		}
+	})
+}
+
+// revocations are in force when they answer. No other request is timed or traced, since that would record viewing.
+var revocations = []string{
+	"set-account-rights", "renew-credentials", "end-sessions", "end-support", "unassign-clinician", "end-patient-sessions", "end-delegation",
+	"revoke-share", "revoke-device",
 }
 
 // permit audits what it refuses.

@@ -44,6 +44,9 @@ type Server struct {
 	Pending task.Bell
 	Log     *safelog.Logger
 
+	// Health, if set, adds the routes that need no account.
+	Health func(*http.ServeMux)
+
 	Privacy    *privacy.Office
 	Trail      Trail
 	Keys       Keys
@@ -106,6 +109,9 @@ func (s *Server) Handler() http.Handler {
 	s.addRightsRoutes(operations)
 	s.addKeyRoutes(operations)
 	s.addPage(routes)
+	if s.Health != nil {
+		s.Health(routes)
+	}
 	s.scopes = slices.Sorted(maps.Keys(flow.Scopes))
 	sameSite := http.NewCrossOriginProtection()
 	sameSite.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.refuse(w, r, errCSRF) }))

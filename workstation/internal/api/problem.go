@@ -18,6 +18,7 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/archive"
@@ -112,7 +113,7 @@ var statuses = []struct {
 	{http.StatusNotAcceptable, []error{dicomweb.ErrNotAcceptable}},
 	{http.StatusRequestEntityTooLarge, []error{intake.ErrTooLarge}},
 	{http.StatusUnsupportedMediaType, []error{errNotMultipart}},
-	{http.StatusServiceUnavailable, []error{clamd.ErrUnscanned}},
+	{http.StatusServiceUnavailable, []error{clamd.ErrUnscanned, keyring.ErrUnavailable}},
 	{http.StatusTooManyRequests, []error{access.ErrRate}},
 	{http.StatusNotFound, []error{dicomweb.ErrFrame, access.ErrInvitation, access.ErrShare, access.ErrNoOIDC, catalog.ErrNotFound, destinations.ErrUnknown}},
 	{http.StatusGone, []error{catalog.ErrErased}},

@@ -34,3 +34,8 @@ func (c *Catalog) Stops(ctx context.Context) ([]Stop, error) {
 		UNION ALL SELECT 'image_held', held, count(*) FROM images WHERE tenant = ?1 AND held != '' GROUP BY held
 		ORDER BY 1, 3 DESC, 2`, c.tenant)
 }
+
+// OldestPending returns when the longest-waiting pending capture arrived, or the zero time.
+func (c *Catalog) OldestPending(ctx context.Context) (Time, error) {
+	return database.QueryOne(ctx, c.db, database.Column[Time], `SELECT min(received) FROM captures WHERE tenant = ? AND state = 'pending'`, c.tenant)
+}

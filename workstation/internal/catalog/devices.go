@@ -40,7 +40,7 @@ func (c *Catalog) AddEnrolment(ctx context.Context, secret []byte, device rings.
 		if _, err := tx.Exec(`DELETE FROM enrolments WHERE tenant = ? AND expires <= ?`, c.tenant, event.Time.Unix()); err != nil {
 			return err
 		}
-		if _, err := tx.Exec(`INSERT INTO enrolments (tenant, secret, device, expires) VALUES (?, ?, ?, ?)`,
+		if _, err := tx.Exec(`INSERT INTO enrolments (tenant, secret, device, expires) VALUES (?, ?, ?, ?) ON CONFLICT (tenant, secret) DO NOTHING`,
 			c.tenant, secret, device, expires.Unix()); err != nil {
 			return err
 		}

@@ -95,6 +95,16 @@ func (b *Board) Invite(ctx context.Context, actor policy.Actor, id rings.ID, lif
 	return wire.Enrolment{Device: id, Token: token.Text(), Expires: expires, IntakePort: b.IntakePort}, err
 }
 
+// Welcome expects a device with a token that was made before the first start, unless it has come.
+func (b *Board) Welcome(ctx context.Context, id rings.ID, secretHash []byte, expires time.Time) error {
+	if _, known, _ := b.find(id); known {
+		return nil
+	}
+	event := b.event("device_invited", b.Site.System(), id)
+	event.ID = id // so that each start does not audit it again
+	return b.Catalog.AddEnrolment(ctx, secretHash, id, expires, event)
+}
+
 // Enrol trades a token for a certificate.
 func (b *Board) Enrol(ctx context.Context, request wire.Enrol) (wire.Enrolled, error) {
 	key, err := pki.RequestedKey(request.Request)

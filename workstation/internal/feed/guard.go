@@ -2,27 +2,22 @@ package feed
 
 import (
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"net"
 	"net/http"
 	"net/netip"
-	"os"
 	"slices"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pki"
 )
 
-const (
-	connectTime = 5 * time.Second
-	requestTime = 10 * time.Second
-)
+const connectTime = 5 * time.Second
 
 var (
 	// ErrPrivate reports an address that a webhook may not have.
 	ErrPrivate = fault.New("private_address", "the webhook's address is not a public one", "use a public address, or add its network to webhooks.allow")
-	errSetting = fault.New("bad_setting", "webhooks.allow lists networks such as 10.1.0.0/16, and webhooks.ca_file is a PEM file",
+	errSetting = fault.New("bad_setting", "webhooks.allow lists networks such as 10.1.0.0/16",
 		"correct it in the workstation's settings file")
 )
 
@@ -74,7 +69,6 @@ func (g *guard) dialContext(ctx context.Context, network, hostAndPort string) (c
 	return connection, err
 }
 
-// client uses no proxy and follows no redirect.
 func (cfg Config) client() (*http.Client, *guard, error) {
 	g := &guard{resolve: net.DefaultResolver.LookupNetIP, dial: new(net.Dialer).DialContext}
 	for _, text := range cfg.Allow {
@@ -87,15 +81,6 @@ func (cfg Config) client() (*http.Client, *guard, error) {
 		}
 		g.allowed = append(g.allowed, network)
 	}
-	security := &tls.Config{MinVersion: tls.VersionTLS12}
-	if cfg.CAFile != "" {
-		authorities, err := os.ReadFile(cfg.CAFile)
-		if security.RootCAs = x509.NewCertPool(); err != nil || !security.RootCAs.AppendCertsFromPEM(authorities) {
-			return nil, nil, errSetting.Because(err)
-		}
-	}
-	return &http.Client{
-		Timeout: requestTime, Transport: &http.Transport{DialContext: g.dialContext, TLSClientConfig: security, IdleConnTimeout: time.Minute},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}, g, nil
+	web, err := pki.OutsideClient(cfg.CAFile, g.dialContext)
+	return web, g, err
 }

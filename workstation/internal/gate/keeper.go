@@ -7,6 +7,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/observe"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -72,10 +73,12 @@ func (k *Keeper) decide(ctx context.Context, capture catalog.Capture) error {
 		From: k.Catalog.Ref(rings.Local, capture.ID), To: k.Catalog.Ref(rings.Features, capture.Record),
 	}
 	defer k.Patients.Moving(capture.Patient)()
+	ctx, end := observe.Step(ctx, "deidentify", capture.ID)
 	err := fault.Catch(func() error { return k.route(ctx, capture, move) })
 	if _, stopped := errors.AsType[*policy.Refusal](err); stopped {
-		return nil // commit has settled it
+		err = nil // commit has settled it
 	}
+	end(err)
 	// These would fail the same way on every retry, so a person has to look.
 	var reason rings.Code
 	switch {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/observe"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -77,7 +78,9 @@ func (in *Intake) Accept(ctx context.Context, upload Upload) (wire.Receipt, erro
 	}
 	defer in.uploading.Delete(id)
 
+	ctx, end := observe.Step(ctx, "intake", id)
 	receipt, err := in.accept(ctx, upload)
+	end(err)
 	if errors.Is(err, catalog.ErrErased) {
 		// The patient was erased just as it came. Sent again, it gets a new one, so the edge must not give up.
 		return wire.Receipt{}, errBusy

@@ -21,6 +21,8 @@ const batchSize = 100
 type Sender struct {
 	Book  *consent.Book
 	Ring2 policy.Destination
+	// Sent is called after each notice, so that the cloud's tables follow it soon.
+	Sent func()
 
 	mu       sync.Mutex
 	sequence int64
@@ -87,6 +89,7 @@ func (s *Sender) send(ctx context.Context, notice record.Notice) error {
 	// The clock, since a counter would go back with a restored catalog.
 	s.sequence = max(s.sequence+1, time.Now().UnixMicro())
 	notice.Version, notice.Kind, notice.Sequence = record.Version, record.KindNotice, s.sequence
+	defer s.Sent()
 	return s.Write(ctx, rings.NewID(), notice)
 }
 

@@ -67,7 +67,7 @@ func New(cfg Config) *Office {
 	}
 	o.Consent = &consent.Book{Patients: registry, Changed: groundsChanged}
 	o.Destinations = &destinations.Register{Site: registry.Site, Catalog: registry.Catalog, Places: cfg.Places, Changed: groundsChanged}
-	o.Notices = &notices.Sender{Book: o.Consent, Ring2: ring2}
+	o.Notices = &notices.Sender{Book: o.Consent, Ring2: ring2, Sent: func() {}}
 	o.Archive = &archive.Archive{
 		Book: o.Consent, Register: o.Destinations, Local: cfg.Ring1, IsDue: cfg.Retention.IsDue, Pending: task.NewBell(), Log: cfg.Log,
 	}

@@ -71,7 +71,8 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 	accounting.Disclosures = []wire.Disclosure{}
 	rowOf, counted := map[wire.Disclosure]int{}, map[[2]rings.ID]bool{}
 	for _, event := range events {
-		if event.Outcome != policy.OutcomeAllowed || event.Time.Before(accounting.From) || !event.Time.Before(accounting.Until) {
+		// What another system has reported is its own to account for.
+		if event.Outcome != policy.OutcomeAllowed || !event.Payload.Received.IsZero() || event.Time.Before(accounting.From) || !event.Time.Before(accounting.Until) {
 			continue
 		}
 		kind, disclosed := disclosureOf(event, d.NameOf(event.Actor.ID), agreements, consents)

@@ -1,0 +1,116 @@
+package workstation
+
+import (
+	"cmp"
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+
+	"github.com/ringfence/ringfence/hardware"
+	"github.com/ringfence/ringfence/internal/doctor"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/findings"
+	"github.com/ringfence/ringfence/internal/flow"
+	"github.com/ringfence/ringfence/internal/mqttlink"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/sitekeys"
+	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/clamd"
+)
+
+// A Finding is the result of one of the checks of [Diagnose].
+type Finding = findings.Finding
+
+var errNoAnswer = fault.New("no_answer", "it does not answer", "check its address, that it runs, and its certificate")
+
+// Diagnose checks each service that the settings name, and audits the buckets. It changes nothing, and may run beside [Run].
+func Diagnose(ctx context.Context, cfg Config) []Finding {
+	var d doctor.Doctor
+	if _, err := cfg.Gate.Load(); d.Failed("settings", cmp.Or(cfg.validate(), err)) {
+		return d.List
+	}
+	credentials, self := d.Certificate(cfg.TLS, pki.RoleWorkstation)
+	if credentials == nil {
+		return d.List
+	}
+	d.Secrets(cfg.TLS.Key, cfg.Keyring.PassphraseFile, cfg.DataDir)
+	keys, stop := d.Keyring(ctx, cfg.Keyring, rings.Local)
+	defer stop() //nolint:errcheck // It only ends the renewal of a token.
+	if keys != nil {
+		_, err := sitekeys.Open(cfg.SiteKeysFile, keys, self.Tenant)
+		d.Failed("keyring", err)
+	}
+	d.Folder("data_dir", cfg.DataDir)
+	d.Store(ctx, "ring1", cfg.Ring1, rings.Bucket(self.Tenant, rings.Local), doctor.Sealed)
+	d.Store(ctx, "ring2", cfg.Ring2, rings.Bucket(self.Tenant, rings.Features), doctor.Sealed)
+	for _, place := range cfg.Destinations {
+		d.Store(ctx, place.Name, stores.Config{Folder: place.Folder, S3: place.S3}, rings.Bucket(self.Tenant, rings.Local), doctor.Sealed)
+	}
+	d.Store(ctx, "audit", cmp.Or(cfg.Audit.Archive, stores.Config{Folder: cfg.DataDir}), "audit-"+self.Tenant.String(), doctor.AuditLog)
+	if cfg.Temporal.Address != "" && keys != nil {
+		d.Temporal(ctx, cfg.temporalAt(cfg.Temporal.Address), flow.Caller{Identity: self, Credentials: credentials, Keys: keys, Log: safelog.Discard()})
+	}
+	if cfg.MQTT.Address != "" {
+		// No session is opened, which would evict the running workstation's.
+		d.Try(ctx, "broker", cfg.MQTT.Address+" answers", func(ctx context.Context) error {
+			connection, err := mqttlink.Link{Address: cfg.MQTT.Address, TLS: credentials.Client()}.Dial(ctx)
+			if err != nil {
+				return errNoAnswer.Because(err)
+			}
+			return connection.Close()
+		})
+	}
+	if cfg.Uploads.Clamd != "" {
+		d.Try(ctx, "clamd", "it scans", func(ctx context.Context) error {
+			scanner := clamd.Scanner(cfg.Uploads.Clamd)
+			if err := scanner.Check(); err != nil {
+				return err
+			}
+			_, err := scanner.Finds(ctx, strings.NewReader("a check"))
+			return err
+		})
+	}
+	if cfg.Access.OIDC.Issuer != "" {
+		d.Try(ctx, "oidc", cfg.Access.OIDC.Issuer+" answers", cfg.Access.OIDC.Try)
+	}
+	if areas, err := hardware.UnencryptedSwap(); err == nil && areas > 0 {
+		d.Warn("swap", "memory can be swapped to a disk in the clear", "encrypt the swap, or turn it off")
+	}
+	diagnoseRunning(ctx, &d, cfg)
+	return d.List
+}
+
+// diagnoseRunning asks the workstation itself, which alone may open the catalog and reach the embedded servers.
+func diagnoseRunning(ctx context.Context, d *doctor.Doctor, cfg Config) {
+	host, port, _ := net.SplitHostPort(cfg.API.Listen)
+	address := cfg.API.Listen
+	if ip := net.ParseIP(host); host == "" || ip.IsUnspecified() {
+		address = net.JoinHostPort("127.0.0.1", port)
+	}
+	web, err := pki.OutsideClient(cfg.TLS.CA, func(ctx context.Context, network, _ string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, network, address)
+	})
+	var request *http.Request
+	if err == nil {
+		// Its certificate always serves this name.
+		request, err = http.NewRequestWithContext(ctx, http.MethodGet, "https://localhost/readyz", nil)
+	}
+	if d.Failed("running", err) {
+		return
+	}
+	response, err := web.Do(request)
+	if err != nil {
+		d.Warn("running", "no workstation answers at "+address+", so the catalog was not checked", "start it, and run this again")
+		return
+	}
+	defer response.Body.Close()
+	if said, _ := io.ReadAll(io.LimitReader(response.Body, 200)); response.StatusCode != http.StatusOK {
+		d.Fail("running", "the workstation is "+strings.TrimSpace(string(said)), "read its log")
+		return
+	}
+	d.OK("running", "the workstation is ready: its catalog, keyring, Ring 1 and Temporal answer")
+}
