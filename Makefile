@@ -3,6 +3,7 @@ GO      ?= go
 PREFIX  ?= /usr/local
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 FUZZTIME ?= 30s
+ARCHES  ?= $(or $(GOARCH),amd64 arm64)
 
 export CGO_ENABLED := 0
 export PATH := $(CURDIR)/bin/tools:$(PATH)
@@ -16,13 +17,17 @@ export INPUT DIR
 MODULE   := github.com/ringfence/ringfence
 LDFLAGS  := -s -w -X $(MODULE)/internal/cli.Version=$(VERSION)
 PROGRAMS := ringfence ringfence-edge ringfenced
+MAINS    := $(addprefix ./cmd/,$(PROGRAMS))
+RELEASE  := $(GO) build -trimpath -ldflags '$(LDFLAGS)'
+SHARE    := $(DESTDIR)$(PREFIX)/share
+PACKAGE_OS := $(or $(GOOS),linux)
 DEMO     := bin/ringfenced demo $${DIR:+--dir "$$DIR"} $${INPUT:+--input "$$INPUT"}
 
 .PHONY: build demo serve test lint bench fuzz hooks install package clean help
 
 build: ## build the three programs into bin/
 	@test -x bin/ringfenced || echo "Building. The first build takes about 6 minutes on 2 cores." >&2
-	@$(GO) build -ldflags '$(LDFLAGS)' -o bin/ $(addprefix ./cmd/,$(PROGRAMS))
+	@$(GO) build -ldflags '$(LDFLAGS)' -o bin/ $(MAINS)
 
 demo: build ## run the pipeline once and tell what happened [INPUT=folder] [DIR=folder]
 	@$(DEMO) --once
@@ -30,7 +35,7 @@ demo: build ## run the pipeline once and tell what happened [INPUT=folder] [DIR=
 serve: build ## the same, left running, with a sign-in link
 	@exec $(DEMO)
 
-test: bin/tools/versitygw ## run every test [TESTFLAGS=...]
+test: bin/tools/versitygw bin/tools/nfpm ## run every test [TESTFLAGS=...]
 	$(GO) test -vet=off -timeout 30m $(TESTFLAGS) ./...
 
 lint: bin/tools/golangci-lint ## run golangci-lint, which includes go vet, and the PHI checker
@@ -54,18 +59,26 @@ fuzz: ## run each fuzz target for FUZZTIME
 hooks: ## run the PHI checker before each commit
 	git config core.hooksPath .githooks
 
-install: build ## copy the programs to PREFIX/bin
-	install -d '$(DESTDIR)$(PREFIX)/bin'
+install: build ## copy the programs and their completions to PREFIX
+	install -d '$(DESTDIR)$(PREFIX)/bin' '$(SHARE)/bash-completion/completions' '$(SHARE)/zsh/site-functions' '$(SHARE)/fish/vendor_completions.d'
 	install -m 0755 $(addprefix bin/,$(PROGRAMS)) '$(DESTDIR)$(PREFIX)/bin'
+	@set -e; umask 022; for program in $(PROGRAMS); do \
+		bin/$$program completion bash >'$(SHARE)'/bash-completion/completions/$$program; \
+		bin/$$program completion zsh >'$(SHARE)'/zsh/site-functions/_$$program; \
+		bin/$$program completion fish >'$(SHARE)'/fish/vendor_completions.d/$$program.fish; \
+	done
 
-ARCHIVE = ringfence-$(VERSION)-$(shell $(GO) env GOOS)-$(shell $(GO) env GOARCH)
-
-package: ## pack the programs and the manual into dist/ [GOARCH=arm64]
-	rm -rf dist/$(ARCHIVE)
-	$(GO) build -trimpath -ldflags '$(LDFLAGS)' -o dist/$(ARCHIVE)/ $(addprefix ./cmd/,$(PROGRAMS))
-	cp -R LICENSE README.md docs dist/$(ARCHIVE)/
-	tar -C dist -czf dist/$(ARCHIVE).tar.gz $(ARCHIVE)
-	rm -rf dist/$(ARCHIVE)
+package: bin/tools/nfpm ## build .deb files and archives into dist/ [ARCHES="amd64 arm64"]
+	@set -e; rm -rf dist; mkdir -p dist/work/completions; \
+	GOOS= GOARCH= $(RELEASE) -o dist/work/host/ $(MAINS); \
+	for program in $(PROGRAMS); do for shell in bash zsh fish; do \
+		dist/work/host/$$program completion $$shell >dist/work/completions/$$program.$$shell; \
+	done; done; \
+	for arch in $(ARCHES); do \
+		GOOS=$(PACKAGE_OS) GOARCH=$$arch $(RELEASE) -o dist/work/$$arch/ $(MAINS); \
+		deploy/packages/pack dist/work/$$arch dist/work/completions $(PACKAGE_OS) $$arch '$(VERSION)' dist; \
+	done; \
+	rm -rf dist/work; cd dist; sha256sum ringfence* | tee SHA256SUMS
 
 clean: ## remove bin/ and dist/
 	rm -rf bin dist

@@ -3,84 +3,10 @@
 #
 #   bench/edge.sh speed [ROUNDS]   the CT workload, against Orthanc; needs RINGFENCE_SHARED, or WORKLOAD=folder
 #   bench/edge.sh memory           peak memory on a 2 GB capture, and with 100,000 waiting; needs 8 GB of disk
-set -eu
-bin=${BIN:-$(cd "$(dirname "$0")/../bin" && pwd)}
-port=${PORT:-24100} # and the five after it
-PATH=$PATH:/usr/sbin
-export TCP_NODELAY=1
-work=$(mktemp -d)
-running=
-trap 'stop; rm -rf "$work"' EXIT
-trap 'exit 1' INT TERM
-
-export RINGFENCE_EDGE_DICOM_LISTEN=127.0.0.1:$port RINGFENCE_EDGE_WORKSTATION_URL=https://127.0.0.1:$((port + 1))
-export RINGFENCE_EDGE_MQTT_ADDRESS=127.0.0.1:$((port + 2)) RINGFENCE_WORKSTATION_INTAKE_LISTEN=127.0.0.1:$((port + 1))
-export RINGFENCE_WORKSTATION_MQTT_LISTEN=127.0.0.1:$((port + 2)) RINGFENCE_WORKSTATION_API_LISTEN=127.0.0.1:$((port + 3))
-export RINGFENCE_WORKSTATION_TEMPORAL_LISTEN=127.0.0.1:$((port + 4))
-
-# await PID COMMAND... repeats the command until it succeeds, for as long as the process lives.
-await() {
-	pid=$1
-	shift
-	until "$@" >/dev/null 2>&1; do
-		kill -0 "$pid" 2>/dev/null || { cat "$work"/run/*.log >&2; exit 1; }
-		sleep 0.1
-	done
-}
-
-stop() {
-	for pid in $running; do kill "$pid" 2>/dev/null && wait "$pid" 2>/dev/null || :; done
-	running=
-}
-
-fresh() {
-	stop
-	rm -rf "$work/run"
-	mkdir "$work/run"
-	"$bin/ringfenced" init "$work/run/site" >/dev/null
-}
-
-receiver() {
-	"$@" 2>>"$work/run/receiver.log" &
-	receiver=$! running="$! $running"
-	await $receiver echoscu 127.0.0.1 "$port"
-}
-
-edge() { receiver "$bin/ringfence-edge" run --config "$work/run/site/edge/edge.toml"; }
-
-workstation() {
-	"$bin/ringfenced" workstation --config "$work/run/site/workstation/workstation.toml" 2>"$work/run/workstation.log" &
-	running="$running $!"
-	await $! grep -q 'workstation started' "$work/run/workstation.log"
-}
-
-# Everything but the ports and the folders is Orthanc's default, which syncs.
-orthanc() {
-	printf '{"StorageDirectory": "%s", "DicomPort": %d, "HttpPort": %d}' "$work/run/orthanc" "$port" $((port + 5)) >"$work/run/orthanc.json"
-	receiver Orthanc "$work/run/orthanc.json"
-}
-
-count() { find "$1" -type f -name "$2" | wc -l; }
-waiting() { find "$work/run/site/edge/data/spool" -maxdepth 1 -name '*.*' | wc -l; }
-drained() { [ "$(waiting)" = 0 ] || { sleep 0.2 && false; }; }
-in_ring1() { count "$work/run/site/workstation/store" '[0-9a-f]*'; }
-same() { [ "$1" = "$2" ] || { echo "expected $2 captures, found $1" >&2; exit 1; }; }
-
-timed() {
-	sync
-	started=$(date +%s%N)
-	storescu --scan-directories --recurse 127.0.0.1 "$port" "$workload"
-	note "$1"
-}
-
-note() { echo $((($(date +%s%N) - started) / 1000000)) >>"$work/$1"; }
-
-median() { sort -n "$work/$1" | awk '{ times[NR] = $1 } END { print (times[int((NR + 1) / 2)] + times[int(NR / 2) + 1]) / 2 }'; }
+. "$(dirname "$0")/harness.sh"
 
 speed() {
-	workload=${WORKLOAD:-$work/workload}
-	[ -d "$workload" ] || /usr/bin/python3 -B "${RINGFENCE_SHARED:?names the shared test files}/tools/make_ct_workload.py" "$workload" >/dev/null
-	files=$(count "$workload" '*')
+	use_workload
 	for _ in $(seq "$1"); do
 		fresh; orthanc; timed orthanc; same "$(count "$work/run/orthanc" '*-*-*-*')" "$files"
 		fresh; edge; timed edge; same "$(waiting)" "$files"
@@ -93,30 +19,21 @@ speed() {
 	done
 }
 
-peak() { awk -v what="$1" '/^VmHWM/ { printf "%5.1f MB at the peak  %s\n", $2 * 1024 / 1e6, what }' "/proc/$receiver/status"; }
-
-# image BYTES writes a secondary capture with so many bytes of pixel data.
-image() {
-	truncate -s "$1" "$work/pixels"
-	printf '(0008,0016) UI =SecondaryCaptureImageStorage\n(0008,0018) UI [2.25.1]\n(7fe0,0010) OW =%s\n' "$work/pixels" >"$work/dump"
-	dump2dcm +te "$work/dump" "$work/image"
-}
-
 memory() {
 	fresh; workstation; edge
 	image 2147483648
 	storescu 127.0.0.1 "$port" "$work/image"
 	await $receiver drained; same "$(in_ring1)" 1
-	peak "taking and delivering one capture of 2 GiB"
+	peak $receiver "taking and delivering one capture of 2 GiB"
 
 	fresh; edge
 	image 1024
 	storescu --repeat 100000 127.0.0.1 "$port" "$work/image"
 	same "$(waiting)" 100000
-	peak "taking 100,000 captures with the link down"
+	peak $receiver "taking 100,000 captures with the link down"
 	stop; workstation; edge
 	await $receiver drained
-	peak "starting with those waiting, and delivering them"
+	peak $receiver "starting with those waiting, and delivering them"
 }
 
 case ${1:-} in

@@ -1,0 +1,90 @@
+# What edge.sh and site.sh share: they start the built programs on loopback, in a folder that is then removed.
+set -eu
+bin=${BIN:-$(cd "$(dirname "$0")/../bin" && pwd)}
+port=${PORT:-24100} # and the five after it
+PATH=$PATH:/usr/sbin
+export TCP_NODELAY=1
+work=$(mktemp -d)
+running=
+trap 'stop; rm -rf "$work"' EXIT
+trap 'exit 1' INT TERM
+
+export RINGFENCE_EDGE_DICOM_LISTEN=127.0.0.1:$port RINGFENCE_EDGE_WORKSTATION_URL=https://127.0.0.1:$((port + 1))
+export RINGFENCE_EDGE_MQTT_ADDRESS=127.0.0.1:$((port + 2)) RINGFENCE_WORKSTATION_INTAKE_LISTEN=127.0.0.1:$((port + 1))
+export RINGFENCE_WORKSTATION_MQTT_LISTEN=127.0.0.1:$((port + 2)) RINGFENCE_WORKSTATION_API_LISTEN=127.0.0.1:$((port + 3))
+export RINGFENCE_WORKSTATION_TEMPORAL_LISTEN=127.0.0.1:$((port + 4))
+
+# await PID COMMAND... repeats the command until it succeeds, for as long as the process lives.
+await() {
+	pid=$1
+	shift
+	until "$@" >/dev/null 2>&1; do
+		kill -0 "$pid" 2>/dev/null || { cat "$work"/run/*.log >&2; exit 1; }
+		sleep 0.1
+	done
+}
+
+stop() {
+	for pid in $running; do kill "$pid" 2>/dev/null && wait "$pid" 2>/dev/null || :; done
+	running=
+}
+
+fresh() {
+	stop
+	rm -rf "$work/run"
+	mkdir "$work/run"
+	"$bin/ringfenced" init "$work/run/site" >/dev/null
+}
+
+receiver() {
+	"$@" 2>>"$work/run/receiver.log" &
+	receiver=$! running="$! $running"
+	await $receiver echoscu 127.0.0.1 "$port"
+}
+
+edge() { receiver "$bin/ringfence-edge" run --config "$work/run/site/edge/edge.toml"; }
+
+workstation() {
+	"$bin/ringfenced" workstation --config "$work/run/site/workstation/workstation.toml" 2>"$work/run/workstation.log" &
+	station=$! running="$running $!"
+	await $station grep -q 'workstation started' "$work/run/workstation.log"
+}
+
+# Everything but the ports and the folders is Orthanc's default, which syncs.
+orthanc() {
+	printf '{"StorageDirectory": "%s", "DicomPort": %d, "HttpPort": %d}' "$work/run/orthanc" "$port" $((port + 5)) >"$work/run/orthanc.json"
+	receiver Orthanc "$work/run/orthanc.json"
+}
+
+count() { find "$1" -type f -name "$2" | wc -l; }
+waiting() { find "$work/run/site/edge/data/spool" -maxdepth 1 -name '*.*' | wc -l; }
+drained() { [ "$(waiting)" = 0 ] || { sleep 0.2 && false; }; }
+in_ring1() { count "$work/run/site/workstation/store" '[0-9a-f]*'; }
+same() { [ "$1" = "$2" ] || { echo "expected $2 captures, found $1" >&2; exit 1; }; }
+
+timed() {
+	sync
+	started=$(date +%s%N)
+	storescu --scan-directories --recurse 127.0.0.1 "$port" "$workload"
+	note "$1"
+}
+
+note() { echo $((($(date +%s%N) - started) / 1000000)) >>"$work/$1"; }
+
+use_workload() {
+	workload=${WORKLOAD:-$work/workload}
+	[ -d "$workload" ] || /usr/bin/python3 -B "${RINGFENCE_SHARED:?names the shared test files}/tools/make_ct_workload.py" "$workload" >/dev/null
+	files=$(count "$workload" '*')
+}
+
+# peak PID WHAT
+peak() { awk -v what="$2" '/^VmHWM/ { printf "%5.1f MB at the peak  %s\n", $2 * 1024 / 1e6, what }' "/proc/$1/status"; }
+
+# image BYTES writes a secondary capture with so many bytes of pixel data.
+image() {
+	truncate -s "$1" "$work/pixels"
+	printf '(0008,0016) UI =SecondaryCaptureImageStorage\n(0008,0018) UI [2.25.1]\n(7fe0,0010) OW =%s\n' "$work/pixels" >"$work/dump"
+	dump2dcm +te "$work/dump" "$work/image"
+}
+
+median() { sort -n "$work/$1" | awk '{ times[NR] = $1 } END { print (times[int((NR + 1) / 2)] + times[int(NR / 2) + 1]) / 2 }'; }

@@ -1,0 +1,117 @@
+package deploy_test
+
+import (
+	"bytes"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/vaultpolicy"
+	"github.com/ringfence/ringfence/rings"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func run(t *testing.T, program string, args ...string) string {
+	t.Helper()
+	said, err := exec.CommandContext(t.Context(), testenv.Program(t, program), args...).CombinedOutput()
+	if err != nil {
+		t.Errorf("%s %v: %v\n%s", program, args, err, said)
+	}
+	return string(said)
+}
+
+func TestTheAlertRulesFireWhenTheyShouldAndEachHasARunbookEntry(t *testing.T) {
+	run(t, "promtool", "test", "rules", "prometheus/alerts_test.yml")
+	runbook := string(must(os.ReadFile("../docs/operations.md")))
+	for line := range strings.Lines(string(must(os.ReadFile("prometheus/alerts.yml")))) {
+		if _, name, found := strings.Cut(line, "- alert: "); found && !strings.Contains(runbook, "`"+strings.TrimSpace(name)+"`") {
+			t.Errorf("the runbook lacks %s", name)
+		}
+	}
+}
+
+func TestTheScriptsPassShellcheck(t *testing.T) {
+	run(t, "shellcheck", "packages/pack", "packages/postinst", "packages/prerm", "../hardware/provision", "../.ci/run")
+}
+
+func TestComposeReadsItsFile(t *testing.T) {
+	if said := run(t, "docker-compose", "--file", "compose.yaml", "config"); strings.Count(said, "read_only: true") != 2 {
+		t.Errorf("want two hardened services in\n%s", said)
+	}
+}
+
+func TestTheUnitsAreValidAndHardened(t *testing.T) {
+	for _, path := range must(filepath.Glob("systemd/*.service")) {
+		// The programs are not installed here.
+		unit := filepath.Join(t.TempDir(), filepath.Base(path))
+		text := strings.NewReplacer("/usr/bin/ringfenced", "/bin/true", "/usr/bin/ringfence-edge", "/bin/true").Replace(string(must(os.ReadFile(path))))
+		must(0, os.WriteFile(unit, []byte(text), 0o644)) //nolint:gosec // systemd warns of any other mode.
+		if said := run(t, "systemd-analyze", "verify", unit); strings.Contains(said, "ringfence") {
+			t.Error(said)
+		}
+		if !strings.Contains(path, "volume") {
+			run(t, "systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
+		}
+	}
+}
+
+func TestTheVaultPoliciesAreThoseThatTheCommandPrints(t *testing.T) {
+	tenant := rings.NewID()
+	for name, want := range map[string]string{"workstation": vaultpolicy.Workstation("transit", tenant), "cloud": vaultpolicy.Cloud("transit", tenant)} {
+		_, rules, _ := strings.Cut(string(must(os.ReadFile("vault/"+name+".hcl"))), "\n")
+		if strings.ReplaceAll(rules, "TENANT", tenant.String()) != want {
+			t.Errorf("vault/%s.hcl should have\n%s", name, strings.ReplaceAll(want, tenant.String(), "TENANT"))
+		}
+	}
+}
+
+func TestMosquittoKeepsEachDeviceToItsOwnTopic(t *testing.T) {
+	broker, publish := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub") //nolint:misspell // That is its name.
+	dir, address, authority, tenant := t.TempDir(), testenv.FreeAddress(t), must(pki.NewAuthority()), rings.NewID()
+	host, port, _ := net.SplitHostPort(address)
+	write := func(name string, content []byte) string {
+		must(0, os.WriteFile(filepath.Join(dir, name), content, 0o600))
+		return filepath.Join(dir, name)
+	}
+	machine := func(role rings.Code, prefix string) (id, topic string, flags []string) {
+		self := pki.Identity{Tenant: tenant, Role: role, ID: rings.NewID()}
+		pair := must(authority.Issue(self, host))
+		return self.ID.String(), "ringfence/" + tenant.String() + "/devices/" + self.ID.String() + "/status", []string{
+			"-h", host, "-p", port, "--cafile", write("ca.pem", authority.Certificate),
+			"--cert", write(prefix+"cert.pem", pair.Certificate), "--key", write(prefix+"key.pem", pair.Key),
+		}
+	}
+	station, _, asStation := machine(pki.RoleWorkstation, "")
+	_, own, asDevice := machine(pki.RoleEdge, "a-")
+	_, others, _ := machine(pki.RoleEdge, "b-")
+	here := strings.NewReplacer("/etc/mosquitto/ringfence", dir, "listener 8883", "listener "+port+" "+host, "WORKSTATION_ID", station, "TENANT", tenant.String())
+	write("acl", []byte(here.Replace(string(must(os.ReadFile("mosquitto/acl"))))))
+	// Without "user", a broker started by root could not read the keys.
+	server := exec.CommandContext(t.Context(), broker, "-c", write("conf", []byte("user root\n"+here.Replace(string(must(os.ReadFile("mosquitto/ringfence.conf")))))))
+	must(0, server.Start())
+	t.Cleanup(func() { _ = server.Wait() })
+
+	send := func(topic string) bool {
+		said, err := exec.CommandContext(t.Context(), publish, slices.Concat(asDevice, []string{"-V", "5", "-q", "1", "-r", "-t", topic, "-m", "up"})...).CombinedOutput()
+		return err == nil && !bytes.Contains(said, []byte("Not authorized"))
+	}
+	testenv.Eventually(t, "the broker takes a device's own status", func() bool { return send(own) })
+	if send(others) {
+		t.Error("a device wrote another's status")
+	}
+	if got := run(t, "mosquitto_sub", append(asStation, "-v", "-C", "1", "-W", "30", "-t", "ringfence/"+tenant.String()+"/devices/+/status")...); got != own+" up\n" {
+		t.Errorf("the workstation read %q", got)
+	}
+}

@@ -1,0 +1,66 @@
+package deploy_test
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/hashicorp/hcl/v2"
+	"github.com/hashicorp/hcl/v2/hclsyntax"
+	"github.com/hashicorp/hcl/v2/hclwrite"
+)
+
+// Terraform itself needs its provider from the network, so this is its parser and a check of every reference.
+func TestTheTerraformParsesAndRefersOnlyToWhatItDeclares(t *testing.T) {
+	declared := map[string]hclsyntax.Node{}
+	var references []string
+	for _, path := range must(filepath.Glob("terraform/*.tf")) {
+		text := must(os.ReadFile(path))
+		file, problems := hclsyntax.ParseConfig(text, path, hcl.InitialPos)
+		if problems.HasErrors() {
+			t.Fatal(problems)
+		}
+		if !bytes.Equal(hclwrite.Format(text), text) {
+			t.Errorf("%s is not as terraform fmt leaves it", path)
+		}
+		body := file.Body.(*hclsyntax.Body)
+		for _, block := range body.Blocks {
+			prefix := map[string]string{"variable": "var.", "data": "data."}[block.Type]
+			declared[prefix+strings.Join(block.Labels, ".")] = block
+			for name, attribute := range block.Body.Attributes {
+				if block.Type == "locals" {
+					declared["local."+name] = attribute.Expr
+				}
+			}
+		}
+		_ = hclsyntax.VisitAll(body, func(node hclsyntax.Node) hcl.Diagnostics {
+			if reference, ok := node.(*hclsyntax.ScopeTraversalExpr); ok {
+				references = append(references, string(reference.Range().SliceBytes(text)))
+			}
+			return nil
+		})
+	}
+	for _, reference := range references {
+		parts, length := strings.Split(reference, "."), 2
+		if parts[0] == "data" {
+			length = 3
+		}
+		named := slices.Contains([]string{"var", "local", "data"}, parts[0]) || strings.HasPrefix(parts[0], "aws_")
+		if named && declared[strings.Join(parts[:length], ".")] == nil {
+			t.Errorf("%s is not declared", reference)
+		}
+	}
+
+	var reach []string
+	for _, role := range declared["local.rights"].(*hclsyntax.ObjectConsExpr).Items {
+		for _, store := range role.ValueExpr.(*hclsyntax.ObjectConsExpr).Items {
+			reach = append(reach, hcl.ExprAsKeyword(role.KeyExpr)+":"+hcl.ExprAsKeyword(store.KeyExpr))
+		}
+	}
+	if got := strings.Join(reach, " "); got != "workstation:ring1 workstation:ring2 workstation:audit cloud:ring2 cloud:ring3 researcher:ring3" {
+		t.Errorf("the roles reach %s", got)
+	}
+}
