@@ -19,6 +19,7 @@ import (
 	"golang.org/x/oauth2/clientcredentials"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -373,6 +374,7 @@ func TestTheLogHasEachCaseOnceAndNeverAnImage(t *testing.T) {
 }
 
 func TestTheWorklistPagesAndTakesInOlderCaptures(t *testing.T) {
+	pgtest.Decline(t)
 	f := newFixture(t)
 	for patient := range 5 {
 		f.Add(officetest.Slice(patient, 1))

@@ -25,7 +25,8 @@ func (c *Catalog) Shipped(ctx context.Context, archive string) (int64, error) {
 // SetShipped sets what [Catalog.Shipped] returns.
 func (c *Catalog) SetShipped(ctx context.Context, archive string, size int64) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		_, err := tx.Exec(`INSERT OR REPLACE INTO audit_shipped (tenant, archive, size) VALUES (?, ?, ?)`, c.tenant, archive, size)
+		_, err := tx.Exec(`INSERT INTO audit_shipped (tenant, archive, size) VALUES (?, ?, ?)
+			ON CONFLICT (tenant, archive) DO UPDATE SET size = excluded.size`, c.tenant, archive, size)
 		return err
 	})
 }
@@ -95,7 +96,7 @@ func (c *Catalog) OtherHistories(ctx context.Context) ([]string, error) {
 // AddOtherHistory adds to [Catalog.OtherHistories], with the event that says so.
 func (c *Catalog) AddOtherHistory(ctx context.Context, lastSegment string, event audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		if _, err := tx.Exec(`INSERT OR IGNORE INTO audit_histories (tenant, segment) VALUES (?, ?)`, c.tenant, lastSegment); err != nil {
+		if _, err := tx.Exec(`INSERT INTO audit_histories (tenant, segment) VALUES (?, ?) ON CONFLICT DO NOTHING`, c.tenant, lastSegment); err != nil {
 			return err
 		}
 		return c.appendEvents(tx, event)

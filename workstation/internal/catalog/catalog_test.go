@@ -6,13 +6,15 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/database"
 )
 
 func open(t testing.TB, dir string) *Catalog {
-	c, err := Open(t.Context(), filepath.Join(dir, "catalog.db"), rings.NewID())
+	path := filepath.Join(dir, "catalog.db")
+	c, err := Place{File: path, Server: pgtest.For(path)}.Open(t.Context(), rings.NewID())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -48,6 +50,7 @@ func (c *Catalog) countEvents(t *testing.T) (count int) {
 }
 
 func TestEveryTableHasATenant(t *testing.T) {
+	pgtest.Decline(t)
 	c := open(t, t.TempDir())
 	without, err := database.Query(t.Context(), c.db, database.Column[string], `
 		SELECT name FROM sqlite_schema t WHERE type = 'table' AND name NOT IN ('goose_db_version', 'sqlite_sequence')
@@ -88,6 +91,7 @@ func TestOneTenantSeesNothingOfAnother(t *testing.T) {
 }
 
 func TestTheAuditLogOnlyGrows(t *testing.T) {
+	pgtest.Decline(t)
 	c := open(t, t.TempDir())
 	events := make([]audit.Event, eventsPerRead+1)
 	for i := range events {

@@ -25,7 +25,7 @@ func (c *Catalog) ConsentTypes(ctx context.Context) ([]ConsentType, error) {
 // SaveConsentType adds a type or changes it.
 func (c *Catalog) SaveConsentType(ctx context.Context, t ConsentType, event audit.Event) error {
 	return c.change(ctx, []audit.Event{event}, nil, `INSERT INTO consent_types (tenant, code, name, legal_basis, retired) VALUES (?, ?, ?, ?, ?)
-		ON CONFLICT DO UPDATE SET name = excluded.name, legal_basis = excluded.legal_basis, retired = excluded.retired`,
+		ON CONFLICT (tenant, code) DO UPDATE SET name = excluded.name, legal_basis = excluded.legal_basis, retired = excluded.retired`,
 		c.tenant, t.Code, t.Name, t.LegalBasis, t.Retired)
 }
 
@@ -125,7 +125,7 @@ func (c *Catalog) Delegations(ctx context.Context, patient rings.ID) ([]Delegati
 // AddDelegation inserts a delegation.
 func (c *Catalog) AddDelegation(ctx context.Context, d Delegation, event audit.Event) error {
 	return c.change(ctx, []audit.Event{event}, ErrErased, `INSERT INTO delegations (tenant, id, patient, role, name, until)
-		SELECT ?1, ?2, id, ?4, ?5, ?6 FROM patients WHERE tenant = ?1 AND id = ?3 AND NOT erased`, c.tenant, d.ID, d.Patient, d.Role, d.Name, d.Until)
+		SELECT ?1, ?2, id, ?4, ?5, ?6 FROM patients WHERE tenant = ?1 AND id = ?3 AND erased = 0`, c.tenant, d.ID, d.Patient, d.Role, d.Name, d.Until)
 }
 
 // EndDelegation ends a delegation now, unless it has ended.

@@ -39,7 +39,7 @@ func (c *Catalog) OrderCopies(ctx context.Context, actor policy.Actor, destinati
 		for _, capture := range captures {
 			if _, err := tx.Exec(`INSERT INTO copies (tenant, object, destination, capture, state, actor_kind, actor)
 				SELECT ?1, object, ?3, id, 'pending', ?4, ?5 FROM captures WHERE tenant = ?1 AND id = ?2
-				ON CONFLICT DO UPDATE SET state = 'pending', reason = '' WHERE state = 'waiting'`,
+				ON CONFLICT (tenant, object, destination) DO UPDATE SET state = 'pending', reason = '' WHERE copies.state = 'waiting'`,
 				c.tenant, capture, destination, actor.Kind, actor.ID); err != nil {
 				return err
 			}
@@ -89,7 +89,7 @@ type CopyGroup struct {
 // CopyGroups counts the copies in a state.
 func (c *Catalog) CopyGroups(ctx context.Context, state rings.Code) ([]CopyGroup, error) {
 	return database.Query(ctx, c.db, func(g *CopyGroup) []any { return []any{&g.Patient, &g.Destination, &g.State, &g.Reason, &g.Count} },
-		`SELECT patient, destination, state, reason, count(*) FROM (`+selectCopies+`k.state = ?2) GROUP BY 1, 2, 4`, c.tenant, state)
+		`SELECT patient, destination, state, reason, count(*) FROM (`+selectCopies+`k.state = ?2) chosen GROUP BY 1, 2, 3, 4`, c.tenant, state)
 }
 
 // CopiesIn returns the copies of a group.
@@ -126,7 +126,7 @@ func (c *Catalog) LocalSince(ctx context.Context, before time.Time, after rings.
 // InRing2Since returns up to limit captures, with ids above after, whose records date from before then.
 func (c *Catalog) InRing2Since(ctx context.Context, before time.Time, after rings.ID, limit int) ([]Capture, error) {
 	return database.Query(ctx, c.db, (*Capture).fields,
-		selectCaptures+`c.received <= ? AND +c.state = 'ring2' AND NOT c.record_expired AND c.id > ? ORDER BY c.id LIMIT ?`,
+		selectCaptures+`c.received <= ? AND +c.state = 'ring2' AND c.record_expired = 0 AND c.id > ? ORDER BY c.id LIMIT ?`,
 		c.tenant, Time{before}, after.String(), limit)
 }
 

@@ -30,7 +30,7 @@ func (c *Catalog) Assign(ctx context.Context, patient rings.ID, seriesLookup []b
 		}
 		for _, a := range assignments {
 			changed, err := tx.Exec(`UPDATE captures SET series = ?, data_key = ?, unassigned = 0, study = NULL, summary = NULL, state = 'pending', reason = ''
-				WHERE tenant = ? AND id = ? AND object = ? AND unassigned`, series, a.DataKey, c.tenant, a.Capture, a.Object)
+				WHERE tenant = ? AND id = ? AND object = ? AND unassigned = 1`, series, a.DataKey, c.tenant, a.Capture, a.Object)
 			if err != nil {
 				return err
 			}
@@ -66,5 +66,5 @@ func (c *Catalog) RemoveCapture(ctx context.Context, id rings.ID, event audit.Ev
 
 // UIDConflicts counts the captures that share a SOP instance UID with another.
 func (c *Catalog) UIDConflicts(ctx context.Context) (int64, error) {
-	return database.QueryOne(ctx, c.db, database.Column[int64], `SELECT count(*) FROM captures WHERE tenant = ? AND uid_conflict`, c.tenant)
+	return database.QueryOne(ctx, c.db, database.Column[int64], `SELECT count(*) FROM captures WHERE tenant = ? AND uid_conflict = 1`, c.tenant)
 }

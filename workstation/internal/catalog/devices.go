@@ -27,7 +27,7 @@ func (c *Catalog) Devices(ctx context.Context) ([]Device, error) {
 func (c *Catalog) SaveDevice(ctx context.Context, device Device, events ...audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		if _, err := tx.Exec(`INSERT INTO devices (tenant, id, revoked) VALUES (?, ?, ?)
-			ON CONFLICT DO UPDATE SET revoked = max(revoked, excluded.revoked)`, c.tenant, device.ID, device.Revoked); err != nil {
+			ON CONFLICT (tenant, id) DO UPDATE SET revoked = devices.revoked | excluded.revoked`, c.tenant, device.ID, device.Revoked); err != nil {
 			return err
 		}
 		return c.appendEvents(tx, events...)

@@ -32,7 +32,7 @@ func (c *Catalog) AddHold(ctx context.Context, h Hold, event audit.Event) error 
 	c.deleting.Lock()
 	defer c.deleting.Unlock()
 	return c.change(ctx, []audit.Event{event}, ErrErased, `INSERT INTO holds (tenant, id, target, owner, reference, placed)
-		SELECT ?1, ?2, ?3, ?4, ?5, ?6 WHERE NOT EXISTS (SELECT 1 FROM patients WHERE tenant = ?1 AND id = ?4 AND erased)`,
+		SELECT ?1, ?2, ?3, ?4, ?5, ?6 WHERE NOT EXISTS (SELECT 1 FROM patients WHERE tenant = ?1 AND id = ?4 AND erased = 1)`,
 		c.tenant, h.ID, h.Target, h.Owner, h.Reference, h.Placed)
 }
 

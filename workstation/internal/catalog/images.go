@@ -45,7 +45,7 @@ func (c *Catalog) HeldImages(ctx context.Context, after rings.ID, limit int) ([]
 func (c *Catalog) HoldImage(ctx context.Context, capture rings.ID, reason rings.Code) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		_, err := tx.Exec(`INSERT INTO images (tenant, capture, held) VALUES (?, ?, ?)
-			ON CONFLICT DO UPDATE SET held = excluded.held`, c.tenant, capture, reason)
+			ON CONFLICT (tenant, capture) DO UPDATE SET held = excluded.held`, c.tenant, capture, reason)
 		return err
 	})
 }
@@ -66,7 +66,8 @@ func (c *Catalog) Review(ctx context.Context, review Image, event audit.Event) e
 		if changed == 0 {
 			return ErrNotHeld
 		}
-		if _, err := tx.Exec(`INSERT OR REPLACE INTO images (tenant, capture, reviewed, cleared, masks) VALUES (?, ?, 1, ?, ?)`,
+		if _, err := tx.Exec(`INSERT INTO images (tenant, capture, reviewed, cleared, masks) VALUES (?, ?, 1, ?, ?)
+			ON CONFLICT (tenant, capture) DO UPDATE SET held = '', reviewed = 1, cleared = excluded.cleared, masks = excluded.masks`,
 			c.tenant, review.Capture, review.Cleared, masks); err != nil {
 			return err
 		}

@@ -66,8 +66,9 @@ func (c *Catalog) Unmerge(ctx context.Context, absorbed rings.ID, event audit.Ev
 		}
 		if _, err := tx.Exec(`
 			WITH RECURSIVE below (id) AS (
-				SELECT ?2 UNION SELECT p.id FROM patients p JOIN below ON p.merged_into = below.id WHERE p.tenant = ?1 AND p.survivor IS NOT NULL)
-			UPDATE patients SET survivor = ?2 WHERE tenant = ?1 AND id IN below AND id != ?2`, c.tenant, absorbed); err != nil {
+				SELECT id FROM patients WHERE tenant = ?1 AND id = ?2
+				UNION SELECT p.id FROM patients p JOIN below ON p.merged_into = below.id WHERE p.tenant = ?1 AND p.survivor IS NOT NULL)
+			UPDATE patients SET survivor = ?2 WHERE tenant = ?1 AND id IN (SELECT id FROM below) AND id != ?2`, c.tenant, absorbed); err != nil {
 			return err
 		}
 		return c.appendEvents(tx, event)

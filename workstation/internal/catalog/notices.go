@@ -18,8 +18,9 @@ type DueNotice struct {
 func (c *Catalog) noticeDue(tx database.Tx, patient rings.ID) error {
 	_, err := tx.Exec(`
 		INSERT INTO notices_due (tenant, patient, due, serial)
-		SELECT ?1, p.id, EXISTS (SELECT 1 FROM series WHERE tenant = ?1 AND patient = p.id), 1 FROM patients p WHERE p.tenant = ?1 AND p.id IN `+family+`
-		ON CONFLICT DO UPDATE SET due = excluded.due, serial = serial + 1`, c.tenant, patient)
+		SELECT ?1, p.id, coalesce((SELECT 1 FROM series WHERE tenant = ?1 AND patient = p.id LIMIT 1), 0), 1
+		FROM patients p WHERE p.tenant = ?1 AND p.id IN `+family+`
+		ON CONFLICT (tenant, patient) DO UPDATE SET due = excluded.due, serial = notices_due.serial + 1`, c.tenant, patient)
 	return err
 }
 

@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -105,6 +106,7 @@ func TestTheLatestAnswerHoldsWhenEverItIsRecorded(t *testing.T) {
 }
 
 func TestTextsAndAnswersAreCheckedAndNeverChange(t *testing.T) {
+	pgtest.Decline(t)
 	c := NewClinic(t)
 	ctx, patient := t.Context(), c.Add(Slice(1, 1)).Patient
 	record := func(answer wire.ConsentAnswer) error {

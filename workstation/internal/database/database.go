@@ -1,5 +1,8 @@
-// Package database opens a SQLite file with its migrations, and commits
-// concurrent writes together, so that they share the cost of one sync.
+// Package database opens a SQLite file or a PostgreSQL schema with its migrations,
+// and commits concurrent writes together, so that they share the cost of one sync.
+//
+// Queries are written for SQLite. They must suit PostgreSQL too, apart from
+// the forms in translate.go. A flag is an integer in both.
 package database
 
 import (
@@ -16,6 +19,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/durable"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/postgres"
 )
 
 // temp_store keeps sorts off the disk, and secure_delete zeroes what is deleted.
@@ -31,18 +35,31 @@ const readers = 8
 var (
 	errDatabase = fault.New("database", "a database operation failed",
 		"check that the data folder's disk has room and can be written")
+	errNotCurrent = fault.New("database_not_current", "the database is missing, damaged or of an older release",
+		"check the settings, and start the workstation once with this release")
 	// ErrNewer reports a database that a later release has migrated.
 	ErrNewer = fault.New("database_newer", "the database was written by a newer Ringfence", "run that release or a later one")
 )
 
 // A DB is safe for concurrent use.
 type DB struct {
-	reader, writer *sql.DB
-	commits        commitQueue
-	session        *session
+	reader *sql.DB
+	// words is nil for SQLite.
+	words *translator
+
+	// These are unset for a visitor.
+	writer  *sql.DB
+	commits commitQueue
+	session *session
 }
 
-// Open makes the file if need be, and applies the migrations in the folder "migrations" of source.
+func newDB(reader *sql.DB, words *translator) *DB {
+	reader.SetMaxOpenConns(readers)
+	reader.SetMaxIdleConns(readers)
+	return &DB{reader: reader, words: words, commits: commitQueue{turn: make(chan struct{}, 1)}}
+}
+
+// Open makes a SQLite file if need be, and applies the migrations in the folder "migrations" of source.
 func Open(ctx context.Context, path string, source fs.FS) (*DB, error) {
 	// SQLite would make the file readable by all.
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, 0o600)
@@ -52,33 +69,63 @@ func Open(ctx context.Context, path string, source fs.FS) (*DB, error) {
 	if err != nil {
 		return nil, errDatabase.About(path).Because(err)
 	}
-	address := "file:" + (&url.URL{Path: path}).EscapedPath() + "?" + pragmas
-	db := &DB{commits: commitQueue{turn: make(chan struct{}, 1)}}
-	if db.writer, err = sql.Open("sqlite", address+writerPragmas); err != nil {
-		return nil, explain(err)
+	db, err := openReader(path)
+	if err != nil {
+		return nil, err
 	}
-	db.writer.SetMaxOpenConns(1)
-	if db.reader, err = sql.Open("sqlite", address+"&_pragma=query_only(on)"); err != nil {
-		return nil, errors.Join(explain(err), db.writer.Close())
+	if db.writer, err = sql.Open("sqlite", addressOf(path)+writerPragmas); err == nil {
+		db.writer.SetMaxOpenConns(1)
+		err = db.migrate(ctx, source)
 	}
-	db.reader.SetMaxOpenConns(readers)
-	db.reader.SetMaxIdleConns(readers)
-	if err = db.migrate(ctx, source); err == nil {
-		db.session, err = newSession(ctx, db.writer)
+	writing := &session{pool: db.writer, prepared: map[string]*sql.Stmt{}}
+	if err == nil {
+		err = writing.connect(ctx)
 	}
 	if err != nil {
-		return nil, errors.Join(explain(err), db.reader.Close(), db.writer.Close())
+		return nil, errors.Join(db.explain(err), db.Close())
 	}
+	db.session = writing
 	return db, nil
 }
 
-func (db *DB) migrate(ctx context.Context, source fs.FS) error {
-	migrations, err := fs.Sub(source, "migrations")
-	if err != nil {
-		return err
+// Visit opens a SQLite file for reading alone, beside any process that owns it. It migrates nothing.
+func Visit(ctx context.Context, path string, source fs.FS) (*DB, error) {
+	if _, err := os.Stat(path); err != nil {
+		return nil, errNotCurrent.About(path).Because(err)
 	}
-	provider, err := goose.NewProvider(goose.DialectSQLite3, db.writer, migrations,
-		goose.WithLogger(goose.NopLogger()), goose.WithDisableGlobalRegistry(true))
+	db, err := openReader(path)
+	if err != nil {
+		return nil, err
+	}
+	return db.ifCurrent(ctx, source)
+}
+
+func addressOf(path string) string {
+	return "file:" + (&url.URL{Path: path}).EscapedPath() + "?" + pragmas
+}
+
+func openReader(path string) (*DB, error) {
+	reader, err := sql.Open("sqlite", addressOf(path)+"&_pragma=query_only(on)")
+	if err != nil {
+		return nil, errDatabase.Because(err)
+	}
+	return newDB(reader, nil), nil
+}
+
+func (db *DB) migrator(pool *sql.DB, source fs.FS) (*goose.Provider, error) {
+	dialect, folder := goose.DialectSQLite3, "migrations"
+	if db.words != nil {
+		dialect, folder = goose.DialectPostgres, "postgres"
+	}
+	migrations, err := fs.Sub(source, folder)
+	if err != nil {
+		return nil, err
+	}
+	return goose.NewProvider(dialect, pool, migrations, goose.WithLogger(goose.NopLogger()), goose.WithDisableGlobalRegistry(true))
+}
+
+func (db *DB) migrate(ctx context.Context, source fs.FS) error {
+	provider, err := db.migrator(db.writer, source)
 	if err != nil {
 		return err
 	}
@@ -93,30 +140,56 @@ func (db *DB) migrate(ctx context.Context, source fs.FS) error {
 	return err
 }
 
-// Close closes the file.
+// ifCurrent returns db if it has just the migrations of source, and closes it otherwise.
+func (db *DB) ifCurrent(ctx context.Context, source fs.FS) (*DB, error) {
+	provider, err := db.migrator(db.reader, source)
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	known := provider.ListSources()
+	// Not through the provider, which would make its table.
+	stored, err := QueryOne(ctx, db, Column[int64], `SELECT max(version_id) FROM goose_db_version`)
+	switch latest := known[len(known)-1].Version; {
+	case stored == latest:
+		return db, nil
+	case stored > latest:
+		err = ErrNewer
+	case !errors.Is(err, postgres.ErrUnreachable):
+		err = errNotCurrent.Because(err)
+	}
+	return nil, errors.Join(err, db.Close())
+}
+
+// Close closes the file or the connections.
 func (db *DB) Close() error {
 	db.commits.turn <- struct{}{}
 	defer func() { <-db.commits.turn }()
-	db.session.close()
+	if db.session != nil {
+		db.session.close()
+	}
+	if db.writer == nil {
+		return db.reader.Close()
+	}
 	return errors.Join(db.reader.Close(), db.writer.Close())
 }
 
 // Query returns every row of a query. fields lists where in a T the columns go.
 func Query[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) ([]T, error) {
+	query, args = db.words.bind(query, args)
 	rows, err := db.reader.QueryContext(ctx, query, args...)
 	if err != nil {
-		return nil, explain(err)
+		return nil, db.explain(err)
 	}
 	defer rows.Close()
 	all := []T{}
 	for rows.Next() {
 		var row T
 		if err := rows.Scan(fields(&row)...); err != nil {
-			return nil, explain(err)
+			return nil, db.explain(err)
 		}
 		all = append(all, row)
 	}
-	return all, explain(rows.Err())
+	return all, db.explain(rows.Err())
 }
 
 // ErrNoRow is what [QueryOne] returns if nothing matches.
@@ -138,9 +211,12 @@ func QueryOne[T any](ctx context.Context, db *DB, fields func(*T) []any, query s
 func Column[T any](value *T) []any { return []any{value} }
 
 // explain keeps SQLite's result code, since its message may quote a value.
-func explain(err error) error {
+func (db *DB) explain(err error) error {
 	if failure, ok := errors.AsType[*sqlite.Error](err); ok {
 		return errDatabase.With("SQLite result code", int64(failure.Code()))
+	}
+	if db.words != nil {
+		return postgres.Explain(err)
 	}
 	return err
 }

@@ -3,26 +3,56 @@ package database
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
 )
 
 const mostPrepared = 256
 
-// A session is the one connection that writes. It keeps its statements, because
-// compiling one with its triggers costs more than running it.
+// A session is the one connection that writes. On SQLite it keeps its statements, because
+// compiling one with its triggers costs more than running it. PostgreSQL's driver does so itself.
 type session struct {
+	pool     *sql.DB
 	conn     *sql.Conn
 	prepared map[string]*sql.Stmt
+
+	// These are set for a server alone. claim makes a new connection the only one that writes.
+	words *translator
+	claim func(context.Context, *sql.Conn) error
 }
 
-func newSession(ctx context.Context, pool *sql.DB) (*session, error) {
-	conn, err := pool.Conn(ctx)
-	return &session{conn, map[string]*sql.Stmt{}}, err
+func (s *session) connect(ctx context.Context) (err error) {
+	if s.conn, err = s.pool.Conn(ctx); err != nil || s.claim == nil {
+		return err
+	}
+	if err = s.claim(ctx, s.conn); err != nil {
+		s.close()
+	}
+	return err
+}
+
+// begin starts a transaction, on a new connection if the server has dropped the last.
+func (s *session) begin() (err error) {
+	if s.claim == nil {
+		_, err = s.exec("BEGIN IMMEDIATE")
+		return err
+	}
+	if s.conn != nil {
+		if _, err = s.exec("BEGIN"); err == nil {
+			return nil
+		}
+		s.close()
+	}
+	if err = s.connect(context.Background()); err == nil {
+		_, err = s.exec("BEGIN")
+	}
+	return err
 }
 
 func (s *session) exec(text string, args ...any) (sql.Result, error) {
 	ctx := context.Background()
 	if s.prepared[text] == nil {
-		if len(s.prepared) == mostPrepared {
+		if s.prepared == nil || len(s.prepared) == mostPrepared {
+			text, args = s.words.bind(text, args)
 			return s.conn.ExecContext(ctx, text, args...)
 		}
 		statement, err := s.conn.PrepareContext(ctx, text) //nolint:sqlclosecheck // The session closes it.
@@ -40,5 +70,11 @@ func (s *session) close() {
 		_ = statement.Close()
 	}
 	clear(s.prepared)
-	_ = s.conn.Close()
+	if s.claim == nil {
+		_ = s.conn.Close()
+	} else if s.conn != nil {
+		// This ends it for good, and its lock with it.
+		_ = s.conn.Raw(func(any) error { return driver.ErrBadConn })
+		s.conn = nil
+	}
 }

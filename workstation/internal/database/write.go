@@ -3,10 +3,12 @@ package database
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"runtime"
 	"sync"
 
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/postgres"
 )
 
 // A Tx is one write's view of the transaction that it shares with others.
@@ -27,6 +29,7 @@ func (t Tx) Exec(statement string, args ...any) (int64, error) {
 
 // QueryRow runs a query that sees what the transaction has written.
 func (t Tx) QueryRow(query string, args ...any) *sql.Row {
+	query, args = t.session.words.bind(query, args)
 	return t.session.conn.QueryRowContext(context.Background(), query, args...)
 }
 
@@ -45,6 +48,7 @@ type commitQueue struct {
 
 // Write applies change whole or not at all, and returns once it is on stable
 // storage. Once begun it is not cancelled, since others share its transaction.
+// If a server is lost during the commit, the change may have been applied despite the error.
 func (db *DB) Write(ctx context.Context, change func(Tx) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -59,7 +63,7 @@ func (db *DB) Write(ctx context.Context, change func(Tx) error) error {
 	case queue.turn <- struct{}{}:
 		db.commitWaiting(own)
 	}
-	return explain(own.err)
+	return db.explain(own.err)
 }
 
 // commitWaiting ends the turn that its caller took.
@@ -76,9 +80,9 @@ func (db *DB) commitWaiting(own *write) {
 	batch := queue.waiting
 	queue.waiting = nil
 	queue.mu.Unlock()
-	err := db.commit(batch)
+	err := db.explain(db.commit(batch))
 	for _, w := range batch {
-		if w.err == nil {
+		if w.err == nil || errors.Is(err, postgres.ErrUnreachable) {
 			w.err = err
 		}
 		close(w.done)
@@ -87,7 +91,7 @@ func (db *DB) commitWaiting(own *write) {
 
 func (db *DB) commit(batch []*write) (err error) {
 	tx := Tx{session: db.session}
-	if _, err := tx.Exec("BEGIN IMMEDIATE"); err != nil {
+	if err := db.session.begin(); err != nil {
 		return err
 	}
 	defer func() {
@@ -113,9 +117,13 @@ func (db *DB) commit(batch []*write) (err error) {
 
 // Checkpoint empties the write-ahead log, which keeps old copies of deleted
 // rows. If a reader holds on to it, later writes overwrite it instead.
+// A server keeps its old rows by its own rules.
 func (db *DB) Checkpoint(ctx context.Context) error {
+	if db.words != nil {
+		return nil
+	}
 	db.commits.turn <- struct{}{}
 	defer func() { <-db.commits.turn }()
 	_, err := db.session.conn.ExecContext(context.WithoutCancel(ctx), "PRAGMA wal_checkpoint(TRUNCATE)")
-	return explain(err)
+	return db.explain(err)
 }

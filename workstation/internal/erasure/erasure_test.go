@@ -21,6 +21,7 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/record"
 	"github.com/ringfence/ringfence/internal/s3test"
 	"github.com/ringfence/ringfence/internal/task"
@@ -55,6 +56,7 @@ func copyOnTop(from, to, pattern string) {
 }
 
 func TestNoRestoreBringsAnErasedPatientBack(t *testing.T) {
+	pgtest.Decline(t)
 	archive := destinations.Config{Name: "archive", Folder: t.TempDir()}
 	c := Equip(t, New(t), retention.Default(), archive)
 	gone, twin, other := c.Scan(1, 1), c.Scan(2, 1), c.Scan(3, 1)

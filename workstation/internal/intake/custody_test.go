@@ -12,6 +12,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -58,6 +59,7 @@ func TestAnInstanceIsHeldOnlyWhileItReadsBack(t *testing.T) {
 }
 
 func TestARecordingsKeyIsGoneFromTheDiskWhenItExpires(t *testing.T) {
+	pgtest.Decline(t)
 	station, expires := New(t), time.Now().Add(time.Hour)
 	clip := addLabelled(t, station, "sound", wire.Label{Kind: wire.KindClip, Expires: expires})
 	addLabelled(t, station, "sound", wire.Label{Kind: wire.KindClip, Expires: expires.Add(time.Hour)})

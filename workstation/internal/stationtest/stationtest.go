@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -62,8 +63,11 @@ func (s *Station) Neighbour() *Station {
 		keyring.Generate(keyring.Root{Tenant: tenant, Ring: rings.Local}, keyring.Root{Tenant: tenant, Ring: rings.Features}))
 }
 
+// Place returns the file, or in the suite's run on PostgreSQL a schema that stands in for it.
+func Place(path string) catalog.Place { return catalog.Place{File: path, Server: pgtest.For(path)} }
+
 func open(t testing.TB, dir string, tenant rings.ID, index rings.Key, roots *keyring.Keyring) *Station {
-	rows := Must(catalog.Open(t.Context(), filepath.Join(dir, "catalog.db"), tenant))
+	rows := Must(Place(filepath.Join(dir, "catalog.db")).Open(t.Context(), tenant))
 	keys := Must(keystore.Open(t.Context(), filepath.Join(dir, "keys.db"), roots, tenant))
 	t.Cleanup(func() { _, _ = rows.Close(), keys.Close() })
 	site := audit.Source{Tenant: tenant, Device: rings.NewID()}

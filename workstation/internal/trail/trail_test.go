@@ -14,11 +14,13 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/stores"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/stationtest"
 )
 
 func must[T any](value T, err error) T {
@@ -50,7 +52,7 @@ func newSite(t testing.TB, archive stores.Config) *site {
 func (s *site) start() {
 	s.Trail = &Trail{
 		Site: s.Site, Signer: s.Signer, Roots: s.Roots, Every: 20 * time.Millisecond, Log: safelog.Discard(),
-		Catalog: must(catalog.Open(s.t.Context(), s.path, s.Site.Tenant)), Archive: must(OpenArchive(s.archive, s.Site.Tenant, time.Hour)),
+		Catalog: must(stationtest.Place(s.path).Open(s.t.Context(), s.Site.Tenant)), Archive: must(OpenArchive(s.archive, s.Site.Tenant, time.Hour)),
 	}
 	s.Recover(s.t.Context())
 }
@@ -62,13 +64,20 @@ func (s *site) restart(meanwhile func()) {
 	s.start()
 }
 
-func (s *site) backup() (saved []byte) {
-	s.restart(func() { saved = must(os.ReadFile(s.path)) })
+func (s *site) backup() catalog.Place {
+	saved := catalog.Place{File: filepath.Join(s.t.TempDir(), "backup.db")}
+	must(s.Catalog.CopyTo(s.t.Context(), saved))
+	s.restart(func() {})
 	return saved
 }
 
-func (s *site) restore(saved []byte) {
-	s.restart(func() { must(0, os.WriteFile(s.path, saved, 0o600)) })
+func (s *site) restore(saved catalog.Place) {
+	old := must(saved.Visit(s.t.Context(), s.Site.Tenant))
+	defer old.Close()
+	s.restart(func() {
+		s.path = filepath.Join(s.t.TempDir(), "catalog.db")
+		must(old.CopyTo(s.t.Context(), stationtest.Place(s.path)))
+	})
 }
 
 func (s *site) event() audit.Event {
@@ -159,7 +168,7 @@ func TestARestoreWhileTheArchiveIsAwayKeepsBothHistories(t *testing.T) {
 	}
 	must(s.Checkpoint(t.Context()))
 	s.archive = reachable
-	for _, saved := range [][]byte{s.backup(), backup} {
+	for _, saved := range []catalog.Place{s.backup(), backup} {
 		s.recordAndShip(0)
 		s.restore(saved)
 		s.recordAndShip(0)
@@ -204,7 +213,7 @@ func TestShippingGoesOnWhenOldSegmentsCannotBeOpened(t *testing.T) {
 	must(0, newer.Rotate(t.Context(), root))
 	s.recordAndShip(3)
 	s.Roots = older
-	s.restore(nil)
+	s.restart(func() { s.path = filepath.Join(t.TempDir(), "empty.db") })
 	s.record(1)
 	must(s.Checkpoint(t.Context()))
 	if err := s.ship(t.Context()); !errors.Is(err, keyring.ErrNoKey) || s.archived("") != s.export() {
@@ -216,6 +225,7 @@ func TestShippingGoesOnWhenOldSegmentsCannotBeOpened(t *testing.T) {
 }
 
 func TestAChangedDatabaseGivesNoExportThatVerifies(t *testing.T) {
+	pgtest.Decline(t)
 	for _, change := range []string{
 		`UPDATE audit_events SET event = CAST(replace(CAST(event AS TEXT), 'allowed', 'refused') AS BLOB) WHERE position = 7`,
 		`DELETE FROM audit_events WHERE position = 7`, `DELETE FROM audit_events WHERE position >= 7`,
@@ -274,7 +284,7 @@ func TestChangedSettingsAreNamedWithoutTheirValues(t *testing.T) {
 		got = append(got, string(must(event, err).Subtype)+" "+event.Payload.Setting+string(event.Payload.Role))
 	}
 	want := []string{"settings_recorded ", "account_changed admin", "setting_changed added", "setting_changed gate.profile", "setting_changed removed"}
-	if !slices.Equal(got, want) || bytes.Contains(s.backup(), []byte("CANARY")) {
+	if !slices.Equal(got, want) || bytes.Contains(must(os.ReadFile(s.backup().File)), []byte("CANARY")) {
 		t.Errorf("got %q, or a value is stored", got)
 	}
 }
