@@ -28,6 +28,8 @@ type Server struct {
 	Dir string
 	// Versions holds the objects' earlier versions.
 	Versions string
+	// Kill ends the process at once, and Resume starts it again.
+	Kill, Resume func()
 }
 
 // Start skips the test unless versitygw is on PATH, where make test puts it.
@@ -47,15 +49,28 @@ func start(t testing.TB, secure bool) Server {
 		t.Fatal(err)
 	}
 
-	var output bytes.Buffer
 	options := []string{"--port", address, "--quiet", "--keep-alive"}
 	if secure {
 		files := certify(t)
 		options = append(options, "--cert", files.Certificate, "--key", files.Key)
 		server.Config.Endpoint, server.Config.CAFile = "https://"+address, files.CA
 	}
-	command := exec.CommandContext(t.Context(), program, append(options, "posix", "--versioning-dir", server.Versions, server.Dir)...)
-	command.Env = []string{"ROOT_ACCESS_KEY=" + server.Config.AccessKeyID, "ROOT_SECRET_KEY=" + secret}
+	options = append(options, "posix", "--versioning-dir", server.Versions, server.Dir)
+	var kill func()
+	server.Resume = func() {
+		command := exec.CommandContext(t.Context(), program, options...)
+		command.Env = []string{"ROOT_ACCESS_KEY=" + server.Config.AccessKeyID, "ROOT_SECRET_KEY=" + secret}
+		kill = run(t, command, address)
+	}
+	server.Kill = func() { kill() }
+	server.Resume()
+	return server
+}
+
+// run returns once the server listens.
+func run(t testing.TB, command *exec.Cmd, address string) (kill func()) {
+	t.Helper()
+	var output bytes.Buffer
 	command.Stdout, command.Stderr = &output, &output
 	if err := command.Start(); err != nil {
 		t.Fatal(err)
@@ -75,7 +90,7 @@ func start(t testing.TB, secure bool) Server {
 		connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", address)
 		return err == nil && connection.Close() == nil
 	})
-	return server
+	return func() { _, _ = command.Process.Kill(), process.Wait() }
 }
 
 func certify(t testing.TB) pki.Files {

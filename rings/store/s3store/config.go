@@ -51,6 +51,8 @@ type Config struct {
 	SecretKeyFile string `toml:"secret_key_file" path:"true"`
 	// CAFile, if set, holds the only authorities to trust.
 	CAFile string `toml:"ca_file" path:"true"`
+	// KMSKeyID, if set, asks for SSE-KMS under the key of that id or ARN. A write fails unless its reply confirms it.
+	KMSKeyID string `toml:"kms_key_id"`
 }
 
 // Open checks cfg and reads its files. The server is first contacted when the store is used.
@@ -67,11 +69,15 @@ func Open(cfg Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	kms, err := newKMS(cfg.KMSKeyID)
+	if err != nil {
+		return nil, err
+	}
 	region := cmp.Or(cfg.Region, s3utils.GetRegionFromURL(*endpoint), defaultRegion)
 	core, err := minio.NewCore(endpoint.Host, &minio.Options{
 		Creds:        credentials.NewStaticV4(cfg.AccessKeyID, secret, ""),
 		Secure:       endpoint.Scheme == "https",
-		Transport:    transport,
+		Transport:    keepReplies{transport},
 		Region:       region,
 		BucketLookup: minio.BucketLookupPath, // a tenant's id stays out of DNS
 		MaxRetries:   attempts,
@@ -80,7 +86,7 @@ func Open(cfg Config) (*Store, error) {
 		return nil, errEndpoint
 	}
 	core.SetS3EnableDualstack(false) // it would swap in a host that nobody configured
-	return &Store{core: core, transport: transport, region: region, abandonedAfter: abandonedAfter}, nil
+	return &Store{core: core, transport: transport, region: region, kms: kms, abandonedAfter: abandonedAfter}, nil
 }
 
 // endpoint never repeats the URL in an error, since a wrong one may hold a password.

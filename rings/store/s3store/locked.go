@@ -39,7 +39,8 @@ func (l *Locked) Add(ctx context.Context, name string, content []byte) error {
 	if err := l.ensureBucket(ctx); err != nil {
 		return err
 	}
-	err := commit(ctx, func(options minio.PutObjectOptions) error {
+	err := l.store.commit(ctx, func(ctx context.Context, options minio.PutObjectOptions) error {
+		options.ServerSideEncryption = l.store.kms.request
 		options.Mode, options.RetainUntilDate = minio.Compliance, time.Now().Add(l.retention).UTC()
 		_, err := l.store.core.PutObject(ctx, l.bucket, name, bytes.NewReader(content), int64(len(content)), checksum(content), "", options)
 		return err
@@ -67,10 +68,13 @@ func (l *Locked) ensureBucket(ctx context.Context) error {
 	if status := replyIn(err).StatusCode; status == http.StatusNotFound || status == http.StatusNotImplemented || err == nil && state != "Enabled" {
 		return errNotLocked
 	}
-	if err == nil {
+	if err != nil {
+		return explain(ctx, err)
+	}
+	if err = l.store.probeKMS(ctx, l.bucket); err == nil {
 		l.store.knownBuckets.Store(l.bucket, true)
 	}
-	return explain(ctx, err)
+	return err
 }
 
 // Names yields in order the names that sort after a text, hidden objects included.

@@ -44,13 +44,16 @@ func (s *Store) Put(ctx context.Context, ref rings.Ref, size int64, content io.R
 		return errTooLarge
 	}
 	if err := s.ensureBucket(ctx, bucket); err != nil {
-		return explain(ctx, err)
+		return err
 	}
 	put := s.putWhole
 	if size > leastPartSize {
 		put = s.putParts
 	}
 	err = put(ctx, bucket, key, &sized.Content{Source: content, Left: size, WrongSize: store.ErrWrongSize})
+	if errors.Is(err, errNoKMS) {
+		err = errors.Join(err, s.Delete(context.WithoutCancel(ctx), ref))
+	}
 	if err != nil && !errors.Is(err, store.ErrExists) {
 		s.knownBuckets.Delete(bucket) // it may have been removed
 	}
@@ -63,7 +66,8 @@ func (s *Store) putWhole(ctx context.Context, bucket, key string, source *sized.
 		return err
 	}
 	sum := checksum(whole)
-	err = commit(ctx, func(options minio.PutObjectOptions) error {
+	err = s.commit(ctx, func(ctx context.Context, options minio.PutObjectOptions) error {
+		options.ServerSideEncryption = s.kms.request
 		_, err := s.core.PutObject(ctx, bucket, key, bytes.NewReader(whole), int64(len(whole)), sum, "", options)
 		return err
 	})
@@ -87,15 +91,13 @@ func (s *Store) putParts(ctx context.Context, bucket, key string, source *sized.
 	}
 	s.abortAbandoned(ctx, bucket)
 
-	upload, err := s.core.NewMultipartUpload(ctx, bucket, key, minio.PutObjectOptions{})
+	upload, err := s.beginUpload(ctx, bucket, key)
 	if err != nil {
-		return explain(ctx, err)
+		return err
 	}
 	defer func() {
 		if err != nil {
-			cleanup, cancel := context.WithTimeout(context.WithoutCancel(ctx), connectTimeout)
-			defer cancel()
-			_ = s.core.AbortMultipartUpload(cleanup, bucket, key, upload) // or else abortAbandoned will
+			s.abort(ctx, bucket, key, upload)
 		}
 	}()
 
@@ -111,7 +113,7 @@ func (s *Store) putParts(ctx context.Context, bucket, key string, source *sized.
 		}
 		parts = append(parts, minio.CompletePart{PartNumber: part.PartNumber, ETag: part.ETag})
 	}
-	return commit(ctx, func(options minio.PutObjectOptions) error {
+	return s.commit(ctx, func(ctx context.Context, options minio.PutObjectOptions) error {
 		_, err := s.core.CompleteMultipartUpload(ctx, bucket, key, upload, parts, options)
 		return err
 	})
@@ -128,11 +130,14 @@ func (s *Store) abortAbandoned(ctx context.Context, bucket string) {
 }
 
 // commit sends the request that makes an object visible, unless one is there.
-func commit(ctx context.Context, send func(minio.PutObjectOptions) error) error {
+func (s *Store) commit(ctx context.Context, send func(context.Context, minio.PutObjectOptions) error) error {
 	options := minio.PutObjectOptions{DisableContentSha256: true}
 	options.SetMatchETagExcept("*")
 	for attempt := 1; ; attempt++ {
-		err := send(options)
+		err := s.kms.confirm(ctx, func(ctx context.Context) error { return send(ctx, options) })
+		if errors.Is(err, errNoKMS) {
+			return err
+		}
 		reply := replyIn(err)
 		if reply.StatusCode == http.StatusPreconditionFailed || reply.Code == minio.PreconditionFailed {
 			return store.ErrExists
@@ -154,6 +159,9 @@ func (s *Store) ensureBucket(ctx context.Context, bucket string) error {
 	}
 	// A conflict means that another writer made it first.
 	if err != nil && replyIn(err).StatusCode != http.StatusConflict {
+		return explain(ctx, err)
+	}
+	if err := s.probeKMS(ctx, bucket); err != nil {
 		return err
 	}
 	s.knownBuckets.Store(bucket, true)

@@ -37,6 +37,7 @@ type Store struct {
 	core           *minio.Core
 	transport      http.RoundTripper
 	region         string
+	kms            kms
 	abandonedAfter time.Duration
 	knownBuckets   sync.Map
 }
