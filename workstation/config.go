@@ -8,6 +8,7 @@ import (
 	"github.com/ringfence/ringfence/internal/flow"
 	"github.com/ringfence/ringfence/internal/observe"
 	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/postgres"
 	"github.com/ringfence/ringfence/internal/settings"
 	"github.com/ringfence/ringfence/internal/stores"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -31,6 +32,11 @@ type Config struct {
 	Keyring          keyring.Config `toml:"keyring"`
 	Ring1            stores.Config  `toml:"ring1"`
 	Ring2            stores.Config  `toml:"ring2"`
+
+	// Catalog is on PostgreSQL if that is set, and in a SQLite file in DataDir otherwise.
+	Catalog struct {
+		Postgres postgres.Config `toml:"postgres"`
+	} `toml:"catalog"`
 
 	Gate gate.Config `toml:"gate"`
 
@@ -78,6 +84,8 @@ type Config struct {
 		Namespace string    `toml:"namespace"`
 		TLS       pki.Files `toml:"tls"`
 		Plaintext bool      `toml:"plaintext"`
+
+		APIKeyFile string `toml:"api_key_file" path:"true"`
 	} `toml:"temporal"`
 
 	Metrics observe.Metrics `toml:"metrics"`
@@ -137,8 +145,8 @@ func (cfg Config) validate() error {
 		return errSetting.About("set mqtt.address or mqtt.listen")
 	case cfg.Temporal.Address == "" && cfg.Temporal.Listen == "":
 		return errSetting.About("set temporal.address or temporal.listen")
-	case cfg.Temporal.Address == "" && (cfg.Temporal.Plaintext || cfg.Temporal.TLS != pki.Files{}):
-		return errSetting.About("temporal.tls and temporal.plaintext are for an outside server, and need temporal.address")
+	case cfg.Temporal.Address == "" && (cfg.Temporal.Plaintext || cfg.Temporal.APIKeyFile != "" || cfg.Temporal.TLS != pki.Files{}):
+		return errSetting.About("temporal.tls, temporal.api_key_file and temporal.plaintext are for an outside server, and need temporal.address")
 	case cfg.Temporal.Namespace == "":
 		return errSetting.About("temporal.namespace must not be empty")
 	}
@@ -146,5 +154,5 @@ func (cfg Config) validate() error {
 }
 
 func (cfg Config) temporalAt(address string) flow.Config {
-	return flow.Config{Address: address, Namespace: cfg.Temporal.Namespace, TLS: cfg.Temporal.TLS, Plaintext: cfg.Temporal.Plaintext}
+	return flow.Config{Address: address, Namespace: cfg.Temporal.Namespace, TLS: cfg.Temporal.TLS, Plaintext: cfg.Temporal.Plaintext, APIKeyFile: cfg.Temporal.APIKeyFile}
 }

@@ -1,9 +1,7 @@
 package workstation
 
 import (
-	"cmp"
 	"context"
-	"path/filepath"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/policy"
@@ -23,7 +21,7 @@ func (s *station) openPrivacy(ring1 store.Store, ring2 policy.Destination, signe
 	}
 	s.privacy = privacy.New(privacy.Config{
 		Patients: s.patients, Ring1: ring1, Places: append([]destinations.Place{destinations.PlaceOf(ring2, s.cfg.Ring2)}, outside...),
-		Retention: s.cfg.Retention, Ledger: cmp.Or(s.cfg.ErasureLedger, filepath.Join(s.cfg.DataDir, "erasures")), Signer: signer, Log: s.log,
+		Retention: s.cfg.Retention, Ledger: s.cfg.ledger(), Signer: signer, Log: s.log,
 	})
 	s.flushNotices = s.privacy.TellRing2
 	return nil

@@ -31,7 +31,6 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/workstation/internal/api"
-	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/devices"
 	"github.com/ringfence/ringfence/workstation/internal/gate"
@@ -172,16 +171,18 @@ func (s *station) openDatabases(ctx context.Context) (*patients.Registry, error)
 		return nil, err
 	}
 	s.closers = append(s.closers, lock.Close)
+	state := s.cfg.state(audit.Source{Tenant: s.self.Tenant, Device: s.self.ID})
 	keys, err := keystore.Open(ctx, filepath.Join(s.cfg.DataDir, "keys.db"), s.roots, s.self.Tenant)
 	if err != nil {
 		return nil, err
 	}
 	s.closers = append(s.closers, keys.Close)
-	rows, err := catalog.Open(ctx, filepath.Join(s.cfg.DataDir, "catalog.db"), s.self.Tenant)
+	rows, err := state.OpenCatalog(ctx)
 	if err != nil {
 		return nil, err
 	}
 	s.closers = append(s.closers, rows.Close)
+	s.loops = append(s.loops, func(ctx context.Context) error { return state.RecordEvents(ctx, rows, s.log) })
 	return &patients.Registry{Catalog: rows, Keys: keys}, nil
 }
 

@@ -129,6 +129,8 @@ type line struct {
 	carried atomic.Int64
 	// cutAfter, if above zero, cuts each connection once it has carried that much.
 	cutAfter atomic.Int64
+	// cutShort counts the connections that it has cut.
+	cutShort atomic.Int64
 
 	mu   sync.Mutex
 	down bool
@@ -162,8 +164,10 @@ func (l *line) carry(near net.Conn, to string) {
 		return
 	}
 	go func() { _, _ = io.Copy(near, far); _ = near.Close() }()
-	n, _ := io.CopyN(far, near, cmp.Or(l.cutAfter.Load(), math.MaxInt64))
-	l.carried.Add(n)
+	n, err := io.CopyN(far, near, cmp.Or(l.cutAfter.Load(), math.MaxInt64))
+	if l.carried.Add(n); err == nil {
+		l.cutShort.Add(1)
+	}
 }
 
 func (l *line) cut(down bool) {

@@ -19,6 +19,7 @@ func main() {
 	}
 	root.AddCommand(demoCommand(), initCommand(), workstationCommand(), cloudCommand())
 	root.AddCommand(doctorCommand(), renewCommand())
+	root.AddCommand(backupCommand(), restoreCommand(), moveCatalogCommand(), addWorkstationCommand())
 	cli.Main(root)
 }
 

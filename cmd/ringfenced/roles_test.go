@@ -1,23 +1,19 @@
 package main
 
 import (
-	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/embedded/temporalserver"
 	"github.com/ringfence/ringfence/internal/pki"
 	"github.com/ringfence/ringfence/internal/s3test"
 	"github.com/ringfence/ringfence/internal/site"
 	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/vaulttest"
 	"github.com/ringfence/ringfence/internal/wire"
-	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/workstation"
 )
 
 // A clinic is a site from "ringfenced init", moved to free ports, whose roles are separate processes.
@@ -85,32 +81,22 @@ func (c *clinic) carry() {
 func TestTheRolesRunAsSeparateProcesses(t *testing.T) { newClinic(t).carry() }
 
 func TestTheRolesRunOnOutsideServices(t *testing.T) {
-	server, s3 := testenv.Program(t, "mosquitto"), s3test.Start(t) //nolint:misspell // That is its name.
-	c := newClinic(t)
-	for _, store := range []string{"WORKSTATION_RING1", "WORKSTATION_RING2", "CLOUD_RING2", "CLOUD_RING3"} {
-		c.set(store+"_FOLDER=", store+"_S3_ENDPOINT="+s3.Config.Endpoint,
-			store+"_S3_ACCESS_KEY_ID="+s3.Config.AccessKeyID, store+"_S3_SECRET_KEY_FILE="+s3.Config.SecretKeyFile)
+	t.Parallel()
+	c, s3, v := newClinic(t), s3test.Start(t), vaulttest.Start(t)
+	c.useS3(s3.BehindKMS(t, func(_ *http.Request, asked string) string { return asked }))
+	for _, role := range []rings.Code{pki.RoleWorkstation, pki.RoleCloud} {
+		c.useVault(officer{t, build(t, "ringfence"), c.contact}, v, role, role)
 	}
-	c.set("WORKSTATION_TEMPORAL_ADDRESS="+c.temporal, "WORKSTATION_MQTT_ADDRESS="+c.mqtt)
-
-	tls := must(workstation.LoadConfig(c.Settings(pki.RoleWorkstation))).TLS
-	temporal := must(temporalserver.Start(temporalserver.Config{
-		Listen: c.temporal, Dir: t.TempDir(), Namespace: "ringfence", Credentials: must(tls.Load()), Log: safelog.Discard(),
-	}))
-	t.Cleanup(func() { must(0, temporal.Stop()) })
-	host, port, _ := net.SplitHostPort(c.mqtt)
-	// Without "user", a broker started by root could not read the keys. For anyone else it does nothing.
-	must(0, os.WriteFile(c.path("mosquitto.conf"), fmt.Appendf(nil,
-		"user root\nlistener %s %s\ncafile %s\ncertfile %s\nkeyfile %s\nrequire_certificate true\nuse_identity_as_username true\n"+
-			"use_username_as_clientid true\nacl_file %s\n", port, host, tls.CA, tls.Certificate, tls.Key, c.path("acl")), 0o600))
-	_, station, err := tls.LoadAs(pki.RoleWorkstation)
-	must(0, os.WriteFile(c.path("acl"), fmt.Appendf(nil,
-		"pattern write ringfence/+/devices/%%u/status\nuser %s\ntopic read ringfence/+/devices/+/status\n", must(station, err).ID), 0o600))
-	start(t, server, nil, "-c", c.path("mosquitto.conf"))
+	c.useTemporal()()
+	c.useMosquitto()()
+	station := c.start(pki.RoleWorkstation)
+	c.agreeOnRing2(station)
+	station.stop()
 
 	c.carry()
-	for ring, want := range map[rings.Ring]int{rings.Local: 8, rings.Features: 20, rings.Public: 1} {
-		if got := len(must(filepath.Glob(filepath.Join(s3.Dir, ring.String()+"-*", "[0-9a-f]*")))); got != want {
+	for ring, want := range map[rings.Ring]int{rings.Local: 8, rings.Features: 16, rings.Public: 1} {
+		// Ring 2 also has notices and tables, as many as there was time for.
+		if got := len(must(filepath.Glob(filepath.Join(s3.Dir, ring.String()+"-*", "[0-9a-f]*")))); got < want || got > want && ring != rings.Features {
 			t.Errorf("S3 holds %d objects of %s, want %d", got, ring, want)
 		}
 	}

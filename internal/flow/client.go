@@ -5,6 +5,7 @@ package flow
 
 import (
 	"cmp"
+	"context"
 	"io"
 	"net"
 	"sync"
@@ -18,6 +19,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/settings"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -38,6 +40,8 @@ type Config struct {
 	Namespace string `toml:"namespace"`
 	// TLS is for a server with an authority of its own. Unset, the role's certificate is used.
 	TLS pki.Files `toml:"tls"`
+	// APIKeyFile holds a key that is sent with each call. The role's certificate is then not used.
+	APIKeyFile string `toml:"api_key_file" path:"true"`
 	// Plaintext turns TLS off, for a development server on loopback.
 	Plaintext bool `toml:"plaintext"`
 }
@@ -59,6 +63,10 @@ func Dial(cfg Config, caller Caller) (client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	apiKey, err := cfg.apiKey()
+	if err != nil {
+		return nil, err
+	}
 	data, err := dataConverter(caller.Keys, caller.Identity.Tenant)
 	if err != nil {
 		return nil, err
@@ -68,6 +76,7 @@ func Dial(cfg Config, caller Caller) (client.Client, error) {
 		// The default holds the host's name, which is often the clinic's.
 		Identity:          caller.Identity.ID.String(),
 		ConnectionOptions: connection,
+		Credentials:       apiKey,
 		Logger:            sdkLog{caller.Log.Library("temporal-sdk")},
 		DataConverter:     data,
 		FailureConverter: temporal.NewDefaultFailureConverter(temporal.DefaultFailureConverterOptions{
@@ -78,21 +87,29 @@ func Dial(cfg Config, caller Caller) (client.Client, error) {
 	return temporalClient, fault.Wrap(err, "prepare the Temporal client")
 }
 
-func (cfg Config) connection(own *pki.Credentials) (client.ConnectionOptions, error) {
-	options := client.ConnectionOptions{DialOptions: []grpc.DialOption{grpc.WithNoProxy()}}
+func (cfg Config) connection(own *pki.Credentials) (options client.ConnectionOptions, err error) {
+	options = client.ConnectionOptions{DialOptions: []grpc.DialOption{grpc.WithNoProxy()}}
 	switch {
 	case cfg.Plaintext && !pki.IsLoopback(cfg.Address):
 		return options, errPlaintext.About(cfg.Address)
 	case cfg.Plaintext:
-		return options, nil
-	case cfg.TLS != pki.Files{}:
-		var err error
-		if own, err = cfg.TLS.Load(); err != nil {
-			return options, err
-		}
+		options.TLSDisabled = true
+	case cfg.TLS != pki.Files{} || cfg.APIKeyFile != "":
+		options.TLS, err = cfg.TLS.ForOutside()
+	default:
+		options.TLS = own.Client()
 	}
-	options.TLS = own.Client()
-	return options, nil
+	return options, err
+}
+
+// apiKey reads the file for each call, so a new key needs no restart.
+func (cfg Config) apiKey() (client.Credentials, error) {
+	if cfg.APIKeyFile == "" {
+		return nil, nil
+	}
+	read := func(context.Context) (string, error) { return settings.Secret(cfg.APIKeyFile, "temporal.api_key_file") }
+	_, err := read(context.Background())
+	return client.NewAPIKeyDynamicCredentials(read), err
 }
 
 func dataConverter(keys *keyring.Keyring, tenant rings.ID) (converter.DataConverter, error) {

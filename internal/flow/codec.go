@@ -32,6 +32,11 @@ type codec struct {
 	wrapped atomic.Pointer[[]byte]
 }
 
+// NewCodec returns what opens and seals a tenant's payloads, for reading a history.
+func NewCodec(keys *keyring.Keyring, tenant rings.ID) (converter.PayloadCodec, error) {
+	return newCodec(keys, tenant)
+}
+
 func newCodec(keys *keyring.Keyring, tenant rings.ID) (*codec, error) {
 	c := &codec{keys: keys, root: keyring.Root{Tenant: tenant, Ring: rings.Features}, own: rings.NewKey()}
 	if _, err := c.wrappedKey(); err != nil && !errors.Is(err, keyring.ErrUnavailable) {

@@ -141,7 +141,7 @@ func TestARestoredLogGetsItsEventsBack(t *testing.T) {
 	must(0, s.Roots.Rotate(t.Context(), keyring.AuditRoot(s.Site.Tenant)))
 	s.recordAndShip(mostPerSegment + 1)
 	before := s.export()
-	for name, saved := range map[string][]byte{"an older backup": backup, "a lost catalog": nil} {
+	for name, saved := range map[string]catalog.Place{"an older backup": backup, "a lost catalog": newSite(t, inFolder(t)).backup()} {
 		s.restore(saved)
 		if _, err := s.verify(s.export(), before); err != nil || s.count("audit_recovered") != 1 || len(must(s.otherHistories())) > 0 {
 			t.Errorf("%s: %v", name, err)
@@ -213,7 +213,7 @@ func TestShippingGoesOnWhenOldSegmentsCannotBeOpened(t *testing.T) {
 	must(0, newer.Rotate(t.Context(), root))
 	s.recordAndShip(3)
 	s.Roots = older
-	s.restart(func() { s.path = filepath.Join(t.TempDir(), "empty.db") })
+	s.restore(newSite(t, inFolder(t)).backup())
 	s.record(1)
 	must(s.Checkpoint(t.Context()))
 	if err := s.ship(t.Context()); !errors.Is(err, keyring.ErrNoKey) || s.archived("") != s.export() {

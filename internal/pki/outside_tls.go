@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"os"
+	"time"
 )
 
 // ForOutside returns a client's settings for a server that is not Ringfence's. Without
@@ -23,6 +24,9 @@ func (f Files) ForOutside() (*tls.Config, error) {
 		own, err := tls.LoadX509KeyPair(f.Certificate, f.Key)
 		if err != nil {
 			return nil, errPEM.About(f.Certificate + ", " + f.Key).Because(err)
+		}
+		if now := time.Now(); now.Before(own.Leaf.NotBefore) || now.After(own.Leaf.NotAfter) {
+			return nil, errExpired.About(f.Certificate)
 		}
 		config.Certificates = []tls.Certificate{own}
 	}

@@ -1,0 +1,107 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/workstation"
+)
+
+var errLost = fault.New("objects_lost", "the backup is finished, but the site itself lacks the objects of the captures above",
+	"put them back from an earlier backup with 'ringfenced restore --objects', or send them again")
+
+// onWorkstation makes command run work with the settings that --config names.
+func onWorkstation(command *cobra.Command, work func(cfg workstation.Config, args []string) error) *cobra.Command {
+	settings := cli.SettingsFlag(command)
+	command.RunE = func(_ *cobra.Command, args []string) error {
+		cfg, err := workstation.LoadConfig(*settings)
+		if err != nil {
+			return err
+		}
+		return work(cfg, args)
+	}
+	return command
+}
+
+func backupCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "backup FOLDER",
+		Short: "Copy a workstation's catalog, captures and erasure ledger to a new folder, while it runs",
+		Example: `  ringfenced backup --config site/workstation/workstation.toml /mnt/backups/monday
+  ringfenced backup --config site/workstation/workstation.toml /mnt/backups/monday --keys /mnt/safe/monday`,
+		Args: cobra.ExactArgs(1),
+	}
+	var to workstation.BackupOptions
+	command.Flags().StringVar(&to.Keys, "keys", "", "also copy the keys, to this new `folder`")
+	return onWorkstation(command, func(cfg workstation.Config, args []string) error {
+		to.Data = args[0]
+		taken, err := workstation.Backup(command.Context(), cfg, to)
+		if err != nil {
+			return err
+		}
+		out := command.OutOrStdout()
+		fmt.Fprintf(out, "Backed up the catalog. Captures: %d. Ring 2 objects: %d. Erasures: %d.\n", taken.Captures, taken.Ring2, taken.Erasures)
+		if taken.Archived > 0 {
+			fmt.Fprintf(out, "Captures that only the archive has: %d.\n", taken.Archived)
+		}
+		if to.Keys == "" {
+			fmt.Fprintln(out, "It has no keys, and opens nothing without them. Back them up with --keys.")
+		} else {
+			fmt.Fprintln(out, "Keep the keys apart, and for a short time only. The passphrase and the settings file are in neither folder.")
+		}
+		for _, id := range taken.Lost {
+			fmt.Fprintln(out, "Lost:", id)
+		}
+		if len(taken.Lost) > 0 {
+			return errLost
+		}
+		return nil
+	})
+}
+
+func restoreCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "restore FOLDER",
+		Short: "Check a backup, and put it back",
+		Example: `  ringfenced restore --config site/workstation/workstation.toml /mnt/backups/monday --keys /mnt/safe/monday
+  ringfenced restore --config site/workstation/workstation.toml /mnt/backups/monday --objects`,
+		Args: cobra.ExactArgs(1),
+	}
+	var from workstation.BackupOptions
+	command.Flags().StringVar(&from.Keys, "keys", "", "the `folder` of the keys, of which those that are missing are put back")
+	command.Flags().BoolVar(&from.Replace, "replace", false, "set the present SQLite catalog aside")
+	command.Flags().BoolVar(&from.Objects, "objects", false, "put back lost captures alone; the workstation may be running")
+	command.Flags().BoolVar(&from.Check, "check", false, "check every hash, and change nothing")
+	command.MarkFlagsMutuallyExclusive("replace", "objects", "check")
+	command.MarkFlagsMutuallyExclusive("keys", "objects")
+	return onWorkstation(command, func(cfg workstation.Config, args []string) error {
+		from.Data = args[0]
+		done, err := workstation.Restore(command.Context(), cfg, from)
+		if err != nil {
+			return err
+		}
+		out := command.OutOrStdout()
+		fmt.Fprintf(out, "The backup of %s is whole.\n", done.Taken.Format(time.RFC3339))
+		if from.Check {
+			return nil
+		}
+		fmt.Fprintf(out, "Captures put back: %d.\n", done.Ring1)
+		if from.Objects {
+			return nil
+		}
+		fmt.Fprintf(out, "Ring 2 objects put back: %d.\nThe catalog is restored. Start the workstation, which first applies every erasure again.\n"+
+			"Then repeat any withdrawal of consent, revocation or legal hold from after the backup.\n", done.Ring2)
+		tellOfOld(command, done.Old)
+		return nil
+	})
+}
+
+func tellOfOld(command *cobra.Command, dir string) {
+	if dir != "" {
+		fmt.Fprintf(command.OutOrStdout(), "The old catalog is in %s. No erasure reaches it, so delete it once all is well.\n", dir)
+	}
+}

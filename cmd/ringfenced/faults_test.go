@@ -1,0 +1,327 @@
+package main
+
+import (
+	"bytes"
+	"io"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/ringfence/ringfence/cloud"
+	"github.com/ringfence/ringfence/internal/apiclient"
+	"github.com/ringfence/ringfence/internal/pgtest"
+	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/s3test"
+	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/rings/store/s3store"
+)
+
+const imagesPerSeries = 4
+
+// A chain is two edges, a workstation and two cloud workers on outside services, each a process.
+type chain struct {
+	*clinic
+	admin *apiclient.Client
+	s3    s3test.Server
+	pg    *pgtest.Server
+	// The lines carry the edges' uploads, and the traffic to S3 and to PostgreSQL.
+	uplink, toS3, toPostgres *line
+
+	starts  map[string]func() *process
+	running map[string]*process
+	// seen is all that was logged, measured and traced.
+	seen    map[string]*output
+	metrics map[string]string
+
+	dicomPorts [2]string
+	unsent     [2][]string
+	patients   int
+}
+
+func newChain(t *testing.T) (*chain, officer) {
+	testenv.Program(t, "storescu")
+	c := &chain{
+		clinic: newClinic(t), s3: s3test.StartTLS(t), pg: pgtest.Start(t),
+		running: map[string]*process{}, seen: map[string]*output{"traces": {}, "metrics": {}}, metrics: map[string]string{},
+	}
+	must(0, os.RemoveAll(c.path("edge", "inbox")))
+	traces := c.seen["traces"]
+	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(traces, r.Body) }))
+	t.Cleanup(collector.Close)
+	s3, pg := c.s3.Config, c.pg.Config
+	c.uplink, c.toS3, c.toPostgres = newLine(t, c.intake), newLine(t, strings.TrimPrefix(s3.Endpoint, "https://")), newLine(t, pg.Address)
+	s3.Endpoint, pg.Address = "https://"+c.toS3.address, c.toPostgres.address
+	c.useS3(s3)
+	c.usePostgres(pg)
+	c.set("EDGE_WATCH_FOLDER=", "EDGE_WORKSTATION_URL=https://"+c.uplink.address, "EDGE_WORKSTATION_GIVE_WAY=0s", "EDGE_SPOOL_ALLOW_UNENCRYPTED=true",
+		"EDGE_LOG_LEVEL=debug", "WORKSTATION_AUDIT_CHECKPOINT_EVERY=500ms")
+	c.starts = map[string]func() *process{"Temporal": c.useTemporal(), "Mosquitto": c.useMosquitto()} //nolint:misspell // That is its name.
+	for name, role := range map[string]rings.Code{"workstation": pki.RoleWorkstation, "cloud 1": pki.RoleCloud, "cloud 2": pki.RoleCloud} {
+		prefix := "RINGFENCE_" + strings.ToUpper(string(role))
+		c.metrics[name] = testenv.FreeAddress(t)
+		env := []string{prefix + "_LOG_LEVEL=debug", prefix + "_METRICS_LISTEN=" + c.metrics[name], prefix + "_TRACES_ENDPOINT=" + collector.URL}
+		c.starts[name] = func() *process {
+			p := ringfenced(t, slices.Concat(c.env, env), string(role), "--config", c.Settings(role))
+			p.awaitLog(map[rings.Code]string{pki.RoleWorkstation: "workstation started", pki.RoleCloud: "cloud worker started"}[role])
+			return p
+		}
+	}
+	for name := range c.starts {
+		c.revive(name)
+	}
+	c.agreeOnRing2(c.running["workstation"])
+	c.admin = c.as(t, wire.RoleAdmin)
+	o, program := officer{t, build(t, "ringfence"), c.contact}, build(t, "ringfence-edge")
+	for i, settings := range []string{c.Settings(pki.RoleEdge), enrolEdge(o, program)} {
+		name, address := "edge "+strconv.Itoa(i+1), testenv.FreeAddress(t)
+		c.dicomPorts[i], c.starts[name] = portOf(address), func() *process {
+			edge := start(t, program, append(slices.Clone(c.env), "RINGFENCE_EDGE_DICOM_LISTEN="+address), "run", "--config", settings)
+			edge.awaitLog("edge started")
+			return edge
+		}
+		c.revive(name)
+	}
+	return c, o
+}
+
+func (c *chain) revive(name string) {
+	c.running[name] = c.starts[name]()
+	c.seen["the log of "+name+", process "+strconv.Itoa(c.running[name].command.Process.Pid)] = &c.running[name].stderr
+}
+
+func (c *chain) scrape(name string) {
+	if address, has := c.metrics[name]; has {
+		reply := must(http.Get("http://" + address + "/metrics"))
+		defer reply.Body.Close()
+		must(io.Copy(c.seen["metrics"], reply.Body))
+	}
+}
+
+func (c *chain) status() wire.Status {
+	status, _ := apiclient.JSON[wire.Status](c.t.Context(), c.admin, http.MethodGet, "/v1/status")
+	return status
+}
+
+// scan gives each edge's scanner the series of a new patient.
+func (c *chain) scan() {
+	for i := range c.unsent {
+		c.patients++
+		for image := 1; image <= imagesPerSeries; image++ {
+			path := filepath.Join(c.t.TempDir(), synthetic.NameMarker)
+			must(0, os.WriteFile(path, must(synthetic.Encode(synthetic.CT.Image(c.patients, image))), 0o600))
+			c.unsent[i] = append(c.unsent[i], path)
+		}
+	}
+}
+
+// send runs meanwhile as both scanners send. They never again send what was acknowledged.
+func (c *chain) send(meanwhile func(senders [2]*process)) {
+	var senders [2]*process
+	for i, paths := range c.unsent {
+		senders[i] = start(c.t, testenv.Program(c.t, "storescu"), []string{"TCP_NODELAY=1"}, append([]string{"--verbose", "127.0.0.1", c.dicomPorts[i]}, paths...)...)
+	}
+	meanwhile(senders)
+	for i, sender := range senders {
+		testenv.Eventually(c.t, "storescu ends", sender.hasExited)
+		c.unsent[i] = c.unsent[i][strings.Count(sender.stderr.String()+sender.stdout.String(), acknowledged):]
+	}
+}
+
+// whileWorking strikes once the workstation has taken something new in, which also shows that it got over the last fault.
+func (c *chain) whileWorking(strike func()) {
+	c.scan()
+	before := c.status().Ring1
+	c.send(func([2]*process) {
+		c.running["workstation"].await("a capture arrives", func() bool { return c.status().Ring1 > before })
+		strike()
+	})
+}
+
+// cutMidway ends each connection of a line after so many bytes, until some have ended that way.
+func (c *chain) cutMidway(l *line, after int64) {
+	l.cutAfter.Store(after)
+	l.cut(true)
+	l.cut(false)
+	c.scan()
+	c.send(func([2]*process) {})
+	testenv.Eventually(c.t, "a transfer is cut", func() bool { return l.cutShort.Load() > 0 })
+	l.cutAfter.Store(0)
+}
+
+func TestAChainOutlivesEachProcessAndLink(t *testing.T) {
+	t.Parallel()
+	c, o := newChain(t)
+	c.cutMidway(c.uplink, 6000)
+	c.cutMidway(c.toS3, 6000)
+	for i, name := range []string{"edge 1", "edge 2"} {
+		c.scan()
+		c.send(func(senders [2]*process) {
+			senders[i].await("an image is acknowledged", func() bool {
+				return strings.Contains(senders[i].stderr.String()+senders[i].stdout.String(), acknowledged)
+			})
+			c.running[name].kill()
+		})
+		c.revive(name)
+	}
+	for _, name := range []string{"workstation", "cloud 1", "Temporal", "cloud 2", "Mosquitto"} { //nolint:misspell // That is its name.
+		c.scrape(name)
+		c.whileWorking(func() {
+			if name == "cloud 1" {
+				must(c.admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
+			}
+			c.running[name].kill()
+		})
+		c.revive(name)
+	}
+	c.whileWorking(c.pg.Crash)
+	c.pg.Resume()
+	c.whileWorking(func() { c.toPostgres.cut(true) })
+	c.toPostgres.cut(false)
+	c.whileWorking(c.s3.Kill)
+	c.s3.Resume()
+
+	station, images := c.running["workstation"], int64(c.patients*imagesPerSeries)
+	if len(c.unsent[0])+len(c.unsent[1]) > 0 {
+		t.Fatalf("the edges did not take %v", c.unsent)
+	}
+	awaitStatus(station, c.admin, wire.Status{Ring1: images, Ring2: images, Ring3: 1})
+	station.await("both edges report an empty spool over MQTT", func() bool {
+		devices, _ := apiclient.JSON[[]wire.Device](t.Context(), c.admin, http.MethodGet, "/v1/devices")
+		return len(slices.DeleteFunc(devices, func(d wire.Device) bool { return d.Status.Delivered == 0 || d.Status.Backlog > 0 })) == 2
+	})
+	ring2 := c.openRing2(must(s3store.Open(c.s3.Config)))
+	wantEachOnce(t, ring2, c.patients, imagesPerSeries)
+	places := map[string][]byte{"the audit export": verifiedLog(o, must(c.Access()).AuditKey), "Ring 2, opened": bytes.Join(ring2, nil)}
+	for name := range c.metrics {
+		c.scrape(name)
+		c.running[name].stop() // which sends its last traces
+	}
+	c.searchEverywhere(places)
+	t.Logf("%d images of %d patients", images, c.patients)
+}
+
+func (c *chain) searchEverywhere(places map[string][]byte) {
+	places["the database dump"] = []byte(c.pg.Dump())
+	c.pg.Crash() // so that its files hold still
+	for _, p := range c.running {
+		if !p.hasExited() {
+			p.kill()
+		}
+	}
+	for _, dir := range []string{string(c.Site), c.s3.Dir, c.s3.Versions, c.pg.Dir} {
+		maps.Copy(places, filesUnder(dir))
+	}
+	for name, seen := range c.seen {
+		places[name] = []byte(seen.String())
+	}
+	// A place that is empty, or unreadable, would hide a marker too.
+	tenant := must(c.Access()).Tenant.String()
+	for part, sign := range map[string]string{
+		"metrics": "ringfence_step_seconds", "traces": "ringfence.id", "the database dump": `"subtype":"capture"`, "/broker/": tenant, "/temporal/": "workstation-",
+		"/ring1-": "RF", "/ring2-": "RF", "/ring3-": "", "/pg_wal/": tenant, "the log of edge": `"level":"debug"`, "the log of Mos": "PUBLISH",
+	} {
+		if !slices.ContainsFunc(slices.Collect(maps.Keys(places)), func(name string) bool {
+			return strings.Contains(name, part) && bytes.Contains(places[name], []byte(sign))
+		}) {
+			c.t.Errorf("there is no %s with %q to search", part, sign)
+		}
+	}
+	for _, marker := range []string{synthetic.NameMarker, synthetic.UIDRoot} {
+		if !bytes.Contains(must(synthetic.Encode(synthetic.CT.Image(1, 1))), []byte(marker)) {
+			c.t.Errorf("the images lack %q", marker)
+		}
+		for name, content := range places {
+			if bytes.Contains(content, []byte(marker)) || strings.Contains(name, marker) {
+				c.t.Errorf("%s holds %q", name, marker)
+			}
+		}
+	}
+}
+
+// openRing2 reads it as the cloud does, which may be deleting an old table meanwhile.
+func (c *clinic) openRing2(ring2 store.Store) (contents [][]byte) {
+	keys, tenant := must(keyring.Open(must(cloud.LoadConfig(c.Settings(pki.RoleCloud))).Keyring)), must(c.Access()).Tenant
+	for id, err := range ring2.List(c.t.Context(), tenant, rings.Features) {
+		if content, err := record.Open(c.t.Context(), ring2, keys, rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}); err == nil {
+			contents = append(contents, content)
+		}
+	}
+	return contents
+}
+
+// wantEachOnce wants so many subjects in Ring 2, each with a different record for each image.
+func wantEachOnce(t *testing.T, ring2 [][]byte, patients, images int) {
+	t.Helper()
+	headers := map[rings.ID][]string{}
+	for _, content := range ring2 {
+		if found, err := record.Parse(content); err == nil && found.Kind == record.KindRecord {
+			headers[found.Subject] = append(headers[found.Subject], string(found.Header))
+			if bytes.Contains(found.Header, []byte(synthetic.NameMarker)) || bytes.Contains(found.Header, []byte(synthetic.UIDRoot)) {
+				t.Error("a record's header holds a marker")
+			}
+		}
+	}
+	for _, all := range headers {
+		if distinct := slices.Compact(slices.Sorted(slices.Values(all))); len(all) != images || len(distinct) != images {
+			t.Errorf("a subject has %d records, of %d images; want %d", len(all), len(distinct), images)
+		}
+	}
+	if len(headers) != patients {
+		t.Errorf("Ring 2 has %d subjects, want %d", len(headers), patients)
+	}
+}
+
+func TestDeletingTemporalsDatabaseInMidRunLosesNothing(t *testing.T) {
+	for _, server := range []string{"outside", "embedded"} {
+		t.Run(server, func(t *testing.T) {
+			t.Parallel()
+			c := newClinic(t)
+			restart, files := func() *process { return c.start(pki.RoleWorkstation) }, c.path("workstation", "data", "temporal")
+			var temporal *process
+			if server == "outside" {
+				restart, files = c.useTemporal(), c.path("temporal")
+				temporal = restart()
+			}
+			station, admin := c.start(pki.RoleWorkstation), c.as(t, wire.RoleAdmin)
+			c.start(pki.RoleEdge)
+			awaitStatus(station, admin, wire.Status{Ring1: 8, Ring2: 8})
+
+			// A release waits for a cloud worker, and the gate for Ring 2, so both are under way for certain.
+			must(admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
+			c.awaitRunning(wire.ReleaseWorkflow)
+			bucket := c.path("cloud", "store", rings.Bucket(must(c.Access()).Tenant, rings.Features))
+			must(0, os.Rename(bucket, bucket+".away"))
+			must(0, os.WriteFile(bucket, nil, 0o600))
+			writeImages(c.path("edge", "inbox"), 8, 2)
+			awaitStatus(station, admin, wire.Status{Ring1: 16, Ring2: 8, Pending: 8})
+			station.awaitLog("a step failed and will be retried")
+
+			if server == "embedded" {
+				temporal = station
+			}
+			temporal.kill()
+			if len(filesUnder(files)) == 0 {
+				t.Fatal("there is no database to delete")
+			}
+			must(0, os.RemoveAll(files))
+			must(0, os.Remove(bucket))
+			must(0, os.Rename(bucket+".away", bucket))
+			restart()
+			awaitStatus(c.start(pki.RoleCloud), admin, wire.Status{Ring1: 16, Ring2: 16, Ring3: 1})
+			wantEachOnce(t, c.openRing2(must(store.OpenFolder(c.path("cloud", "store")))), 8, 2)
+			verifiedLog(officer{t, build(t, "ringfence"), c.contact}, must(c.Access()).AuditKey)
+		})
+	}
+}
