@@ -142,7 +142,8 @@ func (c *chain) send(meanwhile func(senders [2]*process)) {
 // whileWorking strikes once the workstation has taken something new in, which also shows that it got over the last fault.
 func (c *chain) whileWorking(strike func()) {
 	c.scan()
-	before := c.status().Ring1
+	var before int64
+	c.running["workstation"].await("the workstation answers", func() bool { before = c.status().Ring1; return before > 0 })
 	c.send(func([2]*process) {
 		c.running["workstation"].await("a capture arrives", func() bool { return c.status().Ring1 > before })
 		strike()
@@ -214,7 +215,8 @@ func TestAChainOutlivesEachProcessAndLink(t *testing.T) {
 
 func (c *chain) searchEverywhere(places map[string][]byte) {
 	places["the database dump"] = []byte(c.pg.Dump())
-	c.pg.Crash() // so that its files hold still
+	c.running["Mosquitto"].stop() //nolint:misspell // That is its name.
+	c.pg.Crash()                  // so that its files hold still
 	for _, p := range c.running {
 		if !p.hasExited() {
 			p.kill()
@@ -229,7 +231,7 @@ func (c *chain) searchEverywhere(places map[string][]byte) {
 	// A place that is empty, or unreadable, would hide a marker too.
 	tenant := must(c.Access()).Tenant.String()
 	for part, sign := range map[string]string{
-		"metrics": "ringfence_step_seconds", "traces": "ringfence.id", "the database dump": `"subtype":"capture"`, "/broker/": tenant, "/temporal/": "workstation-",
+		"metrics": "ringfence_step_seconds", "traces": "ringfence.id", "the database dump": `"subtype":"capture"`, "/broker/": `"delivered"`, "/temporal/": "workstation-",
 		"/ring1-": "RF", "/ring2-": "RF", "/ring3-": "", "/pg_wal/": tenant, "the log of edge": `"level":"debug"`, "the log of Mos": "PUBLISH",
 	} {
 		if !slices.ContainsFunc(slices.Collect(maps.Keys(places)), func(name string) bool {

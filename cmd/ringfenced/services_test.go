@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ringfence/ringfence/cloud"
 	"github.com/ringfence/ringfence/internal/embedded/temporalserver"
 	"github.com/ringfence/ringfence/internal/flow"
 	"github.com/ringfence/ringfence/internal/pki"
@@ -49,9 +50,9 @@ func (c *clinic) useTemporal() func() *process {
 	}
 }
 
-// useMosquitto does the same for the broker, which keeps its messages in the folder "broker".
+// useMosquitto does the same for the broker, which keeps every message in the folder "broker" for a reader that never returns.
 func (c *clinic) useMosquitto() func() *process {
-	program := testenv.Program(c.t, "mosquitto") //nolint:misspell // That is its name.
+	program, subscriber := testenv.Program(c.t, "mosquitto"), testenv.Program(c.t, "mosquitto_sub") //nolint:misspell // That is its name.
 	c.set("WORKSTATION_MQTT_ADDRESS=" + c.mqtt)
 	tls := must(workstation.LoadConfig(c.Settings(pki.RoleWorkstation))).TLS
 	host, port, _ := net.SplitHostPort(c.mqtt)
@@ -59,12 +60,21 @@ func (c *clinic) useMosquitto() func() *process {
 	// Without "user", a broker started by root could not read the keys. For anyone else it does nothing.
 	must(0, os.WriteFile(c.path("broker", "settings"), fmt.Appendf(nil,
 		"user root\nlistener %s %s\ncafile %s\ncertfile %s\nkeyfile %s\nrequire_certificate true\nuse_identity_as_username true\n"+
-			"use_username_as_clientid true\nacl_file %s\npersistence true\npersistence_location %s/\nautosave_interval 1\nlog_type all\n",
+			"use_username_as_clientid true\nacl_file %s\npersistence true\npersistence_location %s/\nautosave_interval 1\nlog_type all\n"+
+			"queue_qos0_messages true\nmax_queued_messages 0\n",
 		port, host, tls.CA, tls.Certificate, tls.Key, c.path("broker", "acl"), c.path("broker")), 0o600))
+	other := must(cloud.LoadConfig(c.Settings(pki.RoleCloud))).TLS
+	_, reader, readerErr := other.LoadAs(pki.RoleCloud)
 	_, station, err := tls.LoadAs(pki.RoleWorkstation)
 	must(0, os.WriteFile(c.path("broker", "acl"), fmt.Appendf(nil,
-		"pattern write ringfence/+/devices/%%u/status\nuser %s\ntopic read ringfence/+/devices/+/status\n", must(station, err).ID), 0o600))
-	return func() *process { return start(c.t, program, nil, "-c", c.path("broker", "settings")) }
+		"pattern write ringfence/+/devices/%%u/status\nuser %s\ntopic read ringfence/+/devices/+/status\nuser %s\ntopic read #\n", must(station, err).ID, must(reader, readerErr).ID), 0o600))
+	return func() *process {
+		server := start(c.t, program, nil, "-c", c.path("broker", "settings"))
+		server.awaitLog(" running")
+		start(c.t, subscriber, nil, "-h", host, "-p", port, "--cafile", other.CA, "--cert", other.Certificate, "--key", other.Key,
+			"-c", "-i", "reader", "-q", "1", "-t", "#", "-E").wantExit(0)
+		return server
+	}
 }
 
 func (c *clinic) useS3(cfg s3store.Config) {
