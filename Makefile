@@ -38,9 +38,11 @@ serve: build ## the same, left running, with a sign-in link
 test: bin/tools/versitygw bin/tools/nfpm ## run every test [TESTFLAGS=...]
 	$(GO) test -vet=off -timeout 30m $(TESTFLAGS) ./...
 
-lint: bin/tools/golangci-lint ## run golangci-lint, which includes go vet, and the PHI checker
+lint: bin/tools/golangci-lint tools/web/node_modules ## run golangci-lint, which includes go vet, the PHI checker, and tsc on the pages
 	bin/tools/golangci-lint run ./...
 	$(GO) run ./cmd/phicheck ./...
+	$(GO) run ./workstation/internal/api/genspec tools/web/openapi.json
+	cd tools/web && node types.mjs && node_modules/.bin/tsc
 
 bench: build ## measure what the manual reports; needs the packages of .ci/run
 	@status=0; \
@@ -85,6 +87,10 @@ clean: ## remove bin/ and dist/
 
 help: ## list the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 10
+
+tools/web/node_modules: tools/web/package-lock.json
+	cd tools/web && npm ci --silent --ignore-scripts
+	@touch $@
 
 # Each tool is pinned in a module of its own, to keep its dependencies out of ours.
 bin/tools/%: tools/%/go.mod tools/%/go.sum

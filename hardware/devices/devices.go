@@ -76,11 +76,15 @@ func (p *Profiles) Boxes(maker, model string, size image.Point) []image.Rectangl
 }
 
 func deviceOf(maker, model string, size image.Point) device {
-	plain := func(r rune) rune {
+	return device{PlainName(maker), PlainName(model), size}
+}
+
+// PlainName returns a maker's or a model's name as profiles compare it.
+func PlainName(name string) string {
+	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			return unicode.ToLower(r)
 		}
 		return -1
-	}
-	return device{strings.Map(plain, maker), strings.Map(plain, model), size}
+	}, name)
 }

@@ -47,30 +47,72 @@ func (s Summary) Deviation() float64 { return math.Sqrt(s.squares / float64(s.Co
 
 // Summarise returns a summary of each measure in a window, under the sensor's own name for it.
 func Summarise(window []byte) (map[string]Summary, error) {
-	entries, ok := bytes.CutPrefix(window, []byte(WindowPrefix))
-	if !ok || len(window) > MaxWindowBytes {
-		return nil, ErrMalformed
-	}
 	summaries := map[string]Summary{}
-	for len(entries) > 0 {
-		if len(entries) < EntryOverhead {
-			return nil, ErrMalformed
-		}
-		start := EntryOverhead + int(binary.BigEndian.Uint16(entries[8:]))
-		end := start + int(binary.BigEndian.Uint16(entries[10:]))
-		if end > len(entries) {
-			return nil, ErrMalformed
-		}
-		message, err := Parse(entries[start:end])
-		if err != nil {
-			return nil, err
-		}
+	err := eachMessage(window, func(_ time.Time, _ []byte, message Message) {
 		for name, values := range message.Samples {
 			for _, value := range values {
 				summaries[name] = summaries[name].with(value)
 			}
 		}
-		entries = entries[end:]
+	})
+	if err != nil {
+		return nil, err
 	}
 	return summaries, nil
+}
+
+// A Run is the samples of one measure in one message.
+type Run struct {
+	// Start is the sensor's own time if it has a clock, or else when the message arrived.
+	Start time.Time
+	// Interval is zero where the message does not say.
+	Interval time.Duration
+	Values   []float64
+}
+
+// IsPHI implements phi.Marker.
+func (Run) IsPHI() {}
+
+// Runs returns the samples of each measure in a window, in the order of their arrival.
+func Runs(window []byte) (map[string][]Run, error) {
+	runs := map[string][]Run{}
+	err := eachMessage(window, func(arrived time.Time, payload []byte, message Message) {
+		run := Run{Start: message.Time}
+		if run.Start.IsZero() {
+			run.Start = arrived
+		}
+		if frame, ok := bytes.CutPrefix(payload, []byte(framePrefix)); ok {
+			run.Interval = time.Duration(binary.BigEndian.Uint32(frame[8:])) * time.Microsecond
+		}
+		for name, values := range message.Samples {
+			if run.Values = values; len(values) > 0 {
+				runs[name] = append(runs[name], run)
+			}
+		}
+	})
+	return runs, err
+}
+
+func eachMessage(window []byte, visit func(arrived time.Time, payload []byte, message Message)) error {
+	entries, ok := bytes.CutPrefix(window, []byte(WindowPrefix))
+	if !ok || len(window) > MaxWindowBytes {
+		return ErrMalformed
+	}
+	for len(entries) > 0 {
+		if len(entries) < EntryOverhead {
+			return ErrMalformed
+		}
+		start := EntryOverhead + int(binary.BigEndian.Uint16(entries[8:]))
+		end := start + int(binary.BigEndian.Uint16(entries[10:]))
+		if end > len(entries) {
+			return ErrMalformed
+		}
+		message, err := Parse(entries[start:end])
+		if err != nil {
+			return err
+		}
+		visit(time.UnixMicro(int64(binary.BigEndian.Uint64(entries))), entries[start:end], message)
+		entries = entries[end:]
+	}
+	return nil
 }

@@ -108,7 +108,7 @@ func (s *Server) Handler() http.Handler {
 	s.addRetentionRoutes(operations)
 	s.addRightsRoutes(operations)
 	s.addKeyRoutes(operations)
-	s.addPage(routes)
+	s.addPage(operations, routes)
 	if s.Health != nil {
 		s.Health(routes)
 	}

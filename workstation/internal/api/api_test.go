@@ -162,13 +162,10 @@ func TestASignInLinkWorksOnce(t *testing.T) {
 	f.Add([]byte("one capture"))
 	link := decode[wire.SignInLink](f.call(wire.RoleClinician, "POST /v1/sign-in-links", ""))
 	session := Must(http.ParseSetCookie(f.call("", "GET "+link.Path, "").Header().Get("Set-Cookie")))
-	if page := f.call("", "GET /", "", session); page.Code != http.StatusOK || !strings.Contains(page.Body.String(), "<b>1</b> Ring 1") {
-		t.Errorf("signed in: %d %s", page.Code, page.Body)
+	if status := f.call("", "GET /v1/status", "", session); status.Code != http.StatusOK || decode[wire.Status](status).Ring1 != 1 {
+		t.Errorf("signed in: %d %s", status.Code, status.Body)
 	}
 	if f.call("", "GET "+link.Path, "").Header().Get("Set-Cookie") != "" {
 		t.Error("the link worked twice")
-	}
-	if page := f.call("", "GET /", ""); page.Code != http.StatusUnauthorized || strings.Contains(page.Body.String(), "Ring 1") {
-		t.Errorf("signed out: %d %s", page.Code, page.Body)
 	}
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/ringfence/ringfence/hardware/devices"
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/pixels"
@@ -136,12 +135,9 @@ func (s *Server) review(ctx context.Context, request *reviewRequest) (*struct{},
 	if word.Cleared {
 		subtype = "review_release"
 	}
-	for _, text := range request.Body.Masks {
-		box, err := devices.ParseBox(text)
-		if err != nil {
-			return nil, problemOf(http.StatusUnprocessableEntity, err)
-		}
-		word.Masks = append(word.Masks, box)
+	var err error
+	if word.Masks, err = parseBoxes(request.Body.Masks); err != nil {
+		return nil, err
 	}
 	if _, err := s.Catalog.Capture(ctx, request.ID); err != nil {
 		return nil, s.failure(err)

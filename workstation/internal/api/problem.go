@@ -124,7 +124,7 @@ var statuses = []struct {
 		feed.ErrWebhook, feed.ErrPrivate,
 	}},
 	{http.StatusConflict, []error{
-		catalog.ErrNotHeld, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
+		catalog.ErrNotHeld, errNoPatient, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
 		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
 		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, imaging.ErrEventID, errUnderWay,
 		catalog.ErrQuarantined, catalog.ErrNotQuarantined, errUploaded, errTwoPatients, dicom.ErrPixelLayout,
@@ -158,7 +158,10 @@ func (s *Server) failure(err error) *problem {
 
 // refuse answers with a problem, outside a route's handler.
 func (s *Server) refuse(w http.ResponseWriter, r *http.Request, err error) {
-	answer := s.failure(err)
+	writeProblem(w, r, s.failure(err))
+}
+
+func writeProblem(w http.ResponseWriter, r *http.Request, answer *problem) {
 	answer.finish(r.Context())
 	switch answer.Status {
 	case http.StatusUnauthorized:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"image"
+	"slices"
 
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/fault"
@@ -14,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/features"
+	"github.com/ringfence/ringfence/workstation/internal/imaging"
 	"github.com/ringfence/ringfence/workstation/internal/ring1"
 )
 
@@ -63,18 +65,16 @@ func (k *Keeper) askGate(ctx context.Context, capture catalog.Capture, move poli
 		return policy.Record{}, err
 	}
 	defer k.Rules.decoding.Release(1)
-	shown, err := pictureOf(content)
+	shown, err := imaging.PictureOf(content)
 	if err != nil {
 		return policy.Record{}, err
 	}
-	options := &asked.Options
-	options.Profile, options.Devices, options.Masks = k.Rules.profile, k.Rules.devices.Boxes, review.Masks
-	if options.Reviewed = review.Cleared; review.Cleared {
-		options.Pixels = deid.PixelsMask
+	if err := k.applyRules(ctx, &asked.Options, shown, review); err != nil {
+		return policy.Record{}, err
 	}
 	var undecoded rings.Code
-	if shown.hasPixels() {
-		asked.WithImage, asked.WantsClean = k.Rules.allowsImage(shown.modality()), k.Rules.cfg.Model.Takes(shown.modality())
+	if shown.HasPixels() {
+		asked.WithImage, asked.WantsClean = k.Rules.allowsImage(shown.Modality()), k.Rules.cfg.Model.Takes(shown.Modality())
 		asked.Measure = func(ctx context.Context, masks []image.Rectangle, clean bool) (policy.Features, error) {
 			found, err := k.measure(ctx, shown, masks, clean && asked.WantsClean)
 			if pixels.IsUndecodable(err) || dicom.IsBadInput(err) {
@@ -95,12 +95,24 @@ func (k *Keeper) askGate(ctx context.Context, capture catalog.Capture, move poli
 	return cleared, err
 }
 
-func (k *Keeper) measure(ctx context.Context, shown picture, masks []image.Rectangle, withModel bool) (policy.Features, error) {
-	decoded, err := shown.open(ctx)
+func (k *Keeper) applyRules(ctx context.Context, options *deid.Options, shown imaging.Picture, review catalog.Image) error {
+	saved, err := k.savedBoxes(ctx, scannerOf(shown))
+	options.Profile, options.Masks = k.Rules.profile, review.Masks
+	options.Devices = func(maker, model string, size image.Point) []image.Rectangle {
+		return slices.Concat(k.Rules.devices.Boxes(maker, model, size), saved)
+	}
+	if options.Reviewed = review.Cleared; review.Cleared {
+		options.Pixels = deid.PixelsMask
+	}
+	return err
+}
+
+func (k *Keeper) measure(ctx context.Context, shown imaging.Picture, masks []image.Rectangle, withModel bool) (policy.Features, error) {
+	decoded, err := shown.Open(ctx)
 	if err != nil {
 		return policy.Features{}, err
 	}
-	source := features.Source{Data: shown.file.Data, Image: decoded, Masks: masks}
+	source := features.Source{Data: shown.Data(), Image: decoded, Masks: masks}
 	found, err := features.Measure(ctx, source)
 	if err == nil && withModel {
 		err = k.Rules.cfg.Model.Ask(ctx, source, &found)
@@ -119,18 +131,28 @@ func (k *Keeper) Derive(ctx context.Context, capture catalog.Capture, name rings
 	if side == 0 {
 		return nil, ErrNoDerivative
 	}
+	var file []byte
+	err := k.withPicture(ctx, capture, func(_ ring1.Content, shown imaging.Picture) (err error) {
+		file, err = shown.Derive(ctx, side)
+		return err
+	})
+	return file, err
+}
+
+// withPicture gives use its turn among those that decode.
+func (k *Keeper) withPicture(ctx context.Context, capture catalog.Capture, use func(ring1.Content, imaging.Picture) error) error {
 	if err := k.Rules.decoding.Acquire(ctx, 1); err != nil {
-		return nil, err
+		return err
 	}
 	defer k.Rules.decoding.Release(1)
 	_, content, err := k.open(ctx, capture)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer content.Close()
-	shown, err := pictureOf(content)
+	shown, err := imaging.PictureOf(content)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return shown.derive(ctx, side)
+	return use(content, shown)
 }

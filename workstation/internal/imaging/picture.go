@@ -1,4 +1,4 @@
-package gate
+package imaging
 
 import (
 	"context"
@@ -16,34 +16,39 @@ import (
 // photoModality is what DICOM calls a camera's picture.
 const photoModality = "XC"
 
-// A picture is a capture's image, be it DICOM or a plain photo, not yet decoded.
-type picture struct {
+// A Picture is a capture's image, be it DICOM or a plain photo, not yet decoded.
+type Picture struct {
 	content ring1.Content
 	// file is empty for a photo.
 	file    *dicom.File
 	isPhoto bool
 }
 
-// pictureOf leaves what cannot be read for the gate to refuse, as a picture without pixels.
-func pictureOf(content ring1.Content) (picture, error) {
+// PictureOf leaves what cannot be read for the gate to refuse, as a picture without pixels.
+func PictureOf(content ring1.Content) (Picture, error) {
 	file, err := dicom.Read(content, content.Size())
 	if !dicom.IsBadInput(err) {
-		return picture{content: content, file: file}, err
+		return Picture{content: content, file: file}, err
 	}
 	isPhoto := errors.Is(err, dicom.ErrUnknownType) && photo.Sniff(content) != ""
-	return picture{content, &dicom.File{Data: new(dicom.DataSet)}, isPhoto}, nil
+	return Picture{content, &dicom.File{Data: new(dicom.DataSet)}, isPhoto}, nil
 }
 
-func (p picture) modality() string {
+// Data returns the header, which is empty for a photo.
+func (p Picture) Data() *dicom.DataSet { return p.file.Data }
+
+// Modality returns the DICOM modality.
+func (p Picture) Modality() string {
 	if p.isPhoto {
 		return photoModality
 	}
 	return p.file.Data.Text(tag.Modality)
 }
 
-func (p picture) hasPixels() bool { return p.isPhoto || p.file.Data.PixelElement() != nil }
+// HasPixels reports whether there is an image at all.
+func (p Picture) HasPixels() bool { return p.isPhoto || p.file.Data.PixelElement() != nil }
 
-func (p picture) decodePhoto() (*photo.Photo, image.Image, error) {
+func (p Picture) decodePhoto() (*photo.Photo, image.Image, error) {
 	if p.content.Size() > pixels.MaxFrameBytes {
 		return nil, nil, pixels.ErrTooLarge
 	}
@@ -59,7 +64,8 @@ func (p picture) decodePhoto() (*photo.Photo, image.Image, error) {
 	return parsed, decoded, err
 }
 
-func (p picture) open(ctx context.Context) (*pixels.Image, error) {
+// Open makes the frames ready to be read.
+func (p Picture) Open(ctx context.Context) (*pixels.Image, error) {
 	if !p.isPhoto {
 		return pixels.Open(ctx, p.file)
 	}
@@ -70,8 +76,8 @@ func (p picture) open(ctx context.Context) (*pixels.Image, error) {
 	return pixels.OfPicture(decoded), nil
 }
 
-// derive returns a JPEG file of the photo, or of the first frame as a viewer would show it.
-func (p picture) derive(ctx context.Context, side int) ([]byte, error) {
+// Derive returns a JPEG file of the photo, or of the first frame as a viewer would show it.
+func (p Picture) Derive(ctx context.Context, side int) ([]byte, error) {
 	if p.isPhoto {
 		parsed, decoded, err := p.decodePhoto()
 		if err != nil {

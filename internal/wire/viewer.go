@@ -1,0 +1,89 @@
+package wire
+
+import (
+	"time"
+
+	"github.com/ringfence/ringfence/rings"
+)
+
+// A Frame says how to show and measure the pixels that follow it.
+type Frame struct {
+	Frames   int        `json:"frames" doc:"How many the capture has."`
+	Rows     int        `json:"rows"`
+	Columns  int        `json:"columns"`
+	Encoding rings.Code `json:"encoding" enum:"uint8,uint16,int16,float32,rgb" doc:"Little-endian, by rows."`
+
+	Slope     float64   `json:"slope"`
+	Intercept float64   `json:"intercept"`
+	Unit      string    `json:"unit,omitempty" doc:"Of the rescaled values."`
+	Window    []float64 `json:"window,omitempty" doc:"Centre and width, in rescaled values."`
+	Inverted  bool      `json:"inverted,omitempty" doc:"Low values are shown bright."`
+
+	Aspect      float64       `json:"aspect" doc:"A pixel's height over its width."`
+	Calibration []Calibration `json:"calibration,omitempty"`
+	Orientation []float64     `json:"orientation,omitempty" doc:"The direction cosines of a row and of a column."`
+	Millis      float64       `json:"milliseconds,omitempty" doc:"How long it is shown in a cine."`
+	Lossy       bool          `json:"lossy,omitempty"`
+}
+
+// A Calibration is the size of the pixels in a part of a frame.
+type Calibration struct {
+	Source rings.Code `json:"source" enum:"patient,detector,ultrasound_region" doc:"At the detector, anatomy is magnified."`
+	Box    Box        `json:"box"`
+	X      float64    `json:"x_mm"`
+	Y      float64    `json:"y_mm"`
+}
+
+// A Box is x, y, width and height, in pixels from the top left.
+type Box = [4]int
+
+// A Plot is the samples of one measure of a sensor.
+type Plot struct {
+	Name string    `json:"name"`
+	Runs []PlotRun `json:"runs"`
+}
+
+// IsPHI implements phi.Marker.
+func (Plot) IsPHI() {}
+
+// A PlotRun is the samples of one message.
+type PlotRun struct {
+	Start    float64   `json:"start" doc:"In Unix milliseconds."`
+	Interval float64   `json:"interval,omitempty" doc:"In milliseconds. Absent if the sensor does not say."`
+	Values   []float64 `json:"values"`
+}
+
+// Drawn is the boxes that a reviewer has drawn.
+type Drawn struct {
+	Masks []string `json:"masks" maxItems:"256" doc:"Each as x,y,width,height in pixels of the upright image."`
+}
+
+// A Mask is a box that the gate paints black, and the rule that found it.
+type Mask struct {
+	Rule string `json:"rule"`
+	Box  Box    `json:"box"`
+}
+
+// A MaskPreview is what the gate would do with a reviewer's word.
+type MaskPreview struct {
+	Masks     []Mask   `json:"masks"`
+	StillHeld *Reason  `json:"still_held,omitempty" doc:"Why a reviewer's word would not be enough."`
+	Scanner   *Scanner `json:"scanner,omitempty" doc:"Absent if the header does not name one, so that it can have no profile."`
+}
+
+// A Scanner is a model of device, at one size of image.
+type Scanner struct {
+	Maker   string `json:"maker"`
+	Model   string `json:"model"`
+	Columns int    `json:"columns"`
+	Rows    int    `json:"rows"`
+}
+
+// A DeviceProfile is where a reviewer has said that a scanner prints identifiers.
+type DeviceProfile struct {
+	ID rings.ID `json:"id"`
+	Scanner
+	Boxes   []Box     `json:"boxes"`
+	Saved   time.Time `json:"saved"`
+	SavedBy rings.ID  `json:"saved_by"`
+}

@@ -1,0 +1,98 @@
+package api
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
+)
+
+var _ = admit(map[string]string{
+	"post /v1/captures/{id}/masks": "admin clinician", "post /v1/captures/{id}/reject": "admin clinician", "post /v1/captures/{id}/device-profile": "admin clinician",
+	"get /v1/devices/profiles": "admin clinician auditor", "delete /v1/devices/profiles/{id}": "admin", "get /v1/status/uid-conflicts": "admin clinician auditor",
+})
+
+// withoutTesseract leaves the gate nothing but a profile or a reviewer to clear an ultrasound with.
+func withoutTesseract(t *testing.T) fixture {
+	t.Setenv("PATH", "")
+	return newFixture(t)
+}
+
+func (f fixture) tracedMasks(capture string) (masks []wire.Mask) {
+	for _, d := range decode[wire.Trace](f.call(wire.RoleClinician, "GET "+capture+"/trace?action=masked", "")).Decisions {
+		masks = append(masks, wire.Mask{Rule: d.Rule, Box: wire.Box{int(d.Region[0]), int(d.Region[1]), int(d.Region[2]), int(d.Region[3])}})
+	}
+	return masks
+}
+
+func TestThePreviewIsWhatTheGateThenMasks(t *testing.T) {
+	f := withoutTesseract(t)
+	capture, drawn := f.capturePath(synthetic.Ultrasound.Image(1, 1)), []string{"0,0,200,12"}
+	f.runGate()
+	preview := post[wire.MaskPreview](f, wire.RoleClinician, "POST "+capture+"/masks", wire.Drawn{Masks: drawn})
+	if !slices.Contains(preview.Masks, wire.Mask{Rule: "drawn", Box: wire.Box{0, 0, 96, 12}}) || preview.StillHeld != nil || f.Status().Held != 1 {
+		t.Fatalf("the preview is %+v, and left %+v", preview, f.Status())
+	}
+	post[any](f, wire.RoleClinician, "POST "+capture+"/review", map[string]any{"release": true, "masks": drawn})
+	if f.runGate(); !slices.Equal(f.tracedMasks(capture), preview.Masks) {
+		t.Errorf("the gate masked %v, and the preview %v", f.tracedMasks(capture), preview.Masks)
+	}
+}
+
+func TestASavedProfileClearsItsScannerAloneUntilItIsRemoved(t *testing.T) {
+	f := withoutTesseract(t)
+	first := f.capturePath(synthetic.Ultrasound.Image(1, 1))
+	f.runGate()
+	nameless := f.capturePath(synthetic.CT.Image(1, 1).Remove(tag.Manufacturer))
+	for _, c := range []struct {
+		capture, masks string
+		code           rings.Code
+	}{{first, "", "bad_profile_boxes"}, {first, `"0,0,97,10"`, "bad_profile_boxes"}, {first, `"1,2"`, "bad_box"}, {nameless, `"0,0,9,9"`, "no_scanner"}} {
+		if got := decode[wire.Problem](f.call(wire.RoleClinician, "POST "+c.capture+"/device-profile", `{"masks":[`+c.masks+`]}`)); got.Code != c.code {
+			t.Errorf("%s gave %+v", c.masks, got)
+		}
+	}
+	for _, box := range []string{"0,0,96,10", "0,90,96,6"} {
+		post[wire.DeviceProfile](f, wire.RoleClinician, "POST "+first+"/device-profile", wire.Drawn{Masks: []string{box}})
+	}
+	same := f.capturePath(synthetic.Ultrasound.Image(2, 1).SetText(tag.Manufacturer, "ACME."))
+	f.capturePath(synthetic.Ultrasound.Image(3, 1).SetText(tag.ManufacturerModelName, "Other"))
+	f.runGate()
+	if masks := slices.DeleteFunc(f.tracedMasks(same), func(m wire.Mask) bool { return m.Rule != "device_profile" }); len(masks) != 2 || f.Status().Held != 2 {
+		t.Errorf("the profiles masked %v, and left %+v", masks, f.Status())
+	}
+	for _, profile := range decode[[]wire.DeviceProfile](f.call(wire.RoleAuditor, "GET /v1/devices/profiles", "")) {
+		f.call(wire.RoleAdmin, "DELETE /v1/devices/profiles/"+profile.ID.String(), "")
+	}
+	f.capturePath(synthetic.Ultrasound.Image(4, 1))
+	f.runGate()
+	if audited := strings.Join(f.Audit(), "\n"); f.Status().Held != 3 || strings.Count(audited, "device_profile_saved") != 2 || strings.Count(audited, "device_profile_removed") != 2 {
+		t.Errorf("without the profiles: %+v\n%s", f.Status(), audited)
+	}
+}
+
+func TestWhatIsRejectedStaysForGood(t *testing.T) {
+	f := withoutTesseract(t)
+	held := []string{f.capturePath(synthetic.Ultrasound.Image(1, 1)), f.capturePath(synthetic.CT.Image(1, 1).SetText(tag.BodyPartExamined, "HEAD"))}
+	f.runGate()
+	for _, capture := range held {
+		if got := f.call(wire.RoleClinician, "POST "+capture+"/reject", ""); got.Code != http.StatusNoContent {
+			t.Fatalf("%d %s", got.Code, got.Body)
+		}
+		for _, again := range []string{"/reject", "/review"} {
+			if got := decode[wire.Problem](f.call(wire.RoleClinician, "POST "+capture+again, `{"release":true}`)); got.Code != "not_held" {
+				t.Errorf("%s then gave %+v", again, got)
+			}
+		}
+	}
+	stops := decode[[]wire.Stop](f.call(wire.RoleAuditor, "GET /v1/stops", ""))
+	if len(stops) != 1 || stops[0].State != "refused" || stops[0].Reason.Why != "a reviewer rejected it" || strings.Count(strings.Join(f.Audit(), " "), "review_reject") != 2 {
+		t.Errorf("what waits is %+v, audited as %q", stops, f.Audit())
+	}
+}

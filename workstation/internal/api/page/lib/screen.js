@@ -1,0 +1,68 @@
+// Which screen is shown. The address names the section alone: what is opened from it is in this stack, and never in the browser's history.
+import { fill, h } from "./dom.js";
+import { icon } from "./icons.js";
+import { button, trouble } from "./widgets.js";
+
+/** @import { Child } from "./dom.js" */
+/** @typedef {(signal: AbortSignal) => Child | Promise<Child>} Screen The signal says that it is no longer shown. */
+
+const pollMillis = 3000;
+
+export const main = h("main", { tabindex: -1 });
+
+/** @type {Screen[]} */
+let stack = [];
+let shown = new AbortController();
+
+/** Draws the present screen again. */
+export async function refresh() {
+  shown.abort();
+  const { signal } = (shown = new AbortController());
+  main.ariaBusy = "true";
+  let content;
+  try {
+    content = await stack[stack.length - 1](signal);
+  } catch (error) {
+    content = !signal.aborted && [backButton(), h("h1", { tabindex: -1 }, "This cannot be shown"), trouble(error)];
+  }
+  if (signal.aborted) return;
+  fill(main, content).ariaBusy = null;
+  /** @type {HTMLElement | null} */ (main.querySelector("[data-first]") ?? main.querySelector("h1"))?.focus({ preventScroll: true });
+}
+
+/** @param {Screen[]} screens */
+export async function show(...screens) {
+  stack = screens;
+  await refresh();
+  scrollTo(0, 0);
+}
+
+/** @param {Screen} screen */
+export const open = (screen) => show(...stack, screen);
+
+export const back = () => show(...stack.slice(0, Math.max(1, stack.length - 1)));
+
+export const backButton = () => stack.length > 1 && button([icon("back"), "Back"], back, "back");
+
+/**
+ * Keeps a part of a screen up to date, without putting off the idle lock.
+ * @template Data
+ * @param {AbortSignal} signal @param {(options: { signal: AbortSignal, background: boolean }) => Promise<Data>} load @param {(data: Data) => Child} draw
+ */
+export async function live(signal, load, draw) {
+  const part = h("div.stack"), stale = h("div");
+  let drawn = "";
+  /** @param {boolean} background */
+  async function update(background) {
+    const data = await load({ signal, background });
+    fill(stale);
+    if (drawn !== (drawn = JSON.stringify(data))) fill(part, draw(data));
+  }
+  async function poll() {
+    if (!document.hidden) await update(true).catch((error) => signal.aborted || fill(stale, trouble(error)));
+    if (!signal.aborted) setTimeout(poll, pollMillis);
+  }
+  await update(false);
+  setTimeout(poll, pollMillis);
+  return [stale, part];
+}

@@ -1,0 +1,75 @@
+import { call, is, Refusal } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { count, detailsOf, moment, nameOf, words } from "../lib/format.js";
+import { ask, confirmed, form, submit, textarea } from "../lib/forms.js";
+import { backButton, refresh } from "../lib/screen.js";
+import { banner, because, button, card, heading, note, paged, shortID, table, twoLines } from "../lib/widgets.js";
+import { careCard, guardiansCard } from "./care.js";
+import { consentCard } from "./consent.js";
+import { identityFields, identityOf } from "./identity.js";
+import { showJourney, whereabouts } from "./journey.js";
+import { rightsCard } from "./rights.js";
+import { pagedStudies, studyColumns } from "./worklist.js";
+
+const capturesAPage = 10;
+
+/** @param {string} id @returns {import("../lib/screen.js").Screen} */
+export const patient = (id) => async () => {
+  let person;
+  try {
+    person = await call("GET /v1/patients/{id}", { id });
+  } catch (error) {
+    if (error instanceof Refusal && error.problem.code === "not_your_patient" && is("clinician")) return breakGlass(id);
+    throw error;
+  }
+  const [studies, consent, captures, care] = await Promise.all([
+    pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns()), consentCard(person), capturesCard(person), !is("patient") && careCard(person),
+  ]);
+  return [
+    backButton(), heading(nameOf(person), detailsOf(person), is("admin") && correctButton(person)),
+    person.provisional && !is("patient") && banner("warn", "This record is provisional.", "It may be the same person as another, and counts in no release until an admin has reviewed it."),
+    person.holds.length > 0 && banner("warn", "A legal hold is in force.", "Nothing of this patient is deleted or erased."),
+    card("Studies", studies), consent, captures, h("div.columns", {}, care, guardiansCard(person)), person.merged.length > 0 && mergedCard(person),
+    is("admin", "patient") && rightsCard(person),
+  ];
+};
+
+/** @param {string} id */
+const breakGlass = (id) => [
+  backButton(), heading("This patient is not assigned to you", "Ask an admin to assign them. In an emergency you can break the glass."),
+  card("Break the glass", [
+    note("This opens the patient for one hour. The privacy officer reads your reason."),
+    form("padded", async (answers) => {
+      await call("POST /v1/patients/{id}/break-glass", { id, body: { reason: answers.text("reason") } });
+      await refresh();
+    }, textarea("reason", "Reason", { required: true, minlength: 10, maxlength: 500 }), submit("Break the glass", "danger")),
+  ]),
+];
+
+/** @param {API.Person} person */
+const correctButton = ({ id, identity }) => button("Correct identity", () => ask({
+  title: "Correct identity", fields: identityFields(identity), verb: "Save",
+  run: (answers) => call("PUT /v1/patients/{id}/identity", { id, body: identityOf(answers) }).then(() => "The identity is corrected."),
+}));
+
+/** @param {API.Person} person */
+async function capturesCard(person) {
+  const all = person.captures.toSorted((a, b) => b.taken.localeCompare(a.taken));
+  const list = await paged(async (cursor) => {
+    const end = Number(cursor) + Math.max(capturesAPage, Number(cursor));
+    return [all.slice(Number(cursor), end), end < all.length ? String(end) : undefined];
+  }, (rows) => table(rows, "Nothing has been captured.",
+    ["Capture", (capture) => twoLines(words(capture.kind ?? "image"), shortID(capture.id))],
+    ["Taken", (capture) => twoLines(moment(capture.taken), capture.expires && `destroyed ${moment(capture.expires)}`), "tight"], ["Where", whereabouts],
+    ["Why", (capture) => !is("patient") ? because(capture.reason) : capture.reason?.why],
+    ["Actions", ({ id, expires }) => [
+      expires && !is("patient") && confirmed("Destroy", "Destroy this recording now?", "It cannot be brought back.", () => call("DELETE /v1/recordings/{id}", { id })),
+      button("Journey", () => showJourney(id)),
+    ], "buttons"]));
+  return card("Captures", list, h("span.muted", {}, count(all.length, "capture")));
+}
+
+/** @param {API.Person} person */
+const mergedCard = (person) => card("Merged records", table(person.merged, "", ["Record", (record) => twoLines(nameOf(record), detailsOf(record))],
+  ["Actions", ({ id }) => is("admin") && confirmed("Unmerge", "Make this record a patient of its own again?", "It takes its own captures and consents with it.",
+    () => call("POST /v1/patients/{id}/unmerge", { id })), "buttons"]));
