@@ -10,7 +10,6 @@ import (
 	"github.com/ringfence/ringfence/internal/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
-	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
 )
 
 var _ = admit(map[string]string{

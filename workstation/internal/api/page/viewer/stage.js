@@ -31,6 +31,7 @@ export class Stage {
   #shaded = h("canvas");
   /** @type {unknown[]} */
   #shadedFrom = [];
+  #size = { width: 0, height: 0 };
   #isDue = false;
   #message = h("div.message");
 
@@ -43,7 +44,10 @@ export class Stage {
     this.canvas.addEventListener("pointerdown", (event) => this.#press(event));
     this.canvas.addEventListener("pointermove", (event) => this.#pen && this.#aim(this.#pointOf(event)));
     this.canvas.addEventListener("keydown", (event) => this.#key(event) && (event.preventDefault(), event.stopPropagation()));
-    new ResizeObserver(() => this.redraw()).observe(this.canvas);
+    new ResizeObserver(([{ contentRect }]) => {
+      this.#size = contentRect;
+      this.redraw();
+    }).observe(this.canvas);
   }
 
   /** @param {Pen | undefined} pen */
@@ -66,7 +70,7 @@ export class Stage {
   /** Screen pixels for each of the image's, across and down. */
   get scale() {
     const { columns = 1, rows = 1, aspect = 1 } = this.frame ?? {};
-    const across = this.view.zoom * Math.min(this.canvas.clientWidth / columns, this.canvas.clientHeight / (rows * aspect));
+    const across = this.view.zoom * Math.min(this.#size.width / columns, this.#size.height / (rows * aspect));
     return [across, across * aspect];
   }
 
@@ -74,7 +78,7 @@ export class Stage {
   onScreen([x, y]) {
     const { columns = 0, rows = 0 } = this.frame ?? {}, [across, down] = this.scale;
     return /** @type {[number, number]} */ ([
-      this.canvas.clientWidth / 2 + this.view.x + (x - columns / 2) * across, this.canvas.clientHeight / 2 + this.view.y + (y - rows / 2) * down,
+      this.#size.width / 2 + this.view.x + (x - columns / 2) * across, this.#size.height / 2 + this.view.y + (y - rows / 2) * down,
     ]);
   }
 
@@ -101,7 +105,7 @@ export class Stage {
   #draw() {
     this.#isDue = false;
     const { canvas, brush, frame } = this;
-    Object.assign(canvas, { width: canvas.clientWidth * devicePixelRatio, height: canvas.clientHeight * devicePixelRatio });
+    Object.assign(canvas, { width: this.#size.width * devicePixelRatio, height: this.#size.height * devicePixelRatio });
     brush.scale(devicePixelRatio, devicePixelRatio);
     if (frame) {
       const from = [frame, this.view.invert, ...this.window], [across, down] = this.scale;

@@ -75,6 +75,7 @@ class Viewer {
     this.listen(signal);
     this.choose(tools[0]);
     this.open(this.series);
+    this.showProgress();
   }
 
   layOut() {
