@@ -34,6 +34,10 @@ func (f *Frame) Row(into []float64, y, channel int) {
 	// Shifting left drops the bits above the high bit, and shifting back drops those below the stored ones.
 	left, right := uint(31-f.HighBit)&31, uint(32-f.BitsStored)&31
 	signed, float := f.Signed, f.Float
+	if size == 2 && stride == 2 && !float { // nearly every CT, MR and radiograph
+		greyRow(into, raw, left, right, signed)
+		return
+	}
 	for x := range into {
 		var word uint32
 		switch sample := raw[x*stride:]; size {
@@ -55,6 +59,17 @@ func (f *Frame) Row(into []float64, y, channel int) {
 		default:
 			into[x] = float64(word << left >> right)
 		}
+	}
+}
+
+func greyRow(into []float64, raw []byte, left, right uint, signed bool) {
+	// A mask undoes the sign's extension, which spares a branch for each pixel.
+	keep := int32(-1)
+	if !signed {
+		keep = int32(^uint32(0) >> right)
+	}
+	for x := 0; x < len(into) && len(raw) >= 2; x, raw = x+1, raw[2:] {
+		into[x] = float64(int32(uint32(binary.LittleEndian.Uint16(raw))<<(left&31)) >> (right & 31) & keep)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/scratch"
 )
 
 // The limits of [Open], which it checks before it allocates.
@@ -141,6 +142,12 @@ func (im *Image) checkSize(compressed bool) error {
 
 // NewFrame returns room for one frame.
 func (im *Image) NewFrame() *Frame { return &Frame{Image: im, Data: make([]byte, im.frameBytes())} }
+
+// BorrowFrame is [Image.NewFrame] for a frame that is soon given back.
+func (im *Image) BorrowFrame() (_ *Frame, giveBack func()) {
+	data, giveBack := scratch.Borrow(int(im.frameBytes()))
+	return &Frame{Image: im, Data: data}, giveBack
+}
 
 // Read decodes the frame with this index, counted from 0.
 func (im *Image) Read(ctx context.Context, index int, into *Frame) error {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/minio/sio"
 
+	"github.com/ringfence/ringfence/internal/scratch"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -28,10 +29,9 @@ type Reader struct {
 	stream sio.Config
 	size   int64
 
-	mu     sync.Mutex
-	sealed []byte
-	plain  []byte // the chunk that was read last
-	index  int64  // of plain, or -1
+	mu    sync.Mutex
+	plain []byte // the chunk that was read last
+	index int64  // of plain, or -1
 }
 
 // Open checks the object's key, name and length, by way of its last chunk.
@@ -53,7 +53,6 @@ func Open(src io.ReaderAt, size int64, dataKey rings.Key, ref rings.Ref) (*Reade
 		chunks: io.NewSectionReader(src, int64(len(h)), body),
 		stream: h.stream(dataKey, ref),
 		size:   int64(terminated) - 1,
-		sealed: make([]byte, min(body, sealedChunkSize)),
 		plain:  make([]byte, 0, min(terminated, chunkSize)),
 		index:  -1,
 	}
@@ -95,7 +94,8 @@ func (r *Reader) load(index int64) error {
 	}
 	r.index = -1
 	offset := index * sealedChunkSize
-	chunk := r.sealed[:min(sealedChunkSize, r.chunks.Size()-offset)]
+	chunk, giveBack := scratch.Borrow(int(min(sealedChunkSize, r.chunks.Size()-offset)))
+	defer giveBack()
 	if err := readFull(r.chunks, chunk, offset); err != nil {
 		return err
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/durable"
 	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/scratch"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/internal/sized"
 )
@@ -99,7 +100,8 @@ func (f *Folder) Put(ctx context.Context, ref rings.Ref, size int64, content io.
 	source := sized.Content{Source: content, Left: size, WrongSize: ErrWrongSize}
 	var sourceErr error
 	err = durable.Create(path, func(file io.Writer) error {
-		piece := make([]byte, max(0, min(size, writeSize)))
+		piece, giveBack := scratch.Borrow(int(max(0, min(size, writeSize))))
+		defer giveBack()
 		for {
 			if piece, sourceErr = source.Next(ctx, piece); sourceErr != nil {
 				return sourceErr

@@ -29,7 +29,8 @@ func (Source) IsPHI() {}
 
 // eachFrame calls visit with each frame, masked.
 func (s Source) eachFrame(ctx context.Context, visit func(index int, frame *pixels.Frame) error) error {
-	frame := s.Image.NewFrame()
+	frame, giveBack := s.Image.BorrowFrame()
+	defer giveBack()
 	for index := range s.Image.Frames {
 		if err := s.Image.Read(ctx, index, frame); err != nil {
 			return err
@@ -45,21 +46,28 @@ func (s Source) eachFrame(ctx context.Context, visit func(index int, frame *pixe
 // Measure computes the built-in features.
 func Measure(ctx context.Context, s Source) (policy.Features, error) {
 	quality, intensity, tissue := newQuality(s.Image), newIntensity(s), newTissue(s)
-	rows := newBrightness(s.Image)
+	rows, tally := newBrightness(s.Image), newTally(s)
 	err := s.eachFrame(ctx, func(index int, frame *pixels.Frame) error {
 		scale := scaleOf(s.Data, index)
+		tally.take = func(stored, count float64, masked bool) {
+			if quality.addLevel(stored, count); !masked {
+				intensity.add(stored, count, scale)
+			}
+		}
 		for y := range frame.Rows {
 			row := rows.read(frame, y)
-			quality.add(row, y)
-			intensity.add(row, y, scale)
+			tally.add(row, y)
+			quality.addTexture(row, y)
 			tissue.add(row, scale)
 		}
+		tally.endFrame()
 		tissue.endFrame(s.Data, index)
 		return nil
 	})
 	if err != nil {
 		return policy.Features{}, err
 	}
+	tally.release()
 	found := policy.Features{Measures: quality.measures()}
 	maps.Copy(found.Measures, intensity.measures())
 	tissue.report(&found)

@@ -62,7 +62,7 @@ func TestAreasOnAPhantomAreRightToOnePercent(t *testing.T) {
 
 func TestTheEndsOfEachRange(t *testing.T) {
 	for hu, want := range map[float64]uint8{-191: unlabelled, -190: fat, -30: fat, -29: muscle, 150: muscle, 151: unlabelled, 400: unlabelled, 401: bone} {
-		if got := labelOf(hu); got != want {
+		if got := bandOf(hu).label; got != want {
 			t.Errorf("%v HU is label %d, want %d", hu, got, want)
 		}
 	}

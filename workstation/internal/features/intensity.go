@@ -1,9 +1,7 @@
 package features
 
 import (
-	"image"
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/ringfence/ringfence/internal/dicom"
@@ -38,10 +36,9 @@ func isCrossSection(data *dicom.DataSet) bool {
 	return strings.EqualFold(data.Text(tag.Modality), "CT") && !strings.Contains(strings.ToUpper(data.Text(tag.ImageType)), "LOCALIZER")
 }
 
-// intensity sums real values, apart from padding and what is masked.
+// intensity sums real values, apart from padding.
 type intensity struct {
 	unit    unit
-	masks   []image.Rectangle
 	padding [2]float64 // the first and the last stored value that is none
 
 	count, low, high float64
@@ -50,7 +47,7 @@ type intensity struct {
 }
 
 func newIntensity(s Source) *intensity {
-	in := &intensity{unit: unitOf(s), masks: s.Masks, padding: [2]float64{1, 0}, low: math.Inf(1), high: math.Inf(-1)}
+	in := &intensity{unit: unitOf(s), padding: [2]float64{1, 0}, low: math.Inf(1), high: math.Inf(-1)}
 	stored := func(t tag.Tag) (float64, bool) {
 		value, ok := s.Data.Float(t)
 		if s.Image.Signed && s.Image.BitsAllocated == 16 {
@@ -68,25 +65,18 @@ func newIntensity(s Source) *intensity {
 	return in
 }
 
-func (in *intensity) add(row []float64, y int, by scale) {
-	masks := slices.DeleteFunc(slices.Clone(in.masks), func(box image.Rectangle) bool { return y < box.Min.Y || y >= box.Max.Y })
-	for x, stored := range row {
-		if stored >= in.padding[0] && stored <= in.padding[1] || stored-stored != 0 || len(masks) > 0 && slices.ContainsFunc(masks, image.Pt(x, y).In) {
-			continue
-		}
-		value := by.apply(stored)
-		if in.count++; in.count == 1 {
-			in.origin = value
-		}
-		if value < in.low {
-			in.low = value
-		}
-		if value > in.high {
-			in.high = value
-		}
-		in.sum += value - in.origin
-		in.squares += (value - in.origin) * (value - in.origin)
+func (in *intensity) add(stored, count float64, by scale) {
+	if stored >= in.padding[0] && stored <= in.padding[1] || stored-stored != 0 {
+		return
 	}
+	value := by.apply(stored)
+	if in.count == 0 {
+		in.origin = value
+	}
+	in.count += count
+	in.low, in.high = min(in.low, value), max(in.high, value)
+	in.sum += count * (value - in.origin)
+	in.squares += count * (value - in.origin) * (value - in.origin)
 }
 
 func (in *intensity) measures() measures {

@@ -25,56 +25,45 @@ func newQuality(im *pixels.Image) *quality {
 		inverted: im.Photometric == pixels.Monochrome1, low: math.Inf(1), high: math.Inf(-1),
 		above: make([]float64, im.Columns), middle: make([]float64, im.Columns), below: make([]float64, im.Columns),
 	}
-	if s.floor, s.ceiling = im.Range(); im.Photometric == pixels.Palette {
-		s.floor, s.ceiling = 0, math.MaxUint8
-	}
+	s.floor, s.ceiling = rangeOf(im)
 	return s
 }
 
-func (s *quality) add(row []float64, y int) {
+func (s *quality) addLevel(value, count float64) {
+	if value < s.low {
+		s.low = value
+	}
+	if value > s.high {
+		s.high = value
+	}
+	if value == s.floor || value == s.ceiling {
+		s.clipped += count
+	}
+	s.pixels += count
+	s.level += count * value
+	s.square += count * value * value
+}
+
+func (s *quality) addTexture(row []float64, y int) {
 	s.above, s.middle, s.below = s.middle, s.below, s.above
-	copy(s.below, row)
-	s.addLevels(row)
-	if y >= 2 && len(row) > 2 {
-		s.addTexture(s.above, s.middle, s.below)
+	if copy(s.below, row); y < 2 || len(row) <= 2 {
+		return
 	}
-}
-
-func (s *quality) addLevels(row []float64) {
-	low, high, floor, ceiling := s.low, s.high, s.floor, s.ceiling
-	var level, square, clipped float64
-	for _, value := range row {
-		if value < low {
-			low = value
-		}
-		if value > high {
-			high = value
-		}
-		if value == floor || value == ceiling {
-			clipped++
-		}
-		level += value
-		square += value * value
-	}
-	s.low, s.high = low, high
-	s.pixels += float64(len(row))
-	s.level += level
-	s.square += square
-	s.clipped += clipped
-}
-
-func (s *quality) addTexture(above, middle, below []float64) {
+	above, middle, below := s.above[:len(row)], s.middle[:len(row)], s.below[:len(row)]
+	// Immerkær's mask cancels ramps and straight edges, and leaves noise. It is the second difference, across, of that down.
+	bend := func(x int) float64 { return above[x] + below[x] - (middle[x] + middle[x]) }
 	var gradient, ripple float64
-	for x := 1; x < len(middle)-1; x++ {
-		across, down := middle[x+1]-middle[x-1], below[x]-above[x]
-		gradient += (across*across + down*down) / 4
-		// Immerkær's mask cancels ramps and straight edges, and leaves noise.
-		corners := above[x-1] + above[x+1] + below[x-1] + below[x+1]
-		sides := above[x] + below[x] + middle[x-1] + middle[x+1]
-		ripple += math.Abs(4*middle[x] - 2*sides + corners)
+	slope, here := bend(1)-bend(0), bend(1)
+	for x := 2; x < len(row); x++ {
+		across, down := middle[x]-middle[x-2], below[x-1]-above[x-1]
+		gradient += across*across + down*down
+		right := bend(x)
+		change := right - here - slope
+		ripple += math.Abs(change)
+		slope, here = right-here, right
 	}
-	s.inner += float64(len(middle) - 2)
-	s.gradient += gradient
+	s.inner += float64(len(row) - 2)
+	s.gradient += gradient / 4
 	s.ripple += ripple
 }
 

@@ -1,6 +1,8 @@
 package features
 
 import (
+	"math"
+
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/dicom/tag"
 	"github.com/ringfence/ringfence/internal/stack"
@@ -19,20 +21,25 @@ const (
 
 var areaNames = [labels]rings.Code{fat: "fat_cm2", muscle: "muscle_cm2", bone: "bone_cm2"}
 
-// labelOf uses the ranges of body-composition studies, in whole Hounsfield units:
+// bands are the ranges of body-composition studies, in whole Hounsfield units:
 // fat from -190 to -30, muscle from -29 to 150, and bone above 400.
-func labelOf(hu float64) uint8 {
-	switch {
-	case hu < -190.5:
-		return unlabelled
-	case hu < -29.5:
-		return fat
-	case hu < 150.5:
-		return muscle
-	case hu >= 400.5:
-		return bone
+var bands = [...]band{
+	{math.Inf(-1), -190.5, unlabelled}, {-190.5, -29.5, fat}, {-29.5, 150.5, muscle}, {150.5, 400.5, unlabelled}, {400.5, math.Inf(1), bone},
+}
+
+type band struct {
+	from, below float64
+	label       uint8
+}
+
+// bandOf leaves what is not a number, or is infinite upwards, in an empty band without a label.
+func bandOf(hu float64) band {
+	for i := range bands {
+		if hu < bands[i].below {
+			return bands[i]
+		}
 	}
-	return unlabelled
+	return band{}
 }
 
 // tissue labels CT slices. Its methods do nothing on a nil one.
@@ -56,12 +63,14 @@ func (t *tissue) add(row []float64, by scale) {
 		return
 	}
 	for start := 0; start < len(row); {
-		label, end := labelOf(by.apply(row[start])), start+1
-		for end < len(row) && labelOf(by.apply(row[end])) == label {
-			end++
+		in, end := bandOf(by.apply(row[start])), start+1
+		for ; end < len(row); end++ {
+			if hu := by.apply(row[end]); !(hu >= in.from && hu < in.below) {
+				break
+			}
 		}
-		t.counts[label] += end - start
-		t.labelled.Append(label, end-start)
+		t.counts[in.label] += end - start
+		t.labelled.Append(in.label, end-start)
 		start = end
 	}
 }
