@@ -103,7 +103,9 @@ func saveHistory(history *historypb.History) {
 	path := filepath.Join("..", "..", role, "testdata", "histories", started.GetWorkflowType().GetName()+"."+*saveHistories+".json")
 	if _, err := os.Stat(path); err != nil {
 		must(0, os.MkdirAll(filepath.Dir(path), 0o755))
-		must(0, os.WriteFile(path, append(must(temporalproto.CustomJSONMarshalOptions{Indent: " "}.Marshal(history)), '\n'), 0o644))
+		text := string(must(temporalproto.CustomJSONMarshalOptions{Indent: " "}.Marshal(history)))
+		// The SDK names a worker's own queue after its machine.
+		must(0, os.WriteFile(path, []byte(strings.ReplaceAll(text, `"`+must(os.Hostname())+":", `"host:`)+"\n"), 0o644))
 	}
 }
 

@@ -2,13 +2,11 @@ package api
 
 import (
 	"bytes"
-	"database/sql"
 	"encoding/json"
 	"fmt"
 	"maps"
 	"net/http"
 	"net/http/httptest"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -19,7 +17,6 @@ import (
 	"golang.org/x/oauth2/clientcredentials"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -374,14 +371,11 @@ func TestTheLogHasEachCaseOnceAndNeverAnImage(t *testing.T) {
 }
 
 func TestTheWorklistPagesAndTakesInOlderCaptures(t *testing.T) {
-	pgtest.Decline(t)
 	f := newFixture(t)
 	for patient := range 5 {
 		f.Add(officetest.Slice(patient, 1))
 	}
-	db := Must(sql.Open("sqlite", filepath.Join(f.Dir, "catalog.db")))
-	defer db.Close()
-	Must(db.ExecContext(t.Context(), `UPDATE captures SET study = NULL, summary = NULL; DELETE FROM studies`))
+	Must(0, f.Exec(`UPDATE captures SET study = NULL, summary = NULL; DELETE FROM studies`))
 	Must(0, f.server.Library.CatchUp(t.Context()))
 	var ids []string
 	for query, more := (wire.WorklistQuery{Limit: 2, Modality: "ct"}), true; more; {

@@ -14,12 +14,7 @@ import (
 
 func open(t testing.TB, dir string) *Catalog {
 	path := filepath.Join(dir, "catalog.db")
-	c, err := Place{File: path, Server: pgtest.For(path)}.Open(t.Context(), rings.NewID())
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = c.Close() })
-	return c
+	return openAt(t, Place{File: path, Server: pgtest.For(path)}, rings.NewID())
 }
 
 func (c *Catalog) sampleEvent() audit.Event {
@@ -146,7 +141,16 @@ func TestAReleaseIsOrderedOnceForTheSameRecords(t *testing.T) {
 }
 
 func BenchmarkRecordEvent(b *testing.B) {
-	c := open(b, b.TempDir())
+	b.Run("SQLite", func(b *testing.B) { recordEvents(b, open(b, b.TempDir())) })
+	server := pgtest.Start(b)
+	server.AsSuperuser(`ALTER SYSTEM SET fsync = on`)
+	server.AsSuperuser(`SELECT pg_reload_conf()`)
+	server.Config.Schema = "bench"
+	b.Run("PostgreSQL", func(b *testing.B) { recordEvents(b, openAt(b, Place{Server: server.Config}, rings.NewID())) })
+}
+
+func recordEvents(b *testing.B, c *Catalog) {
+	b.ResetTimer()
 	b.SetParallelism(16)
 	b.RunParallel(func(pb *testing.PB) {
 		for pb.Next() {

@@ -17,7 +17,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/database"
 )
 
-func openAt(t *testing.T, place Place, tenant rings.ID) *Catalog {
+func openAt(t testing.TB, place Place, tenant rings.ID) *Catalog {
 	t.Helper()
 	c, err := place.Open(t.Context(), tenant)
 	if err != nil {

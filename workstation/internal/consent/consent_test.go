@@ -2,9 +2,7 @@ package consent_test
 
 import (
 	"bytes"
-	"database/sql"
 	"errors"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"testing"
@@ -13,7 +11,6 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -106,7 +103,6 @@ func TestTheLatestAnswerHoldsWhenEverItIsRecorded(t *testing.T) {
 }
 
 func TestTextsAndAnswersAreCheckedAndNeverChange(t *testing.T) {
-	pgtest.Decline(t)
 	c := NewClinic(t)
 	ctx, patient := t.Context(), c.Add(Slice(1, 1)).Patient
 	record := func(answer wire.ConsentAnswer) error {
@@ -137,13 +133,12 @@ func TestTextsAndAnswersAreCheckedAndNeverChange(t *testing.T) {
 			t.Errorf("case %d gave %v, want %v", i, c[0], c[1])
 		}
 	}
-	db := Must(sql.Open("sqlite", filepath.Join(c.Dir, "catalog.db")))
-	defer db.Close()
 	for _, statement := range []string{
 		`UPDATE consent_texts SET body = ''`, `DELETE FROM consent_texts`, `INSERT OR REPLACE INTO consent_texts SELECT * FROM consent_texts`,
 		`UPDATE consents SET status = 'granted'`, `DELETE FROM consents`, `INSERT OR REPLACE INTO consents SELECT * FROM consents`,
 	} {
-		if _, err := db.ExecContext(ctx, statement); err == nil || !regexp.MustCompile("never change|append-only").MatchString(err.Error()) {
+		// PostgreSQL has no OR REPLACE.
+		if err := c.Exec(statement); err == nil || !regexp.MustCompile(`never change|append-only|is refused on|near "OR"`).MatchString(err.Error()) {
 			t.Errorf("%s gave %v", statement, err)
 		}
 	}

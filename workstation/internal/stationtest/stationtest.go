@@ -4,6 +4,7 @@ package stationtest
 
 import (
 	"bytes"
+	"database/sql"
 	"encoding/json"
 	"os"
 	"path/filepath"
@@ -13,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/pgtest"
 	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/postgres"
 	"github.com/ringfence/ringfence/internal/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -123,6 +125,18 @@ func (s *Station) Stored(ring rings.Ring) (count int) {
 		count++
 	}
 	return count
+}
+
+// Exec runs SQL on the catalog from outside, as its administrator could.
+func (s *Station) Exec(statements string) error {
+	place := Place(filepath.Join(s.Dir, "catalog.db"))
+	db, err := sql.Open("sqlite", place.File)
+	if place.OnServer() {
+		db, err = postgres.Open(s.t.Context(), place.Server, s.Site.Tenant)
+	}
+	defer Must(db, err).Close()
+	_, err = db.ExecContext(s.t.Context(), statements)
+	return err
 }
 
 // Status returns the catalog's counts.
