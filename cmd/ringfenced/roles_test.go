@@ -100,6 +100,12 @@ func TestTheRolesRunOnOutsideServices(t *testing.T) {
 			t.Errorf("S3 holds %d objects of %s, want %d", got, ring, want)
 		}
 	}
+	// With the roots in Vault, another workstation gets no keyring file, and starts all the same.
+	c.operate(0, "add-workstation", c.path("north"))
+	ringfenced(t, c.env, "workstation", "--config", c.path("north", "workstation.toml")).awaitLog("workstation started")
+	if _, err := os.Stat(c.path("north", "keyring.json")); err == nil {
+		t.Error("a root left Vault")
+	}
 	for _, embedded := range []string{"temporal", "broker"} {
 		if _, err := os.Stat(c.path("workstation", "data", embedded)); err == nil {
 			t.Errorf("the embedded %s was started too", embedded)

@@ -8,6 +8,8 @@ import (
 	"github.com/ringfence/ringfence/internal/cli"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/site"
+	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/rings/keyring/vault"
 	"github.com/ringfence/ringfence/workstation"
 )
 
@@ -47,9 +49,14 @@ func addWorkstationCommand() *cobra.Command {
 	host := command.Flags().String("host", "", "the `name` or address at which other machines reach the new workstation (default loopback)")
 	return onWorkstation(command, func(cfg workstation.Config, args []string) error {
 		settings, _ := command.Flags().GetString("config")
+		roots, stop, err := vault.Open(cfg.Keyring)
+		if err != nil {
+			return err
+		}
+		defer stop() //nolint:errcheck // It only ends the renewal of a token.
 		added, err := site.AddWorkstation(args[0], *host, site.First{
-			Settings: settings, TLS: cfg.TLS, Keyring: cfg.Keyring, SiteKeysFile: cfg.SiteKeysFile, AuthorityKeyFile: cfg.AuthorityKeyFile,
-			Temporal: cfg.Temporal.Address, TemporalListen: cfg.Temporal.Listen,
+			Settings: settings, TLS: cfg.TLS, SiteKeysFile: cfg.SiteKeysFile, AuthorityKeyFile: cfg.AuthorityKeyFile,
+			Roots: roots, InVault: cfg.Keyring.Vault != keyring.VaultConfig{}, Temporal: cfg.Temporal.Address, TemporalListen: cfg.Temporal.Listen,
 		})
 		if err != nil {
 			return err

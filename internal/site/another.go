@@ -6,12 +6,10 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"errors"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/pelletier/go-toml/v2"
 
@@ -23,7 +21,6 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
-	"github.com/ringfence/ringfence/rings/keyring/vault"
 )
 
 const workstationSettings = "workstation.toml"
@@ -34,7 +31,8 @@ var errFirstSettings = fault.New("site_settings", "cannot copy the first worksta
 type First struct {
 	Settings, SiteKeysFile, AuthorityKeyFile string
 	TLS                                      pki.Files
-	Keyring                                  keyring.Config
+	Roots                                    *keyring.Keyring
+	InVault                                  bool
 	// Temporal is the outside server's address, or without one TemporalListen is the embedded one's.
 	Temporal, TemporalListen string
 }
@@ -48,33 +46,8 @@ type Added struct {
 // AddWorkstation makes another workstation of first's tenant in dir, which must be new or empty.
 // It shares the authority, Ring 2 and Temporal. Its Ring 1, catalog, audit log and site keys are its own.
 func AddWorkstation(dir, host string, first First) (Added, error) {
-	if host = cmp.Or(host, loopback); net.ParseIP(host) == nil && !hostName.MatchString(host) {
-		return Added{}, errHost.About(host)
-	}
-	dir, err := filepath.Abs(dir)
-	if err != nil {
-		return Added{}, errCreate.Because(err)
-	}
-	if entries, _ := os.ReadDir(dir); len(entries) > 0 {
-		return Added{}, ErrExists.About(dir)
-	}
-	if err := durable.MkdirAll(filepath.Dir(dir)); err != nil {
-		return Added{}, errCreate.About(dir).Because(err)
-	}
-	// Beside dir, so that a relative path is the same from both.
-	draft, err := os.MkdirTemp(filepath.Dir(dir), ".new-workstation-")
-	if err != nil {
-		return Added{}, errCreate.About(dir).Because(err)
-	}
-	defer os.RemoveAll(draft) //nolint:errcheck // After the rename it is gone.
 	added := Added{rings.NewID(), filepath.Join(dir, workstationSettings), filepath.Join(dir, accessFile)}
-	if err := first.fill(draft, host, added.ID); err != nil {
-		return Added{}, err
-	}
-	if err := syscall.Rename(draft, dir); err != nil {
-		return Added{}, errCreate.About(dir).Because(err)
-	}
-	return added, durable.SyncDir(filepath.Dir(dir))
+	return added, makeFolder(dir, host, func(draft Site, host string) error { return first.fill(string(draft), host, added.ID) })
 }
 
 func (first First) fill(dir, host string, id rings.ID) error {
@@ -82,12 +55,7 @@ func (first First) fill(dir, host string, id rings.ID) error {
 	if err != nil {
 		return err
 	}
-	roots, stop, err := vault.Open(first.Keyring)
-	if err != nil {
-		return err
-	}
-	defer stop() //nolint:errcheck // It only ends the renewal of a token.
-	theirs, err := sitekeys.Open(first.SiteKeysFile, roots, identity.Tenant)
+	theirs, err := sitekeys.Open(first.SiteKeysFile, first.Roots, identity.Tenant)
 	if err != nil {
 		return err
 	}
@@ -99,7 +67,8 @@ func (first First) fill(dir, host string, id rings.ID) error {
 	if err != nil {
 		return err
 	}
-	if roots, err = first.rootsFor(dir, roots, identity.Tenant); err != nil {
+	roots, err := first.rootsFor(dir, identity.Tenant)
+	if err != nil {
 		return err
 	}
 	secrets, err := sitekeys.Create(filepath.Join(dir, "site-keys.json"), roots, identity.Tenant)
@@ -129,11 +98,11 @@ func (first First) fill(dir, host string, id rings.ID) error {
 }
 
 // rootsFor writes a keyring that shares the Ring 2 root alone. In Vault the roots are the tenant's, and stay there.
-func (first First) rootsFor(dir string, theirs *keyring.Keyring, tenant rings.ID) (*keyring.Keyring, error) {
-	if first.Keyring.Vault != (keyring.VaultConfig{}) {
-		return theirs, nil
+func (first First) rootsFor(dir string, tenant rings.ID) (*keyring.Keyring, error) {
+	if first.InVault {
+		return first.Roots, nil
 	}
-	own, err := theirs.Share(keyring.Root{Tenant: tenant, Ring: rings.Features}, keyring.Root{Tenant: tenant, Ring: rings.Local}, keyring.AuditRoot(tenant))
+	own, err := first.Roots.Share(keyring.Root{Tenant: tenant, Ring: rings.Features}, keyring.Root{Tenant: tenant, Ring: rings.Local}, keyring.AuditRoot(tenant))
 	if err != nil {
 		return nil, err
 	}
@@ -181,7 +150,7 @@ func (first First) settingsFor(dir string, accounts []section) ([]byte, error) {
 			own[name] = value
 		}
 	}
-	if first.Keyring.Vault != (keyring.VaultConfig{}) {
+	if first.InVault {
 		own["keyring"] = section{"vault": sectionOf(sectionOf(theirs, "keyring"), "vault")}
 	}
 	if address, outside := sectionOf(theirs, "mqtt")["address"]; outside {

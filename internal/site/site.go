@@ -66,7 +66,9 @@ func (s Site) Access() (Access, error) {
 
 // Create makes a site in dir, which must be new or empty. It appears whole or
 // not at all. host is where the other roles reach the workstation, or "" for loopback.
-func Create(dir, host string) error {
+func Create(dir, host string) error { return makeFolder(dir, host, fill) }
+
+func makeFolder(dir, host string, fill func(draft Site, host string) error) error {
 	if host == "" {
 		host = loopback
 	}
@@ -80,15 +82,15 @@ func Create(dir, host string) error {
 	if entries, _ := os.ReadDir(dir); len(entries) > 0 {
 		return ErrExists.About(dir)
 	}
-	if err := create(dir, host); err != nil {
+	if err = create(dir, host, fill); err != nil && fault.CodeOf(err) == "" {
 		return errCreate.About(dir).Because(err)
 	}
-	return nil
+	return err
 }
 
 var hostName = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9.-]{0,251}[A-Za-z0-9])?$`)
 
-func create(dir, host string) error {
+func create(dir, host string, fill func(Site, string) error) error {
 	parent := filepath.Dir(dir)
 	if err := durable.MkdirAll(parent); err != nil {
 		return err
