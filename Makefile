@@ -48,7 +48,8 @@ bench: build ## measure what the manual reports; needs the packages of .ci/run
 	@status=0; \
 	$(GO) run ./bench || status=1; \
 	bench/edge.sh speed || status=1; \
-	$(GO) test -p 1 -run '^$$' -bench 'DurableEvents|VerifyAMillion' -benchtime 1x ./internal/audit ./workstation/internal/trail || status=1; \
+	for part in speed growth viewer; do bench/site.sh $$part || status=1; done; \
+	$(GO) test -p 1 -run '^$$' -bench 'DurableEvents|AMillion' -benchtime 1x -timeout 30m ./internal/audit ./workstation/internal/trail ./workstation/internal/patients || status=1; \
 	$(GO) run ./bench/release || status=1; \
 	$(GO) test -run '^$$' -bench Names -benchtime 1x -timeout 30m ./internal/burnin || status=1; \
 	exit $$status

@@ -69,6 +69,37 @@ growth() {
 	echo "a single capture, from the end of its association to Ring 2: $(median single) ms, and at most $(sort -n "$work/single" | tail -n 1)"
 }
 
+settled() { api "$RINGFENCE_URL/v1/status" | grep '"pending":0[,}]' | grep -q "\"ring1\":$1[,}]" || { sleep 2 && false; }; }
+
+# read_mount WHAT TESTS... reads the files that find's tests choose.
+read_mount() {
+	what=$1
+	shift
+	find "$work/mount" "$@" -print0 >"$work/list"
+	started=$(date +%s%N)
+	bytes=$(xargs -0 cat <"$work/list" | wc -c)
+	echo "the mount reads $what at $((bytes * 1000 / ($(date +%s%N) - started))) MB/s"
+}
+
+viewer() {
+	use_workload
+	go build -o "$work/viewer" "$(dirname "$0")/viewer"
+	site
+	# The CT studies are the oldest, so a search for them passes all the others.
+	storescu --scan-directories --recurse 127.0.0.1 "$port" "$workload"
+	image 536870912; invent 127.0.0.1 "$port" "$work/image"
+	image 1024; invent --repeat $((99999 - files)) 127.0.0.1 "$port" "$work/image"
+	await "$station" settled 100000
+	peak "$station" "the workstation, with 100,000 captures"
+	mkdir "$work/mount"
+	"$bin/ringfence" mount "$work/mount" >"$work/run/mount.log" &
+	running="$! $running"
+	await $! grep -q Mounted "$work/run/mount.log"
+	read_mount "a file of 512 MiB" -type f -size +100M
+	read_mount "the CT slices" -type f -path '*Workload*'
+	"$work/viewer"
+}
+
 case ${1:-} in
 speed) speed "${2:-3}" ;;
 growth) growth ;;

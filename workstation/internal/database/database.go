@@ -46,6 +46,8 @@ type DB struct {
 	reader *sql.DB
 	// words is nil for SQLite.
 	words *translator
+	// prepared are the readers' statements, which closing the pool ends.
+	prepared statements
 
 	// These are unset for a visitor.
 	writer  *sql.DB
@@ -175,8 +177,7 @@ func (db *DB) Close() error {
 
 // Query returns every row of a query. fields lists where in a T the columns go.
 func Query[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) ([]T, error) {
-	query, args = db.words.bind(query, args)
-	rows, err := db.reader.QueryContext(ctx, query, args...)
+	rows, err := db.query(ctx, query, args)
 	if err != nil {
 		return nil, db.explain(err)
 	}

@@ -48,20 +48,22 @@ func (s *session) begin() (err error) {
 	return err
 }
 
-func (s *session) exec(text string, args ...any) (sql.Result, error) {
-	ctx := context.Background()
-	if s.prepared[text] == nil {
-		if s.prepared == nil || len(s.prepared) == mostPrepared {
-			text, args = s.words.bind(text, args)
-			return s.conn.ExecContext(ctx, text, args...)
+// kept returns nil for a statement that is not kept. One that does not compile says why when it is run.
+func (s *session) kept(text string) *sql.Stmt {
+	if s.prepared != nil && s.prepared[text] == nil && len(s.prepared) < mostPrepared {
+		if statement, err := s.conn.PrepareContext(context.Background(), text); err == nil { //nolint:sqlclosecheck // The session closes it.
+			s.prepared[text] = statement
 		}
-		statement, err := s.conn.PrepareContext(ctx, text) //nolint:sqlclosecheck // The session closes it.
-		if err != nil {
-			return nil, err
-		}
-		s.prepared[text] = statement
 	}
-	return s.prepared[text].ExecContext(ctx, args...)
+	return s.prepared[text]
+}
+
+func (s *session) exec(text string, args ...any) (sql.Result, error) {
+	if statement := s.kept(text); statement != nil {
+		return statement.ExecContext(context.Background(), args...)
+	}
+	text, args = s.words.bind(text, args)
+	return s.conn.ExecContext(context.Background(), text, args...)
 }
 
 // close hands the connection back to its pool, whose own Close reports what matters.

@@ -29,6 +29,9 @@ func (t Tx) Exec(statement string, args ...any) (int64, error) {
 
 // QueryRow runs a query that sees what the transaction has written.
 func (t Tx) QueryRow(query string, args ...any) *sql.Row {
+	if statement := t.session.kept(query); statement != nil {
+		return statement.QueryRowContext(context.Background(), args...)
+	}
 	query, args = t.session.words.bind(query, args)
 	return t.session.conn.QueryRowContext(context.Background(), query, args...)
 }

@@ -57,7 +57,7 @@ func BenchmarkFindAmongAMillion(b *testing.B) {
 	} {
 		b.Run(name, func(b *testing.B) {
 			var took []time.Duration
-			for n := 0; b.Loop(); n++ {
+			for n := range 500 * b.N {
 				started := time.Now()
 				if found, err := registry.Search(b.Context(), IdentityOf(ask(patient(n*104_729%count)))); err != nil || len(found) == 0 {
 					b.Fatal("not found", err)
@@ -65,7 +65,11 @@ func BenchmarkFindAmongAMillion(b *testing.B) {
 				took = append(took, time.Since(started))
 			}
 			slices.Sort(took)
-			b.ReportMetric(took[len(took)*99/100].Seconds()*1000, "p99-ms")
+			p99 := took[len(took)*99/100]
+			b.ReportMetric(took[len(took)/2].Seconds()*1000, "median-ms")
+			if b.ReportMetric(p99.Seconds()*1000, "p99-ms"); p99 > 20*time.Millisecond {
+				b.Errorf("p99 is %v and the median %v, and the target is 20 ms", p99, took[len(took)/2])
+			}
 		})
 	}
 }
