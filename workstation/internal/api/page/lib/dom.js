@@ -40,6 +40,15 @@ export function fill(element, ...children) {
   return element;
 }
 
+/** Like fill, but a button that had the focus hands it to its like, or else to the element. @param {HTMLElement} element @param {Child[]} children */
+export function refill(element, ...children) {
+  const focused = element.contains(document.activeElement) && document.activeElement?.textContent;
+  fill(element, children);
+  if (focused === false) return;
+  element.tabIndex = -1;
+  ([...element.querySelectorAll("button")].find((button) => button.textContent === focused) ?? element).focus();
+}
+
 /** @param {Child} child @returns {(Node | string)[]} */
 function nodesOf(child) {
   if (child instanceof Node) return [child];

@@ -85,7 +85,7 @@ function openDialog(title, content, kind = "") {
 
 /** Shows something in a dialog. @param {string} title @param {Child} content */
 export function tell(title, content, kind = "") {
-  const dialog = openDialog(title, [h("div.content", { tabindex: 0 }, content), actions(button("Close", () => dialog.close()))], kind);
+  const dialog = openDialog(title, [h("div.content", { tabindex: 0 }, content), actions(button("Close", () => dialog.close(), "", { autofocus: true }))], kind);
 }
 
 /**

@@ -1,5 +1,5 @@
 // Which screen is shown. The address names the section alone: what is opened from it is in this stack, and never in the browser's history.
-import { fill, h } from "./dom.js";
+import { fill, h, refill } from "./dom.js";
 import { icon } from "./icons.js";
 import { button, trouble } from "./widgets.js";
 
@@ -56,7 +56,7 @@ export async function live(signal, load, draw) {
   async function update(background) {
     const data = await load({ signal, background });
     fill(stale);
-    if (drawn !== (drawn = JSON.stringify(data))) fill(part, draw(data));
+    if (drawn !== (drawn = JSON.stringify(data))) refill(part, draw(data));
   }
   async function poll() {
     if (!document.hidden) await update(true).catch((error) => signal.aborted || fill(stale, trouble(error)));

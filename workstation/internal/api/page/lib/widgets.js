@@ -9,6 +9,9 @@ export const notices = h("div.notices", { role: "status" });
 /** Says something for a few seconds. @param {Child} message */
 export function notify(message) {
   const notice = h("div", {}, message);
+  // An open dialog would cover it.
+  const top = [...document.querySelectorAll("dialog[open]")].pop() ?? document.body;
+  if (notices.parentNode !== top) top.append(notices);
   fill(notices, notice);
   setTimeout(() => notice.remove(), 8000);
 }
@@ -86,7 +89,7 @@ export const badge = (code, label = words(code), tone = tones.find(([, codes]) =
 
 /**
  * @template Row
- * @typedef {[heading: string, cell: (row: Row) => Child, kind?: "number" | "buttons" | "tight"]} Column
+ * @typedef {[heading: string, cell: (row: Row) => Child, kind?: "number" | "buttons" | "tight" | "spare"]} Column A narrow screen leaves a spare one out.
  */
 
 /** @template Row @param {Row[]} rows @param {string} empty @param {Column<Row>[]} columns */

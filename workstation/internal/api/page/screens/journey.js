@@ -18,7 +18,7 @@ const stepNames = new Map([
 /** @param {string} state @param {number} [amount] */
 export function placeBadge(state, amount) {
   const [label, tone] = places.get(state) ?? [words(state), ""];
-  return badge(state, amount ? `${label} · ${amount}` : label, tone);
+  return badge(state, amount ? `${label} (${amount})` : label, tone);
 }
 
 /** @param {API.Capture & { image_held?: API.Reason }} capture */
@@ -49,8 +49,8 @@ export async function showTrace(id) {
   if (!trace) return tell("Decision trace", note("The gate has not read this capture, so there is no trace yet."));
   const list = h("div"), kinds = [...new Set(trace.decisions.map((decision) => decision.action_type))];
   const draw = (kind = "") => fill(list, table(trace.decisions.filter((d) => !kind || d.action_type === kind), "The gate stopped before it changed anything.",
-    ["Target", (d) => twoLines(d.target_name, d.region?.join(", "))], ["Action", (d) => badge(d.action_type)],
-    ["Reason", (d) => twoLines(h("code", {}, d.reason_code), words(d.rule))], ["Source", (d) => h("code", {}, d.rule_source)], ["Times", (d) => d.count, "number"]));
+    ["Target", (d) => twoLines(d.target_name, [words(d.rule), d.region?.join(", ")].filter(Boolean).join(": "))], ["Action", (d) => badge(d.action_type)],
+    ["Reason and source", (d) => twoLines(h("code", {}, d.reason_code), h("code", {}, d.rule_source))], ["Times", (d) => d.count, "number"]));
   tell("Decision trace", [
     h("p", {}, `What the profile ${trace.profile} did, and why. A trace holds no value from the capture.`),
     h("div", { change: (/** @type {{ target: HTMLSelectElement }} */ event) => draw(event.target.value) }, select("action", "Action", [["", "All"], ...kinds])), draw(),

@@ -43,9 +43,9 @@ export function studyColumns() {
 export async function worklist() {
   const list = h("div");
   const search = async () => fill(list, await pagedStudies(filter, "No study fits. A clinician sees the patients who are assigned to them.",
-    patientColumn(), ["Arrived", (study) => moment(study.arrived)], ...studyColumns()));
+    patientColumn(), ["Arrived", (study) => moment(study.arrived), "spare"], ...studyColumns()));
   return [
-    heading("Worklist", "The newest studies first. Opening one changes nothing on record."),
+    heading("Worklist", "The newest studies first. A study is reviewed only when you say so."),
     h("section.card", { "aria-label": "Studies" }, form("filters", (answers) => {
       filter = { review: answers.text("review"), modality: answers.text("modality"), held: answers.has("held") };
       return search();

@@ -1,6 +1,6 @@
 // What a clinician chooses to put on a study's record. Nothing here is sent without a press of its button.
 import { call, is, namesOfColleagues, newID, session } from "../lib/api.js";
-import { fill, h } from "../lib/dom.js";
+import { fill, h, refill } from "../lib/dom.js";
 import { moment, words } from "../lib/format.js";
 import { ask, select, tell, textarea } from "../lib/forms.js";
 import { actions, badge, button, facts, notify, secret, table, twoLines } from "../lib/widgets.js";
@@ -27,7 +27,7 @@ export class StudyRecord {
     this.study = study;
     this.viewer = viewer;
     this.element = h("div.record", {},
-      !is("patient") && [h("h2", {}, "Review"), this.#states, this.#optOut], h("h2", {}, "Measurements and notes"), this.#list,
+      !is("patient") && [h("h2", {}, "Review"), this.#states, this.#optOut], h("h2.marks", {}, "Measurements and notes"), this.#list,
       !is("patient") && actions(button("Share", () => this.#share()), button("History", () => this.#history()), button("Not for diagnosis", () => this.#askOptOut())));
     fill(this.#states, reviewStates.map((review) => button(words(review), () => this.#declare({ type: "review_state_change", review }), "", { value: review })));
     this.#draw();
@@ -83,7 +83,7 @@ export class StudyRecord {
     for (const state of this.#states.querySelectorAll("button")) state.ariaPressed = String(state.value === this.study.review);
     const optOut = this.#declared.findLast(({ opt_out, author }) => opt_out && author === session.account)?.opt_out;
     fill(this.#optOut, optOut && badge("held", `Not for diagnosis: ${words(optOut).toLowerCase()}`));
-    fill(this.#list, [...this.marks.values()].map((entry) => this.#item(entry)), !this.marks.size && h("li.muted", {}, "None yet. Choose a tool, and draw on the image."));
+    refill(this.#list, [...this.marks.values()].map((entry) => this.#item(entry)), !this.marks.size && h("li.muted", {}, "None yet. Choose a tool, and draw on the image."));
     this.viewer.redraw();
   }
 

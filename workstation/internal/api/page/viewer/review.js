@@ -1,6 +1,6 @@
 // A reviewer's desk: each held capture of a study before and after masking, and their word on it.
 import { call } from "../lib/api.js";
-import { fill, h } from "../lib/dom.js";
+import { fill, h, refill } from "../lib/dom.js";
 import { count, sentence, words } from "../lib/format.js";
 import { ask, checkbox, input, options } from "../lib/forms.js";
 import { back, open, refresh } from "../lib/screen.js";
@@ -83,7 +83,7 @@ class Desk {
   async preview(held, background = false) {
     held.asked?.abort();
     const signal = AbortSignal.any([this.signal, (held.asked = new AbortController()).signal]);
-    this.draw();
+    if (held === this.held) this.draw();
     const outcome = await call("POST /v1/captures/{id}/masks", { id: held.instance.id, body: { masks: masksOf(held) }, signal, background })
       .then((preview) => ({ preview, failure: undefined }), (failure) => ({ preview: undefined, failure }));
     if (signal.aborted) return;
@@ -132,10 +132,10 @@ class Desk {
     const needsPatient = reason?.code === "awaiting_patient";
     fill(this.why, banner("warn", instance.reason ? "Held." : "The image is held.", sentence(reason?.why ?? "")),
       preview?.still_held && banner("bad", "Masks will not clear it.", sentence(preview.still_held.why)), failure ? trouble(failure) : null);
-    fill(this.masks, table(this.boxes, isChecking ? "" : "The gate found no text.", ["Found by", ({ rule, box }) => [rules.get(rule) ?? words(rule), h("div.muted", {}, box.join(", "))]],
+    refill(this.masks, table(this.boxes, isChecking ? "" : "The gate found no text.", ["Found by", ({ rule, box }) => [rules.get(rule) ?? words(rule), h("div.muted", {}, box.join(", "))]],
       ["Actions", ({ rule, box }) => rule === "drawn" && button("Remove", () => this.setMasks(held.drawn.filter((other) => other !== box))), "buttons"]),
     h("div", { role: "status" }, isChecking && badge("pending", "The gate is looking for text")));
-    fill(this.verdicts,
+    refill(this.verdicts,
       instance.frames && actions(button("Type a mask", () => this.typeMask()), button("Save as device profile", () => this.saveProfile(), "", { disabled: !preview?.scanner || !held.drawn.length })),
       actions(button("Trace", () => showTrace(instance.id)), button("Journey", () => showJourney(instance.id)), !needsPatient && button("Try again", () => this.retry())),
       h("div.actions.decision", {}, needsPatient ? button("Name the patient", () => this.assign(), "primary") : [
@@ -159,7 +159,7 @@ class Desk {
     const { held } = this, { maker, model, columns, rows } = held.preview?.scanner ?? {};
     ask({
       title: "Save as a device profile", verb: "Save the profile", stay: true,
-      about: `From now on, each ${columns} × ${rows} image from a ${maker} ${model} gets your ${count(held.drawn.length, "box", "boxes")}, and passes the gate without a review.`,
+      about: `From now on, each ${columns} × ${rows} image from the ${maker} ${model} gets your ${count(held.drawn.length, "box", "boxes")}, and passes the gate without a review.`,
       fields: checkbox("whole", "They cover every place where it prints an identifier, however long the name", { required: true }),
       run: async () => {
         await call("POST /v1/captures/{id}/device-profile", { id: held.instance.id, body: { masks: masksOf(held) } });

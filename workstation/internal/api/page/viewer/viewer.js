@@ -1,6 +1,6 @@
 import { address, call, is, newID, session } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { count, day, detailsOf, nameOf, sum, words } from "../lib/format.js";
+import { capital, count, day, detailsOf, nameOf, sum, words } from "../lib/format.js";
 import { options, tell } from "../lib/forms.js";
 import { icon } from "../lib/icons.js";
 import { opened, places } from "../lib/navigation.js";
@@ -29,7 +29,7 @@ export const viewer = (id) => async (signal) => {
 /** @param {API.Study} study @param {import("../lib/dom.js").Child[]} buttons */
 export const studyHeading = (study, ...buttons) => h("header.case", {}, backButton(),
   h("div", {}, h("h1", { tabindex: -1 }, nameOf(study.patient)), h("p.muted", {}, detailsOf(study.patient))),
-  h("div", {}, h("p", {}, study.description || study.modalities.join(", ")), h("p.muted", {}, [day(study.date), study.accession].filter(Boolean).join(" · "))), actions(buttons));
+  h("div", {}, h("p", {}, study.description || capital(study.modalities.join(", "))), h("p.muted", {}, [day(study.date), study.accession].filter(Boolean).join(" · "))), actions(buttons));
 
 /** @param {API.StudyInstance[]} instances */
 const lengthOf = (instances) => sum(instances, ({ frames }) => frames ?? 1);
