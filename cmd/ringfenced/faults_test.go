@@ -103,7 +103,8 @@ func (c *chain) revive(name string) {
 
 func (c *chain) scrape(name string) {
 	if address, has := c.metrics[name]; has {
-		reply := must(http.Get("http://" + address + "/metrics"))
+		reply, err := http.Get("http://" + address + "/metrics")
+		must(0, err)
 		defer reply.Body.Close()
 		must(io.Copy(c.seen["metrics"], reply.Body))
 	}

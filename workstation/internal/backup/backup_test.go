@@ -24,8 +24,8 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/database"
 	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/keystore"
-	. "github.com/ringfence/ringfence/workstation/internal/officetest"  //nolint:revive,staticcheck // Its helpers read as the test's own.
-	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive,staticcheck // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/officetest"  //nolint:revive // Its helpers read as the test's own.
+	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
 )
 
 type fixture struct {

@@ -24,8 +24,8 @@ const (
 )
 
 // leaveEvent puts an event on stable storage for the workstation, which alone writes to the audit log.
-func (s Site) leaveEvent(kind audit.Type, subtype rings.Code, count int64) error {
-	event := s.Event(kind, subtype, s.System(), rings.Ref{})
+func (s Site) leaveEvent(subtype rings.Code, count int64) error {
+	event := s.Event(audit.TypeAction, subtype, s.System(), rings.Ref{})
 	event.Payload.Count = count
 	text, err := json.Marshal(event)
 	if err == nil {

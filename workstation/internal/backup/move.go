@@ -3,7 +3,6 @@ package backup
 import (
 	"context"
 
-	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/durable"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
@@ -50,7 +49,7 @@ func (s Site) Move(ctx context.Context, toServer bool) (moved Moved, err error) 
 	if err != nil {
 		return moved, err
 	}
-	return moved, s.leaveEvent(audit.TypeAction, "catalog_moved", moved.Rows)
+	return moved, s.leaveEvent("catalog_moved", moved.Rows)
 }
 
 func (s Site) moveToServer(ctx context.Context) (moved Moved, err error) {

@@ -93,7 +93,7 @@ func (s Site) Restore(ctx context.Context, b Backup, replace bool) (done Restore
 		func() (err error) { done.Ring1, err = s.restoreObjects(ctx, b, s.Ring1, rings.Local); return err },
 		func() (err error) { done.Ring2, err = s.restoreRing2(ctx, b); return err },
 		func() (err error) { done.Old, err = s.restoreCatalog(ctx); return err },
-		func() error { return s.leaveEvent(audit.TypeAction, "backup_restored", int64(done.Ring1)) },
+		func() error { return s.leaveEvent("backup_restored", int64(done.Ring1)) },
 	} {
 		if err := step(); err != nil {
 			return done, err
@@ -226,7 +226,7 @@ func (s Site) RestoreObjects(ctx context.Context, b Backup) (done Restored, err 
 		return done, err
 	}
 	defer live.Close()
-	if err := s.leaveEvent(audit.TypeAction, "objects_restored", 0); err != nil {
+	if err := s.leaveEvent("objects_restored", 0); err != nil {
 		return done, err
 	}
 	for _, ref := range b.objects(rings.Local) {

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
@@ -70,7 +69,7 @@ func (s Site) fill(ctx context.Context, live *catalog.Catalog, data, keys *folde
 	if keys != nil {
 		subtype = "backup_with_keys"
 	}
-	if err := s.leaveEvent(audit.TypeAction, subtype, 0); err != nil {
+	if err := s.leaveEvent(subtype, 0); err != nil {
 		return taken, err
 	}
 	if taken, err = s.takeRing1(ctx, live, data); err != nil {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/pgtest"
@@ -137,6 +138,32 @@ func TestAReleaseIsOrderedOnceForTheSameRecords(t *testing.T) {
 	_ = c.Settle(ctx, c.sampleCapture(t), StateRing2, "")
 	if whilePending != first || oncePublished != first || order() == first {
 		t.Error("a release was repeated, or a new one was not ordered")
+	}
+}
+
+func TestAnEnrolmentIsSpentOnceAndInTime(t *testing.T) {
+	ctx, c, device, now := t.Context(), open(t, t.TempDir()), rings.NewID(), time.Now()
+	if err := c.AddEnrolment(ctx, []byte("secret"), device, now.Add(time.Hour), c.sampleEvent()); err != nil {
+		t.Fatal(err)
+	}
+	_, late := c.SpendEnrolment(ctx, []byte("secret"), now.Add(2*time.Hour))
+	got, err := c.SpendEnrolment(ctx, []byte("secret"), now)
+	if _, again := c.SpendEnrolment(ctx, []byte("secret"), now); got != device || !errors.Is(late, ErrNotFound) || !errors.Is(again, ErrNotFound) {
+		t.Errorf("late: %v; in time: %v; again: %v", late, err, again)
+	}
+}
+
+func TestWhatWaitsIsFound(t *testing.T) {
+	ctx, c := t.Context(), open(t, t.TempDir())
+	capture := c.sampleCapture(t)
+	oldest, oldestErr := c.OldestPending(ctx)
+	release, err := c.OrderRelease(ctx, c.sampleEvent())
+	err = errors.Join(err, oldestErr, c.RebuildRelease(ctx, release, c.sampleEvent()), c.Settle(ctx, capture, StateHeld, "sample"),
+		c.Describe(ctx, capture, Description{Study: []byte("study"), Summarise: func([]byte) ([]byte, error) { return []byte("sealed"), nil }}))
+	releases, releasesErr := c.ReleasesToWorkOn(ctx)
+	studies, studiesErr := c.Studies(ctx, StudyFilter{WithHeld: true}, 10)
+	if err := errors.Join(err, releasesErr, studiesErr); err != nil || oldest.IsZero() || len(studies) != 1 || len(releases) != 1 || releases[0].Source == release.Source {
+		t.Errorf("pending since %v, with %d studies and the releases %+v: %v", oldest, len(studies), releases, err)
 	}
 }
 

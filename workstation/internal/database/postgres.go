@@ -68,7 +68,7 @@ func (db *DB) prepareSchema(ctx context.Context, schema string, source fs.FS) er
 	var exists bool
 	err := conn.QueryRowContext(ctx, `SELECT EXISTS (SELECT 1 FROM pg_namespace WHERE nspname = $1)`, schema).Scan(&exists)
 	if err == nil && !exists {
-		_, err = conn.ExecContext(ctx, `CREATE SCHEMA `+pgx.Identifier{schema}.Sanitize()) //nolint:gosec // It is quoted.
+		_, err = conn.ExecContext(ctx, `CREATE SCHEMA `+pgx.Identifier{schema}.Sanitize())
 	}
 	if err == nil {
 		err = db.migrate(ctx, source)
