@@ -85,7 +85,7 @@ func restoreCommand() *cobra.Command {
 			return err
 		}
 		out := command.OutOrStdout()
-		fmt.Fprintf(out, "The backup of %s is whole.\n", done.Taken.Format(time.RFC3339))
+		fmt.Fprintf(out, "The backup of %s is whole.\n", done.Taken.UTC().Format(time.RFC3339))
 		if from.Check {
 			return nil
 		}
