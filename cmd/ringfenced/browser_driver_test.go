@@ -219,16 +219,21 @@ func (b *browser) seeGrey(stage, side, x, y, low, high int) {
 	})(document.querySelectorAll(".stage canvas")[%d], %d, %d, %d)`, low, high, stage, side, x, y))
 }
 
-// inspect has axe judge the page, or the open dialog, by WCAG 2.1 AA.
-func (b *browser) inspect(name string) {
-	b.t.Helper()
-	b.until(`idle() && document.querySelector("h1")`)
+// axeFaults has axe judge the page, or the open dialog, by WCAG 2.1 AA.
+func (b *browser) axeFaults() []string {
 	if !evaluate[bool](b, `"axe" in window`) {
 		evaluate[bool](b, b.axe+";true")
 	}
-	for _, fault := range evaluate[[]string](b, `axe.run(scope() === document.body ? document : scope(), {
+	return evaluate[[]string](b, `axe.run(scope() === document.body ? document : scope(), {
 		runOnly: ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"], resultTypes: ["violations"], preload: false,
-	}).then(({violations}) => violations.map((v) => v.id + ": " + v.nodes[0].html + " " + v.nodes[0].failureSummary))`) {
+	}).then(({violations}) => violations.map((v) => v.id + ": " + v.nodes[0].html + " " + v.nodes[0].failureSummary))`)
+}
+
+// inspect fails the test on a fault of any severity.
+func (b *browser) inspect(name string) {
+	b.t.Helper()
+	b.until(`idle() && document.querySelector("h1")`)
+	for _, fault := range b.axeFaults() {
 		b.t.Errorf("%s: %s", name, fault)
 	}
 	if folder := os.Getenv(picturesVariable); folder != "" {

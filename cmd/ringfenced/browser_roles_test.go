@@ -13,7 +13,6 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/ringfence/ringfence/internal/wire"
-	"github.com/ringfence/ringfence/rings"
 )
 
 const countsRelease = `title = "Patients by modality"
@@ -209,7 +208,7 @@ func (v *visit) withdrawConsent() {
 	v.inspect("record-viewer")
 
 	asAdmin[any](v, "DELETE "+patient+"/sessions", nil)
-	v.press("Back")
+	v.until(`(control("Back")?.click(), true)`) // unless the page has noticed by itself
 	v.see("I have an invitation")
 }
 
@@ -226,17 +225,9 @@ func (v *visit) outsiders() {
 	v.wantMenu("support")
 	v.inspect("support")
 	v.press("Request access")
-	var asker rings.ID
-	v.process.await("support has asked", func() bool {
-		for _, account := range asAdmin[[]wire.Account](v, "GET /v1/accounts", nil) {
-			if account.Support != nil {
-				asker = account.ID
-			}
-		}
-		return !asker.IsZero()
-	})
-	asAdmin[any](v, "POST /v1/accounts/"+asker.String()+"/support", nil)
-	v.run(chromedp.Reload())
+	v.until("idle()")
+	asAdmin[any](v, "POST /v1/accounts/"+v.account()+"/support", nil)
+	v.until(`(location.reload(), true)`) // sooner than it would by itself
 	v.see("Audit log")
 	v.signOut()
 }

@@ -128,6 +128,10 @@ func (v *visit) signIn() {
 	v.press("Sign in")
 	v.see("the password or the code is wrong")
 	v.inspect("sign-in")
+	v.until(`document.body.appendChild(document.createElement("input"))`)
+	if faults := v.axeFaults(); len(faults) != 1 || !strings.HasPrefix(faults[0], "label") {
+		v.t.Errorf("of a field without a label, axe says %q", faults)
+	}
 	v.join(wire.RoleClinician)
 	v.see("2 held", "Device health")
 	v.until(`getComputedStyle(document.querySelector('.watermark[data-text^="A. User"]')).backgroundImage.includes("data:image/png")`)
@@ -151,9 +155,11 @@ func (v *visit) viewChest(meanwhile func()) []string {
 	return v.requestsOfViewing()
 }
 
-// requestsOfViewing leaves out the check of the session, which goes by the clock.
+// requestsOfViewing leaves out the check of the session, which goes by the clock, and the tab's icon.
 func (v *visit) requestsOfViewing() []string {
-	return slices.DeleteFunc(v.sent(), func(line string) bool { return line == "GET /v1/session" || strings.HasPrefix(line, "GET data:") })
+	return slices.DeleteFunc(v.sent(), func(line string) bool {
+		return line == "GET /v1/session" || line == "GET /page/icon.svg" || strings.HasPrefix(line, "GET data:")
+	})
 }
 
 func (v *visit) viewWithoutATrace() {

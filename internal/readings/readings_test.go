@@ -84,6 +84,10 @@ func FuzzSummarise(f *testing.F) {
 		if err != nil && !errors.Is(err, ErrMalformed) {
 			t.Fatal(err)
 		}
+		runs, runsErr := Runs(window)
+		if !errors.Is(runsErr, err) || err == nil && len(runs) != len(summaries) {
+			t.Errorf("%d measures have runs and %d a summary: %v", len(runs), len(summaries), runsErr)
+		}
 		for _, summary := range summaries {
 			if summary.Count < 1 || summary.Count > len(window) || !(summary.Min <= summary.Max) {
 				t.Errorf("%+v", summary)

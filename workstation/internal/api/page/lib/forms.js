@@ -105,7 +105,7 @@ export function ask({ title, about, fields, verb, danger, wide, stay, run }) {
     if (typeof outcome === "string") notify(outcome);
     else if (outcome) tell(title, outcome);
   }
-  const dialog = openDialog(title, form("", carryOut, h("div.content", { tabindex: wide && 0 }, about && h("p", {}, about), fields),
+  const dialog = openDialog(title, form("", carryOut, h("div.content", {}, about && h("p", {}, about), fields),
     button("Cancel", () => dialog.close()), submit(verb, danger ? "danger" : "primary")), wide ? "wide" : "");
 }
 

@@ -1,4 +1,4 @@
-import { Refusal } from "./api.js";
+import { is, Refusal } from "./api.js";
 import { fill, h } from "./dom.js";
 import { capital, sentence, words } from "./format.js";
 
@@ -65,8 +65,9 @@ export const note = (text) => h("p.note", {}, text);
 /** @param {Child} first @param {Child} second */
 export const twoLines = (first, second) => [h("div", {}, first), h("div.muted", {}, second)];
 
-/** @param {{ why: string, next: string } | undefined} reason */
-export const because = (reason) => reason && twoLines(capital(reason.why), reason.next.startsWith("none") ? capital(reason.next.slice(6)) : `Next: ${reason.next}`);
+/** The next step is the staff's to take, so a patient is not shown it. @param {{ why: string, next: string } | undefined} reason */
+export const because = (reason) =>
+  reason && twoLines(capital(reason.why), !is("patient") && (reason.next.startsWith("none: ") ? capital(reason.next.slice("none: ".length)) : `Next: ${reason.next}`));
 
 /** @param {string | undefined} id */
 export const shortID = (id) => id && h("code", { title: id }, id.slice(0, 8));

@@ -9,7 +9,7 @@ import { badge, button, card, table, twoLines } from "../lib/widgets.js";
 export const latestText = (type) => type.texts.toSorted((a, b) => b.version - a.version).at(0);
 
 /** @param {API.ConsentText} text */
-export const wording = (text) => [h("h3", {}, `Version ${text.version}, of ${moment(text.published)}`), h("blockquote", { lang: text.locale }, text.body)];
+export const wording = (text) => [h("h3", {}, `Version ${text.version}, of ${moment(text.published)}`), h("blockquote", { lang: text.locale, tabindex: 0 }, text.body)];
 
 const effects = new Map([
   ["research", "Every later release leaves the patient out. What is published stays published."],

@@ -1,5 +1,5 @@
 import { call, is } from "../lib/api.js";
-import { count, moment } from "../lib/format.js";
+import { capital, count, moment } from "../lib/format.js";
 import { confirmed } from "../lib/forms.js";
 import { open } from "../lib/screen.js";
 import { badge, because, button, card, heading, shortID, table } from "../lib/widgets.js";
@@ -24,7 +24,7 @@ export async function heldQueue() {
       ["Held", ({ states }) => badge("held", states.held ? count(states.held, "capture") : "Images only")],
       ["Why", (study) => {
         const why = held.find((capture) => capture.study === study.id)?.reason?.why;
-        return because({ why: why ?? (study.states.held ? "the gate could not clear it" : "the record has left, but its images or maps need a person's word"), next: "none" });
+        return capital(why ?? (study.states.held ? "the gate could not clear it" : "the record has left, but its images or maps need a person's word"));
       }],
       ["Actions", (study) => button("Review", () => open(review(study.id)), "primary"), "buttons"])),
     is("admin") && unopenedCard(held.filter(({ study }) => !study), "Held, and in no study", (id) => confirmed("Try again", "Send it to the gate again?",

@@ -26,7 +26,8 @@ export const patient = (id) => async () => {
     pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns()), consentCard(person), capturesCard(person), !is("patient") && careCard(person),
   ]);
   return [
-    backButton(), heading(nameOf(person), detailsOf(person), is("admin") && correctButton(person)),
+    backButton(), heading(nameOf(person), [detailsOf(person), is("admin") && [" · record ", h("code", {}, person.id)]], is("admin") && correctButton(person)),
+    is("patient") && banner("info", "Where your data is.", "Ring 1 has your name, and is sealed under the clinic's keys. Ring 2 has records without it. Only groups of people are ever published."),
     person.provisional && !is("patient") && banner("warn", "This record is provisional.", "It may be the same person as another, and counts in no release until an admin has reviewed it."),
     person.holds.length > 0 && banner("warn", "A legal hold is in force.", "Nothing of this patient is deleted or erased."),
     card("Studies", studies), consent, captures, h("div.columns", {}, care, guardiansCard(person)), person.merged.length > 0 && mergedCard(person),
@@ -61,7 +62,7 @@ async function capturesCard(person) {
   }, (rows) => table(rows, "Nothing has been captured.",
     ["Capture", (capture) => twoLines(words(capture.kind ?? "image"), shortID(capture.id))],
     ["Taken", (capture) => twoLines(moment(capture.taken), capture.expires && `destroyed ${moment(capture.expires)}`), "tight"], ["Where", whereabouts],
-    ["Why", (capture) => !is("patient") ? because(capture.reason) : capture.reason?.why],
+    ["Why", (capture) => because(capture.reason)],
     ["Actions", ({ id, expires }) => [
       expires && !is("patient") && confirmed("Destroy", "Destroy this recording now?", "It cannot be brought back.", () => call("DELETE /v1/recordings/{id}", { id })),
       button("Journey", () => showJourney(id)),
