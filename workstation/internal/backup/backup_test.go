@@ -111,15 +111,13 @@ func TestWhatGoesBehindTheCatalogsCopyIsAccountedFor(t *testing.T) {
 	var archived, erased catalog.Capture
 	// Two arrive behind the first walk, so the catalog's copy names them. Each goes just before it is read.
 	site.Ring1 = meddling{site.Ring1, func(ref rings.Ref) error {
-		switch _, copied := os.Stat(filepath.Join(f.data, catalogFile)); {
+		switch {
 		case archived.ID.IsZero():
 			archived, erased = f.Scan(3, 1), f.Scan(4, 1)
-		case copied == nil && ref.ID == archived.Object && f.Has(f.Local, rings.Local, ref.ID):
+		case ref.ID == archived.Object && f.Has(f.Local, rings.Local, ref.ID):
 			f.evict(archived)
-		case copied == nil && ref.ID == erased.Object:
+		case ref.ID == erased.Object:
 			f.erase(erased)
-		case ref.ID == archived.Object || ref.ID == erased.Object:
-			return store.ErrNotFound // as if the first walk had passed its place
 		}
 		return nil
 	}}

@@ -148,9 +148,9 @@ func (s Site) snapshot(ctx context.Context, live *catalog.Catalog, data *folder)
 
 func (s Site) walk(ctx context.Context, rows *catalog.Catalog, data *folder) (pass, error) {
 	found := pass{named: map[string]bool{}}
-	for after := (rings.ID{}); ; {
+	for after, more := (rings.ID{}), true; more; {
 		page, err := rows.Captures(ctx, "", after, capturesPerRead)
-		if err != nil || len(page) == 0 {
+		if more = len(page) == capturesPerRead; err != nil {
 			return found, err
 		}
 		for _, capture := range page {
@@ -172,6 +172,7 @@ func (s Site) walk(ctx context.Context, rows *catalog.Catalog, data *folder) (pa
 			}
 		}
 	}
+	return found, nil
 }
 
 func (p *pass) noteMissing(ctx context.Context, rows *catalog.Catalog, capture catalog.Capture) error {
