@@ -59,7 +59,7 @@ func (s *session) kept(text string) *sql.Stmt {
 }
 
 func (s *session) exec(text string, args ...any) (sql.Result, error) {
-	if statement := s.kept(text); statement != nil {
+	if statement := s.kept(text); statement != nil { //nolint:sqlclosecheck // The session closes it.
 		return statement.ExecContext(context.Background(), args...)
 	}
 	text, args = s.words.bind(text, args)

@@ -22,11 +22,11 @@ func (db *DB) query(ctx context.Context, text string, args []any) (*sql.Rows, er
 		return db.reader.QueryContext(ctx, text, args...)
 	}
 	if statement == nil {
-		made, err := db.reader.PrepareContext(ctx, text) //nolint:sqlclosecheck // It is kept.
+		made, err := db.reader.PrepareContext(ctx, text)
 		if err != nil {
 			return nil, err
 		}
-		statement = kept.keep(text, made)
+		statement = kept.keep(text, made) //nolint:sqlclosecheck // It is kept.
 	}
 	return statement.QueryContext(ctx, args...)
 }
