@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/ringfence/ringfence/hardware"
+	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/doctor"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/findings"
@@ -45,6 +46,15 @@ func Diagnose(ctx context.Context, cfg Config) []Finding {
 		d.Failed("keyring", err)
 	}
 	d.Folder("data_dir", cfg.DataDir)
+	if place := cfg.catalogPlace(audit.Source{Tenant: self.Tenant, Device: self.ID}); place.OnServer() {
+		d.Try(ctx, "catalog", place.Server.Address+" has it, at this release's version", func(ctx context.Context) error {
+			visited, err := place.Visit(ctx, self.Tenant)
+			if err != nil {
+				return err
+			}
+			return visited.Close()
+		})
+	}
 	d.Store(ctx, "ring1", cfg.Ring1, rings.Bucket(self.Tenant, rings.Local), doctor.Sealed)
 	d.Store(ctx, "ring2", cfg.Ring2, rings.Bucket(self.Tenant, rings.Features), doctor.Sealed)
 	for _, place := range cfg.Destinations {
@@ -84,7 +94,7 @@ func Diagnose(ctx context.Context, cfg Config) []Finding {
 	return d.List
 }
 
-// diagnoseRunning asks the workstation itself, which alone may open the catalog and reach the embedded servers.
+// diagnoseRunning asks the workstation itself, which alone can tell of the embedded parts.
 func diagnoseRunning(ctx context.Context, d *doctor.Doctor, cfg Config) {
 	host, port, _ := net.SplitHostPort(cfg.API.Listen)
 	address := cfg.API.Listen
@@ -104,7 +114,7 @@ func diagnoseRunning(ctx context.Context, d *doctor.Doctor, cfg Config) {
 	}
 	response, err := web.Do(request)
 	if err != nil {
-		d.Warn("running", "no workstation answers at "+address+", so the catalog was not checked", "start it, and run this again")
+		d.Warn("running", "no workstation answers at "+address+", so its embedded parts were not checked", "start it, and run this again")
 		return
 	}
 	defer response.Body.Close()

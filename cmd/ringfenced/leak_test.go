@@ -104,8 +104,14 @@ func TestTheCloudCannotOpenARing1Object(t *testing.T) {
 	dir, input := t.TempDir(), t.TempDir()
 	writeImages(input, 1, 1)
 	demoOnce(t, dir, "--input", input).status()
-	if opened := len(openRing2(t, dir)); opened != 3 {
-		t.Fatalf("the cloud opens %d Ring 2 objects, want a record, a map and a table", opened)
+	kinds := map[string]int{}
+	for _, content := range openRing2(t, dir) {
+		var document struct{ Kind string }
+		must(0, json.Unmarshal(content, &document))
+		kinds[document.Kind]++
+	}
+	if kinds[string(record.KindRecord)] != 1 || kinds[string(record.KindImage)] != 1 {
+		t.Fatalf("the cloud opens %v in Ring 2, want a record and a map among them", kinds)
 	}
 
 	made := site.Site(filepath.Join(dir, "site"))

@@ -16,6 +16,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/archive"
+	"github.com/ringfence/ringfence/workstation/internal/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/consent"
 	"github.com/ringfence/ringfence/workstation/internal/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/erasure"
@@ -69,7 +70,8 @@ func New(cfg Config) *Office {
 	o.Destinations = &destinations.Register{Site: registry.Site, Catalog: registry.Catalog, Places: cfg.Places, Changed: groundsChanged}
 	o.Notices = &notices.Sender{Book: o.Consent, Ring2: ring2, Sent: func() {}}
 	o.Archive = &archive.Archive{
-		Book: o.Consent, Register: o.Destinations, Local: cfg.Ring1, IsDue: cfg.Retention.IsDue, Pending: task.NewBell(), Log: cfg.Log,
+		Book: o.Consent, Register: o.Destinations, Local: cfg.Ring1, Pending: task.NewBell(), Log: cfg.Log,
+		IsDue: func(capture catalog.Capture, to rings.Code) bool { return retention.IsDue(cfg.Retention, capture, to) },
 	}
 	o.Retention = &retention.Keeper{Rules: cfg.Retention, Archive: o.Archive, Ring2: ring2.Store, HoldKey: registry.Index.Derive("holds"), Log: cfg.Log}
 	o.Eraser = &erasure.Eraser{

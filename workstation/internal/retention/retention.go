@@ -70,7 +70,8 @@ func before(now time.Time, days int) time.Time {
 }
 
 // IsDue reports whether a capture's local copy should go once destination has it.
-func (cfg Config) IsDue(capture catalog.Capture, destination rings.Code) bool {
+// It is no method, since Config is part of the public settings.
+func IsDue(cfg Config, capture catalog.Capture, destination rings.Code) bool {
 	return destination == cfg.Archive && capture.State != catalog.StatePending &&
 		!capture.LocalSince.IsZero() && !capture.LocalSince.After(before(time.Now(), cfg.LocalDays))
 }
