@@ -31,8 +31,8 @@ stop() {
 
 fresh() {
 	stop
-	rm -rf "$work/run"
-	mkdir "$work/run"
+	# Earlier rounds stay until the end: on ext4, many files just deleted slow the making of new ones.
+	ln -sfn "$(mktemp -d "$work/round.XXXXXX")" "$work/run"
 	"$bin/ringfenced" init "$work/run/site" >/dev/null
 }
 

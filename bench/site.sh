@@ -37,7 +37,7 @@ speed() {
 	use_workload
 	for _ in $(seq "$1"); do
 		fresh; orthanc; timed orthanc-stored; anonymise; note orthanc-anonymised; same "$(count "$work/run/orthanc" '*-*-*-*')" $((2 * files))
-		site; timed acknowledged; await_ring2 "$files" 0.1; note in-ring2
+		site; timed acknowledged; await_ring2 "$files" 0.2; note in-ring2
 	done
 	echo "$files images from storescu; median of $1 rounds, in turn"
 	for name in orthanc-stored orthanc-anonymised acknowledged in-ring2; do

@@ -63,6 +63,14 @@ func (f *Frame) Row(into []float64, y, channel int) {
 }
 
 func greyRow(into []float64, raw []byte, left, right uint, signed bool) {
+	// Four at a time, where every bit is the value's.
+	for ; left == 16 && right == 16 && len(into) >= 4 && len(raw) >= 8; into, raw = into[4:], raw[8:] {
+		if w := binary.LittleEndian.Uint64(raw); signed {
+			into[0], into[1], into[2], into[3] = float64(int16(w)), float64(int16(w>>16)), float64(int16(w>>32)), float64(int16(w>>48))
+		} else {
+			into[0], into[1], into[2], into[3] = float64(uint16(w)), float64(uint16(w>>16)), float64(uint16(w>>32)), float64(uint16(w>>48))
+		}
+	}
 	// A mask undoes the sign's extension, which spares a branch for each pixel.
 	keep := int32(-1)
 	if !signed {

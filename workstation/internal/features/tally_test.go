@@ -14,7 +14,7 @@ import (
 func TestCountingFirstChangesNoMeasure(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		const side = 16
-		bits, signed := rapid.IntRange(2, 10).Draw(r, "bits"), rapid.IntRange(0, 1).Draw(r, "signed")
+		bits, signed := rapid.SampledFrom([]int{2, 7, 8, 10, 16}).Draw(r, "bits"), rapid.IntRange(0, 1).Draw(r, "signed")
 		short := rapid.SliceOfN(rapid.Uint16(), 2*side*side, 2*side*side).Draw(r, "words")
 		long := make([]uint32, len(short))
 		for i, word := range short {

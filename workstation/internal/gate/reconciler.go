@@ -18,7 +18,9 @@ import (
 const (
 	seriesAtOnce = 8
 	// gather lets the captures of one series arrive together, to share a workflow.
-	gather     = 20 * time.Millisecond
+	gather = 20 * time.Millisecond
+	// startEvery makes a stream of captures into few workflows, each of which costs as much as a capture.
+	startEvery = 250 * time.Millisecond
 	sweepEvery = 10 * time.Second
 	retryPause = 2 * time.Second
 )
@@ -62,8 +64,13 @@ func (r *Reconciler) Run(ctx context.Context) error {
 				return nil
 			})
 		}
+		// A backlog of many series is not slowed.
+		var next time.Time
+		if len(pending) > 0 && len(running) < seriesAtOnce {
+			next = time.Now().Add(startEvery)
+		}
 		r.Wake.Wait(ctx, sweepEvery)
-		task.Sleep(ctx, gather)
+		task.Sleep(ctx, max(gather, time.Until(next)))
 	}
 	return jobs.Wait()
 }
