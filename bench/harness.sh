@@ -5,8 +5,8 @@ port=${PORT:-24100} # and the five after it
 PATH=$PATH:/usr/sbin
 export TCP_NODELAY=1
 work=$(mktemp -d)
-running=
-trap 'stop; rm -rf "$work"' EXIT
+running= ram=
+trap 'stop; rm -rf "$work" ${ram:+"$ram"}' EXIT
 trap 'exit 1' INT TERM
 
 export RINGFENCE_EDGE_DICOM_LISTEN=127.0.0.1:$port RINGFENCE_EDGE_WORKSTATION_URL=https://127.0.0.1:$((port + 1))
@@ -84,6 +84,8 @@ peak() { awk -v what="$2" '/^VmHWM/ { printf "%5.1f MB at the peak  %s\n", $2 * 
 image() {
 	truncate -s "$1" "$work/pixels"
 	printf '(0008,0016) UI =SecondaryCaptureImageStorage\n(0008,0018) UI [2.25.1]\n(7fe0,0010) OW =%s\n' "$work/pixels" >"$work/dump"
+	# storescu invents values only for attributes that are there.
+	printf '(0010,0010) PN [A]\n(0010,0020) LO [1]\n(0020,000d) UI [2.25.2]\n(0020,000e) UI [2.25.3]\n(0020,0010) SH [1]\n(0020,0011) IS [1]\n(0020,0013) IS [1]\n' >>"$work/dump"
 	dump2dcm +te "$work/dump" "$work/image"
 }
 

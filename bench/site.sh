@@ -8,8 +8,10 @@
 
 export RINGFENCE_URL=https://127.0.0.1:$((port + 3)) RINGFENCE_CA_FILE=$work/run/site/workstation/ca.pem
 
-site() {
-	fresh; workstation; edge
+site() { fresh; roles; }
+
+roles() {
+	workstation; edge
 	RINGFENCE_TOKEN=$(sed -n 's/.*"clinician": *"\([^"]*\)".*/\1/p' "$work/run/site/access.json")
 	export RINGFENCE_TOKEN
 }
@@ -83,14 +85,21 @@ read_mount() {
 
 viewer() {
 	use_workload
-	go build -o "$work/viewer" "$(dirname "$0")/viewer"
-	site
+	go build -C "$(dirname "$0")/viewer" -o "$work/viewer"
+	# It is filled in memory, which spares half a million syncs, and measured on disk after a restart.
+	fresh
+	ram=$(mktemp -d /dev/shm/ringfence.XXXXXX)
+	mv "$work/run/site" "$ram" && ln -s "$ram/site" "$work/run/site"
+	roles
 	# The CT studies are the oldest, so a search for them passes all the others.
 	storescu --scan-directories --recurse 127.0.0.1 "$port" "$workload"
 	image 536870912; invent 127.0.0.1 "$port" "$work/image"
-	image 1024; invent --repeat $((99999 - files)) 127.0.0.1 "$port" "$work/image"
+	await "$station" settled $((files + 1))
+	"$work/viewer" --fill $((99999 - files))
 	await "$station" settled 100000
 	peak "$station" "the workstation, with 100,000 captures"
+	stop; rm "$work/run/site" "$work/run/workstation.log"; mv "$ram/site" "$work/run"; sync
+	workstation
 	mkdir "$work/mount"
 	"$bin/ringfence" mount "$work/mount" >"$work/run/mount.log" &
 	running="$! $running"

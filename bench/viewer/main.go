@@ -23,7 +23,11 @@ const (
 func main() {
 	command := &cobra.Command{Use: "viewer", Args: cobra.NoArgs}
 	station := remote.For(command)
+	captures := command.Flags().Int("fill", 0, "store so many captures, and measure nothing")
 	command.RunE = func(command *cobra.Command, _ []string) error {
+		if *captures > 0 {
+			return fill(command.Context(), *captures)
+		}
 		client, err := station.Client()
 		if err != nil {
 			return err

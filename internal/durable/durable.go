@@ -64,16 +64,6 @@ func commit(path string, write func(io.Writer) error, publish func(partial strin
 	return SyncDir(dir)
 }
 
-// SyncDir puts the entries of dir on stable storage.
-func SyncDir(dir string) error {
-	folder, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer folder.Close()
-	return folder.Sync()
-}
-
 // MkdirAll makes dir and any missing parents, with mode 0700.
 func MkdirAll(dir string) error {
 	if info, err := os.Stat(dir); err == nil && info.IsDir() {
