@@ -169,7 +169,7 @@ func TestOrthancStoresFindsAndRetrievesAStudyByDICOMweb(t *testing.T) {
 	}
 	ask(http.MethodPost, server+"retrieve", fmt.Sprintf(`{"Resources": [{"Study": %q}]}`, found[0]["0020000D"].Value), new(any))
 	for id, want := range sent {
-		response := must(http.Get(string(o) + "/instances/" + id + "/file"))
+		response := must(http.Get(string(o) + "/instances/" + id + "/file")) //nolint:bodyclose // It is closed below.
 		if got := must(io.ReadAll(response.Body)); response.Body.Close() != nil || !bytes.Equal(got, want) {
 			t.Error("an instance came back changed")
 		}

@@ -34,6 +34,8 @@ type Library struct {
 	// Explain words a reason.
 	Explain func(rings.Code) wire.Reason
 	Log     *safelog.Logger
+
+	modalities modalities
 }
 
 func (l *Library) rows() *catalog.Catalog { return l.Patients.Catalog }
@@ -53,6 +55,11 @@ func (l *Library) Open(ctx context.Context, capture catalog.Capture) (ring1.Cont
 // Studies yields the studies that filter chooses, the newest first, without their States.
 // It passes over those whose key has gone.
 func (l *Library) Studies(ctx context.Context, filter catalog.StudyFilter) iter.Seq2[wire.WorklistItem, error] {
+	return l.studies(ctx, filter, "")
+}
+
+// studies chooses by modality too, unless that is empty.
+func (l *Library) studies(ctx context.Context, filter catalog.StudyFilter, modality string) iter.Seq2[wire.WorklistItem, error] {
 	return func(yield func(wire.WorklistItem, error) bool) {
 		for more := true; more; {
 			rows, err := l.rows().Studies(ctx, filter, pageSize)
@@ -61,8 +68,14 @@ func (l *Library) Studies(ctx context.Context, filter catalog.StudyFilter) iter.
 				return
 			}
 			for _, row := range rows {
+				if filter.After = row; l.modalities.lacks(row, modality) {
+					continue
+				}
 				item, _, err := l.item(ctx, row)
-				if filter.After = row; !patients.IsUnreadable(err) && (!yield(item, err) || err != nil) {
+				if err == nil && modality != "" && !l.modalities.learn(row, item.Modalities, modality) {
+					continue
+				}
+				if !patients.IsUnreadable(err) && (!yield(item, err) || err != nil) {
 					return
 				}
 			}
@@ -100,12 +113,9 @@ func (l *Library) Worklist(ctx context.Context, filter catalog.StudyFilter, quer
 			return list, ErrCursor
 		}
 	}
-	for item, err := range l.Studies(ctx, filter) {
+	for item, err := range l.studies(ctx, filter, query.Modality) {
 		if err != nil {
 			return list, err
-		}
-		if query.Modality != "" && !slices.ContainsFunc(item.Modalities, func(m string) bool { return strings.EqualFold(m, query.Modality) }) {
-			continue
 		}
 		if len(list.Items) == max(1, query.Limit) {
 			last := list.Items[len(list.Items)-1]
