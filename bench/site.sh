@@ -3,16 +3,18 @@
 #
 #   bench/site.sh speed [ROUNDS]   the CT workload, against Orthanc; needs RINGFENCE_SHARED, or WORKLOAD=folder
 #   bench/site.sh growth           once and ten times as many captures, then single ones; needs 25 GB of disk
-#   bench/site.sh viewer           the worklist, the first image and the mount, with 100,000 captures
+#   bench/site.sh viewer           the worklist, the first image, the mount and the cloud's tables, with 100,000 captures
 . "$(dirname "$0")/harness.sh"
 
 export RINGFENCE_URL=https://127.0.0.1:$((port + 3)) RINGFENCE_CA_FILE=$work/run/site/workstation/ca.pem
+
+token() { sed -n "s/.*\"$1\": *\"\([^\"]*\)\".*/\1/p" "$work/run/site/access.json"; }
 
 site() { fresh; roles; }
 
 roles() {
 	workstation; edge
-	RINGFENCE_TOKEN=$(sed -n 's/.*"clinician": *"\([^"]*\)".*/\1/p' "$work/run/site/access.json")
+	RINGFENCE_TOKEN=$(token clinician)
 	export RINGFENCE_TOKEN
 }
 
@@ -106,7 +108,20 @@ viewer() {
 	await $! grep -q Mounted "$work/run/mount.log"
 	read_mount "a file of 512 MiB" -type f -size +100M
 	read_mount "the CT slices" -type f -path '*Workload*'
-	"$work/viewer"
+	"$work/viewer" || missed=1
+	tables
+	[ -z "${missed:-}" ]
+}
+
+# A summary makes a cloud worker build its tables from every record.
+tables() {
+	RINGFENCE_CLOUD_TEMPORAL_ADDRESS=$RINGFENCE_WORKSTATION_TEMPORAL_LISTEN "$bin/ringfenced" cloud --config "$work/run/site/cloud/cloud.toml" 2>"$work/run/cloud.log" &
+	worker=$! running="$! $running"
+	RINGFENCE_TOKEN=$(token admin)
+	api --request POST --output /dev/null "$RINGFENCE_URL/v1/releases"
+	until api "$RINGFENCE_URL/v1/releases" | grep -q '"state":"published"'; do kill -0 "$worker" && sleep 1; done
+	processor "$worker" "for its tables and a summary, the cloud worker"
+	peak "$worker" "the cloud worker"
 }
 
 case ${1:-} in
