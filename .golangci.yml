@@ -38,6 +38,8 @@ linters:
     - usestdlibvars
 
   settings:
+    misspell:
+      ignore-rules: [mosquitto]
     # The import table of docs/architecture.md. In lax mode the longest matching prefix decides.
     depguard:
       rules:

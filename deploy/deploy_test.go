@@ -57,7 +57,7 @@ func TestTheUnitsAreValidAndHardened(t *testing.T) {
 		// The programs are not installed here.
 		unit := filepath.Join(t.TempDir(), filepath.Base(path))
 		text := strings.NewReplacer("/usr/bin/ringfenced", "/bin/true", "/usr/bin/ringfence-edge", "/bin/true").Replace(string(must(os.ReadFile(path))))
-		must(0, os.WriteFile(unit, []byte(text), 0o644)) //nolint:gosec // systemd warns of any other mode.
+		must(0, os.WriteFile(unit, []byte(text), 0o644))
 		if said := run(t, "systemd-analyze", "verify", unit); strings.Contains(said, "ringfence") {
 			t.Error(said)
 		}
@@ -78,7 +78,7 @@ func TestTheVaultPoliciesAreThoseThatTheCommandPrints(t *testing.T) {
 }
 
 func TestMosquittoKeepsEachDeviceToItsOwnTopic(t *testing.T) {
-	broker, publish := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub") //nolint:misspell // That is its name.
+	broker, publish := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub")
 	dir, address, authority, tenant := t.TempDir(), testenv.FreeAddress(t), must(pki.NewAuthority()), rings.NewID()
 	host, port, _ := net.SplitHostPort(address)
 	write := func(name string, content []byte) string {

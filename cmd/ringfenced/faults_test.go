@@ -67,7 +67,7 @@ func newChain(t *testing.T) (*chain, officer) {
 	c.usePostgres(pg)
 	c.set("EDGE_WATCH_FOLDER=", "EDGE_WORKSTATION_URL=https://"+c.uplink.address, "EDGE_WORKSTATION_GIVE_WAY=0s", "EDGE_SPOOL_ALLOW_UNENCRYPTED=true",
 		"EDGE_LOG_LEVEL=debug", "WORKSTATION_AUDIT_CHECKPOINT_EVERY=500ms")
-	c.starts = map[string]func() *process{"Temporal": c.useTemporal(), "Mosquitto": c.useMosquitto()} //nolint:misspell // That is its name.
+	c.starts = map[string]func() *process{"Temporal": c.useTemporal(), "Mosquitto": c.useMosquitto()}
 	for name, role := range map[string]rings.Code{"workstation": pki.RoleWorkstation, "cloud 1": pki.RoleCloud, "cloud 2": pki.RoleCloud} {
 		prefix := "RINGFENCE_" + strings.ToUpper(string(role))
 		c.metrics[name] = testenv.FreeAddress(t)
@@ -177,7 +177,7 @@ func TestAChainOutlivesEachProcessAndLink(t *testing.T) {
 		})
 		c.revive(name)
 	}
-	for _, name := range []string{"workstation", "cloud 1", "Temporal", "cloud 2", "Mosquitto"} { //nolint:misspell // That is its name.
+	for _, name := range []string{"workstation", "cloud 1", "Temporal", "cloud 2", "Mosquitto"} {
 		c.scrape(name)
 		c.whileWorking(func() {
 			if name == "cloud 1" {
@@ -216,8 +216,8 @@ func TestAChainOutlivesEachProcessAndLink(t *testing.T) {
 
 func (c *chain) searchEverywhere(places map[string][]byte) {
 	places["the database dump"] = []byte(c.pg.Dump())
-	c.running["Mosquitto"].stop() //nolint:misspell // That is its name.
-	c.pg.Crash()                  // so that its files hold still
+	c.running["Mosquitto"].stop()
+	c.pg.Crash() // so that its files hold still
 	for _, p := range c.running {
 		if !p.hasExited() {
 			p.kill()

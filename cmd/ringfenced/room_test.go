@@ -83,7 +83,7 @@ func (r room) summaries() (all []record.Record) {
 }
 
 func TestReadingsAndPhotosFindTheirPatientThroughMosquitto(t *testing.T) {
-	server, publisher, broker := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub"), testenv.FreeAddress(t) //nolint:misspell // That is its name.
+	server, publisher, broker := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub"), testenv.FreeAddress(t)
 	conf := filepath.Join(t.TempDir(), "mosquitto.conf")
 	must(0, os.WriteFile(conf, fmt.Appendf(nil, "listener %s 127.0.0.1\nallow_anonymous true\npersistence false\n", portOf(broker)), 0o600))
 	start(t, server, nil, "-c", conf)

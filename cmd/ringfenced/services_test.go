@@ -52,7 +52,7 @@ func (c *clinic) useTemporal() func() *process {
 
 // useMosquitto does the same for the broker, which keeps every message in the folder "broker" for a reader that never returns.
 func (c *clinic) useMosquitto() func() *process {
-	program, subscriber := testenv.Program(c.t, "mosquitto"), testenv.Program(c.t, "mosquitto_sub") //nolint:misspell // That is its name.
+	program, subscriber := testenv.Program(c.t, "mosquitto"), testenv.Program(c.t, "mosquitto_sub")
 	c.set("WORKSTATION_MQTT_ADDRESS=" + c.mqtt)
 	tls := must(workstation.LoadConfig(c.Settings(pki.RoleWorkstation))).TLS
 	host, port, _ := net.SplitHostPort(c.mqtt)

@@ -145,7 +145,7 @@ func (im *Image) NewFrame() *Frame { return &Frame{Image: im, Data: make([]byte,
 
 // BorrowFrame is [Image.NewFrame] for a frame that is soon given back.
 func (im *Image) BorrowFrame() (_ *Frame, giveBack func()) {
-	data, giveBack := scratch.Borrow(int(im.frameBytes()))
+	data, giveBack := scratch.Borrow(im.frameBytes())
 	return &Frame{Image: im, Data: data}, giveBack
 }
 

@@ -260,7 +260,7 @@ func TestABrowserNeedsItsCSRFTokenAndGetsNoFile(t *testing.T) {
 	capture := f.Add(officetest.Slice(1, 1))
 	_, said := f.invite(wire.RoleAdmin)
 	said.Bearer = false
-	signedIn := f.send("POST /v1/sessions", string(Must(json.Marshal(said))))
+	signedIn := f.send("POST /v1/sessions", string(Must(json.Marshal(said)))) //nolint:gosec // That is how one signs in.
 	set, session := Must(http.ParseSetCookie(signedIn.Header().Get("Set-Cookie"))), decode[wire.Session](signedIn)
 	if !set.HttpOnly || !set.Secure || session.Token != "" {
 		t.Errorf("the cookie is %v", set)

@@ -72,7 +72,7 @@ const all = "admin clinician auditor researcher"
 // admitted lists who may call each route. The tests of each area add theirs through admit.
 var admitted = map[string]string{}
 
-func admit(routes map[string]string) map[string]string {
+func admit(routes map[string]string) map[string]string { //nolint:unparam // The result lets a declaration call it.
 	maps.Copy(admitted, routes)
 	return routes
 }

@@ -49,7 +49,7 @@ func (q *webRequest) store() error {
 	parts := multipart.NewReader(q.r.Body, strings.TrimSpace(boundary[1]))
 	for {
 		part, err := parts.NextRawPart()
-		if err == io.EOF && len(stored)+len(failed) > 0 { //nolint:errorlint // A body that is cut short gives a wrapped EOF.
+		if err == io.EOF && len(stored)+len(failed) > 0 { // a body that is cut short gives a wrapped EOF
 			break
 		}
 		if err != nil || len(stored)+len(failed) == mostParts {

@@ -116,7 +116,7 @@ func TestWADOGivesFilesFramesAndAttributes(t *testing.T) {
 	// Run-length segments of the high and the low bytes, each a run of four.
 	header := make([]byte, 64)
 	header[0], header[4], header[8] = 2, 64, 66
-	runs := append(header, 0xFD, '7', 0xFD, '7')
+	runs := slices.Concat(header, []byte{0xFD, '7', 0xFD, '7'})
 	rle := synthetic.MR.Image(2, 1).SetInt(tag.Rows, 2).SetInt(tag.Columns, 2).
 		Put(dicom.Element{Tag: tag.PixelData, VR: dicom.OB, Encapsulated: &dicom.Encapsulated{Fragments: []dicom.Bulk{dicom.BulkOf(runs)}}})
 	Must(0, (&dicom.File{Data: rle, Syntax: "1.2.840.10008.1.2.5"}).Write(&compressed))
