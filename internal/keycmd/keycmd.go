@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -27,33 +26,32 @@ var (
 	errTenant = fault.New("bad_id", "a tenant is 32 hexadecimal digits", "copy it from the site's access.json")
 )
 
-type workstation struct{ *remote.Workstation }
-
 // Command returns the command and those below it.
 func Command() *cobra.Command {
-	command, station := remote.Group("key", "See and rotate the root keys", `  ringfence key list
+	group := remote.NewCommands("key", "See and rotate the root keys", `  ringfence key list
   ringfence key rotate ring1 --wait
   ringfence key policy workstation TENANT | vault policy write ringfence-workstation -`)
-	w := workstation{station}
-	command.AddCommand(w.rotateCommand(), policyCommand(),
-		&cobra.Command{Use: "list", Short: "Show where each root key is, and what waits to be rewrapped", Args: cobra.NoArgs, RunE: w.list})
-	return command
+	group.Add("list", "Show where each root key is, and what waits to be rewrapped", 0, list).Args = cobra.NoArgs
+	var wait bool
+	group.Add("rotate ring1|ring2|audit", "Give a root key a new generation", 0, func(c remote.Call) error { return rotate(c, wait) }).
+		Flags().BoolVar(&wait, "wait", false, "return only when nothing is left to rewrap")
+	group.AddCommand(policyCommand())
+	return group.Command
 }
 
-func (w workstation) list(command *cobra.Command, _ []string) error {
+func list(c remote.Call) error {
 	var keys []wire.RootKey
-	if err := w.Call(command, http.MethodGet, "/v1/keys", nil, &keys); err != nil {
+	if err := c.Do(http.MethodGet, "/v1/keys", nil, &keys); err != nil {
 		return err
 	}
-	table := tabwriter.NewWriter(command.OutOrStdout(), 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "KEY\tKEPT IN\tGENERATION\tTO REWRAP")
+	table := c.Table("KEY", "KEPT IN", "GENERATION", "TO REWRAP")
 	for _, key := range keys {
-		fmt.Fprintf(table, "%s\t%s\t%d\t%d\n", key.Name, key.KeptIn, key.Generation, key.Behind)
+		table.Row(key.Name, key.KeptIn, key.Generation, key.Behind)
 	}
 	if err := table.Flush(); err != nil {
 		return err
 	}
-	return reportTrouble(command, keys)
+	return reportTrouble(c.Command, keys)
 }
 
 func reportTrouble(command *cobra.Command, keys []wire.RootKey) error {
@@ -66,43 +64,38 @@ func reportTrouble(command *cobra.Command, keys []wire.RootKey) error {
 	return nil
 }
 
-func (w workstation) rotateCommand() *cobra.Command {
-	command := &cobra.Command{Use: "rotate ring1|ring2|audit", Short: "Give a root key a new generation", Args: cobra.ExactArgs(1)}
-	wait := command.Flags().Bool("wait", false, "return only when nothing is left to rewrap")
-	command.RunE = func(command *cobra.Command, args []string) error {
-		if !slices.ContainsFunc(wire.KeyNames, func(name rings.Code) bool { return string(name) == args[0] }) {
-			return cli.Usage(errName)
-		}
-		var key wire.RootKey
-		if err := w.Call(command, http.MethodPost, "/v1/keys/"+args[0]+"/rotate", nil, &key); err != nil {
-			return err
-		}
-		fmt.Fprintf(command.OutOrStdout(), "The %s key is at generation %d.\n", key.Name, key.Generation)
-		if key.KeptIn == "file" {
-			fmt.Fprintln(command.ErrOrStderr(), "Back up the workstation's keyring file now: earlier copies lack this generation.")
-			if key.Name == wire.KeyRing2 {
-				fmt.Fprintln(command.ErrOrStderr(), "Copy keys.cloud_keyring_file to any cloud worker that reads a copy of its own.")
-			}
-		}
-		if *wait && key.Behind > 0 {
-			return w.awaitRewrap(command)
-		}
-		return nil
+func rotate(c remote.Call, wait bool) error {
+	if !slices.ContainsFunc(wire.KeyNames, func(name rings.Code) bool { return string(name) == c.Words[0] }) {
+		return cli.Usage(errName)
 	}
-	return command
+	var key wire.RootKey
+	if err := c.Do(http.MethodPost, "/v1/keys/"+c.Words[0]+"/rotate", nil, &key); err != nil {
+		return err
+	}
+	fmt.Fprintf(c.OutOrStdout(), "The %s key is at generation %d.\n", key.Name, key.Generation)
+	if key.KeptIn == "file" {
+		fmt.Fprintln(c.ErrOrStderr(), "Back up the workstation's keyring file now: earlier copies lack this generation.")
+		if key.Name == wire.KeyRing2 {
+			fmt.Fprintln(c.ErrOrStderr(), "Copy keys.cloud_keyring_file to any cloud worker that reads a copy of its own.")
+		}
+	}
+	if wait && key.Behind > 0 {
+		return awaitRewrap(c)
+	}
+	return nil
 }
 
-func (w workstation) awaitRewrap(command *cobra.Command) error {
-	for task.Sleep(command.Context(), askEvery) {
+func awaitRewrap(c remote.Call) error {
+	for task.Sleep(c.Context(), askEvery) {
 		var keys []wire.RootKey
-		if err := w.Call(command, http.MethodGet, "/v1/keys", nil, &keys); err != nil {
+		if err := c.Do(http.MethodGet, "/v1/keys", nil, &keys); err != nil {
 			return err
 		}
-		if err := reportTrouble(command, keys); err != nil || !slices.ContainsFunc(keys, func(key wire.RootKey) bool { return key.Behind > 0 }) {
+		if err := reportTrouble(c.Command, keys); err != nil || !slices.ContainsFunc(keys, func(key wire.RootKey) bool { return key.Behind > 0 }) {
 			return err
 		}
 	}
-	return command.Context().Err()
+	return c.Context().Err()
 }
 
 func policyCommand() *cobra.Command {
