@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/tools/go/analysis/singlechecker"
 
-	"github.com/ringfence/ringfence/internal/phicheck"
+	"github.com/ringfence/ringfence/cmd/phicheck/internal/phicheck"
 )
 
 func main() {

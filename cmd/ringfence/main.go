@@ -4,17 +4,17 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/accountcmd"
-	"github.com/ringfence/ringfence/internal/auditcmd"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/accountcmd"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/auditcmd"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/devicecmd"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/hookcmd"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/keycmd"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/logcheck"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/mount"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/privacycmd"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/releasecmd"
 	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/deidcmd"
-	"github.com/ringfence/ringfence/internal/devicecmd"
-	"github.com/ringfence/ringfence/internal/hookcmd"
-	"github.com/ringfence/ringfence/internal/keycmd"
-	"github.com/ringfence/ringfence/internal/logcheck"
-	"github.com/ringfence/ringfence/internal/mount"
-	"github.com/ringfence/ringfence/internal/privacycmd"
-	"github.com/ringfence/ringfence/internal/releasecmd"
 )
 
 func main() {

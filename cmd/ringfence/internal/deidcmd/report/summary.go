@@ -4,7 +4,7 @@ package report
 import (
 	"time"
 
-	"github.com/ringfence/ringfence/internal/deidcmd/tracefile"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )

@@ -5,16 +5,16 @@ import (
 
 	"golang.org/x/tools/go/analysis/analysistest"
 
-	"github.com/ringfence/ringfence/internal/phicheck"
+	"github.com/ringfence/ringfence/cmd/phicheck/internal/phicheck"
 )
 
 // The cases import the real packages and Temporal's real SDK. A line without a
 // "want" comment must give no finding, which also holds for the last four
 // packages: they do what the rules forbid elsewhere.
 func TestRules(t *testing.T) {
-	analysistest.Run(t, "../..", phicheck.Analyzer,
-		"./internal/phicheck/testdata/values", "./internal/phicheck/testdata/workflows",
-		"./internal/phicheck/testdata/bypass", "./internal/phicheck/testdata/exemptions",
+	analysistest.Run(t, "../../../..", phicheck.Analyzer,
+		"./cmd/phicheck/internal/phicheck/testdata/values", "./cmd/phicheck/internal/phicheck/testdata/workflows",
+		"./cmd/phicheck/internal/phicheck/testdata/bypass", "./cmd/phicheck/internal/phicheck/testdata/exemptions",
 		"./policy/safelog", "./internal/task", "./policy", "./rings/internal/storetest")
 }
 

@@ -15,7 +15,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/deidcmd/tracefile"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
 	"github.com/ringfence/ringfence/internal/durable"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/policy/deid"

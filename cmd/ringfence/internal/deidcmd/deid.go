@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
 	"github.com/ringfence/ringfence/hardware/devices"
 	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/deidcmd/tracefile"
 	"github.com/ringfence/ringfence/internal/durable"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/policy/deid"

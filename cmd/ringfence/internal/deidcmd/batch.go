@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"runtime/debug"
 
-	"github.com/ringfence/ringfence/internal/deidcmd/inputs"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/inputs"
 	"github.com/ringfence/ringfence/internal/dicom"
 	"github.com/ringfence/ringfence/internal/fault"
 	"github.com/ringfence/ringfence/internal/task"
