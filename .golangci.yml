@@ -132,7 +132,7 @@ linters:
 
   exclusions:
     rules:
-      # A write that matters is closed, and checked, by internal/durable.
+      # A write that matters is closed, and checked, by internal/platform/durable.
       - linters: [errcheck]
         source: '^\s*defer .*\.Close\(\)$'
       # Tests reach loopback alone, and go test ends one that hangs.

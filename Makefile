@@ -51,7 +51,7 @@ bench: build ## measure what the manual reports; needs the packages of .ci/run
 	for part in speed growth viewer; do bench/site.sh $$part || status=1; done; \
 	$(GO) test -p 1 -run '^$$' -bench 'DurableEvents|AMillion' -benchtime 1x -timeout 30m ./internal/audit ./workstation/internal/trail ./workstation/internal/patients || status=1; \
 	$(GO) run ./bench/release || status=1; \
-	$(GO) test -run '^$$' -bench Names -benchtime 1x -timeout 30m ./internal/burnin || status=1; \
+	$(GO) test -run '^$$' -bench Names -benchtime 1x -timeout 30m ./internal/imaging/burnin || status=1; \
 	exit $$status
 
 fuzz: ## run each fuzz target for FUZZTIME

@@ -12,14 +12,14 @@ import (
 
 	"github.com/ringfence/ringfence/cloud/internal/portal"
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/doctor"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/flow"
-	"github.com/ringfence/ringfence/internal/httpserve"
-	"github.com/ringfence/ringfence/internal/observe"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/stores"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/flow"
+	"github.com/ringfence/ringfence/internal/platform/httpserve"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/platform/observe"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/setup/doctor"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -53,11 +53,11 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 	} else if err != nil {
 		return err
 	}
-	ring2, err := stores.Open(cfg.Ring2)
+	ring2, err := objectstore.Open(cfg.Ring2)
 	if err != nil {
 		return fault.Wrap(err, "open [ring2]")
 	}
-	ring3, err := stores.Open(cfg.Ring3)
+	ring3, err := objectstore.Open(cfg.Ring3)
 	if err != nil {
 		return fault.Wrap(err, "open [ring3]")
 	}

@@ -1,23 +1,23 @@
 package cloud
 
 import (
-	"github.com/ringfence/ringfence/internal/flow"
-	"github.com/ringfence/ringfence/internal/observe"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/settings"
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/flow"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/platform/observe"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/settings"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring"
 )
 
 // Config is a cloud worker's settings. docs/settings.md describes each key.
 type Config struct {
-	LogLevel safelog.Level  `toml:"log_level"`
-	TLS      pki.Files      `toml:"tls"`
-	Keyring  keyring.Config `toml:"keyring"`
-	Temporal flow.Config    `toml:"temporal"`
-	Ring2    stores.Config  `toml:"ring2"`
-	Ring3    stores.Config  `toml:"ring3"`
+	LogLevel safelog.Level      `toml:"log_level"`
+	TLS      pki.Files          `toml:"tls"`
+	Keyring  keyring.Config     `toml:"keyring"`
+	Temporal flow.Config        `toml:"temporal"`
+	Ring2    objectstore.Config `toml:"ring2"`
+	Ring3    objectstore.Config `toml:"ring3"`
 
 	Release struct {
 		// K is the least number of patients in a published group.

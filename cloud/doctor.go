@@ -3,16 +3,16 @@ package cloud
 import (
 	"context"
 
-	"github.com/ringfence/ringfence/internal/doctor"
-	"github.com/ringfence/ringfence/internal/findings"
-	"github.com/ringfence/ringfence/internal/flow"
-	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/platform/flow"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/setup/checkup"
+	"github.com/ringfence/ringfence/internal/setup/doctor"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 )
 
 // A Finding is the result of one of the checks of [Diagnose].
-type Finding = findings.Finding
+type Finding = checkup.Finding
 
 // Diagnose checks each service that the settings name, and audits the buckets. It changes nothing, and may run beside [Run].
 func Diagnose(ctx context.Context, cfg Config) []Finding {

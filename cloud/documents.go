@@ -11,9 +11,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/release/bundle"
-	"github.com/ringfence/ringfence/internal/release/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
@@ -34,20 +34,20 @@ type heading struct {
 	Kind    rings.Code `json:"kind"`
 }
 
-func headed(kind rings.Code) heading { return heading{record.Version, kind} }
+func headed(kind rings.Code) heading { return heading{ring2doc.Version, kind} }
 
 func (r *releaser) inRing2(id rings.ID) rings.Ref {
 	return rings.Ref{Tenant: r.self.Tenant, Ring: rings.Features, ID: id}
 }
 
 func (r *releaser) read(ctx context.Context, id rings.ID, kind rings.Code, into any) error {
-	content, err := record.Open(ctx, r.ring2.Store, r.ring2.Keys, r.inRing2(id))
+	content, err := ring2doc.Open(ctx, r.ring2.Store, r.ring2.Keys, r.inRing2(id))
 	if err != nil {
 		return err
 	}
 	var found heading
 	if json.Unmarshal(content, &found) != nil || found != headed(kind) || json.Unmarshal(content, into) != nil {
-		return record.ErrFormat
+		return ring2doc.ErrFormat
 	}
 	return nil
 }

@@ -8,14 +8,14 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/release"
-	"github.com/ringfence/ringfence/internal/release/bundle"
-	"github.com/ringfence/ringfence/internal/release/check"
-	"github.com/ringfence/ringfence/internal/release/ledger"
-	"github.com/ringfence/ringfence/internal/release/plan"
-	"github.com/ringfence/ringfence/internal/release/table"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/check"
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/disclosure/release"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -115,7 +115,7 @@ func (j job) plan() (plan.Plan, error) {
 	}
 	p.Cohort.Subject = ""
 	for _, name := range p.Inputs() {
-		if slices.Contains([]string{subjectColumn, studyColumn, provisionalColumn}, sheet.Key(name)) {
+		if slices.Contains([]string{subjectColumn, studyColumn, provisionalColumn}, spreadsheet.Key(name)) {
 			return p, errIDColumn.About(name)
 		}
 		if c := p.Column(name); c.Hierarchy != "" && len(c.Levels) == 0 {

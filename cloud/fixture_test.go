@@ -10,12 +10,12 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/release/bundle"
-	"github.com/ringfence/ringfence/internal/release/table"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -69,7 +69,7 @@ func fixtureOn(t *testing.T, objects store.Store) *fixture {
 
 // put writes a document as a workstation would, in the place of any with that id.
 func (f *fixture) put(id rings.ID, document any) rings.ID {
-	f.putRaw(id, must(record.Seal(f.ring2.Keys, f.inRing2(id), must(json.Marshal(document)))))
+	f.putRaw(id, must(ring2doc.Seal(f.ring2.Keys, f.inRing2(id), must(json.Marshal(document)))))
 	return id
 }
 
@@ -78,9 +78,9 @@ func (f *fixture) putRaw(id rings.ID, object []byte) {
 	must(0, f.store.Put(f.t.Context(), f.inRing2(id), int64(len(object)), bytes.NewReader(object)))
 }
 
-func recordOf(subject rings.ID, data *dicom.DataSet, noise float64) record.Record {
-	return record.Record{
-		Version: record.Version, Kind: record.KindRecord, Subject: subject,
+func recordOf(subject rings.ID, data *dicom.DataSet, noise float64) ring2doc.Record {
+	return ring2doc.Record{
+		Version: ring2doc.Version, Kind: ring2doc.KindRecord, Subject: subject,
 		Header: must(synthetic.Encode(data.Remove(tag.PixelData))), Measures: map[rings.Code]float64{"noise": noise},
 	}
 }
@@ -95,8 +95,8 @@ func (f *fixture) add(patients int, modality string) (subjects []rings.ID) {
 	return subjects
 }
 
-func (f *fixture) notify(n record.Notice) {
-	n.Version, n.Kind, n.Sequence = record.Version, record.KindNotice, f.sequence.Add(1)
+func (f *fixture) notify(n ring2doc.Notice) {
+	n.Version, n.Kind, n.Sequence = ring2doc.Version, ring2doc.KindNotice, f.sequence.Add(1)
 	f.put(rings.NewID(), n)
 }
 

@@ -9,8 +9,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
@@ -40,7 +40,7 @@ type object struct {
 	Subject rings.ID `json:"subject,omitzero"`
 	Facts   *facts   `json:"facts,omitempty"`
 	// Notice is not stored if it is of an erased subject.
-	Notice *record.Notice `json:"notice,omitempty"`
+	Notice *ring2doc.Notice `json:"notice,omitempty"`
 	// Swept is the digest of the notices that a draft or a summary's table was last held against.
 	Swept string `json:"swept,omitempty"`
 }
@@ -176,24 +176,24 @@ func (r *releaser) examine(ctx context.Context, id rings.ID, known object) (obje
 		return known, ctx.Err()
 	}
 	stamp, err := r.stamp(ctx, id)
-	if err != nil || stamp == known.Stamp && (known.Kind != record.KindNotice || known.Notice != nil) {
+	if err != nil || stamp == known.Stamp && (known.Kind != ring2doc.KindNotice || known.Notice != nil) {
 		return known, err
 	}
-	content, err := record.Open(ctx, r.ring2.Store, r.ring2.Keys, r.inRing2(id))
+	content, err := ring2doc.Open(ctx, r.ring2.Store, r.ring2.Keys, r.inRing2(id))
 	if err != nil {
 		return object{}, err
 	}
 	var found struct{ Kind string }
 	_ = json.Unmarshal(content, &found) // what is not ours has no kind
 	switch found.Kind {
-	case string(record.KindRecord), string(record.KindReadings):
-		parsed, err := record.Parse(content)
+	case string(ring2doc.KindRecord), string(ring2doc.KindReadings):
+		parsed, err := ring2doc.Parse(content)
 		return object{Kind: parsed.Kind, Stamp: stamp, Subject: parsed.Subject, Facts: factsOf(parsed)}, err
-	case string(record.KindNotice):
-		notice, err := record.ParseNotice(content)
-		return object{Kind: record.KindNotice, Stamp: stamp, Notice: &notice}, err
-	case string(record.KindTable):
-		return object{Kind: record.KindTable, Stamp: stamp}, nil
+	case string(ring2doc.KindNotice):
+		notice, err := ring2doc.ParseNotice(content)
+		return object{Kind: ring2doc.KindNotice, Stamp: stamp, Notice: &notice}, err
+	case string(ring2doc.KindTable):
+		return object{Kind: ring2doc.KindTable, Stamp: stamp}, nil
 	case string(kindDraft):
 		return object{Kind: kindDraft, Stamp: stamp}, nil
 	}

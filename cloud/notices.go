@@ -5,16 +5,16 @@ import (
 	"encoding/hex"
 	"encoding/json"
 
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/release"
-	"github.com/ringfence/ringfence/internal/release/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/release"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/rings"
 )
 
 // notices holds the one that stands for each subject.
-type notices map[rings.ID]record.Notice
+type notices map[rings.ID]ring2doc.Notice
 
-func (all notices) add(n record.Notice) {
+func (all notices) add(n ring2doc.Notice) {
 	old, known := all[n.Subject]
 	if known && old.Sequence == n.Sequence {
 		// Two with one number cannot be ordered, so the stricter holds.

@@ -12,11 +12,11 @@ import (
 
 	"github.com/ringfence/ringfence/cloud/internal/portal"
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/release/bundle"
-	"github.com/ringfence/ringfence/internal/s3test"
-	"github.com/ringfence/ringfence/internal/synthetic"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/testing/s3test"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -83,7 +83,7 @@ func TestASummaryCannotGetRoundTheLedger(t *testing.T) {
 		"a summary":    func(f *fixture, _ []rings.ID) { must(f.job("").summarise(t.Context())) },
 		"an aggregate": func(f *fixture, _ []rings.ID) { f.release(aggregateFile) },
 		"a summary from before the ledger": func(f *fixture, subjects []rings.ID) {
-			old := summaryTable{heading: headed(record.KindTable)}
+			old := summaryTable{heading: headed(ring2doc.KindTable)}
 			for _, subject := range subjects {
 				old.Rows = append(old.Rows, policy.Observation{Subject: subject, Group: "ct"})
 			}
@@ -141,10 +141,10 @@ func TestTheGateWantsASecondPersonTheApprovedFilesAndTheChecker(t *testing.T) {
 }
 
 func TestANoticeAfterTheApprovalStopsTheRelease(t *testing.T) {
-	for name, notice := range map[string]func(a, b rings.ID) record.Notice{
-		"withdrawal": func(a, _ rings.ID) record.Notice { return record.Notice{Subject: a, Excluded: true} },
-		"merge":      func(a, b rings.ID) record.Notice { return record.Notice{Subject: a, SameAs: b} },
-		"doubt":      func(a, _ rings.ID) record.Notice { return record.Notice{Subject: a, Provisional: true} },
+	for name, notice := range map[string]func(a, b rings.ID) ring2doc.Notice{
+		"withdrawal": func(a, _ rings.ID) ring2doc.Notice { return ring2doc.Notice{Subject: a, Excluded: true} },
+		"merge":      func(a, b rings.ID) ring2doc.Notice { return ring2doc.Notice{Subject: a, SameAs: b} },
+		"doubt":      func(a, _ rings.ID) ring2doc.Notice { return ring2doc.Notice{Subject: a, Provisional: true} },
 	} {
 		f := newFixture(t)
 		subjects := f.add(6, "CT")

@@ -11,11 +11,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/release/table"
-	"github.com/ringfence/ringfence/internal/stack"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -46,9 +46,9 @@ type facts struct {
 	Planes [][]float64 `json:"planes,omitempty"`
 }
 
-func factsOf(r record.Record) *facts {
+func factsOf(r ring2doc.Record) *facts {
 	f := &facts{Provisional: r.Provisional, Modality: otherModality, Measures: r.Measures}
-	if r.Kind == record.KindReadings {
+	if r.Kind == ring2doc.KindReadings {
 		f.Modality = sensorModality
 	}
 	file, err := dicom.Read(bytes.NewReader(r.Header), int64(len(r.Header)))
@@ -67,8 +67,8 @@ func factsOf(r record.Record) *facts {
 	}
 	f.Age, f.Weight, f.Height = ageOf(data, f.Date), positive(data.Floats(tag.PatientWeight)), positive(data.Floats(tag.PatientSize))
 	for frame := range max(1, len(data.Items(tag.PerFrameFunctionalGroupsSequence))) {
-		at := stack.ForFrame(data, frame, tag.PlanePositionSequence).Floats(tag.ImagePositionPatient)
-		axes := stack.ForFrame(data, frame, tag.PlaneOrientationSequence).Floats(tag.ImageOrientationPatient)
+		at := slicestack.ForFrame(data, frame, tag.PlanePositionSequence).Floats(tag.ImagePositionPatient)
+		axes := slicestack.ForFrame(data, frame, tag.PlaneOrientationSequence).Floats(tag.ImageOrientationPatient)
 		if plane := slices.Concat(at, axes); len(at) == 3 && len(axes) == 6 && !slices.ContainsFunc(plane, notFinite) {
 			f.Planes = append(f.Planes, plane)
 		}
@@ -119,7 +119,7 @@ type row struct {
 // rows returns the records of everyone who is not excluded, in the order of their ids. It adds each
 // series' missing slices, which the workstation cannot know while more may come.
 func (v view) rows() (rows []row) {
-	stacks := map[string]*stack.Stack{}
+	stacks := map[string]*slicestack.Stack{}
 	for _, id := range slices.SortedFunc(maps.Keys(v.objects), compareIDs) {
 		o := v.objects[id]
 		if o.Facts == nil || o.Subject.IsZero() {
@@ -129,7 +129,7 @@ func (v view) rows() (rows []row) {
 		next := row{*o.Facts, s.person}
 		next.Provisional = s.provisional
 		if rows = append(rows, next); stacks[next.Series] == nil {
-			stacks[next.Series] = &stack.Stack{}
+			stacks[next.Series] = &slicestack.Stack{}
 		}
 		for _, plane := range next.Planes {
 			stacks[next.Series].Add(new(dicom.DataSet).SetFloat(tag.ImagePositionPatient, plane[:3]...).SetFloat(tag.ImageOrientationPatient, plane[3:]...))
@@ -143,7 +143,7 @@ func (v view) rows() (rows []row) {
 	}
 	for i, r := range rows {
 		if count, ok := missing[r.Series]; ok {
-			rows[i].Measures = map[rings.Code]float64{stack.MissingSlices: count}
+			rows[i].Measures = map[rings.Code]float64{slicestack.MissingSlices: count}
 			maps.Copy(rows[i].Measures, r.Measures)
 		}
 	}

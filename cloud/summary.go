@@ -8,11 +8,11 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/release"
-	"github.com/ringfence/ringfence/internal/release/aggregate"
-	"github.com/ringfence/ringfence/internal/release/ledger"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/aggregate"
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/release"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -71,7 +71,7 @@ func (j job) summarise(ctx context.Context) (result wire.ReleaseResult, err erro
 			return result, err
 		}
 	}
-	if err := ignoreExisting(j.write(ctx, j.Table.ID, summaryTable{headed(record.KindTable), rows, true})); err != nil {
+	if err := ignoreExisting(j.write(ctx, j.Table.ID, summaryTable{headed(ring2doc.KindTable), rows, true})); err != nil {
 		return result, err
 	}
 	cleared, err := j.gate().Release(ctx, j.moveBy(j.Actor), rows, j.k)
@@ -123,7 +123,7 @@ func (all samples) measures() (measures []rings.Code) {
 // layer returns one measure's figures of k people or more, and the group of each.
 func (all samples) layer(l *ledger.Ledger, measure rings.Code, k int) (layer ledger.Layer, groups []rings.Code) {
 	if layer.Counted = measure == ""; !layer.Counted {
-		layer.Columns = []string{sheet.Key(string(measure))}
+		layer.Columns = []string{spreadsheet.Key(string(measure))}
 	}
 	for f, people := range all {
 		if f.measure == measure && len(people) >= k {

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/release/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
@@ -17,8 +17,8 @@ import (
 func (j job) sweep(ctx context.Context, v view, known map[rings.ID]object) error {
 	digest, newErasure := v.notices.digest(), false
 	for id, o := range v.objects {
-		newErasure = newErasure || o.Kind == record.KindNotice && o.Notice == nil && !o.same(known[id])
-		if o.Swept == digest || o.Kind != kindDraft && o.Kind != record.KindTable {
+		newErasure = newErasure || o.Kind == ring2doc.KindNotice && o.Notice == nil && !o.same(known[id])
+		if o.Swept == digest || o.Kind != kindDraft && o.Kind != ring2doc.KindTable {
 			continue
 		}
 		overtaken, err := j.isOvertaken(ctx, id, o.Kind, v.notices)
@@ -48,7 +48,7 @@ func (j job) isOvertaken(ctx context.Context, id rings.ID, kind rings.Code, now 
 		return d.isOvertaken(now), err
 	}
 	var t summaryTable
-	if err := j.read(ctx, id, record.KindTable, &t); err != nil {
+	if err := j.read(ctx, id, ring2doc.KindTable, &t); err != nil {
 		return false, err
 	}
 	// A summary from before there was a ledger has to be in it too.

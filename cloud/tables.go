@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/release/aggregate"
-	"github.com/ringfence/ringfence/internal/release/table"
+	"github.com/ringfence/ringfence/internal/disclosure/aggregate"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -61,7 +61,7 @@ func (v view) featureTables() (document wire.FeatureTables, err error) {
 		slices.SortStableFunc(studies[first:], func(a, b line) int { return strings.Compare(a["date"].Text, b["date"].Text) })
 		subjects = append(subjects, subjectLine(studies[first:]))
 	}
-	document = wire.FeatureTables{Version: record.Version, Kind: kindTables, Tables: map[string]wire.FeatureTable{}}
+	document = wire.FeatureTables{Version: ring2doc.Version, Kind: kindTables, Tables: map[string]wire.FeatureTable{}}
 	if document.Tables[wire.TableStudies], err = stored(studyColumns, studies); err != nil {
 		return document, err
 	}

@@ -8,10 +8,10 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/release/ledger"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -68,16 +68,16 @@ func TestTheLatestNoticeHolds(t *testing.T) {
 	subjects := f.add(4, "CT")
 	listed := func() []string { return cells(f.table(wire.TableSubjects), "subject") }
 	listed()
-	f.notify(record.Notice{Subject: subjects[0], Excluded: true})
-	f.notify(record.Notice{Subject: subjects[1], SameAs: subjects[2]})
+	f.notify(ring2doc.Notice{Subject: subjects[0], Excluded: true})
+	f.notify(ring2doc.Notice{Subject: subjects[1], SameAs: subjects[2]})
 	if got := listed(); len(got) != 2 || !slices.Contains(got, subjects[2].String()) || !slices.Contains(got, subjects[3].String()) {
 		t.Errorf("after a withdrawal and a merge: %q", got)
 	}
 	if result := must(f.job(cohortFile).draft(t.Context())); result.Reason != "too_few_people" {
 		t.Errorf("two people in three subjects gave %+v", result)
 	}
-	f.notify(record.Notice{Subject: subjects[0]})
-	f.notify(record.Notice{Subject: subjects[2], Excluded: true})
+	f.notify(ring2doc.Notice{Subject: subjects[0]})
+	f.notify(ring2doc.Notice{Subject: subjects[2], Excluded: true})
 	if got := listed(); len(got) != 2 || !slices.Contains(got, subjects[0].String()) || !slices.Contains(got, subjects[3].String()) {
 		t.Errorf("after consent anew, and the merged patient's withdrawal: %q", got)
 	}
@@ -92,7 +92,7 @@ func TestErasureLeavesTheSubjectInNothingButItsNotice(t *testing.T) {
 	book := must(f.job("").amendLedger(t.Context(), func(*ledger.Ledger) bool { return false }))
 	holders := func() (kinds []rings.Code) {
 		for _, id := range must(f.list(t.Context())) {
-			content := must(record.Open(t.Context(), f.store, f.ring2.Keys, f.inRing2(id)))
+			content := must(ring2doc.Open(t.Context(), f.store, f.ring2.Keys, f.inRing2(id)))
 			var tables wire.FeatureTables
 			if must(0, json.Unmarshal(content, &tables)); tables.Kind == kindTables {
 				content = tableIn(tables.Tables[wire.TableStudies]).CSV()
@@ -104,13 +104,13 @@ func TestErasureLeavesTheSubjectInNothingButItsNotice(t *testing.T) {
 		slices.Sort(kinds)
 		return kinds
 	}
-	if got := holders(); !slices.Equal(got, []rings.Code{kindIndex, kindTables, record.KindRecord, kindDraft, kindLedger, record.KindTable}) {
+	if got := holders(); !slices.Equal(got, []rings.Code{kindIndex, kindTables, ring2doc.KindRecord, kindDraft, kindLedger, ring2doc.KindTable}) {
 		t.Fatalf("before: %v", got)
 	}
-	f.notify(record.Notice{Subject: erased, Excluded: true, Purge: true})
+	f.notify(ring2doc.Notice{Subject: erased, Excluded: true, Purge: true})
 	must(0, f.store.Delete(t.Context(), f.inRing2(id)))
 	for range 2 {
-		if f.table(wire.TableStudies); !slices.Equal(holders(), []rings.Code{record.KindNotice}) {
+		if f.table(wire.TableStudies); !slices.Equal(holders(), []rings.Code{ring2doc.KindNotice}) {
 			t.Errorf("after: %v", holders())
 		}
 	}

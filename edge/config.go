@@ -13,11 +13,11 @@ import (
 	"github.com/ringfence/ringfence/edge/internal/ambient"
 	"github.com/ringfence/ringfence/edge/internal/desk"
 	"github.com/ringfence/ringfence/edge/internal/sensors"
-	"github.com/ringfence/ringfence/internal/dimse"
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/settings"
+	"github.com/ringfence/ringfence/internal/imaging/dimse"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/settings"
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 

@@ -11,10 +11,10 @@ import (
 	"github.com/ringfence/ringfence/edge/internal/spool"
 	"github.com/ringfence/ringfence/edge/internal/uplink"
 	"github.com/ringfence/ringfence/hardware"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/findings"
-	"github.com/ringfence/ringfence/internal/mqttlink"
-	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/mqttlink"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/setup/checkup"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -33,7 +33,7 @@ type Finding struct {
 	Next   string     `json:"next,omitempty"`
 }
 
-type checks struct{ findings.List }
+type checks struct{ checkup.List }
 
 func (f *checks) exported() []Finding {
 	all := make([]Finding, len(f.List))

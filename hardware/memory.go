@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 var errLock = fault.New("memory_lock", "cannot lock memory for Ring 0",

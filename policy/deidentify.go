@@ -9,7 +9,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -85,14 +85,14 @@ func (g *Gate) Deidentify(ctx context.Context, move Move, capture Capture) (Reco
 			return Record{}, err
 		}
 	}
-	cleared, err := g.clear(ctx, decision, record.Record{
-		Version: record.Version, Kind: record.KindRecord, Subject: capture.Pseudonym, Provisional: capture.Provisional,
+	cleared, err := g.clear(ctx, decision, ring2doc.Record{
+		Version: ring2doc.Version, Kind: ring2doc.KindRecord, Subject: capture.Pseudonym, Provisional: capture.Provisional,
 		TextRisk: found.textRisk, Measures: usableMeasures(features.Measures), Embeddings: features.Embeddings, Header: found.header.Bytes(),
 	})
 	if err == nil && !capture.ImageID.IsZero() && (capture.WithImage || len(features.Maps) > 0) {
 		decision.Trace, decision.Move.To.ID = nil, capture.ImageID
 		err = g.clearImage(ctx, decision, found, imageDocument{
-			Version: record.Version, Kind: record.KindImage, Record: move.To.ID, Subject: capture.Pseudonym, Maps: features.Maps,
+			Version: ring2doc.Version, Kind: ring2doc.KindImage, Record: move.To.ID, Subject: capture.Pseudonym, Maps: features.Maps,
 		}, &cleared)
 	}
 	if err != nil {

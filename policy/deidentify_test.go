@@ -9,10 +9,10 @@ import (
 	"math"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -56,7 +56,7 @@ func TestARecordHasAHeaderAndMeasuresButNoIdentityOrPixels(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	got, err := record.Parse(cleared.Content)
+	got, err := ring2doc.Parse(cleared.Content)
 	if err != nil || got.Subject != capture.Pseudonym || got.TextRisk != deid.ReasonSecondaryCapture ||
 		len(got.Measures) != 1 || got.Measures["noise"] != 0.25 {
 		t.Errorf("got subject %v, risk %q and measures %v: %v", got.Subject, got.TextRisk, got.Measures, err)

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/store"
@@ -174,7 +174,7 @@ func TestAPermitCoversOneObjectContentAndDestination(t *testing.T) {
 	if err := there.Write(ctx, cleared.Permit, move.To, cleared.Content); err != nil {
 		t.Fatal(err)
 	}
-	if got, err := record.Open(ctx, there.Store, there.Keys, move.To); err != nil || !bytes.Equal(got, cleared.Content) {
+	if got, err := ring2doc.Open(ctx, there.Store, there.Keys, move.To); err != nil || !bytes.Equal(got, cleared.Content) {
 		t.Errorf("the permitted write is not sealed in the store: %v", err)
 	}
 }

@@ -3,7 +3,7 @@ package policy
 import (
 	"context"
 
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -12,7 +12,7 @@ const GateNotice rings.Code = "notice"
 
 // Notify clears a notice for Ring 2. A notice has no room for health data, and
 // must arrive even after an agreement has ended, so it needs no grounds.
-func (g *Gate) Notify(ctx context.Context, move Move, notice record.Note) (Record, error) {
+func (g *Gate) Notify(ctx context.Context, move Move, notice ring2doc.Note) (Record, error) {
 	plain := NewGate(g.tenant, g.audit)
 	decision, err := plain.enter(ctx, move, GateDeidentify)
 	if err != nil {

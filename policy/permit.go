@@ -6,8 +6,8 @@ import (
 	"crypto/sha256"
 	"io"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/store"
@@ -60,7 +60,7 @@ func (d Destination) Write(ctx context.Context, permit Permit, ref rings.Ref, co
 	}
 	if ref.Ring == rings.Features {
 		var err error
-		if content, err = record.Seal(d.Keys, ref, content); err != nil {
+		if content, err = ring2doc.Seal(d.Keys, ref, content); err != nil {
 			return err
 		}
 	}

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"io"
 
-	"github.com/ringfence/ringfence/internal/readings"
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/readings"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -54,8 +54,8 @@ func (g *Gate) Summarise(ctx context.Context, move Move, capture Capture) (Recor
 	if len(measures) == 0 {
 		return Record{}, g.stop(ctx, decision, OutcomeHeld, ReasonNoKnownMeasure)
 	}
-	return g.clear(ctx, decision, record.Record{
-		Version: record.Version, Kind: record.KindReadings, Subject: capture.Pseudonym, Provisional: capture.Provisional,
+	return g.clear(ctx, decision, ring2doc.Record{
+		Version: ring2doc.Version, Kind: ring2doc.KindReadings, Subject: capture.Pseudonym, Provisional: capture.Provisional,
 		Measures: usableMeasures(measures),
 	})
 }

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/readings"
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/readings"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -29,7 +29,7 @@ func TestOnlyTheStatisticsOfKnownMeasuresLeave(t *testing.T) {
 			t.Errorf("%s: %+v, %v", payload, decided, err)
 		}
 		want := map[rings.Code]float64{"spo2_count": 2, "spo2_min": 94, "spo2_max": 98, "spo2_mean": 96, "spo2_deviation": 2}
-		if got, _ := record.Parse(cleared.Content); err == nil && !maps.Equal(got.Measures, want) || bytes.Contains(cleared.Content, []byte("doe")) {
+		if got, _ := ring2doc.Parse(cleared.Content); err == nil && !maps.Equal(got.Measures, want) || bytes.Contains(cleared.Content, []byte("doe")) {
 			t.Errorf("cleared %s", cleared.Content)
 		}
 	}

@@ -3,8 +3,8 @@ package policy
 import (
 	"context"
 
-	"github.com/ringfence/ringfence/internal/release/bundle"
-	"github.com/ringfence/ringfence/internal/release/check"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/check"
 	"github.com/ringfence/ringfence/rings"
 )
 

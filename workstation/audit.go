@@ -5,9 +5,9 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/settings"
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/platform/settings"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/api"
 	"github.com/ringfence/ringfence/workstation/internal/trail"
@@ -22,9 +22,9 @@ const (
 // AuditConfig is the section [audit] of the settings. docs/audit.md describes each key.
 type AuditConfig struct {
 	// Archive defaults to the folder audit-archive in the data folder.
-	Archive         stores.Config `toml:"archive"`
-	RetentionDays   int           `toml:"retention_days"`
-	CheckpointEvery time.Duration `toml:"checkpoint_every"`
+	Archive         objectstore.Config `toml:"archive"`
+	RetentionDays   int                `toml:"retention_days"`
+	CheckpointEvery time.Duration      `toml:"checkpoint_every"`
 	// ExternalSubtypes are those that other systems may give their events.
 	ExternalSubtypes []rings.Code `toml:"external_subtypes"`
 }
@@ -44,7 +44,7 @@ func (s *station) assembleAudit(ctx context.Context) error {
 		return errSetting.About("audit.retention_days must be from 1 to 36525")
 	case cfg.CheckpointEvery < 100*time.Millisecond:
 		return errSetting.About("audit.checkpoint_every must be at least 100ms")
-	case cfg.Archive == stores.Config{}:
+	case cfg.Archive == objectstore.Config{}:
 		cfg.Archive.Folder = filepath.Join(s.cfg.DataDir, "audit-archive")
 	}
 	archive, err := trail.OpenArchive(cfg.Archive, s.self.Tenant, time.Duration(cfg.RetentionDays)*24*time.Hour)

@@ -8,11 +8,11 @@ import (
 	"path/filepath"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/postgres"
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/postgres"
 	"github.com/ringfence/ringfence/workstation/internal/backup"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 )
@@ -58,11 +58,11 @@ func (cfg Config) openState(ifLost audit.Source) (site backup.Site, err error) {
 	default:
 		return site, err
 	}
-	if site.Ring1, err = stores.Open(cfg.Ring1); err != nil {
+	if site.Ring1, err = objectstore.Open(cfg.Ring1); err != nil {
 		return site, fault.Wrap(err, "open [ring1]")
 	}
 	if cfg.Ring2.Folder != "" {
-		site.Ring2, err = stores.Open(cfg.Ring2)
+		site.Ring2, err = objectstore.Open(cfg.Ring2)
 	}
 	return site, fault.Wrap(err, "open [ring2]")
 }

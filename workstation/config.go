@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/flow"
-	"github.com/ringfence/ringfence/internal/observe"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/postgres"
-	"github.com/ringfence/ringfence/internal/settings"
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/flow"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/platform/observe"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/postgres"
+	"github.com/ringfence/ringfence/internal/platform/settings"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/workstation/internal/access"
@@ -26,12 +26,12 @@ type Config struct {
 	DataDir      string `toml:"data_dir" path:"true"`
 	SiteKeysFile string `toml:"site_keys_file" path:"true"`
 	// AuthorityKeyFile holds the sealed key that signs the devices' certificates.
-	AuthorityKeyFile string         `toml:"authority_key_file" path:"true"`
-	LogLevel         safelog.Level  `toml:"log_level"`
-	TLS              pki.Files      `toml:"tls"`
-	Keyring          keyring.Config `toml:"keyring"`
-	Ring1            stores.Config  `toml:"ring1"`
-	Ring2            stores.Config  `toml:"ring2"`
+	AuthorityKeyFile string             `toml:"authority_key_file" path:"true"`
+	LogLevel         safelog.Level      `toml:"log_level"`
+	TLS              pki.Files          `toml:"tls"`
+	Keyring          keyring.Config     `toml:"keyring"`
+	Ring1            objectstore.Config `toml:"ring1"`
+	Ring2            objectstore.Config `toml:"ring2"`
 
 	// Catalog is on PostgreSQL if that is set, and in a SQLite file in DataDir otherwise.
 	Catalog struct {

@@ -10,21 +10,21 @@ import (
 
 	"github.com/ringfence/ringfence/hardware"
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/doctor"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/findings"
-	"github.com/ringfence/ringfence/internal/flow"
-	"github.com/ringfence/ringfence/internal/mqttlink"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/sitekeys"
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/flow"
+	"github.com/ringfence/ringfence/internal/platform/mqttlink"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/setup/checkup"
+	"github.com/ringfence/ringfence/internal/setup/doctor"
+	"github.com/ringfence/ringfence/internal/setup/sitekeys"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/clamd"
 )
 
 // A Finding is the result of one of the checks of [Diagnose].
-type Finding = findings.Finding
+type Finding = checkup.Finding
 
 var errNoAnswer = fault.New("no_answer", "it does not answer", "check its address, that it runs, and its certificate")
 
@@ -58,9 +58,9 @@ func Diagnose(ctx context.Context, cfg Config) []Finding {
 	d.Store(ctx, "ring1", cfg.Ring1, rings.Bucket(self.Tenant, rings.Local), doctor.Sealed)
 	d.Store(ctx, "ring2", cfg.Ring2, rings.Bucket(self.Tenant, rings.Features), doctor.Sealed)
 	for _, place := range cfg.Destinations {
-		d.Store(ctx, place.Name, stores.Config{Folder: place.Folder, S3: place.S3}, rings.Bucket(self.Tenant, rings.Local), doctor.Sealed)
+		d.Store(ctx, place.Name, objectstore.Config{Folder: place.Folder, S3: place.S3}, rings.Bucket(self.Tenant, rings.Local), doctor.Sealed)
 	}
-	d.Store(ctx, "audit", cmp.Or(cfg.Audit.Archive, stores.Config{Folder: cfg.DataDir}), "audit-"+self.Tenant.String(), doctor.AuditLog)
+	d.Store(ctx, "audit", cmp.Or(cfg.Audit.Archive, objectstore.Config{Folder: cfg.DataDir}), "audit-"+self.Tenant.String(), doctor.AuditLog)
 	if cfg.Temporal.Address != "" && keys != nil {
 		d.Temporal(ctx, cfg.temporalAt(cfg.Temporal.Address), flow.Caller{Identity: self, Credentials: credentials, Keys: keys, Log: safelog.Discard()})
 	}

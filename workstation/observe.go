@@ -3,9 +3,9 @@ package workstation
 import (
 	"context"
 
-	"github.com/ringfence/ringfence/internal/doctor"
-	"github.com/ringfence/ringfence/internal/observe"
-	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/platform/observe"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/setup/doctor"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/gauges"
 )

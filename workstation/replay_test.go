@@ -4,9 +4,9 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/flow/flowtest"
-	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/site"
+	"github.com/ringfence/ringfence/internal/testing/flowtest"
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 

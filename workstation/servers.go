@@ -9,8 +9,8 @@ import (
 
 	"github.com/ringfence/ringfence/internal/embedded/broker"
 	"github.com/ringfence/ringfence/internal/embedded/temporalserver"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/httpserve"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/httpserve"
 )
 
 var errListen = fault.New("listen", "cannot listen", "set api.listen and intake.listen to a free host:port each")

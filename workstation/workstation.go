@@ -17,15 +17,15 @@ import (
 	"go.temporal.io/sdk/worker"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/flow"
-	"github.com/ringfence/ringfence/internal/mqttlink"
-	"github.com/ringfence/ringfence/internal/observe"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/sitekeys"
-	"github.com/ringfence/ringfence/internal/stores"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/flow"
+	"github.com/ringfence/ringfence/internal/platform/mqttlink"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/platform/observe"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/setup/sitekeys"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -122,11 +122,11 @@ func (s *station) assemble(ctx context.Context) error {
 		return err
 	}
 	registry.Index, s.patients = secrets.Index, registry
-	ring1, err := stores.Open(s.cfg.Ring1)
+	ring1, err := objectstore.Open(s.cfg.Ring1)
 	if err != nil {
 		return fault.Wrap(err, "open [ring1]")
 	}
-	ring2, err := stores.Open(s.cfg.Ring2)
+	ring2, err := objectstore.Open(s.cfg.Ring2)
 	if err != nil {
 		return fault.Wrap(err, "open [ring2]")
 	}

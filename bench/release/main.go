@@ -19,10 +19,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 const (
@@ -143,7 +143,7 @@ func (b *bench) growth(ctx context.Context) error {
 
 // writeVisits makes up two visits for each patient, on average. Hardly any two rows are alike.
 func writeVisits(to io.Writer, rows int) error {
-	w, visit := sheet.NewWriter(to), rand.New(rand.NewPCG(1, 1)) //nolint:gosec // It must repeat.
+	w, visit := spreadsheet.NewWriter(to), rand.New(rand.NewPCG(1, 1)) //nolint:gosec // It must repeat.
 	w.Write(append(strings.Split(clinicQuasi, ","), "mrn", "diagnosis")...)
 	skewed := func(from *rand.Rand, word string, values float64) string {
 		return word + strconv.Itoa(int(values*math.Pow(from.Float64(), 3)))

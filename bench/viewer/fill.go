@@ -10,11 +10,11 @@ import (
 	"net/textproto"
 	"os"
 
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/synthetic"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 )
 
 const studySize = 100

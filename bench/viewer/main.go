@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -22,7 +22,7 @@ const (
 
 func main() {
 	command := &cobra.Command{Use: "viewer", Args: cobra.NoArgs}
-	station := remote.For(command)
+	station := apicommand.For(command)
 	captures := command.Flags().Int("fill", 0, "store so many captures, and measure nothing")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if *captures > 0 {
@@ -74,7 +74,7 @@ func main() {
 		if err == nil && missed {
 			return cli.ErrReported
 		}
-		return remote.Report(command, err)
+		return apicommand.Report(command, err)
 	}
 	cli.Main(command)
 }

@@ -4,8 +4,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/edge"
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/findings"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/setup/checkup"
 )
 
 func doctorCommand() *cobra.Command {
@@ -23,9 +23,9 @@ func doctorCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		var found findings.List
+		var found checkup.List
 		for _, finding := range edge.Diagnose(command.Context(), cfg) {
-			found = append(found, findings.Finding(finding))
+			found = append(found, checkup.Finding(finding))
 		}
 		if !found.Print(command.OutOrStdout(), *asJSON) {
 			return cli.ErrReported

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/edge"
-	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/platform/cli"
 )
 
 // heapTarget has the collector work harder as the edge nears the memory that a small box can spare.

@@ -14,7 +14,7 @@ import (
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/mount"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/privacycmd"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/releasecmd"
-	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/platform/cli"
 )
 
 func main() {

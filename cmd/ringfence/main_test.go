@@ -12,8 +12,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"ringfence": main}) }

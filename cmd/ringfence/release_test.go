@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
 func runIn(t *testing.T, dir string, args ...string) (string, error) {

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/pgtest"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/testing/pgtest"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 

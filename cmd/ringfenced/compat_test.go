@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -14,7 +15,7 @@ import (
 
 	"golang.org/x/tools/go/packages"
 
-	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -55,6 +56,11 @@ func TestCompatibleCommands(t *testing.T) {
 	}
 	holdTo(t, "commands.txt", promises)
 }
+
+// No program can name an internal package, so renaming one breaks nothing. The list keeps the name that was recorded.
+var recordedAs = map[string]string{"checkup": "findings", "objectstore": "stores", "ring2doc": "record"}
+
+func recordedName(home *types.Package) string { return cmp.Or(recordedAs[home.Name()], home.Name()) }
 
 // A surface lists what a program can name or reach: exported declarations, and the members of each type that they use.
 type surface struct {
@@ -98,7 +104,7 @@ func (s *surface) spell(t types.Type) string {
 	case interface{ Elem() types.Type }:
 		s.spell(t.Elem())
 	}
-	return types.TypeString(t, (*types.Package).Name)
+	return types.TypeString(t, recordedName)
 }
 
 func (s *surface) members(t *types.Named) {
@@ -106,7 +112,7 @@ func (s *surface) members(t *types.Named) {
 		return
 	}
 	s.seen[t] = true
-	name := t.Obj().Pkg().Name() + "." + t.Obj().Name()
+	name := recordedName(t.Obj().Pkg()) + "." + t.Obj().Name()
 	s.add(name, t.Underlying(), "")
 	for method := range types.NewMethodSet(types.NewPointer(t)).Methods() {
 		if method.Obj().Exported() {

@@ -7,8 +7,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/ringfence/ringfence/cmd/ringfenced/internal/demo"
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/policy/safelog"
 )

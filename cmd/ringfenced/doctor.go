@@ -9,11 +9,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/cloud"
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/findings"
-	"github.com/ringfence/ringfence/internal/flow"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/sitekeys"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/flow"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/setup/checkup"
+	"github.com/ringfence/ringfence/internal/setup/sitekeys"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring/vault"
 	"github.com/ringfence/ringfence/workstation"
@@ -36,7 +36,7 @@ encryption. It changes nothing, may run beside the role, and exits 1 if a check 
 		quiet := safelog.Discard()
 		quiet.CaptureStd()
 		flow.CaptureLogs(quiet)
-		var found findings.List
+		var found checkup.List
 		if slices.Contains(args, "cloud") || len(args) == 0 && filepath.Base(*settings) == "cloud.toml" {
 			cfg, err := cloud.LoadConfig(*settings)
 			if err != nil {

@@ -14,13 +14,13 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/cloud"
-	"github.com/ringfence/ringfence/internal/apiclient"
-	"github.com/ringfence/ringfence/internal/pgtest"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/s3test"
-	"github.com/ringfence/ringfence/internal/synthetic"
-	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/client/apiclient"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/testing/pgtest"
+	"github.com/ringfence/ringfence/internal/testing/s3test"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -257,7 +257,7 @@ func (c *chain) searchEverywhere(places map[string][]byte) {
 func (c *clinic) openRing2(ring2 store.Store) (contents [][]byte) {
 	keys, tenant := must(keyring.Open(must(cloud.LoadConfig(c.Settings(pki.RoleCloud))).Keyring)), must(c.Access()).Tenant
 	for id, err := range ring2.List(c.t.Context(), tenant, rings.Features) {
-		if content, err := record.Open(c.t.Context(), ring2, keys, rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}); err == nil {
+		if content, err := ring2doc.Open(c.t.Context(), ring2, keys, rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}); err == nil {
 			contents = append(contents, content)
 		}
 	}
@@ -269,7 +269,7 @@ func wantEachOnce(t *testing.T, ring2 [][]byte, patients, images int) {
 	t.Helper()
 	headers := map[rings.ID][]string{}
 	for _, content := range ring2 {
-		if found, err := record.Parse(content); err == nil && found.Kind == record.KindRecord {
+		if found, err := ring2doc.Parse(content); err == nil && found.Kind == ring2doc.KindRecord {
 			headers[found.Subject] = append(headers[found.Subject], string(found.Header))
 			if bytes.Contains(found.Header, []byte(synthetic.NameMarker)) || bytes.Contains(found.Header, []byte(synthetic.UIDRoot)) {
 				t.Error("a record's header holds a marker")

@@ -13,10 +13,10 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/cloud"
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/site"
-	"github.com/ringfence/ringfence/internal/synthetic"
-	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -73,7 +73,7 @@ func searchForLeaks(t *testing.T, input string, markers ...string) {
 		places["after a clean stop, "+path] = content
 	}
 	for ref, content := range openRing2(t, dir) {
-		places["the plaintext of "+ref.String()] = append(content, must(record.Parse(content)).Header...)
+		places["the plaintext of "+ref.String()] = append(content, must(ring2doc.Parse(content)).Header...)
 	}
 	places["the audit export"] = export
 	places["the output"] = []byte(killed.stdout.String() + killed.stderr.String() + finished.stdout.String() + finished.stderr.String())
@@ -95,7 +95,7 @@ func openRing2(t *testing.T, dir string) map[rings.Ref][]byte {
 	contents := map[rings.Ref][]byte{}
 	for id, err := range ring2.List(t.Context(), tenant, rings.Features) {
 		ref := rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}
-		contents[ref] = must(record.Open(t.Context(), ring2, keys, ref))
+		contents[ref] = must(ring2doc.Open(t.Context(), ring2, keys, ref))
 	}
 	return contents
 }
@@ -110,7 +110,7 @@ func TestTheCloudCannotOpenARing1Object(t *testing.T) {
 		must(0, json.Unmarshal(content, &document))
 		kinds[document.Kind]++
 	}
-	if kinds[string(record.KindRecord)] != 1 || kinds[string(record.KindImage)] != 1 {
+	if kinds[string(ring2doc.KindRecord)] != 1 || kinds[string(ring2doc.KindImage)] != 1 {
 		t.Fatalf("the cloud opens %v in Ring 2, want a record and a map among them", kinds)
 	}
 
@@ -118,13 +118,13 @@ func TestTheCloudCannotOpenARing1Object(t *testing.T) {
 	cfg, station := must(cloud.LoadConfig(made.Settings("cloud"))), must(workstation.LoadConfig(made.Settings("workstation")))
 	keys, path := must(keyring.Open(cfg.Keyring)), objects(dir, rings.Local)[0]
 	ref := rings.Ref{Tenant: must(made.Access()).Tenant, Ring: rings.Local, ID: must(rings.ParseID(filepath.Base(path)))}
-	if _, err := record.Open(t.Context(), must(store.OpenFolder(station.Ring1.Folder)), keys, ref); !errors.Is(err, keyring.ErrNoKey) {
+	if _, err := ring2doc.Open(t.Context(), must(store.OpenFolder(station.Ring1.Folder)), keys, ref); !errors.Is(err, keyring.ErrNoKey) {
 		t.Errorf("given the workstation's store: %v", err)
 	}
 
 	ref.Ring = rings.Features
 	must(0, os.Link(path, filepath.Join(cfg.Ring2.Folder, ref.String())))
-	if _, err := record.Open(t.Context(), must(store.OpenFolder(cfg.Ring2.Folder)), keys, ref); !errors.Is(err, sealed.ErrDamaged) {
+	if _, err := ring2doc.Open(t.Context(), must(store.OpenFolder(cfg.Ring2.Folder)), keys, ref); !errors.Is(err, sealed.ErrDamaged) {
 		t.Errorf("with the object filed under Ring 2: %v", err)
 	}
 

@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/cloud"
-	"github.com/ringfence/ringfence/internal/cli"
+	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/workstation"
 )
 

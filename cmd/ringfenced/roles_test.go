@@ -7,11 +7,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/s3test"
+	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/site"
-	"github.com/ringfence/ringfence/internal/testenv"
-	"github.com/ringfence/ringfence/internal/vaulttest"
+	"github.com/ringfence/ringfence/internal/testing/s3test"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
+	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )

@@ -18,9 +18,9 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/cloud"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -67,15 +67,15 @@ func (r room) captures(kind, state rings.Code) []wire.Capture {
 }
 
 // summaries reads the sensors' records in Ring 2 as the cloud does.
-func (r room) summaries() (all []record.Record) {
+func (r room) summaries() (all []ring2doc.Record) {
 	cfg, tenant := must(cloud.LoadConfig(r.Settings(pki.RoleCloud))), must(r.Access()).Tenant
 	keys, ring2 := must(keyring.Open(cfg.Keyring)), must(store.OpenFolder(cfg.Ring2.Folder))
 	for id, err := range ring2.List(r.t.Context(), tenant, rings.Features) {
-		content := must(record.Open(r.t.Context(), ring2, keys, rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}))
+		content := must(ring2doc.Open(r.t.Context(), ring2, keys, rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}))
 		if bytes.Contains(content, []byte("SECRET")) || bytes.Contains(content, []byte("serial")) {
 			r.t.Errorf("Ring 2 holds %s", content)
 		}
-		if parsed := must(record.Parse(content)); parsed.Kind == "readings" {
+		if parsed := must(ring2doc.Parse(content)); parsed.Kind == "readings" {
 			all = append(all, parsed)
 		}
 	}

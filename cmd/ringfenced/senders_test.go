@@ -19,10 +19,10 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/synthetic"
-	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
 // A tap stands between a sender and the edge, and hashes each data set as it is on the wire.

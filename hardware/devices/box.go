@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 var errBox = fault.New("bad_box", "a box is not four whole numbers with a width and a height above zero",

@@ -18,8 +18,8 @@ import (
 	"syscall"
 
 	"github.com/ringfence/ringfence/hardware"
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 )
 

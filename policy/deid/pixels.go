@@ -6,8 +6,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/policy/deid/internal/codestream"
 	"github.com/ringfence/ringfence/rings"
 )

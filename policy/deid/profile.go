@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"strings"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy/deid/internal/ps315"
 	"github.com/ringfence/ringfence/policy/deid/internal/vocabulary"
 )

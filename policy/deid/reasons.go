@@ -1,12 +1,12 @@
 package deid
 
 import (
-	"github.com/ringfence/ringfence/internal/burnin"
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/replay"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/photo"
-	"github.com/ringfence/ringfence/internal/pixels"
+	"github.com/ringfence/ringfence/internal/imaging/burnin"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/replay"
+	"github.com/ringfence/ringfence/internal/imaging/photo"
+	"github.com/ringfence/ringfence/internal/imaging/pixels"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 )
 

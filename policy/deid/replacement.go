@@ -8,7 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
 )
 
 var (

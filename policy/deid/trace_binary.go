@@ -3,8 +3,8 @@ package deid
 import (
 	"encoding/binary"
 
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 // The binary form, with numbers big-endian:

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
 )
 
 const dummyText = "ANONYMIZED"

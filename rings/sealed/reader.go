@@ -9,7 +9,7 @@ import (
 
 	"github.com/minio/sio"
 
-	"github.com/ringfence/ringfence/internal/scratch"
+	"github.com/ringfence/ringfence/internal/platform/scratch"
 	"github.com/ringfence/ringfence/rings"
 )
 

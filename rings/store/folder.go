@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/scratch"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/scratch"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/internal/sized"
 )

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/internal/storetest"
 	"github.com/ringfence/ringfence/rings/store"

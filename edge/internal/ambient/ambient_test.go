@@ -16,8 +16,8 @@ import (
 	"pgregory.net/rapid"
 
 	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/readings"
+	"github.com/ringfence/ringfence/internal/formats/readings"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"

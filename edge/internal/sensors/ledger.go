@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/durable"
+	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 )

@@ -13,8 +13,8 @@ import (
 	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
 	"github.com/ringfence/ringfence/edge/internal/session"
 	"github.com/ringfence/ringfence/edge/internal/spool"
-	"github.com/ringfence/ringfence/internal/mqttlink"
-	"github.com/ringfence/ringfence/internal/readings"
+	"github.com/ringfence/ringfence/internal/formats/readings"
+	"github.com/ringfence/ringfence/internal/platform/mqttlink"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"

@@ -8,7 +8,7 @@ import (
 	mqtt "github.com/eclipse/paho.mqtt.golang"
 
 	"github.com/ringfence/ringfence/edge/internal/session"
-	"github.com/ringfence/ringfence/internal/readings"
+	"github.com/ringfence/ringfence/internal/formats/readings"
 )
 
 // A series is the messages that may share a capture. Malformed ones are kept

@@ -9,8 +9,8 @@ import (
 
 	"github.com/ringfence/ringfence/edge/internal/journal"
 	"github.com/ringfence/ringfence/edge/internal/spool"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/dimse"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/imaging/dimse"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/task"
 )
 
 // lull is the silence that ends a scanner's burst.

@@ -21,9 +21,9 @@ import (
 	"golang.org/x/time/rate"
 
 	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
-	"github.com/ringfence/ringfence/internal/dimse"
-	"github.com/ringfence/ringfence/internal/pki"
-	"github.com/ringfence/ringfence/internal/pki/pkitest"
+	"github.com/ringfence/ringfence/internal/imaging/dimse"
+	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/testing/pkitest"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/ringfence/ringfence/internal/durable"
+	"github.com/ringfence/ringfence/internal/platform/durable"
 )
 
 // ledgerPrefix, with its version, is followed by one stamp after another.

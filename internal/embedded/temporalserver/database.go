@@ -11,7 +11,7 @@ import (
 	sqliteplugin "go.temporal.io/server/common/persistence/sql/sqlplugin/sqlite"
 	"go.temporal.io/server/schema/sqlite"
 
-	"github.com/ringfence/ringfence/internal/durable"
+	"github.com/ringfence/ringfence/internal/platform/durable"
 )
 
 // databaseName carries the server's minor version. Its SQLite schema has no

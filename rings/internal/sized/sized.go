@@ -6,7 +6,7 @@ import (
 	"context"
 	"io"
 
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 // A Content is read in pieces. The last piece is given only if nothing follows it.

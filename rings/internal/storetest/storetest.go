@@ -13,7 +13,7 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 )

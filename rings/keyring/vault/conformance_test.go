@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/vaultpolicy"
-	"github.com/ringfence/ringfence/internal/vaulttest"
+	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
+	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/sealed"

@@ -8,7 +8,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/rings/keyring"
 )
 

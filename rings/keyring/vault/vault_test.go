@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/testenv"
-	"github.com/ringfence/ringfence/internal/vaulttest"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
+	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 )

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/s3test"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store/s3store"
 )

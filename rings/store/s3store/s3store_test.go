@@ -19,9 +19,9 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/s3test"
-	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/testing/s3test"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/internal/storetest"
 	"github.com/ringfence/ringfence/rings/store"

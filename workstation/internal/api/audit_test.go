@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.
@@ -28,7 +28,7 @@ func init() {
 	equipment = append(equipment, func(t *testing.T, s *Station, server *Server) {
 		server.Trail = Trail{ExternalSubtypes: []rings.Code{"intake_form"}, Log: &trail.Trail{
 			Site: s.Site, Catalog: s.Catalog, Signer: server.Signer, Log: s.Log,
-			Archive: Must(trail.OpenArchive(stores.Config{Folder: t.TempDir()}, s.Site.Tenant, 0)),
+			Archive: Must(trail.OpenArchive(objectstore.Config{Folder: t.TempDir()}, s.Site.Tenant, 0)),
 		}}
 	})
 }

@@ -9,9 +9,9 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/dicomweb"

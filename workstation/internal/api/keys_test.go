@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/sitekeys"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/setup/sitekeys"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/rotation"

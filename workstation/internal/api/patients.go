@@ -8,7 +8,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -146,6 +146,6 @@ func (s *Server) addImportRoute(operations huma.API, what string,
 	operation := route(http.MethodPost, "/v1/imports/"+what, "import-"+what, "Import "+what+" from CSV; if a row is wrong, nothing is stored", admins)
 	answer(s, operations, taking(imports.MaxBytes, operation), func(ctx context.Context, in *importRequest) (wire.ImportReport, error) {
 		return run(imports.Importer{Book: s.Privacy.Consent}, ctx, actorOf(ctx), in.RawBody,
-			imports.Options{DryRun: in.DryRun, Order: sheet.Order(in.Order), Encoding: in.Encoding})
+			imports.Options{DryRun: in.DryRun, Order: spreadsheet.Order(in.Order), Encoding: in.Encoding})
 	})
 }

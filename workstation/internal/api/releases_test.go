@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/workstation/internal/releases"
 	. "github.com/ringfence/ringfence/workstation/internal/stationtest" //nolint:revive // For Must.

@@ -10,9 +10,9 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/pixels"
-	"github.com/ringfence/ringfence/internal/readings"
+	"github.com/ringfence/ringfence/internal/formats/readings"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/workstation/internal/access"
 	"github.com/ringfence/ringfence/workstation/internal/gate"

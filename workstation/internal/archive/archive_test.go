@@ -13,11 +13,11 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/s3test"
-	"github.com/ringfence/ringfence/internal/stores"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/testing/s3test"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -257,7 +257,7 @@ func TestAnArchiveIsNeverRing1sOwnStore(t *testing.T) {
 		{{Name: "archive", Folder: dir + "/."}}, {{Name: "ring2_store", Folder: t.TempDir()}}, {{Folder: t.TempDir()}},
 		{{Name: "a", Folder: t.TempDir()}, {Name: "a", Folder: t.TempDir()}},
 	} {
-		if _, err := destinations.Open(configs, stores.Config{Folder: dir}); fault.CodeOf(err) != "bad_setting" {
+		if _, err := destinations.Open(configs, objectstore.Config{Folder: dir}); fault.CodeOf(err) != "bad_setting" {
 			t.Errorf("%v gave %v", configs, err)
 		}
 	}

@@ -17,9 +17,9 @@ import (
 	"github.com/pressly/goose/v3"
 	"modernc.org/sqlite"
 
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/postgres"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/postgres"
 )
 
 // temp_store keeps sorts off the disk, and secure_delete zeroes what is deleted.

@@ -7,8 +7,8 @@ import (
 	"runtime"
 	"sync"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/postgres"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/postgres"
 )
 
 // A Tx is one write's view of the transaction that it shares with others.

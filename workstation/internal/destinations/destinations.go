@@ -12,9 +12,9 @@ import (
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -59,7 +59,7 @@ type Place struct {
 const folderLocation = "folder"
 
 // PlaceOf describes an opened store.
-func PlaceOf(destination policy.Destination, cfg stores.Config) Place {
+func PlaceOf(destination policy.Destination, cfg objectstore.Config) Place {
 	if cfg.Folder != "" {
 		return Place{Destination: destination, Location: folderLocation, SafeLink: true}
 	}
@@ -72,16 +72,16 @@ func PlaceOf(destination policy.Destination, cfg stores.Config) Place {
 }
 
 // Open opens the stores of the settings' destinations.
-func Open(configs []Config, ring1 stores.Config) (places []Place, err error) {
+func Open(configs []Config, ring1 objectstore.Config) (places []Place, err error) {
 	for i, cfg := range configs {
-		where := stores.Config{Folder: cfg.Folder, S3: cfg.S3}
+		where := objectstore.Config{Folder: cfg.Folder, S3: cfg.S3}
 		// Objects have the same name everywhere, so removing the local copy would remove the archive's.
 		isRing1 := cfg.Folder != "" && ring1.Folder != "" && durable.Inside(cfg.Folder, ring1.Folder) && durable.Inside(ring1.Folder, cfg.Folder) ||
 			cfg.Folder == "" && ring1.Folder == "" && PlaceOf(policy.Destination{}, where).Location == PlaceOf(policy.Destination{}, ring1).Location
 		if isRing1 || !cfg.Name.Valid() || cfg.Name == Ring2 || slices.ContainsFunc(places, func(p Place) bool { return p.Name == cfg.Name }) {
 			return nil, errSetting.With("entry", int64(i+1))
 		}
-		opened, err := stores.Open(where)
+		opened, err := objectstore.Open(where)
 		if err != nil {
 			return nil, fault.Wrap(err, "open an entry of [[destinations]]")
 		}

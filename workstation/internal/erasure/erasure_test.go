@@ -21,10 +21,10 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/pgtest"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/s3test"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/testing/pgtest"
+	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
@@ -248,7 +248,7 @@ func TestCapturesThatArriveDuringAnErasureAreErasedOrKeptWhole(t *testing.T) {
 	}
 	var records int
 	for id, err := range c.Local.List(t.Context(), c.Site.Tenant, rings.Features) {
-		if Must(record.Parse(Must(record.Open(t.Context(), c.Local, c.Roots, c.Catalog.Ref(rings.Features, Must(id, err)))))).Kind == record.KindRecord {
+		if Must(ring2doc.Parse(Must(ring2doc.Open(t.Context(), c.Local, c.Roots, c.Catalog.Ref(rings.Features, Must(id, err)))))).Kind == ring2doc.KindRecord {
 			records++
 		}
 	}

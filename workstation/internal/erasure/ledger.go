@@ -12,9 +12,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
@@ -116,7 +116,7 @@ func (e *Eraser) mirrorID(n int) rings.ID { return patients.DeriveID(e.Key, "mir
 func (e *Eraser) fetchMirrored(ctx context.Context) error {
 	ring2 := e.Notices.Ring2
 	for ; ; e.mirrored++ {
-		content, err := record.Open(ctx, ring2.Store, ring2.Keys, e.rows().Ref(rings.Features, e.mirrorID(e.mirrored)))
+		content, err := ring2doc.Open(ctx, ring2.Store, ring2.Keys, e.rows().Ref(rings.Features, e.mirrorID(e.mirrored)))
 		if errors.Is(err, store.ErrNotFound) {
 			return nil
 		}
@@ -127,9 +127,9 @@ func (e *Eraser) fetchMirrored(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		var kept record.Keepsake
+		var kept ring2doc.Keepsake
 		if err := json.Unmarshal(content, &kept); err != nil {
-			return record.ErrFormat
+			return ring2doc.ErrFormat
 		}
 		one, err := e.unseal(kept.Sealed)
 		if err != nil {
@@ -151,7 +151,7 @@ func (e *Eraser) mirror(ctx context.Context, one *entry) error {
 	one.Mirrored = true
 	stored, err := e.seal(*one)
 	if err == nil {
-		err = e.Notices.Write(ctx, e.mirrorID(e.mirrored), record.Keepsake{Version: record.Version, Kind: record.KindKeepsake, Sealed: stored})
+		err = e.Notices.Write(ctx, e.mirrorID(e.mirrored), ring2doc.Keepsake{Version: ring2doc.Version, Kind: ring2doc.KindKeepsake, Sealed: stored})
 	}
 	if err != nil {
 		return err

@@ -8,10 +8,10 @@ import (
 	"image"
 	"maps"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/pixels"
-	"github.com/ringfence/ringfence/internal/stack"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/pixels"
+	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -71,10 +71,10 @@ func Measure(ctx context.Context, s Source) (policy.Features, error) {
 	found := policy.Features{Measures: quality.measures()}
 	maps.Copy(found.Measures, intensity.measures())
 	tissue.report(&found)
-	var frames stack.Stack
+	var frames slicestack.Stack
 	frames.Add(s.Data)
 	if missing, ok := frames.Missing(); ok {
-		found.Measures[stack.MissingSlices] = float64(missing)
+		found.Measures[slicestack.MissingSlices] = float64(missing)
 	}
 	return found, nil
 }
@@ -85,7 +85,7 @@ type scale struct{ slope, intercept float64 }
 func (s scale) apply(stored float64) float64 { return stored*s.slope + s.intercept }
 
 func scaleOf(data *dicom.DataSet, frame int) scale {
-	holder := stack.ForFrame(data, frame, tag.PixelValueTransformationSequence)
+	holder := slicestack.ForFrame(data, frame, tag.PixelValueTransformationSequence)
 	slope, ok := holder.Float(tag.RescaleSlope)
 	if !ok || slope == 0 {
 		slope = 1

@@ -4,9 +4,9 @@ import (
 	"math"
 	"strings"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/stack"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -20,7 +20,7 @@ var (
 )
 
 func unitOf(s Source) unit {
-	holder := stack.ForFrame(s.Data, 0, tag.PixelValueTransformationSequence)
+	holder := slicestack.ForFrame(s.Data, 0, tag.PixelValueTransformationSequence)
 	kind := strings.ToUpper(holder.Text(tag.RescaleType))
 	switch {
 	case !isGrey(s.Image):

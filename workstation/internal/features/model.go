@@ -14,11 +14,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/confined"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/pixels"
-	"github.com/ringfence/ringfence/internal/stack"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/pixels"
+	"github.com/ringfence/ringfence/internal/imaging/slicestack"
+	"github.com/ringfence/ringfence/internal/platform/confined"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -90,7 +90,7 @@ type request struct {
 func (m *Model) Ask(ctx context.Context, s Source, found *policy.Features) error {
 	asked := request{
 		Version: protocolVersion, Columns: s.Image.Columns, Rows: s.Image.Rows, Frames: s.Image.Frames, Samples: 1,
-		Unit: unitOf(s).name, Spacing: stack.ForFrame(s.Data, 0, tag.PixelMeasuresSequence).Floats(tag.PixelSpacing),
+		Unit: unitOf(s).name, Spacing: slicestack.ForFrame(s.Data, 0, tag.PixelMeasuresSequence).Floats(tag.PixelSpacing),
 	}
 	if !isGrey(s.Image) {
 		asked.Samples = 3

@@ -3,7 +3,7 @@ package features
 import (
 	"math"
 
-	"github.com/ringfence/ringfence/internal/pixels"
+	"github.com/ringfence/ringfence/internal/imaging/pixels"
 )
 
 // quality sums up an image three rows at a time. Each measure is a ratio, so

@@ -8,8 +8,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/burnin"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/imaging/burnin"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/ringfence/ringfence/internal/pixels"
+	"github.com/ringfence/ringfence/internal/imaging/pixels"
 )
 
 const tallySize = 1 << 16

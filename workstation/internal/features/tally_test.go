@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 )
 
 // Words of 32 bits are never tallied, and are read by other code, so they are the reference.

@@ -3,9 +3,9 @@ package features
 import (
 	"math"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/stack"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -79,7 +79,7 @@ func (t *tissue) endFrame(data *dicom.DataSet, frame int) {
 	if t == nil {
 		return
 	}
-	if spacing := stack.ForFrame(data, frame, tag.PixelMeasuresSequence).Floats(tag.PixelSpacing); len(spacing) == 2 && min(spacing[0], spacing[1]) > 0 {
+	if spacing := slicestack.ForFrame(data, frame, tag.PixelMeasuresSequence).Floats(tag.PixelSpacing); len(spacing) == 2 && min(spacing[0], spacing[1]) > 0 {
 		for label, count := range t.counts {
 			t.areas[label] += float64(count) * spacing[0] * spacing[1]
 		}

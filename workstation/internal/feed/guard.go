@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/pki"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/pki"
 )
 
 const connectTime = 5 * time.Second

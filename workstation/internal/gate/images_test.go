@@ -12,10 +12,10 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
@@ -26,7 +26,7 @@ import (
 
 // passed is all that Ring 2 and the catalog hold of one capture.
 type passed struct {
-	record.Record
+	ring2doc.Record
 	Maps          map[rings.Code]policy.LabelMap
 	File          []byte
 	state, reason rings.Code
@@ -41,11 +41,11 @@ func gateOne(t *testing.T, s *Station, k *Keeper, id rings.ID) (got passed) {
 			Maps map[rings.Code]policy.LabelMap
 			File []byte
 		}
-		content := Must(record.Open(t.Context(), s.Objects, s.Roots, s.Catalog.Ref(rings.Features, Must(object, err))))
-		if Must(0, json.Unmarshal(content, &document)); document.Kind == record.KindImage {
+		content := Must(ring2doc.Open(t.Context(), s.Objects, s.Roots, s.Catalog.Ref(rings.Features, Must(object, err))))
+		if Must(0, json.Unmarshal(content, &document)); document.Kind == ring2doc.KindImage {
 			got.Maps, got.File = document.Maps, document.File
 		} else {
-			got.Record = Must(record.Parse(content))
+			got.Record = Must(ring2doc.Parse(content))
 		}
 	}
 	capture := Must(s.Catalog.Capture(t.Context(), id))

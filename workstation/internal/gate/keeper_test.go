@@ -9,9 +9,9 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/stores"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -26,7 +26,7 @@ func newKeeper(t *testing.T) (*Station, *Keeper) {
 	return s, &Keeper{
 		Site: s.Site, Catalog: s.Catalog, Patients: s.Patients, Ring1: s.Objects, Rules: Must(Config{}.Load()),
 		Ring2: ring2, Log: s.Log, Announce: func(context.Context) error { return nil },
-		Destinations: &destinations.Register{Catalog: s.Catalog, Places: []destinations.Place{destinations.PlaceOf(ring2, stores.Config{Folder: s.Dir})}},
+		Destinations: &destinations.Register{Catalog: s.Catalog, Places: []destinations.Place{destinations.PlaceOf(ring2, objectstore.Config{Folder: s.Dir})}},
 	}
 }
 
@@ -50,7 +50,7 @@ func TestARecordCarriesThePseudonymAndMeasures(t *testing.T) {
 	s, k := newKeeper(t)
 	capture := s.Add(slice(1))
 	Must(gateAll(t, k))
-	stored := Must(record.Parse(Must(record.Open(t.Context(), s.Objects, s.Roots, s.Catalog.Ref(rings.Features, capture.Record)))))
+	stored := Must(ring2doc.Parse(Must(ring2doc.Open(t.Context(), s.Objects, s.Roots, s.Catalog.Ref(rings.Features, capture.Record)))))
 	if stored.Subject != Must(s.Patients.Patient(t.Context(), capture.Patient)).Pseudonym || stored.Measures["noise"] <= 0 {
 		t.Errorf("got subject %v and measures %v", stored.Subject, stored.Measures)
 	}

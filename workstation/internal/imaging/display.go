@@ -4,10 +4,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
-	"github.com/ringfence/ringfence/internal/pixels"
-	"github.com/ringfence/ringfence/internal/stack"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/pixels"
+	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -24,17 +24,17 @@ func describeFrame(data *dicom.DataSet, image *pixels.Image, index int) wire.Fra
 	frame := wire.Frame{
 		Frames: image.Frames, Rows: image.Rows, Columns: image.Columns, Encoding: encodingOf(image.Format), Slope: 1, Aspect: 1,
 		Inverted: image.Photometric == pixels.Monochrome1, Lossy: data.Text(tag.LossyImageCompression) == "01",
-		Orientation: numbers(stack.ForFrame(data, index, tag.PlaneOrientationSequence), tag.ImageOrientationPatient, 6),
+		Orientation: numbers(slicestack.ForFrame(data, index, tag.PlaneOrientationSequence), tag.ImageOrientationPatient, 6),
 		Calibration: calibrate(data, image.Format, index), Millis: frameTime(data, index),
 	}
-	rescale := stack.ForFrame(data, index, tag.PixelValueTransformationSequence)
+	rescale := slicestack.ForFrame(data, index, tag.PixelValueTransformationSequence)
 	if slope := number(rescale, tag.RescaleSlope); slope != 0 {
 		frame.Slope, frame.Intercept = slope, number(rescale, tag.RescaleIntercept)
 		if kind := rescale.Text(tag.RescaleType); kind == "HU" || kind == "" && data.Text(tag.Modality) == "CT" {
 			frame.Unit = "HU"
 		}
 	}
-	if voi := stack.ForFrame(data, index, tag.FrameVOILUTSequence); number(voi, tag.WindowWidth) > 0 {
+	if voi := slicestack.ForFrame(data, index, tag.FrameVOILUTSequence); number(voi, tag.WindowWidth) > 0 {
 		frame.Window = []float64{number(voi, tag.WindowCenter), number(voi, tag.WindowWidth)}
 	}
 	shape := numbers(data, tag.PixelAspectRatio, 2)
@@ -64,7 +64,7 @@ func calibrate(data *dicom.DataSet, format pixels.Format, index int) []wire.Cali
 		return calibrateRegions(regions[:min(len(regions), mostRegions)], format)
 	}
 	whole := wire.Calibration{Source: "patient", Box: wire.Box{0, 0, format.Columns, format.Rows}}
-	spacing, atDetector := numbers(stack.ForFrame(data, index, tag.PixelMeasuresSequence), tag.PixelSpacing, 2), numbers(data, tag.ImagerPixelSpacing, 2)
+	spacing, atDetector := numbers(slicestack.ForFrame(data, index, tag.PixelMeasuresSequence), tag.PixelSpacing, 2), numbers(data, tag.ImagerPixelSpacing, 2)
 	// Where both are the same, no one has corrected for magnification.
 	if spacing == nil || slices.Equal(spacing, atDetector) {
 		whole.Source, spacing = "detector", atDetector

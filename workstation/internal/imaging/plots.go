@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/readings"
+	"github.com/ringfence/ringfence/internal/formats/readings"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
 )

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/phi"
@@ -104,14 +104,14 @@ func (i Importer) patientOf(ctx context.Context, r *row) (rings.ID, error) {
 }
 
 func (r *row) answer(types []wire.ConsentType) (a answer) {
-	a.Status, a.Given, a.Expires, a.guardian = statuses[sheet.Key(r.cells["status"])], r.date("date"), r.date("expires"), phi.New(r.cells["guardian"])
+	a.Status, a.Given, a.Expires, a.guardian = statuses[spreadsheet.Key(r.cells["status"])], r.date("date"), r.date("expires"), phi.New(r.cells["guardian"])
 	for _, t := range types {
-		if named := sheet.Key(r.cells["type"]); named == sheet.Key(string(t.Code)) || a.Type == "" && named == sheet.Key(t.Name) {
+		if named := spreadsheet.Key(r.cells["type"]); named == spreadsheet.Key(string(t.Code)) || a.Type == "" && named == spreadsheet.Key(t.Name) {
 			a.Type = t.Code
 		}
 	}
 	if version := strings.TrimPrefix(strings.ToLower(r.cells["text_version"]), "v"); version != "" {
-		number, _ := sheet.Number(version, strings.Contains(version, ","))
+		number, _ := spreadsheet.Number(version, strings.Contains(version, ","))
 		if a.TextVersion = int64(min(number, math.MaxInt32)); a.TextVersion < 1 || float64(a.TextVersion) != number {
 			r.fail("text_version", errVersion)
 		}
@@ -193,7 +193,9 @@ func (i Importer) guardian(ctx context.Context, actor policy.Actor, patient ring
 	if err != nil {
 		return rings.ID{}, err
 	}
-	if at := slices.IndexFunc(known, func(d wire.Delegation) bool { return d.InForce && sheet.Key(d.Name) == sheet.Key(name.Reveal()) }); at >= 0 {
+	if at := slices.IndexFunc(known, func(d wire.Delegation) bool {
+		return d.InForce && spreadsheet.Key(d.Name) == spreadsheet.Key(name.Reveal())
+	}); at >= 0 {
 		return known[at].ID, nil
 	}
 	made, err := i.Book.Delegate(ctx, actor, patient, wire.Delegate{Name: name.Reveal(), Role: "guardian"})

@@ -16,9 +16,9 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/sheet"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -46,7 +46,7 @@ var (
 // Options say how to read a file, and whether to store it.
 type Options struct {
 	DryRun   bool
-	Order    sheet.Order
+	Order    spreadsheet.Order
 	Encoding string
 }
 
@@ -113,10 +113,10 @@ func (j *job) read(file []byte, columns layout, needed [][]string, check func(*r
 	meanings := map[string]string{}
 	for column, aliases := range columns {
 		for _, alias := range append([]string{column}, aliases...) {
-			meanings[sheet.Key(alias)] = column
+			meanings[spreadsheet.Key(alias)] = column
 		}
 	}
-	reader, err := sheet.NewReader(bytes.NewReader(file), sheet.Options{Columns: slices.Sorted(maps.Keys(meanings)), Encoding: j.Encoding, MaxRows: maxRows})
+	reader, err := spreadsheet.NewReader(bytes.NewReader(file), spreadsheet.Options{Columns: slices.Sorted(maps.Keys(meanings)), Encoding: j.Encoding, MaxRows: maxRows})
 	if err != nil {
 		j.fail(0, "", err)
 		return nil
@@ -128,7 +128,7 @@ func (j *job) read(file []byte, columns layout, needed [][]string, check func(*r
 			break
 		}
 		if j.report.Rows++; err != nil {
-			if j.fail(next.Line, "", err); !errors.Is(err, sheet.ErrRagged) {
+			if j.fail(next.Line, "", err); !errors.Is(err, spreadsheet.ErrRagged) {
 				break
 			}
 			continue
@@ -147,7 +147,7 @@ func (j *job) read(file []byte, columns layout, needed [][]string, check func(*r
 func (j *job) place(header []string, meanings map[string]string, needed [][]string) map[string]int {
 	places := map[string]int{}
 	for i, title := range header {
-		column, known := meanings[sheet.Key(title)]
+		column, known := meanings[spreadsheet.Key(title)]
 		_, repeated := places[column]
 		switch {
 		case !known:
@@ -171,7 +171,7 @@ func (r *row) date(column string) time.Time {
 	if r.cells[column] == "" {
 		return time.Time{}
 	}
-	date, err := sheet.Date(r.cells[column], r.job.Order)
+	date, err := spreadsheet.Date(r.cells[column], r.job.Order)
 	if err != nil {
 		r.fail(column, err)
 	}

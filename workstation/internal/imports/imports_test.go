@@ -10,7 +10,7 @@ import (
 
 	textunicode "golang.org/x/text/encoding/unicode"
 
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/workstation/internal/consent"
 	"github.com/ringfence/ringfence/workstation/internal/imports"
@@ -84,7 +84,7 @@ func TestEveryWrongRowIsNamedAndNothingIsStored(t *testing.T) {
 			t.Errorf("%q: %s", file, got)
 		}
 	}
-	for order, want := range map[sheet.Order]string{sheet.DayFirst: "1970-04-03", sheet.MonthFirst: "1970-03-04"} {
+	for order, want := range map[spreadsheet.Order]string{spreadsheet.DayFirst: "1970-04-03", spreadsheet.MonthFirst: "1970-03-04"} {
 		Must(importer.Patients(t.Context(), c.Admin, []byte("id,dob\n"+order+",03/04/1970\n"), imports.Options{Order: order}))
 		if got := find(t, c, string(order))[0].Identity.Shown().BirthDate; got != want {
 			t.Errorf("%s gave %s", order, got)

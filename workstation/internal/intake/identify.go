@@ -3,8 +3,8 @@ package intake
 import (
 	"cmp"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/rings"

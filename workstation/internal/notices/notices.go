@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/consent"
@@ -59,7 +59,7 @@ func (s *Sender) tell(ctx context.Context, id rings.ID) (again time.Time, err er
 	if err != nil {
 		return again, err
 	}
-	notice := record.Notice{Subject: patient.Pseudonym, Provisional: patient.Provisional}
+	notice := ring2doc.Notice{Subject: patient.Pseudonym, Provisional: patient.Provisional}
 	if patient.Survivor != id {
 		survivor, err := registry.Patient(ctx, patient.Survivor)
 		if err != nil && !patients.IsUnreadable(err) {
@@ -82,19 +82,19 @@ func (s *Sender) tell(ctx context.Context, id rings.ID) (again time.Time, err er
 func (s *Sender) Erased(ctx context.Context, subject rings.ID, purge bool) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.send(ctx, record.Notice{Subject: subject, Excluded: true, Purge: purge})
+	return s.send(ctx, ring2doc.Notice{Subject: subject, Excluded: true, Purge: purge})
 }
 
-func (s *Sender) send(ctx context.Context, notice record.Notice) error {
+func (s *Sender) send(ctx context.Context, notice ring2doc.Notice) error {
 	// The clock, since a counter would go back with a restored catalog.
 	s.sequence = max(s.sequence+1, time.Now().UnixMicro())
-	notice.Version, notice.Kind, notice.Sequence = record.Version, record.KindNotice, s.sequence
+	notice.Version, notice.Kind, notice.Sequence = ring2doc.Version, ring2doc.KindNotice, s.sequence
 	defer s.Sent()
 	return s.Write(ctx, rings.NewID(), notice)
 }
 
 // Write passes a note through the gate. Its event names no patient, or the log would link one to a pseudonym.
-func (s *Sender) Write(ctx context.Context, id rings.ID, note record.Note) error {
+func (s *Sender) Write(ctx context.Context, id rings.ID, note ring2doc.Note) error {
 	site, rows := s.Book.Patients.Site, s.Book.Patients.Catalog
 	move := policy.Move{Actor: site.System(), From: rows.Ref(rings.Local, site.Tenant), To: rows.Ref(rings.Features, id), Destination: s.Ring2.Name}
 	cleared, err := policy.NewGate(site.Tenant, func(ctx context.Context, decision policy.Decision) error {

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/stores"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -43,7 +43,7 @@ func Equip(t testing.TB, s *Station, rules retention.Config, outside ...destinat
 	ring2 := policy.Destination{Name: destinations.Ring2, Store: local, Keys: s.Roots}
 	office := privacy.New(privacy.Config{
 		Patients: s.Patients, Ring1: local, Retention: rules, Ledger: filepath.Join(s.Dir, "erasures"), Log: s.Log,
-		Places: append([]destinations.Place{destinations.PlaceOf(ring2, stores.Config{Folder: s.Dir})}, Must(destinations.Open(outside, stores.Config{Folder: s.Dir}))...),
+		Places: append([]destinations.Place{destinations.PlaceOf(ring2, objectstore.Config{Folder: s.Dir})}, Must(destinations.Open(outside, objectstore.Config{Folder: s.Dir}))...),
 		Signer: Must(audit.NewSigner(s.Site.Tenant, s.Index)),
 	})
 	s.Objects = office.Archive.Everywhere()
@@ -146,10 +146,10 @@ func (c *Clinic) Read(capture catalog.Capture) ([]byte, error) {
 }
 
 // Notice returns the latest that Ring 2 has been told of a subject.
-func (c *Clinic) Notice(subject rings.ID) (latest record.Notice) {
+func (c *Clinic) Notice(subject rings.ID) (latest ring2doc.Notice) {
 	for id, err := range c.Local.List(c.t.Context(), c.Site.Tenant, rings.Features) {
-		content := Must(record.Open(c.t.Context(), c.Local, c.Roots, c.Catalog.Ref(rings.Features, Must(id, err))))
-		if notice, err := record.ParseNotice(content); err == nil && notice.Subject == subject && notice.Sequence > latest.Sequence {
+		content := Must(ring2doc.Open(c.t.Context(), c.Local, c.Roots, c.Catalog.Ref(rings.Features, Must(id, err))))
+		if notice, err := ring2doc.ParseNotice(content); err == nil && notice.Subject == subject && notice.Sequence > latest.Sequence {
 			latest = notice
 		}
 	}

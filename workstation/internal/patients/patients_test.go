@@ -9,7 +9,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/rings"

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/record"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -57,9 +57,9 @@ func (d *Desk) read(ctx context.Context, event audit.Event, pick func(tables rin
 	if err := d.Catalog.Record(ctx, event); err != nil {
 		return err
 	}
-	content, err := record.Open(ctx, d.Ring2, d.Keys, event.Target)
+	content, err := ring2doc.Open(ctx, d.Ring2, d.Keys, event.Target)
 	if err == nil && json.Unmarshal(content, into) != nil {
-		return record.ErrFormat
+		return ring2doc.ErrFormat
 	}
 	return err
 }

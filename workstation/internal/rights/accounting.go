@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -144,7 +144,7 @@ func (a Accounting) WriteCSV(w io.Writer) error {
 	if _, err := io.WriteString(w, "\uFEFF"); err != nil {
 		return err
 	}
-	rows := sheet.NewWriter(w)
+	rows := spreadsheet.NewWriter(w)
 	rows.Write("date", "recipient", "address", "what", "count", "purpose", "grounds", "first_audit_event")
 	for _, d := range a.Disclosures {
 		rows.Write(d.Date, d.Recipient, d.Address, d.What, strconv.Itoa(d.Count), d.Purpose, d.Grounds, d.Event.String())

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/record"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/catalog"
@@ -142,7 +142,7 @@ func (e *Export) addCaptures(ctx context.Context) error {
 func (e *Export) addCapture(ctx context.Context, owner patients.Patient, capture catalog.Capture) error {
 	rows, ring2 := e.desk.rows(), e.desk.Ring2
 	for suffix, id := range map[string]rings.ID{".json": capture.Record, "-image.json": owner.ImageID(capture.Record)} {
-		document, err := record.Open(ctx, ring2.Store, ring2.Keys, rows.Ref(rings.Features, id))
+		document, err := ring2doc.Open(ctx, ring2.Store, ring2.Keys, rows.Ref(rings.Features, id))
 		if err == nil {
 			err = e.addBytes("deidentified/"+capture.ID.String()+suffix, document)
 		}

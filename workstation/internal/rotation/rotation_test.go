@@ -8,13 +8,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/sitekeys"
-	"github.com/ringfence/ringfence/internal/stores"
-	"github.com/ringfence/ringfence/internal/synthetic"
-	"github.com/ringfence/ringfence/internal/task"
-	"github.com/ringfence/ringfence/internal/testenv"
-	"github.com/ringfence/ringfence/internal/vaultpolicy"
-	"github.com/ringfence/ringfence/internal/vaulttest"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/setup/sitekeys"
+	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
+	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -47,7 +47,7 @@ func TestIntakeAndTheGateWaitForVaultAndLoseNothing(t *testing.T) {
 	keeper := &gate.Keeper{
 		Site: s.Site, Catalog: s.Catalog, Patients: s.Patients, Ring1: s.Objects, Rules: Must(gate.Config{}.Load()),
 		Ring2: ring2, Log: s.Log, Announce: func(context.Context) error { return nil },
-		Destinations: &destinations.Register{Catalog: s.Catalog, Places: []destinations.Place{destinations.PlaceOf(ring2, stores.Config{Folder: s.Dir})}},
+		Destinations: &destinations.Register{Catalog: s.Catalog, Places: []destinations.Place{destinations.PlaceOf(ring2, objectstore.Config{Folder: s.Dir})}},
 	}
 	slice := func(instance int) []byte { return Must(synthetic.Encode(synthetic.MR.Image(1, instance))) }
 	first := s.Add(slice(1))

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/pgtest"
+	"github.com/ringfence/ringfence/internal/testing/pgtest"
 )
 
 // The tests of every package that has a catalog run once more, with each catalog in a schema of one server.

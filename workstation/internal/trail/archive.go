@@ -10,9 +10,9 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/store"
@@ -40,7 +40,7 @@ type shelf interface {
 }
 
 // OpenArchive checks the settings, and contacts nothing.
-func OpenArchive(cfg stores.Config, tenant rings.ID, retention time.Duration) (Archive, error) {
+func OpenArchive(cfg objectstore.Config, tenant rings.ID, retention time.Duration) (Archive, error) {
 	bucket := keyring.AuditRoot(tenant).String()
 	switch {
 	case cfg.S3 == s3store.Config{}:

@@ -16,11 +16,11 @@ import (
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/s3test"
-	"github.com/ringfence/ringfence/internal/stores"
-	"github.com/ringfence/ringfence/internal/task"
-	"github.com/ringfence/ringfence/internal/testenv"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/testing/s3test"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
 // run keeps the trail running until stop is called.
@@ -49,7 +49,7 @@ func TestWithTheArchiveDownNothingBlocksAndNothingIsLost(t *testing.T) {
 	defer link.Close()
 	defer state.Store(up)
 	server.Config.Endpoint = link.URL
-	s := newSite(t, stores.Config{S3: server.Config})
+	s := newSite(t, objectstore.Config{S3: server.Config})
 	s.recordAndShip(10)
 	signedAndArchived := func(signed, archived int64) {
 		t.Helper()
@@ -84,7 +84,7 @@ func TestWithTheArchiveDownNothingBlocksAndNothingIsLost(t *testing.T) {
 
 func TestTheBucketsOwnerCannotRemoveHideOrReplaceASegment(t *testing.T) {
 	ctx, server := t.Context(), s3test.Start(t)
-	s := newSite(t, stores.Config{S3: server.Config})
+	s := newSite(t, objectstore.Config{S3: server.Config})
 	s.recordAndShip(2)
 	backup := s.backup()
 	s.recordAndShip(3)

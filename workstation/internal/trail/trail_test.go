@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/pgtest"
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	"github.com/ringfence/ringfence/internal/testing/pgtest"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -35,10 +35,10 @@ type site struct {
 	*Trail
 	t       testing.TB
 	path    string
-	archive stores.Config
+	archive objectstore.Config
 }
 
-func newSite(t testing.TB, archive stores.Config) *site {
+func newSite(t testing.TB, archive objectstore.Config) *site {
 	tenant := rings.NewID()
 	s := &site{t: t, path: filepath.Join(t.TempDir(), "catalog.db"), archive: archive, Trail: &Trail{
 		Site: audit.Source{Tenant: tenant, Device: rings.NewID()}, Signer: must(audit.NewSigner(tenant, rings.NewKey())),
@@ -128,8 +128,8 @@ func (s *site) segmentFiles() []string {
 	return must(filepath.Glob(filepath.Join(s.archive.Folder, "audit-"+s.Site.Tenant.String(), "0*")))
 }
 
-func inFolder(t testing.TB) stores.Config {
-	return stores.Config{Folder: filepath.Join(t.TempDir(), "archive")}
+func inFolder(t testing.TB) objectstore.Config {
+	return objectstore.Config{Folder: filepath.Join(t.TempDir(), "archive")}
 }
 
 func TestARestoredLogGetsItsEventsBack(t *testing.T) {

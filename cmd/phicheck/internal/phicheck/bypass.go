@@ -12,7 +12,7 @@ import (
 const (
 	ownLogger      = "another logger can write anything; use policy/safelog"
 	directOutput   = "output goes round the logger; use policy/safelog, or the command's OutOrStdout"
-	bareGoroutine  = "an uncaught panic here would print its value; start goroutines with internal/task"
+	bareGoroutine  = "an uncaught panic here would print its value; start goroutines with internal/platform/task"
 	noErrorLog     = "net/http would log peers and panics itself; use an http.Server with ErrorLog from safelog's Library.Std"
 	noClientLogger = "Temporal's SDK would log by itself; connect with flow.Dial"
 	madeCode       = "a code made at run time can carry captured text; choose among constants"

@@ -17,8 +17,8 @@ const (
 	ringsPath   = module + "rings"
 	policyPath  = module + "policy"
 	safelogPath = module + "policy/safelog"
-	faultPath   = module + "internal/fault"
-	taskPath    = module + "internal/task"
+	faultPath   = module + "internal/platform/fault"
+	taskPath    = module + "internal/platform/task"
 	sdkPath     = "go.temporal.io/sdk"
 )
 

@@ -15,7 +15,7 @@ func TestRules(t *testing.T) {
 	analysistest.Run(t, "../../../..", phicheck.Analyzer,
 		"./cmd/phicheck/internal/phicheck/testdata/values", "./cmd/phicheck/internal/phicheck/testdata/workflows",
 		"./cmd/phicheck/internal/phicheck/testdata/bypass", "./cmd/phicheck/internal/phicheck/testdata/exemptions",
-		"./policy/safelog", "./internal/task", "./policy", "./rings/internal/storetest")
+		"./policy/safelog", "./internal/platform/task", "./policy", "./rings/internal/storetest")
 }
 
 func TestDependenciesNeedNoSource(t *testing.T) {

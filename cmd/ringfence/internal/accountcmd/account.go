@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -24,18 +24,18 @@ func Commands() []*cobra.Command {
 func accountPath(id rings.ID, rest string) string { return "/v1/accounts/" + id.String() + rest }
 
 func accountCommand() *cobra.Command {
-	g := remote.NewCommands("account", "Invite people, register clients, and say whose patients are whose", `  ringfence account add a.user --name "A. User" --role clinician
+	g := apicommand.NewCommands("account", "Invite people, register clients, and say whose patients are whose", `  ringfence account add a.user --name "A. User" --role clinician
   ringfence account add ehr --client --name "Records system" --role clinician --scope patients:read,images:read
   ringfence account assign ACCOUNT PATIENT`)
 	g.Add("list", "List the accounts", 0, list)
 	addCreate(g)
 	for use, disabled := range map[string]bool{"disable": true, "enable": false} {
-		g.Add(use+" ID", strings.ToUpper(use[:1])+use[1:]+" an account, from its next request on", 1, func(c remote.Call) error {
+		g.Add(use+" ID", strings.ToUpper(use[:1])+use[1:]+" an account, from its next request on", 1, func(c apicommand.Call) error {
 			return change(c, func(rights *wire.AccountRights) { rights.Disabled = disabled })
 		})
 	}
 	var wanted wire.AccountRights
-	rightsFlags(g.Add("set ID", "Change an account's role, scopes or limit", 1, func(c remote.Call) error {
+	rightsFlags(g.Add("set ID", "Change an account's role, scopes or limit", 1, func(c apicommand.Call) error {
 		return change(c, func(rights *wire.AccountRights) {
 			for flag, apply := range map[string]func(){
 				"role": func() { rights.Role = wanted.Role }, "all-patients": func() { rights.AllPatients = wanted.AllPatients },
@@ -48,7 +48,7 @@ func accountCommand() *cobra.Command {
 		})
 	}), &wanted)
 	var overlap bool
-	g.Add("renew ID", "Invite a person again, or give a client a new secret; the old credentials end", 1, func(c remote.Call) error {
+	g.Add("renew ID", "Invite a person again, or give a client a new secret; the old credentials end", 1, func(c apicommand.Call) error {
 		return issue(c, accountPath(c.IDs[0], "/credentials"), map[string]bool{"overlap": overlap})
 	}).Flags().BoolVar(&overlap, "overlap", false, "let a client's old secret work for one more day")
 	for _, simple := range []struct{ use, short, method, path string }{
@@ -56,36 +56,36 @@ func accountCommand() *cobra.Command {
 		{"approve-support ID", "Give a support account the auditor's rights that it has asked for", http.MethodPost, "/support"},
 		{"end-support ID", "Refuse or end support access", http.MethodDelete, "/support"},
 	} {
-		g.Add(simple.use, simple.short, 1, func(c remote.Call) error {
+		g.Add(simple.use, simple.short, 1, func(c apicommand.Call) error {
 			return c.Say(c.Do(simple.method, accountPath(c.IDs[0], simple.path), nil, nil), "Done.")
 		})
 	}
 	for use, method := range map[string]string{"assign": http.MethodPut, "unassign": http.MethodDelete} {
-		g.Add(use+" ACCOUNT PATIENT", strings.ToUpper(use[:1])+use[1:]+" a clinician's patient", 2, func(c remote.Call) error {
+		g.Add(use+" ACCOUNT PATIENT", strings.ToUpper(use[:1])+use[1:]+" a clinician's patient", 2, func(c apicommand.Call) error {
 			return c.Say(c.Do(method, "/v1/patients/"+c.IDs[1].String()+"/care/"+c.IDs[0].String(), nil, nil), "Done.")
 		})
 	}
 	var order wire.AccessCodeOrder
-	g.Add("code PATIENT", "Make a code with which a patient signs in once", 1, func(c remote.Call) error {
+	g.Add("code PATIENT", "Make a code with which a patient signs in once", 1, func(c apicommand.Call) error {
 		var code wire.AccessCode
 		err := c.Do(http.MethodPost, "/v1/patients/"+c.IDs[0].String()+"/access-codes", order, &code)
 		return c.Say(err, "%s, until %s UTC", code.Code, code.Expires.Format(time.DateTime))
-	}).Flags().Var(remote.TextFlag{TextUnmarshaler: &order.Delegation}, "delegation", "make it for the guardian with this delegation `id`")
+	}).Flags().Var(apicommand.TextFlag{TextUnmarshaler: &order.Delegation}, "delegation", "make it for the guardian with this delegation `id`")
 	return g.Command
 }
 
 func rightsFlags(command *cobra.Command, rights *wire.AccountRights) {
 	flags := command.Flags()
-	flags.Var(remote.TextFlag{TextUnmarshaler: &rights.Role}, "role", "admin, clinician, auditor, researcher or support")
+	flags.Var(apicommand.TextFlag{TextUnmarshaler: &rights.Role}, "role", "admin, clinician, auditor, researcher or support")
 	flags.BoolVar(&rights.AllPatients, "all-patients", false, "let a clinician see every patient")
 	flags.StringSliceVar(&rights.Scopes, "scope", nil, "what a client may call, such as patients:read")
 	flags.IntVar(&rights.PerMinute, "per-minute", 0, "a client's limit on requests (default 600)")
 }
 
-func addCreate(g remote.Commands) {
+func addCreate(g apicommand.Commands) {
 	order := wire.AccountOrder{Kind: wire.AccountPerson}
 	var isClient bool
-	command := g.Add("add LOGIN", "Invite a person, or register a client", 0, func(c remote.Call) error {
+	command := g.Add("add LOGIN", "Invite a person, or register a client", 0, func(c apicommand.Call) error {
 		if order.Login = c.Words[0]; isClient {
 			order.Kind = wire.AccountClient
 		}
@@ -98,10 +98,10 @@ func addCreate(g remote.Commands) {
 	flags.StringVar(&order.Subject, "subject", "", "a person's subject or email at the OIDC provider, or a client's subject in an outside JWT")
 	flags.StringVar(&order.Issuer, "issuer", "", "the issuer of that JWT")
 	flags.StringVar(&order.ActorIssuer, "actor-issuer", "", "who signs the client's X-Actor-Context")
-	remote.Require(command, "name", "role")
+	apicommand.Require(command, "name", "role")
 }
 
-func issue(c remote.Call, path string, request any) error {
+func issue(c apicommand.Call, path string, request any) error {
 	var credentials wire.Credentials
 	if err := c.Do(http.MethodPost, path, request, &credentials); err != nil {
 		return err
@@ -119,7 +119,7 @@ func issue(c remote.Call, path string, request any) error {
 
 var errNoAccount = fault.New("not_found", "there is no such account", "copy its id from 'ringfence account list'")
 
-func change(c remote.Call, apply func(*wire.AccountRights)) error {
+func change(c apicommand.Call, apply func(*wire.AccountRights)) error {
 	var all []wire.Account
 	err := c.Do(http.MethodGet, "/v1/accounts", nil, &all)
 	i := slices.IndexFunc(all, func(a wire.Account) bool { return a.ID == c.IDs[0] })
@@ -130,7 +130,7 @@ func change(c remote.Call, apply func(*wire.AccountRights)) error {
 	return c.Say(c.Do(http.MethodPut, accountPath(c.IDs[0], "/rights"), all[i].AccountRights, nil), "Done.")
 }
 
-func list(c remote.Call) error {
+func list(c apicommand.Call) error {
 	var all []wire.Account
 	if err := c.Do(http.MethodGet, "/v1/accounts", nil, &all); err != nil {
 		return err

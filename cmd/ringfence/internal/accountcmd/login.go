@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -49,7 +49,7 @@ func (p *prompter) ask(question string) string {
 }
 
 func loginCommand() *cobra.Command {
-	command, station := remote.Group("login LOGIN", "Sign in with a password and TOTP, and print a token for RINGFENCE_TOKEN",
+	command, station := apicommand.Group("login LOGIN", "Sign in with a password and TOTP, and print a token for RINGFENCE_TOKEN",
 		`  export RINGFENCE_TOKEN=$(ringfence login a.user)
   ringfence login --unlock    # after it has been idle
   ringfence login --accept    # to take up an invitation`)
@@ -90,7 +90,7 @@ func loginCommand() *cobra.Command {
 
 var errMismatch = fault.New("passwords_differ", "the two passwords differ", "try again")
 
-func acceptInvitation(p *prompter, station *remote.Workstation) error {
+func acceptInvitation(p *prompter, station *apicommand.Workstation) error {
 	said := wire.Acceptance{Code: p.ask("Invitation")}
 	if p.err != nil {
 		return p.err
@@ -110,7 +110,7 @@ func acceptInvitation(p *prompter, station *remote.Workstation) error {
 }
 
 func logoutCommand() *cobra.Command {
-	command, station := remote.Group("logout", "End the session in RINGFENCE_TOKEN", "")
+	command, station := apicommand.Group("logout", "End the session in RINGFENCE_TOKEN", "")
 	command.Args, command.RunE = cobra.NoArgs, func(command *cobra.Command, _ []string) error {
 		return station.Call(command, http.MethodDelete, "/v1/session", nil, nil)
 	}

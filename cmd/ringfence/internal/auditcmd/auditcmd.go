@@ -7,16 +7,16 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
-type workstation struct{ *remote.Workstation }
+type workstation struct{ *apicommand.Workstation }
 
 // Command returns the command and those below it.
 func Command() *cobra.Command {
-	command, station := remote.Group("audit", "Search, export and verify the audit log", `  ringfence audit list --type Share --from 2030-01-01
+	command, station := apicommand.Group("audit", "Search, export and verify the audit log", `  ringfence audit list --type Share --from 2030-01-01
   ringfence audit export > audit.jsonl
 `+verifyExample)
 	w := workstation{station}

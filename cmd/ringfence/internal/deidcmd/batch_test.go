@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
-	"github.com/ringfence/ringfence/internal/synthetic"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )

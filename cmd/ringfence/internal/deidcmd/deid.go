@@ -12,9 +12,9 @@ import (
 
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
 	"github.com/ringfence/ringfence/hardware/devices"
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )

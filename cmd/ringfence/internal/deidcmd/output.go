@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy/deid"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -17,7 +17,7 @@ const pageSize = 1000
 
 // Capture returns "ringfence capture".
 func Capture() *cobra.Command {
-	command, station := remote.Group("capture", "Name the patient of photos and readings that came without one", `  ringfence capture unassigned
+	command, station := apicommand.Group("capture", "Name the patient of photos and readings that came without one", `  ringfence capture unassigned
   ringfence capture assign ID...   # then type {"id": "00123"} and Ctrl-D`)
 	w := workstation{station}
 	command.AddCommand(w.assignCommand(),
@@ -58,7 +58,7 @@ and "birth_date".`,
 	command.RunE = func(command *cobra.Command, args []string) error {
 		var assignment wire.Assignment
 		for _, arg := range args {
-			id, err := remote.ParseID(arg)
+			id, err := apicommand.ParseID(arg)
 			if err != nil {
 				return err
 			}

@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -22,11 +22,11 @@ const longestTokenLife = 7 * 24 * time.Hour
 
 var errLife = fault.New("bad_life", "--expires-in is from 1s to 168h", "")
 
-type workstation struct{ *remote.Workstation }
+type workstation struct{ *apicommand.Workstation }
 
 // Device returns "ringfence device".
 func Device() *cobra.Command {
-	command, station := remote.Group("device", "Enrol, list and revoke edge devices", `  ringfence device token
+	command, station := apicommand.Group("device", "Enrol, list and revoke edge devices", `  ringfence device token
   ringfence device list
   ringfence device revoke ID`)
 	w := workstation{station}
@@ -46,7 +46,7 @@ func (w workstation) tokenCommand() *cobra.Command {
 		}
 		invitation := wire.Invitation{Seconds: int64(*life / time.Second)}
 		if *device != "" {
-			if invitation.Device, err = remote.ParseID(*device); err != nil {
+			if invitation.Device, err = apicommand.ParseID(*device); err != nil {
 				return err
 			}
 		}
@@ -81,7 +81,7 @@ func (w workstation) listDevices(command *cobra.Command, _ []string) error {
 }
 
 func (w workstation) revoke(command *cobra.Command, args []string) error {
-	id, err := remote.ParseID(args[0])
+	id, err := apicommand.ParseID(args[0])
 	if err == nil {
 		err = w.Call(command, http.MethodPost, "/v1/devices/"+id.String()+"/revoke", nil, nil)
 	}

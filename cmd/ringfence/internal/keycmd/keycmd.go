@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
-	"github.com/ringfence/ringfence/internal/task"
-	"github.com/ringfence/ringfence/internal/vaultpolicy"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -28,18 +28,18 @@ var (
 
 // Command returns the command and those below it.
 func Command() *cobra.Command {
-	group := remote.NewCommands("key", "See and rotate the root keys", `  ringfence key list
+	group := apicommand.NewCommands("key", "See and rotate the root keys", `  ringfence key list
   ringfence key rotate ring1 --wait
   ringfence key policy workstation TENANT | vault policy write ringfence-workstation -`)
 	group.Add("list", "Show where each root key is, and what waits to be rewrapped", 0, list).Args = cobra.NoArgs
 	var wait bool
-	group.Add("rotate ring1|ring2|audit", "Give a root key a new generation", 0, func(c remote.Call) error { return rotate(c, wait) }).
+	group.Add("rotate ring1|ring2|audit", "Give a root key a new generation", 0, func(c apicommand.Call) error { return rotate(c, wait) }).
 		Flags().BoolVar(&wait, "wait", false, "return only when nothing is left to rewrap")
 	group.AddCommand(policyCommand())
 	return group.Command
 }
 
-func list(c remote.Call) error {
+func list(c apicommand.Call) error {
 	var keys []wire.RootKey
 	if err := c.Do(http.MethodGet, "/v1/keys", nil, &keys); err != nil {
 		return err
@@ -64,7 +64,7 @@ func reportTrouble(command *cobra.Command, keys []wire.RootKey) error {
 	return nil
 }
 
-func rotate(c remote.Call, wait bool) error {
+func rotate(c apicommand.Call, wait bool) error {
 	if !slices.ContainsFunc(wire.KeyNames, func(name rings.Code) bool { return string(name) == c.Words[0] }) {
 		return cli.Usage(errName)
 	}
@@ -85,7 +85,7 @@ func rotate(c remote.Call, wait bool) error {
 	return nil
 }
 
-func awaitRewrap(c remote.Call) error {
+func awaitRewrap(c apicommand.Call) error {
 	for task.Sleep(c.Context(), askEvery) {
 		var keys []wire.RootKey
 		if err := c.Do(http.MethodGet, "/v1/keys", nil, &keys); err != nil {

@@ -13,7 +13,7 @@ import (
 	"github.com/anacrolix/fuse"
 	fusefs "github.com/anacrolix/fuse/fs"
 
-	"github.com/ringfence/ringfence/internal/apiclient"
+	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/rings"
 )
 

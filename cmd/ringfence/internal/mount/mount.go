@@ -20,10 +20,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/hardware"
-	"github.com/ringfence/ringfence/internal/apiclient"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/client/apiclient"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 )
@@ -37,7 +37,7 @@ var (
 
 // Command returns the command.
 func Command() *cobra.Command {
-	command, station := remote.Group("mount DIR", "Show your patients' studies as read-only files, until Ctrl-C",
+	command, station := apicommand.Group("mount DIR", "Show your patients' studies as read-only files, until Ctrl-C",
 		`  export RINGFENCE_TOKEN=$(ringfence login a.user)
   ringfence mount ~/studies`)
 	watch := command.Flags().Bool("watch", false, "")
@@ -59,7 +59,7 @@ func Command() *cobra.Command {
 		}
 		defer client.Close()
 		if _, err := client.Do(command.Context(), http.MethodPost, "/v1/studies/search", wire.WorklistQuery{Limit: 1}); err != nil {
-			return remote.Report(command, err)
+			return apicommand.Report(command, err)
 		}
 		return serve(command, dir, client)
 	}

@@ -11,22 +11,22 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
 
 func consentCommand() *cobra.Command {
-	g := remote.NewCommands("consent", "Publish consent texts, and record what patients have said", `  ringfence consent publish cloud_storage cloud-storage.txt
+	g := apicommand.NewCommands("consent", "Publish consent texts, and record what patients have said", `  ringfence consent publish cloud_storage cloud-storage.txt
   ringfence consent record PATIENT cloud_storage granted --expires 2030-12-31
   ringfence consent import consents.csv --date-order dmy`)
 	g.Add("types", "List the types of consent, and the versions of their texts", 0, listTypes)
 	g.Add("text TYPE VERSION", "Print one version of a text", 0, printText)
 	g.Add("show PATIENT", "Show what holds now, and every answer given", 1, showConsents)
-	g.Add("end-delegation ID", "Stop a guardian or a carer answering for a patient", 1, func(c remote.Call) error {
+	g.Add("end-delegation ID", "Stop a guardian or a carer answering for a patient", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodDelete, "/v1/delegations/"+c.IDs[0].String(), nil, nil), "Ended.")
 	})
 	addDefine(g)
@@ -37,7 +37,7 @@ func consentCommand() *cobra.Command {
 	return g.Command
 }
 
-func listTypes(c remote.Call) error {
+func listTypes(c apicommand.Call) error {
 	var types []wire.ConsentType
 	if err := c.Do(http.MethodGet, "/v1/consent-types", nil, &types); err != nil {
 		return err
@@ -55,7 +55,7 @@ func listTypes(c remote.Call) error {
 
 var errNoText = fault.New("consent_text_missing", "there is no such text", "see 'ringfence consent types'")
 
-func printText(c remote.Call) error {
+func printText(c apicommand.Call) error {
 	var types []wire.ConsentType
 	err := c.Do(http.MethodGet, "/v1/consent-types", nil, &types)
 	for _, one := range types {
@@ -72,14 +72,14 @@ func printText(c remote.Call) error {
 	return cmp.Or[error](err, errNoText)
 }
 
-func consentRows(t remote.Table, states []wire.ConsentState) {
+func consentRows(t apicommand.Table, states []wire.ConsentState) {
 	t.Row("CONSENT", "NOW", "THROUGH")
 	for _, state := range states {
 		t.Row(state.Type, state.Status, lastDay(state.Expires))
 	}
 }
 
-func showConsents(c remote.Call) error {
+func showConsents(c apicommand.Call) error {
 	var consents wire.Consents
 	if err := c.Do(http.MethodGet, patientPath(c.IDs[0], "/consents"), nil, &consents); err != nil {
 		return err
@@ -94,9 +94,9 @@ func showConsents(c remote.Call) error {
 	return t.Flush()
 }
 
-func addDefine(g remote.Commands) {
+func addDefine(g apicommand.Commands) {
 	var settings wire.ConsentTypeSettings
-	command := g.Add("define TYPE", "Add a type of consent, or change or retire one", 0, func(c remote.Call) error {
+	command := g.Add("define TYPE", "Add a type of consent, or change or retire one", 0, func(c apicommand.Call) error {
 		code, err := parseCode(c.Words[0])
 		if err != nil {
 			return err
@@ -106,12 +106,12 @@ func addDefine(g remote.Commands) {
 	command.Flags().StringVar(&settings.Name, "name", "", "what patients know it as (required)")
 	command.Flags().StringVar(&settings.LegalBasis, "legal-basis", "", "the law that it rests on")
 	command.Flags().BoolVar(&settings.Retired, "retired", false, "take no new grant")
-	remote.Require(command, "name")
+	apicommand.Require(command, "name")
 }
 
-func addPublish(g remote.Commands) {
+func addPublish(g apicommand.Commands) {
 	var wording wire.ConsentWording
-	command := g.Add("publish TYPE FILE", "Publish the next version of a type's text; it can never be changed", 0, func(c remote.Call) error {
+	command := g.Add("publish TYPE FILE", "Publish the next version of a type's text; it can never be changed", 0, func(c apicommand.Call) error {
 		code, err := parseCode(c.Words[0])
 		if err == nil {
 			wording.Body, err = readText(c, c.Words[1], wire.MaxWordingBytes)
@@ -127,9 +127,9 @@ func addPublish(g remote.Commands) {
 
 var errAnswer = fault.New("unknown_status", "the answer is granted, denied or withdrawn", "")
 
-func addRecord(g remote.Commands) {
+func addRecord(g apicommand.Commands) {
 	var answer wire.ConsentAnswer
-	command := g.Add("record PATIENT TYPE granted|denied|withdrawn", "Record a patient's answer on one type", 1, func(c remote.Call) (err error) {
+	command := g.Add("record PATIENT TYPE granted|denied|withdrawn", "Record a patient's answer on one type", 1, func(c apicommand.Call) (err error) {
 		if answer.Type, err = parseCode(c.Words[1]); err != nil {
 			return err
 		}
@@ -147,12 +147,12 @@ func addRecord(g remote.Commands) {
 	command.Flags().Var(dateFlag{into: &answer.Given}, "date", "the day of the answer (default now)")
 	command.Flags().Var(dateFlag{&answer.Expires, true}, "expires", "the last day of a grant")
 	command.Flags().Int64Var(&answer.TextVersion, "text-version", 0, "the text that the patient saw (default the latest)")
-	command.Flags().Var(remote.TextFlag{TextUnmarshaler: &answer.Delegation}, "delegation", "the `id` of the guardian's delegation, if they answered")
+	command.Flags().Var(apicommand.TextFlag{TextUnmarshaler: &answer.Delegation}, "delegation", "the `id` of the guardian's delegation, if they answered")
 }
 
-func addDelegate(g remote.Commands) {
+func addDelegate(g apicommand.Commands) {
 	delegate := wire.Delegate{Role: "guardian"}
-	command := g.Add("delegate PATIENT", "Let a guardian or a carer answer for a patient; their name is read from standard input", 1, func(c remote.Call) error {
+	command := g.Add("delegate PATIENT", "Let a guardian or a carer answer for a patient; their name is read from standard input", 1, func(c apicommand.Call) error {
 		name, err := readText(c, "-", 1024)
 		var made wire.Delegation
 		if delegate.Name = strings.TrimSpace(name); err == nil {
@@ -160,6 +160,6 @@ func addDelegate(g remote.Commands) {
 		}
 		return c.Say(err, "%s", made.ID)
 	})
-	command.Flags().Var(remote.TextFlag{TextUnmarshaler: &delegate.Role}, "role", "guardian or authorised_carer (default guardian)")
+	command.Flags().Var(apicommand.TextFlag{TextUnmarshaler: &delegate.Role}, "role", "guardian or authorised_carer (default guardian)")
 	command.Flags().Var(dateFlag{&delegate.Until, true}, "until", "their last day; their grants end with it")
 }

@@ -9,24 +9,24 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 )
 
 func destinationCommand() *cobra.Command {
-	g := remote.NewCommands("destination", "Keep the register of destinations and their agreements", `  ringfence destination list
+	g := apicommand.NewCommands("destination", "Keep the register of destinations and their agreements", `  ringfence destination list
   ringfence destination add-baa archive --recipient "Example Storage" --region us-east-1 \
       --scope ring1_archive --from 2030-01-01 --until 2032-12-31`)
 	g.Add("list", "List the destinations, their agreements and what they lack", 0, listDestinations)
-	g.Add("end-baa ID", "End an agreement now; moves that rest on it stop", 1, func(c remote.Call) error {
+	g.Add("end-baa ID", "End an agreement now; moves that rest on it stop", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodDelete, "/v1/agreements/"+c.IDs[0].String(), nil, nil), "Ended.")
 	})
 	var terms wire.AgreementTerms
 	var scopes []string
-	command := g.Add("add-baa DESTINATION", "Register a business associate agreement; what waits for it then moves", 0, func(c remote.Call) error {
+	command := g.Add("add-baa DESTINATION", "Register a business associate agreement; what waits for it then moves", 0, func(c apicommand.Call) error {
 		name, err := parseCode(c.Words[0])
 		if err != nil {
 			return err
@@ -50,13 +50,13 @@ func destinationCommand() *cobra.Command {
 	flags.StringSliceVar(&scopes, "scope", nil, "what it covers: ring1_archive, ring2 or both (required)")
 	flags.Var(dateFlag{into: &terms.From}, "from", "its first day (required)")
 	flags.Var(dateFlag{&terms.Until, true}, "until", "its last day (required)")
-	remote.Require(command, "recipient", "region", "scope", "from", "until")
+	apicommand.Require(command, "recipient", "region", "scope", "from", "until")
 	return g.Command
 }
 
 var errScope = fault.New("bad_scope", "--scope is ring1_archive, ring2 or both", "")
 
-func listDestinations(c remote.Call) error {
+func listDestinations(c apicommand.Call) error {
 	var list []wire.Destination
 	if err := c.Do(http.MethodGet, "/v1/destinations", nil, &list); err != nil {
 		return err
@@ -76,10 +76,10 @@ func listDestinations(c remote.Call) error {
 }
 
 func archiveCommand() *cobra.Command {
-	g := remote.NewCommands("archive", "Send sealed captures through the export gate, and bring them back", `  ringfence archive send --patient ID
+	g := apicommand.NewCommands("archive", "Send sealed captures through the export gate, and bring them back", `  ringfence archive send --patient ID
   ringfence archive status
   ringfence archive restore CAPTURE...`)
-	g.Add("status", "Count the copies, and say why some wait", 0, func(c remote.Call) error {
+	g.Add("status", "Count the copies, and say why some wait", 0, func(c apicommand.Call) error {
 		var status wire.Exports
 		if err := c.Do(http.MethodGet, "/v1/exports", nil, &status); err != nil {
 			return err
@@ -91,24 +91,24 @@ func archiveCommand() *cobra.Command {
 	})
 	order := wire.ExportOrder{Destination: "archive"}
 	selecting := func(use, short, path, done string, request any) *cobra.Command {
-		command := g.Add(use, short, math.MaxInt, func(c remote.Call) error {
+		command := g.Add(use, short, math.MaxInt, func(c apicommand.Call) error {
 			var count wire.CaptureCount
 			order.Captures = c.IDs
 			err := c.Do(http.MethodPost, path, request, &count)
 			return c.Say(err, done, count.Captures)
 		})
 		command.Args = cobra.MaximumNArgs(wire.MaxAssigned)
-		command.Flags().Var(remote.TextFlag{TextUnmarshaler: &order.Patient}, "patient", "every capture of the patient with this `id`")
+		command.Flags().Var(apicommand.TextFlag{TextUnmarshaler: &order.Patient}, "patient", "every capture of the patient with this `id`")
 		return command
 	}
 	selecting("restore [CAPTURE...]", "Bring captures back to the workstation", "/v1/restores", "Captures restored: %d.", &order.Selection)
 	selecting("send [CAPTURE...]", "Send copies now; the local ones stay until they are due", "/v1/exports",
 		"Captures sent to the gate: %d. 'ringfence archive status' follows them.", &order).
-		Flags().Var(remote.TextFlag{TextUnmarshaler: &order.Destination}, "to", "the destination's `name` (default archive)")
+		Flags().Var(apicommand.TextFlag{TextUnmarshaler: &order.Destination}, "to", "the destination's `name` (default archive)")
 	return g.Command
 }
 
-func waitRows(t remote.Table, label string, waits []wire.Wait) {
+func waitRows(t apicommand.Table, label string, waits []wire.Wait) {
 	for _, wait := range waits {
 		t.Row(label, wait.Captures, string(wait.Destination)+": "+wait.Reason.Why+" ["+string(wait.Reason.Code)+"]")
 		t.Row("", "", "next: "+wait.Reason.Next)
@@ -116,12 +116,12 @@ func waitRows(t remote.Table, label string, waits []wire.Wait) {
 }
 
 func explainCommand() *cobra.Command {
-	g := remote.NewCommands("explain CAPTURE", "Say where a capture is, and what each gate decided", "  ringfence explain CAPTURE")
+	g := apicommand.NewCommands("explain CAPTURE", "Say where a capture is, and what each gate decided", "  ringfence explain CAPTURE")
 	g.Args, g.RunE = cobra.ExactArgs(1), g.Runner(1, explain)
 	return g.Command
 }
 
-func explain(c remote.Call) error {
+func explain(c apicommand.Call) error {
 	var journey wire.Journey
 	if err := c.Do(http.MethodGet, "/v1/captures/"+c.IDs[0].String()+"/journey", nil, &journey); err != nil {
 		return err

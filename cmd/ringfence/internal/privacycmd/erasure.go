@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -23,10 +23,10 @@ var (
 	errCertificate = fault.New("not_a_certificate", "that is a signed statement, but not an erasure certificate", "")
 )
 
-func addErase(g remote.Commands) {
+func addErase(g apicommand.Commands) {
 	var order wire.ErasureOrder
 	var sure bool
-	command := g.Add("erase ID", "Destroy a patient's keys and data, and print the signed certificate", 1, func(c remote.Call) error {
+	command := g.Add("erase ID", "Destroy a patient's keys and data, and print the signed certificate", 1, func(c apicommand.Call) error {
 		if !sure {
 			return cli.Usage(errUnconfirmed)
 		}
@@ -36,7 +36,7 @@ func addErase(g remote.Commands) {
 	command.Flags().BoolVar(&order.KeepRing2, "keep-ring2", false, "leave the de-identified records; they are in no later release either way")
 }
 
-func printCertificate(c remote.Call, method, path string, request any) error {
+func printCertificate(c apicommand.Call, method, path string, request any) error {
 	var erasure wire.Erasure
 	if err := c.Do(method, path, request, &erasure); err != nil {
 		return err
@@ -49,9 +49,9 @@ func printCertificate(c remote.Call, method, path string, request any) error {
 }
 
 func erasureCommand() *cobra.Command {
-	g := remote.NewCommands("erasure", "List erasures, and check their certificates", `  ringfence erasure certificate ID > certificate.txt
+	g := apicommand.NewCommands("erasure", "List erasures, and check their certificates", `  ringfence erasure certificate ID > certificate.txt
   ringfence erasure verify certificate.txt --key AUDIT_KEY`)
-	g.Add("list", "List the ledger of erasures", 0, func(c remote.Call) error {
+	g.Add("list", "List the ledger of erasures", 0, func(c apicommand.Call) error {
 		var list []wire.Erasure
 		if err := c.Do(http.MethodGet, "/v1/erasures", nil, &list); err != nil {
 			return err
@@ -62,11 +62,11 @@ func erasureCommand() *cobra.Command {
 		}
 		return t.Flush()
 	})
-	g.Add("certificate ID", "Print an erasure's certificate", 1, func(c remote.Call) error {
+	g.Add("certificate ID", "Print an erasure's certificate", 1, func(c apicommand.Call) error {
 		return printCertificate(c, http.MethodGet, "/v1/erasures/"+c.IDs[0].String(), nil)
 	})
 	var key string
-	verify := g.Add("verify FILE", "Check a certificate, offline, against the site's public audit key", 0, func(c remote.Call) error {
+	verify := g.Add("verify FILE", "Check a certificate, offline, against the site's public audit key", 0, func(c apicommand.Call) error {
 		signed, err := readText(c, c.Words[0], 1<<20)
 		if err != nil {
 			return err
@@ -81,6 +81,6 @@ func erasureCommand() *cobra.Command {
 		return c.Say(err, "verified:\n%s", text)
 	})
 	verify.Flags().StringVar(&key, "key", "", "the site's public audit `key` (required)")
-	remote.Require(verify, "key")
+	apicommand.Require(verify, "key")
 	return g.Command
 }

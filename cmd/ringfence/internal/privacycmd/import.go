@@ -10,11 +10,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ringfence/ringfence/internal/apiclient"
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/client/apiclient"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -22,10 +22,10 @@ const maxImportBytes = 32 << 20
 
 var errOrder = fault.New("bad_date_order", "--date-order is dmy or mdy", "")
 
-func addImport(g remote.Commands, what, columns string) {
+func addImport(g apicommand.Commands, what, columns string) {
 	var dryRun bool
 	var order, encoding string
-	command := g.Add("import FILE.csv", "Import "+what+" from a spreadsheet; if a row is wrong, nothing is stored", 0, func(c remote.Call) error {
+	command := g.Add("import FILE.csv", "Import "+what+" from a spreadsheet; if a row is wrong, nothing is stored", 0, func(c apicommand.Call) error {
 		if order = strings.ToLower(order); !slices.Contains([]string{"", "dmy", "mdy"}, order) {
 			return cli.Usage(errOrder)
 		}
@@ -34,7 +34,7 @@ func addImport(g remote.Commands, what, columns string) {
 			return err
 		}
 		if len(file) == 0 {
-			return sheet.ErrEmpty
+			return spreadsheet.ErrEmpty
 		}
 		query := url.Values{"dry_run": {strconv.FormatBool(dryRun)}, "date_order": {order}, "encoding": {encoding}}
 		var report wire.ImportReport
@@ -50,7 +50,7 @@ func addImport(g remote.Commands, what, columns string) {
 	command.Flags().StringVar(&encoding, "encoding", "", "the character `set`, if not UTF-8, UTF-16 or Windows-1252")
 }
 
-func tellImport(c remote.Call, report wire.ImportReport) error {
+func tellImport(c apicommand.Call, report wire.ImportReport) error {
 	for _, column := range report.Ignored {
 		fmt.Fprintf(c.ErrOrStderr(), "ringfence: column %d has a name that is not known, and is not read\n", column)
 	}

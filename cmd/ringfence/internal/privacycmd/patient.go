@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -23,30 +23,30 @@ const identityHelp = `The patient is read from standard input, as JSON with any 
 func patientPath(id rings.ID, rest string) string { return "/v1/patients/" + id.String() + rest }
 
 func patientCommand() *cobra.Command {
-	g := remote.NewCommands("patient", "Find, import, merge, export and erase patients", `  ringfence patient find    # then type {"name": "Doe"} and Ctrl-D
+	g := apicommand.NewCommands("patient", "Find, import, merge, export and erase patients", `  ringfence patient find    # then type {"name": "Doe"} and Ctrl-D
   ringfence patient import patients.csv --dry-run
   ringfence patient disclosures ID disclosures.pdf`)
 	g.Add("find", "Find patients by id, name or birth date", 0, findPatients).Long = identityHelp
-	g.Add("add", "Match a patient as intake would, or make one", 0, func(c remote.Call) error {
+	g.Add("add", "Match a patient as intake would, or make one", 0, func(c apicommand.Call) error {
 		var registration wire.Registration
 		err := withIdentity(c, http.MethodPost, "/v1/patients", &registration)
 		return c.Say(err, "%s %s", registration.Patient, registration.Outcome)
 	}).Long = identityHelp
-	g.Add("correct ID", "Replace a patient's identifiers", 1, func(c remote.Call) error {
+	g.Add("correct ID", "Replace a patient's identifiers", 1, func(c apicommand.Call) error {
 		return c.Say(withIdentity(c, http.MethodPut, patientPath(c.IDs[0], "/identity"), nil), "Corrected.")
 	}).Long = identityHelp
 	g.Add("show ID", "Show a patient's records, consents, holds and captures", 1, showPatient)
 	g.Add("review", "List the provisional patients, and who each may be", 0, listReviews)
-	g.Add("merge ID INTO", "Merge the first patient into the second; the stricter consent wins", 2, func(c remote.Call) error {
+	g.Add("merge ID INTO", "Merge the first patient into the second; the stricter consent wins", 2, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, patientPath(c.IDs[0], "/merge"), wire.Merge{Into: c.IDs[1]}, nil), "Merged. 'ringfence patient unmerge %s' undoes it.", c.IDs[0])
 	})
-	g.Add("unmerge ID", "Make a merged record a patient of its own again", 1, func(c remote.Call) error {
+	g.Add("unmerge ID", "Make a merged record a patient of its own again", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, patientPath(c.IDs[0], "/unmerge"), nil, nil), "Unmerged.")
 	})
-	g.Add("confirm ID", "Say that a provisional patient is no one else", 1, func(c remote.Call) error {
+	g.Add("confirm ID", "Say that a provisional patient is no one else", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, patientPath(c.IDs[0], "/confirm"), nil, nil), "Confirmed.")
 	})
-	g.Add("export ID FILE.zip", "Save all that is held of a patient, in the clear", 1, func(c remote.Call) error {
+	g.Add("export ID FILE.zip", "Save all that is held of a patient, in the clear", 1, func(c apicommand.Call) error {
 		return c.Say(save(c, c.Words[1], patientPath(c.IDs[0], "/export")), "Saved. The file is not encrypted: hand it over safely, and delete your copy.")
 	})
 	addImport(g, "patients", "patient_id, issuer, name (or family_name and given_name), birth_date and postcode")
@@ -55,7 +55,7 @@ func patientCommand() *cobra.Command {
 	return g.Command
 }
 
-func withIdentity(c remote.Call, method, path string, answer any) error {
+func withIdentity(c apicommand.Call, method, path string, answer any) error {
 	var identity wire.PatientIdentity
 	if err := wire.DecodeTyped(c.InOrStdin(), &identity); err != nil {
 		return err
@@ -63,11 +63,11 @@ func withIdentity(c remote.Call, method, path string, answer any) error {
 	return c.Do(method, path, identity, answer)
 }
 
-func patientTable(c remote.Call) remote.Table {
+func patientTable(c apicommand.Call) apicommand.Table {
 	return c.Table("PATIENT", "ID", "ISSUER", "NAME", "BORN", "POSTCODE", "NOTE")
 }
 
-func patientRow(t remote.Table, p wire.PatientRecord, note string) {
+func patientRow(t apicommand.Table, p wire.PatientRecord, note string) {
 	switch {
 	case note != "":
 	case !p.MergedInto.IsZero():
@@ -78,7 +78,7 @@ func patientRow(t remote.Table, p wire.PatientRecord, note string) {
 	t.Row(p.ID, p.Identity.ID, p.Identity.Issuer, p.Identity.Name, p.Identity.BirthDate, p.Identity.Postcode, note)
 }
 
-func findPatients(c remote.Call) error {
+func findPatients(c apicommand.Call) error {
 	var found []wire.PatientRecord
 	if err := withIdentity(c, http.MethodPost, "/v1/patients/search", &found); err != nil {
 		return err
@@ -90,7 +90,7 @@ func findPatients(c remote.Call) error {
 	return t.Flush()
 }
 
-func showPatient(c remote.Call) error {
+func showPatient(c apicommand.Call) error {
 	var person wire.Person
 	if err := c.Do(http.MethodGet, patientPath(c.IDs[0], ""), nil, &person); err != nil {
 		return err
@@ -120,7 +120,7 @@ func showPatient(c remote.Call) error {
 	return t.Flush()
 }
 
-func listReviews(c remote.Call) error {
+func listReviews(c apicommand.Call) error {
 	const pageSize = 100
 	t := patientTable(c)
 	for after, more := (rings.ID{}), true; more; {
@@ -142,9 +142,9 @@ func listReviews(c remote.Call) error {
 
 var errFormat = fault.New("bad_format", "the file's name must end in .csv or .pdf", "")
 
-func addDisclosures(g remote.Commands) {
+func addDisclosures(g apicommand.Commands) {
 	var from, until time.Time
-	command := g.Add("disclosures ID FILE", "Save who has had a patient's data and on what grounds, as .csv or .pdf", 1, func(c remote.Call) error {
+	command := g.Add("disclosures ID FILE", "Save who has had a patient's data and on what grounds, as .csv or .pdf", 1, func(c apicommand.Call) error {
 		query := url.Values{"format": {strings.TrimPrefix(strings.ToLower(filepath.Ext(c.Words[1])), ".")}}
 		if format := query.Get("format"); format != "csv" && format != "pdf" {
 			return cli.Usage(errFormat)

@@ -17,10 +17,10 @@ import (
 	textunicode "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -75,7 +75,7 @@ var (
 )
 
 // readFile reads a file, or standard input for "-".
-func readFile(c remote.Call, path string, limit int64) ([]byte, error) {
+func readFile(c apicommand.Call, path string, limit int64) ([]byte, error) {
 	source := c.InOrStdin()
 	if path != "-" {
 		file, err := os.Open(path)
@@ -96,7 +96,7 @@ func readFile(c remote.Call, path string, limit int64) ([]byte, error) {
 }
 
 // readText reads a text file as Notepad or a shell may have saved it.
-func readText(c remote.Call, path string, limit int64) (string, error) {
+func readText(c apicommand.Call, path string, limit int64) (string, error) {
 	content, err := readFile(c, path, limit)
 	if err != nil {
 		return "", err
@@ -110,7 +110,7 @@ func readText(c remote.Call, path string, limit int64) (string, error) {
 }
 
 // save writes an answer to a new file that only this user can read, whole or not at all.
-func save(c remote.Call, path, route string) error {
+func save(c apicommand.Call, path, route string) error {
 	var failure error
 	err := durable.Create(path, func(w io.Writer) error {
 		failure = c.Do(http.MethodGet, route, nil, w)

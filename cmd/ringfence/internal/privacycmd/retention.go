@@ -6,16 +6,16 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/remote"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
 func retentionCommand() *cobra.Command {
-	g := remote.NewCommands("retention", "Show and apply the rules on how long data stays where", `  ringfence retention show
+	g := apicommand.NewCommands("retention", "Show and apply the rules on how long data stays where", `  ringfence retention show
   ringfence retention run --dry-run --as-of 2031-01-01`)
-	g.Add("show", "Show the rules, and when they are next applied", 0, func(c remote.Call) error {
+	g.Add("show", "Show the rules, and when they are next applied", 0, func(c apicommand.Call) error {
 		var rules wire.Retention
 		if err := c.Do(http.MethodGet, "/v1/retention", nil, &rules); err != nil {
 			return err
@@ -28,7 +28,7 @@ func retentionCommand() *cobra.Command {
 		return t.Flush()
 	})
 	var order wire.RetentionOrder
-	command := g.Add("run", "Apply the rules now", 0, func(c remote.Call) error {
+	command := g.Add("run", "Apply the rules now", 0, func(c apicommand.Call) error {
 		var report wire.RetentionReport
 		if err := c.Do(http.MethodPost, "/v1/retention/runs", order, &report); err != nil {
 			return err
@@ -54,9 +54,9 @@ func retentionCommand() *cobra.Command {
 var errUnfinished = fault.New("retention_unfinished", "a store failed, so some work is left for the next run", "the workstation's log has the cause")
 
 func holdCommand() *cobra.Command {
-	g := remote.NewCommands("hold", "Place and release legal holds, which block deletion and erasure", `  ringfence hold place PATIENT    # then type what it is for, and Ctrl-D
+	g := apicommand.NewCommands("hold", "Place and release legal holds, which block deletion and erasure", `  ringfence hold place PATIENT    # then type what it is for, and Ctrl-D
   ringfence hold release ID`)
-	g.Add("list", "List the holds", 0, func(c remote.Call) error {
+	g.Add("list", "List the holds", 0, func(c apicommand.Call) error {
 		var holds []wire.Hold
 		if err := c.Do(http.MethodGet, "/v1/holds", nil, &holds); err != nil {
 			return err
@@ -71,10 +71,10 @@ func holdCommand() *cobra.Command {
 		}
 		return t.Flush()
 	})
-	g.Add("place PATIENT|CAPTURE|everything", "Place a hold; what it is for is read from standard input", 0, func(c remote.Call) (err error) {
+	g.Add("place PATIENT|CAPTURE|everything", "Place a hold; what it is for is read from standard input", 0, func(c apicommand.Call) (err error) {
 		var order wire.HoldOrder
 		if c.Words[0] != "everything" {
-			if order.Target, err = remote.ParseID(c.Words[0]); err != nil {
+			if order.Target, err = apicommand.ParseID(c.Words[0]); err != nil {
 				return err
 			}
 		}
@@ -88,7 +88,7 @@ func holdCommand() *cobra.Command {
 		}
 		return c.Say(err, "%s", hold.ID)
 	})
-	g.Add("release ID", "Release a hold", 1, func(c remote.Call) error {
+	g.Add("release ID", "Release a hold", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodDelete, "/v1/holds/"+c.IDs[0].String(), nil, nil), "Released.")
 	})
 	return g.Command

@@ -11,10 +11,10 @@ import (
 	"syscall"
 	"unicode"
 
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/release/bundle"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 var (
@@ -40,7 +40,7 @@ func readUpTo(from io.Reader, most int64) ([]byte, error) {
 		return nil, errRead.Because(err)
 	}
 	if int64(len(content)) > most {
-		return nil, sheet.ErrTooLarge.With("most bytes", most)
+		return nil, spreadsheet.ErrTooLarge.With("most bytes", most)
 	}
 	return content, nil
 }

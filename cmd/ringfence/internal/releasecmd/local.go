@@ -11,12 +11,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/release"
-	"github.com/ringfence/ringfence/internal/release/bundle"
-	"github.com/ringfence/ringfence/internal/release/plan"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/disclosure/release"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -107,7 +107,7 @@ func (f *cohortFlags) finish(hasL bool) error {
 	add(f.sensitive, plan.Column{Role: plan.Sensitive, L: f.l, T: f.t})
 	// A sensitive column is kept anyway, so it may be named for that too.
 	add(slices.DeleteFunc(f.keep, func(name string) bool {
-		_, err := sheet.Find(f.sensitive, name)
+		_, err := spreadsheet.Find(f.sensitive, name)
 		return err == nil
 	}), plan.Column{Role: plan.Keep})
 	if f.K < 2 || len(f.sensitive) == 0 && (hasL || f.t != 0) || used != len(f.types)+len(f.hierarchies) {

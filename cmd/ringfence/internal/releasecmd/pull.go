@@ -18,11 +18,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/release/bundle"
-	"github.com/ringfence/ringfence/internal/remote"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -124,7 +124,7 @@ func pullRelease() *cobra.Command {
 	from, key := siteFlags(command), keyFlag(command)
 	isBucket := command.Flags().Bool("bucket", false, "--from is a Ring 3 bucket that anyone may read, and not a catalog")
 	command.RunE = func(command *cobra.Command, args []string) error {
-		id, err := remote.ParseID(args[0])
+		id, err := apicommand.ParseID(args[0])
 		if err = cmp.Or(err, checkFolder(args[1])); err != nil {
 			return err
 		}
@@ -158,7 +158,7 @@ func fetch(key string, get func(name string, object rings.ID) (io.ReadCloser, er
 			return err
 		}
 		defer body.Close()
-		if files[name], err = readUpTo(body, most); errors.Is(err, sheet.ErrTooLarge) {
+		if files[name], err = readUpTo(body, most); errors.Is(err, spreadsheet.ErrTooLarge) {
 			return bundle.ErrAltered.About(name)
 		}
 		return err
@@ -184,7 +184,7 @@ func fetch(key string, get func(name string, object rings.ID) (io.ReadCloser, er
 }
 
 func pullTable() *cobra.Command {
-	command, workstation := remote.Group("table studies|subjects OUT",
+	command, workstation := apicommand.Group("table studies|subjects OUT",
 		"Fetch a feature table of Ring 2, as Parquet, or as CSV if OUT ends in .csv", tableExample)
 	command.Args = cobra.ExactArgs(2)
 	command.RunE = func(command *cobra.Command, args []string) error {

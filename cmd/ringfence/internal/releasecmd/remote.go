@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/cli"
-	"github.com/ringfence/ringfence/internal/release"
-	"github.com/ringfence/ringfence/internal/remote"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/disclosure/release"
+	"github.com/ringfence/ringfence/internal/platform/cli"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -23,12 +23,12 @@ const pollEvery = 200 * time.Millisecond
 // A call is one run of a command that talks to the workstation.
 type call struct {
 	*cobra.Command
-	workstation *remote.Workstation
+	workstation *apicommand.Workstation
 	args        []string
 }
 
 func remoteCommand(use, short string, args int, run func(call) error) *cobra.Command {
-	command, workstation := remote.Group(use, short, "  ringfence release "+use)
+	command, workstation := apicommand.Group(use, short, "  ringfence release "+use)
 	command.Args = cobra.ExactArgs(args)
 	command.RunE = func(command *cobra.Command, args []string) error { return run(call{command, workstation, args}) }
 	return command
@@ -47,7 +47,7 @@ func remoteCommands() []*cobra.Command {
 
 // onRelease calls a route of the release that the first argument names.
 func (c call) onRelease(method, route string, request, answer any) error {
-	id, err := remote.ParseID(c.args[0])
+	id, err := apicommand.ParseID(c.args[0])
 	if err != nil {
 		return err
 	}

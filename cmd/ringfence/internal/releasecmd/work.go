@@ -14,13 +14,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/internal/durable"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/release"
-	"github.com/ringfence/ringfence/internal/release/ledger"
-	"github.com/ringfence/ringfence/internal/release/plan"
-	"github.com/ringfence/ringfence/internal/release/table"
-	"github.com/ringfence/ringfence/internal/sheet"
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/disclosure/release"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/platform/durable"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -171,9 +171,9 @@ func readRows(path, encoding string) (rows [][]string, err error) {
 		return nil, err
 	}
 	defer file.Close()
-	reader, err := sheet.NewReader(file, sheet.Options{NoHeader: true, Encoding: encoding, MaxRows: maxHierarchyRows})
+	reader, err := spreadsheet.NewReader(file, spreadsheet.Options{NoHeader: true, Encoding: encoding, MaxRows: maxHierarchyRows})
 	for err == nil {
-		var row sheet.Row
+		var row spreadsheet.Row
 		if row, err = reader.Read(); err == nil {
 			rows = append(rows, slices.Clone(row.Cells))
 		}
@@ -182,7 +182,7 @@ func readRows(path, encoding string) (rows [][]string, err error) {
 	case !errors.Is(err, io.EOF):
 		return nil, err
 	case len(rows) == 0:
-		return nil, sheet.ErrEmpty
+		return nil, spreadsheet.ErrEmpty
 	}
 	return rows, nil
 }

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/ringfence/ringfence/internal/stores"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -132,7 +132,7 @@ func (a *account) tellPlaces(out io.Writer) {
 	fmt.Fprintf(out, "  settings, keys\t%s/{edge,workstation,cloud}\n", siteFolder)
 }
 
-func (a *account) place(store stores.Config, name string) string {
+func (a *account) place(store objectstore.Config, name string) string {
 	if store.Folder == "" {
 		return strings.TrimSuffix(store.S3.Endpoint, "/") + "/" + name
 	}

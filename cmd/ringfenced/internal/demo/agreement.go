@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/apiclient"
+	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"

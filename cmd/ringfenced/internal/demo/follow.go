@@ -7,9 +7,9 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/ringfence/ringfence/internal/apiclient"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/client/apiclient"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )

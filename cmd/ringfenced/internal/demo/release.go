@@ -10,11 +10,11 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/apiclient"
-	"github.com/ringfence/ringfence/internal/fault"
-	"github.com/ringfence/ringfence/internal/release/bundle"
-	"github.com/ringfence/ringfence/internal/release/plan"
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/client/apiclient"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 

@@ -9,8 +9,8 @@ import (
 	"io"
 	"sort"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 // maxBlanks bounds the memory that a stream of tiny segments can take.

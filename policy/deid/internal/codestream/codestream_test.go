@@ -13,7 +13,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/ringfence/ringfence/internal/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
 )
 
 const secret = "ROE^JANE"

@@ -6,11 +6,11 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/ringfence/ringfence/internal/dicom"
-	"github.com/ringfence/ringfence/internal/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 )
 
-//go:generate go run ../../../../internal/dicom/gentables profile
+//go:generate go run ../../../../internal/imaging/dicom/gentables profile
 
 // Options is a set of the Basic Profile's options.
 type Options uint16

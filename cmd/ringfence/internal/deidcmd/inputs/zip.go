@@ -8,8 +8,8 @@ import (
 	"os"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/dicom/replay"
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/replay"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 type limits struct {

@@ -7,7 +7,7 @@ import (
 	"os"
 	"syscall"
 
-	"github.com/ringfence/ringfence/internal/fault"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 var (

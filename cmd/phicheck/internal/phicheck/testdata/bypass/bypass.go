@@ -17,7 +17,7 @@ import (
 	_ "go.uber.org/zap/zapcore" // want "another logger"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/ringfence/ringfence/internal/task"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"

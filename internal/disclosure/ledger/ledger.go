@@ -1,0 +1,197 @@
+// Package ledger remembers whom each published figure was about, so that no
+// later one can be subtracted from it to leave fewer than k people.
+package ledger
+
+import (
+	"cmp"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/json"
+	"hash/fnv"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/rings"
+)
+
+const version = 1
+
+var errFormat = fault.New("bad_ledger", "the ledger is damaged, or from a later Ringfence",
+	"restore it from a backup; a new one would forget what was released")
+
+// A Token stands for one person in one ledger.
+type Token uint64
+
+// A Ledger is every release from one population. Whoever holds it can test whether a known subject is in it.
+type Ledger struct {
+	Version int     `json:"version"`
+	Salt    []byte  `json:"salt"`
+	Entries []Entry `json:"entries"`
+}
+
+// An Entry is one release.
+type Entry struct {
+	Release rings.ID `json:"release"`
+	// Fingerprint is the same for two releases that say the same.
+	Fingerprint string  `json:"fingerprint,omitempty"`
+	K           int     `json:"k"`
+	Cohort      bool    `json:"cohort,omitempty"`
+	Layers      []Layer `json:"layers"`
+}
+
+// A Layer is figures that can be added up: a cohort's classes, or one statistic over one grouping.
+type Layer struct {
+	// Counted says that the cells' sizes were published, and Columns whose values went into them.
+	Counted bool     `json:"counted,omitempty"`
+	Columns []string `json:"columns,omitempty"`
+	// Binned names the measure of a histogram.
+	Binned string `json:"binned,omitempty"`
+	Cells  []Cell `json:"cells"`
+}
+
+// A Cell is the people behind one figure.
+type Cell struct {
+	// Group is a digest of the cell's name.
+	Group  uint32  `json:"group"`
+	People []Token `json:"people"`
+	// Values has, for each of the layer's columns, a digest of what each person put in.
+	Values [][]uint32 `json:"values,omitempty"`
+}
+
+// New returns an empty ledger.
+func New() *Ledger { return &Ledger{Version: version, Salt: []byte(rand.Text())} }
+
+// Parse reads a ledger's JSON.
+func Parse(file []byte) (*Ledger, error) {
+	var l Ledger
+	if json.Unmarshal(file, &l) != nil || l.Version != version || len(l.Salt) == 0 {
+		return nil, errFormat
+	}
+	for _, entry := range l.Entries {
+		if entry.K < 1 || entry.Cohort && len(entry.Layers) != 1 {
+			return nil, errFormat
+		}
+		for _, layer := range entry.Layers {
+			for _, cell := range layer.Cells {
+				if len(cell.Values) != len(layer.Columns) || slices.ContainsFunc(cell.Values, func(v []uint32) bool { return len(v) != len(cell.People) }) {
+					return nil, errFormat
+				}
+			}
+		}
+	}
+	return &l, nil
+}
+
+// Token returns the token of a subject.
+func (l *Ledger) Token(subject string) Token {
+	mac := hmac.New(sha256.New, l.Salt)
+	mac.Write([]byte(subject))
+	return Token(binary.BigEndian.Uint64(mac.Sum(nil)))
+}
+
+// Digest shortens text to what shows that it changed.
+func Digest(text string) uint32 {
+	hash := fnv.New32a()
+	hash.Write([]byte(text))
+	return hash.Sum32()
+}
+
+// DigestNumber is [Digest] for a number, but for the digits that the order of a sum can change.
+func DigestNumber(number float64) uint32 {
+	return Digest(strconv.FormatFloat(float64(float32(number))+0, 'g', 5, 64))
+}
+
+// Merged returns a copy in which each key of into has become its value, as when two subjects turn out to be one person.
+func (l *Ledger) Merged(into map[Token]Token) *Ledger {
+	merged := &Ledger{l.Version, l.Salt, slices.Clone(l.Entries)}
+	for e := range merged.Entries {
+		layers := slices.Clone(merged.Entries[e].Layers)
+		for i := range layers {
+			layers[i].Cells = slices.Clone(layers[i].Cells)
+			for c := range layers[i].Cells {
+				layers[i].Cells[c].People = slices.Clone(layers[i].Cells[c].People)
+			}
+		}
+		merged.Entries[e].Layers = layers
+	}
+	merged.eachPlace(func(cell Cell, i int) { cell.People[i] = cmp.Or(into[cell.People[i]], cell.People[i]) })
+	return merged
+}
+
+// Forget cuts every tie between the ledger and some people, and reports whether it had any.
+// Their places stay, under new tokens, since their absence from a later release would show.
+func (l *Ledger) Forget(people map[Token]bool) bool {
+	fresh := map[Token]Token{}
+	l.eachPlace(func(cell Cell, i int) {
+		if old := cell.People[i]; people[old] {
+			if _, known := fresh[old]; !known {
+				fresh[old] = l.Token(rand.Text())
+			}
+			cell.People[i] = fresh[old]
+			for _, values := range cell.Values {
+				values[i] = math.MaxUint32
+			}
+		}
+	})
+	return len(fresh) > 0
+}
+
+func (l *Ledger) eachPlace(visit func(cell Cell, i int)) {
+	for _, entry := range l.Entries {
+		for _, layer := range entry.Layers {
+			for _, cell := range layer.Cells {
+				for i := range cell.People {
+					visit(cell, i)
+				}
+			}
+		}
+	}
+}
+
+// Blocks returns, for each of people, a number that they share with those who had the same class in every
+// earlier cohort. A new cohort whose classes are whole blocks cannot be crossed with the old ones.
+// Someone who was in no cohort gets [Newcomer]. A block gets [Broken] if some of it is absent
+// and either part has fewer than k people.
+func (l *Ledger) Blocks(people []Token, k int) []int32 {
+	type step struct{ block, class int32 }
+	blockOf, floors := map[Token]int32{}, []int{k}
+	for _, entry := range l.Entries {
+		if !entry.Cohort {
+			continue
+		}
+		next := map[step]int32{}
+		for class, cell := range entry.Layers[0].Cells {
+			for _, person := range cell.People {
+				from := step{blockOf[person], int32(class)}
+				if _, known := next[from]; !known {
+					next[from], floors = int32(len(floors)), append(floors, max(floors[from.block], entry.K))
+				}
+				blockOf[person] = next[from]
+			}
+		}
+	}
+	sizes, present, blocks := make([]int, len(floors)), make([]int, len(floors)), make([]int32, len(people))
+	for _, block := range blockOf {
+		sizes[block]++
+	}
+	for i, person := range people {
+		blocks[i] = blockOf[person]
+		present[blocks[i]]++
+	}
+	for i, block := range blocks {
+		if absent := sizes[block] - present[block]; block != Newcomer && absent > 0 && min(absent, present[block]) < floors[block] {
+			blocks[i] = Broken
+		}
+	}
+	return blocks
+}
+
+// What [Ledger.Blocks] gives to those without a block to use.
+const (
+	Newcomer = 0
+	Broken   = -1
+)

@@ -1,0 +1,212 @@
+// Package plan is the release file: who is in a release, its columns, their roles and the thresholds.
+package plan
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/pelletier/go-toml/v2"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+)
+
+// MaxBytes bounds a release file, with its hierarchies when it is sent.
+const MaxBytes = 512 << 10
+
+// DefaultK holds where neither the file nor the tenant gives one.
+const DefaultK = 11
+
+// The kinds of release.
+const (
+	Cohort    = "cohort"
+	Aggregate = "aggregate"
+)
+
+// The roles of a cohort's columns, then of an aggregate's.
+const (
+	Quasi     = "quasi"
+	Sensitive = "sensitive"
+	Keep      = "keep"
+
+	Group   = "group"
+	Measure = "measure"
+	Time    = "time"
+)
+
+// The types of a column.
+const (
+	Category = "category"
+	Number   = "number"
+	Date     = "date"
+	Age      = "age"
+	Birth    = "birth"
+	ZIP      = "zip"
+)
+
+// What a table can give for each measure.
+const (
+	Mean      = "mean"
+	Quantiles = "quantiles"
+	Histogram = "histogram"
+	Trend     = "trend"
+)
+
+// A Plan is one release file. docs/releases.md describes each key.
+type Plan struct {
+	Title       string `toml:"title" json:"title"`
+	Description string `toml:"description" json:"description,omitempty"`
+	Licence     string `toml:"licence" json:"licence"`
+	Credit      string `toml:"credit" json:"credit,omitempty"`
+	Kind        string `toml:"kind" json:"kind"`
+	K           int    `toml:"k" json:"k,omitempty"`
+	Rounding    int    `toml:"rounding" json:"rounding,omitempty"`
+
+	Cohort  Source   `toml:"cohort" json:"cohort"`
+	Columns []Column `toml:"columns" json:"columns"`
+	Tables  []Table  `toml:"tables" json:"tables,omitempty"`
+}
+
+// A Source says which rows a release is made from.
+type Source struct {
+	Table     string              `toml:"table" json:"table,omitempty"`
+	Subject   string              `toml:"subject" json:"subject,omitempty"`
+	Where     map[string][]string `toml:"where" json:"where,omitempty"`
+	MaxRows   int                 `toml:"max_rows" json:"max_rows,omitempty"`
+	Encoding  string              `toml:"encoding" json:"encoding,omitempty"`
+	DateOrder spreadsheet.Order   `toml:"date_order" json:"date_order,omitempty"`
+}
+
+// A Column is one that the release may use. Any other is dropped.
+type Column struct {
+	Name string `toml:"name" json:"name"`
+	Role string `toml:"role" json:"role"`
+	Type string `toml:"type" json:"type,omitempty"`
+	// Hierarchy names a file, whose rows the command line reads into Levels.
+	Hierarchy string     `toml:"hierarchy" json:"hierarchy,omitempty"`
+	Levels    [][]string `toml:"levels" json:"levels,omitempty"`
+	L         int        `toml:"l" json:"l,omitempty"`
+	T         float64    `toml:"t" json:"t,omitempty"`
+	Bins      []float64  `toml:"bins" json:"bins,omitempty"`
+	Period    string     `toml:"period" json:"period,omitempty"`
+}
+
+// A Table is one grouping of an aggregate.
+type Table struct {
+	Name       string    `toml:"name" json:"name"`
+	By         []string  `toml:"by" json:"by,omitempty"`
+	Of         []string  `toml:"of" json:"of,omitempty"`
+	Statistics []string  `toml:"statistics" json:"statistics,omitempty"`
+	Quantiles  []float64 `toml:"quantiles" json:"quantiles,omitempty"`
+}
+
+var (
+	errSyntax = fault.New("bad_release_file", "the release file cannot be read as TOML or JSON",
+		"compare it with the examples in docs/releases.md; text needs straight quotes")
+	errKey  = fault.New("bad_release_file", "the release file has a key that is not known", "compare it with the keys in docs/releases.md")
+	errSize = fault.New("release_file_too_large", "the release file is too large", "use smaller hierarchies")
+)
+
+// Parse reads a release file in TOML or JSON, and validates it.
+func Parse(file []byte) (Plan, error) {
+	if len(file) > MaxBytes {
+		return Plan{}, errSize.With("most bytes", MaxBytes)
+	}
+	file, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), file)
+	if err != nil || !utf8.Valid(file) {
+		return Plan{}, errSyntax.About("save it as UTF-8")
+	}
+	var p Plan
+	if bytes.HasPrefix(bytes.TrimSpace(file), []byte("{")) {
+		decoder := json.NewDecoder(bytes.NewReader(file))
+		decoder.DisallowUnknownFields()
+		if err := decoder.Decode(&p); err != nil {
+			return Plan{}, errSyntax.About(err.Error())
+		}
+	} else if err := toml.NewDecoder(bytes.NewReader(file)).DisallowUnknownFields().Decode(&p); err != nil {
+		return Plan{}, explainTOML(err)
+	}
+	return p, p.Validate()
+}
+
+// Canonical returns a release file as the JSON that is stored and sent on, which [Parse] takes.
+func Canonical(file []byte) ([]byte, error) {
+	p, err := Parse(file)
+	if err == nil {
+		file, err = json.Marshal(p)
+	}
+	if err == nil && len(file) > MaxBytes {
+		err = errSize.With("most bytes", MaxBytes)
+	}
+	return file, err
+}
+
+func explainTOML(err error) error {
+	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
+		line, _ := unknown.Errors[0].Position()
+		return errKey.About(strings.Join(unknown.Errors[0].Key(), ".")).With("line", int64(line))
+	}
+	if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, _ := syntax.Position()
+		return errSyntax.With("line", int64(line))
+	}
+	return errSyntax
+}
+
+// With returns the columns that have a role.
+func (p Plan) With(role string) []Column {
+	return slices.DeleteFunc(slices.Clone(p.Columns), func(c Column) bool { return c.Role != role })
+}
+
+// Column returns the column of a name, which has no role if the plan only filters by it.
+func (p Plan) Column(name string) Column {
+	if i := slices.IndexFunc(p.Columns, func(c Column) bool { return c.Name == name }); i >= 0 {
+		return p.Columns[i]
+	}
+	return Column{Name: name}
+}
+
+// Inputs lists every column that the plan reads.
+func (p Plan) Inputs() (names []string) {
+	for _, c := range p.Columns {
+		names = append(names, c.Name)
+	}
+	for _, name := range append(slices.Sorted(maps.Keys(p.Cohort.Where)), p.Cohort.Subject) {
+		if name != "" && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+var (
+	wordBreak = regexp.MustCompile(`([a-z])([A-Z])|[^A-Za-z]+`)
+	ageName   = regexp.MustCompile(`\b(patient)?age(years|yrs)?\b`)
+	notYears  = regexp.MustCompile(`\b(days?|weeks?|months?|gestational)\b`)
+	birthName = regexp.MustCompile(`\b(dob|yob|born|birthday|birth ?(date|year)|(date|year) ?of ?birth)\b`)
+	zipName   = regexp.MustCompile(`\b(zip|zipcode|postal ?code)\b`)
+)
+
+// SafeHarborType returns the column's type. Without one, its name can make it an age, a birth or a ZIP code.
+func (c Column) SafeHarborType() string {
+	words := strings.ToLower(wordBreak.ReplaceAllString(c.Name, "$1 $2"))
+	switch {
+	case c.Type != "":
+		return c.Type
+	case ageName.MatchString(words) && !notYears.MatchString(words):
+		return Age
+	case birthName.MatchString(words):
+		return Birth
+	case zipName.MatchString(words):
+		return ZIP
+	}
+	return ""
+}

@@ -1,0 +1,198 @@
+package release
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ringfence/ringfence/internal/disclosure/aggregate"
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/disclosure/report"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
+)
+
+const (
+	chartsInCatalog = 4
+	chartsInReport  = 60
+	notesListed     = 50
+)
+
+// report describes the release. Unless it is private, it tells nothing of those who were withheld or of the values before.
+func (r *Release) report(private bool) report.Report {
+	page := report.Report{
+		Title: r.Plan.Title, Description: r.Plan.Description, Credit: r.Plan.Credit, Licence: r.Plan.Licence,
+		Kind: r.Plan.Kind, Date: r.date.Format(time.DateOnly), Private: private,
+		Facts: []report.Fact{{Value: strconv.Itoa(r.Plan.K), Label: "people at least in every group"}},
+	}
+	if private && len(r.Summary.Notes) > 0 {
+		page.Sections = []report.Section{{Title: "Before you approve", Notes: r.Summary.Notes}}
+	}
+	if r.Plan.Kind == plan.Cohort {
+		r.describeCohort(&page)
+	} else {
+		r.describeAggregate(&page)
+	}
+	return page
+}
+
+func (r *Release) describeCohort(page *report.Report) {
+	people := 0
+	for _, size := range r.sizes {
+		people += size
+	}
+	page.Facts = append(page.Facts,
+		report.Fact{Value: strconv.Itoa(r.Summary.Rows), Label: fmt.Sprintf("rows, of %d people", slices.Max(r.Evidence.People)+1)},
+		report.Fact{Value: percent(1 / float64(r.Summary.Smallest)), Label: "highest risk"},
+		report.Fact{Value: percent(float64(len(r.sizes)) / float64(people)), Label: "average risk"},
+		report.Fact{Value: percent(r.Summary.Loss), Label: "information lost"})
+	protection := report.Section{
+		Title: "Class sizes and re-identification risk", Charts: sizeCharts(r.sizes, "Classes"),
+		Text: "A class is people who look alike in every generalised column. Risk is the chance that someone who knows " +
+			"those columns of a person, and that the person is here, picks the right one of the class.",
+	}
+	for _, c := range r.Plan.With(plan.Sensitive) {
+		if c.L > 0 {
+			protection.Notes = append(protection.Notes, fmt.Sprintf("Every class has %d or more values of %s, each from another person.", c.L, c.Name))
+		}
+		if c.T > 0 {
+			protection.Notes = append(protection.Notes, fmt.Sprintf("In every class, %s is within t = %g of the whole.", c.Name, c.T))
+		}
+	}
+	columns := report.Section{Title: "The columns", Text: "Share of rows. A row whose cell covers several values is shared out evenly among them."}
+	for _, after := range r.Output.Columns {
+		scale := scaleFor(after, r.before.Column(after.Name).Kind)
+		if !page.Private {
+			columns.Charts = append(columns.Charts, scale.chart(after.Name, after))
+			continue
+		}
+		columns.Title = "Each column before and after"
+		columns.Charts = append(columns.Charts, scale.chart(after.Name+", before", r.before.Column(after.Name)), scale.chart(after.Name+", after", after))
+	}
+	page.Sections = append(page.Sections, protection, report.Section{
+		Title: "Information lost", Charts: []bundle.Chart{{Title: "By column", Bars: r.losses}},
+		Text: "The share of a column's other values that a cell also covers, on average. An exact value loses nothing, and * loses all.",
+	}, columns)
+}
+
+func (r *Release) describeAggregate(page *report.Report) {
+	// The true sizes would undo the rounding.
+	sizes := r.sizes
+	if !page.Private {
+		sizes = nil
+		for _, row := range r.figures {
+			if row.Statistic == aggregate.Count {
+				sizes = append(sizes, int(row.Value))
+			}
+		}
+	}
+	page.Facts = append(page.Facts,
+		report.Fact{Value: strconv.Itoa(r.Summary.Rows), Label: fmt.Sprintf("figures, on %d groups", len(sizes))},
+		report.Fact{Value: percent(1 / float64(r.Plan.K)), Label: "risk at most"},
+		report.Fact{Value: strconv.Itoa(r.Plan.Rounding), Label: "step that counts are rounded to"})
+	page.Sections = append(page.Sections,
+		report.Section{Title: "The figures", Charts: r.figureCharts(), Text: "Each person counts once in a group, at the mean of their rows."},
+		report.Section{
+			Title: "Group sizes and re-identification risk", Charts: sizeCharts(sizes, "Groups"),
+			Text: "Risk is one over the people in a group. Groups and figures that would tell of fewer than k are left out, and totals cover only the groups shown.",
+		})
+	if !page.Private {
+		return
+	}
+	page.Facts = append(page.Facts, report.Fact{Value: percent(r.Summary.Loss), Label: "of the figures are withheld"})
+	before := report.Section{Title: "Each column before", Text: "Share of all the cohort's rows, those of withheld groups too."}
+	for _, column := range r.before.Columns {
+		before.Charts = append(before.Charts, scaleFor(column, column.Kind).chart(column.Name, column))
+	}
+	page.Sections = append(page.Sections, before)
+}
+
+// headlineCharts are those that the catalog shows.
+func (r *Release) headlineCharts() []bundle.Chart {
+	charts := r.figureCharts()
+	for _, c := range r.Output.Columns {
+		if r.Plan.Kind == plan.Cohort && len(charts) < chartsInCatalog {
+			charts = append(charts, scaleFor(c, r.before.Column(c.Name).Kind).chart(c.Name, c))
+		}
+	}
+	return charts[:min(len(charts), chartsInCatalog)]
+}
+
+func (r *Release) figureCharts() (charts []bundle.Chart) {
+	places := map[string]int{}
+	for _, row := range r.figures {
+		if row.Statistic == aggregate.Total || row.Statistic == aggregate.Percent {
+			continue
+		}
+		title := row.Table + ": " + figureName(row)
+		place, known := places[title]
+		if !known && len(charts) < chartsInReport {
+			place, known, charts = len(charts), true, append(charts, bundle.Chart{Title: title})
+			places[title] = place
+		}
+		if known && len(charts[place].Bars) < barsInChart*2 {
+			charts[place].Bars = append(charts[place].Bars, bundle.Bar{Label: groupName(row), Value: row.Value, Text: table.Format(row.Value)})
+		}
+	}
+	return charts
+}
+
+func figureName(row aggregate.Row) string {
+	if row.Measure == "" {
+		return "people"
+	}
+	return row.Statistic + " of " + row.Measure
+}
+
+func groupName(row aggregate.Row) string {
+	var parts []string
+	for _, name := range row.Group {
+		parts = append(parts, cmp.Or(name, missing))
+	}
+	if row.Point != "" {
+		parts = append(parts, row.Point)
+	}
+	return cmp.Or(strings.Join(parts, ", "), "everyone")
+}
+
+func omissionNotes(withheld []aggregate.Omission) (notes []string) {
+	for _, omission := range withheld[:min(len(withheld), notesListed)] {
+		notes = append(notes, fmt.Sprintf("Withheld from %s: %s (%s): %s.", omission.Table, figureName(omission.Row), groupName(omission.Row), omission.Why))
+	}
+	if more := len(withheld) - len(notes); more > 0 {
+		notes = append(notes, fmt.Sprintf("%d more figures are withheld.", more))
+	}
+	return notes
+}
+
+// sizeCharts counts the groups, and the people at each risk, in bands of size that double.
+func sizeCharts(sizes []int, noun string) []bundle.Chart {
+	groups, risks := bundle.Chart{Title: noun + ", by their people"}, bundle.Chart{Title: "People, by their risk"}
+	sizes = slices.Sorted(slices.Values(sizes))
+	everyone := 0
+	for _, size := range sizes {
+		everyone += size
+	}
+	for least, width := sizes[0], 1; len(sizes) > 0; least, width = least+width, 2*width {
+		end, _ := slices.BinarySearch(sizes, least+width)
+		if end == 0 {
+			continue
+		}
+		people, label := 0, strconv.Itoa(least)
+		for _, size := range sizes[:end] {
+			people += size
+		}
+		if sizes = sizes[end:]; width > 1 {
+			label += " to " + strconv.Itoa(least+width-1)
+		}
+		share := float64(people) / float64(everyone)
+		groups.Bars = append(groups.Bars, bundle.Bar{Label: label, Value: float64(end), Text: strconv.Itoa(end)})
+		risks.Bars = append(risks.Bars, bundle.Bar{Label: "up to " + percent(1/float64(least)), Value: share, Text: percent(share)})
+	}
+	return []bundle.Chart{groups, risks}
+}
+
+func percent(share float64) string { return strconv.FormatFloat(100*share, 'f', 1, 64) + "%" }

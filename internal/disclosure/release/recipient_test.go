@@ -1,0 +1,219 @@
+package release
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/disclosure/cohort"
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/plan"
+)
+
+// Each test plays a recipient. Where it can, it first shows that the same reasoning works without the guard.
+
+const (
+	ageAndSex = "{name = 'age', role = 'quasi'}, {name = 'sex', role = 'quasi'}"
+	byWard    = `columns = [{name = 'ward', role = 'group'}, {name = 'cost', role = 'measure'}]
+tables = [{name = 'wards', by = ['ward'], statistics = ['mean']}]
+`
+)
+
+// candidates are the rows that someone who knows the target's age and sex cannot rule out.
+func candidates(released []row, target row) []row {
+	return slices.DeleteFunc(slices.Clone(released), func(r row) bool { return !covers(r["age"], target["age"]) || !covers(r["sex"], target["sex"]) })
+}
+
+func TestOnePatientWithManyRowsIsNotACrowd(t *testing.T) {
+	rows := clinic(0, 30)
+	target := row{"mrn": "frequent", "age": "89", "sex": "F", "ward": "west", "cost": "90000"}
+	for visit := range 200 {
+		r := maps.Clone(target)
+		r["visit"], r["diagnosis"] = fmt.Sprint("own", visit), fmt.Sprint("rare", visit)
+		rows = append(rows, r)
+	}
+	// others is the fewest other people in any class that could be the patient's.
+	others := func(p plan.Plan) int {
+		fewest := len(rows)
+		for _, class := range classesOf(candidates(must(try(t, p, rows, nil)), target), "age", "sex") {
+			fewest = min(fewest, len(slices.DeleteFunc(class, func(r row) bool { return strings.HasPrefix(r["visit"], "own") })))
+		}
+		return fewest
+	}
+	p := planOf(plan.Cohort, "k = 5\ncolumns = ["+ageAndSex+", {name = 'visit', role = 'keep'}]")
+	if people := others(p); people < 4 {
+		t.Errorf("the patient hides among %d others", people)
+	}
+	if p.Cohort.MaxRows = 2; len(must(try(t, p, rows, nil))) != 32 {
+		t.Error("max_rows let more rows through")
+	}
+	if p.Cohort = (plan.Source{}); others(p) != 0 {
+		t.Error("counting rows should have left the patient alone")
+	}
+
+	// Nor are one patient's many diagnoses a variety, or their many rows a group.
+	diverse := planOf(plan.Cohort, "k = 5\ncolumns = ["+ageAndSex+", {name = 'diagnosis', role = 'sensitive', l = 5}]")
+	if _, err := try(t, diverse, rows, nil); !errors.Is(err, cohort.ErrTooAlike) {
+		t.Errorf("three diagnoses and one patient's gave %v", err)
+	}
+	if _, shown := figure(must(try(t, planOf(plan.Aggregate, "k = 5\n"+byWard), rows, nil)), row{"ward": "west"}); shown {
+		t.Error("a ward of one patient is shown")
+	}
+}
+
+func TestTheSameCohortAtAnotherKCannotBeCrossedWithTheFirst(t *testing.T) {
+	rows := clinic(0, 120)
+	// The costs are kept, so the recipient can match rows between the two files.
+	for i, r := range rows {
+		r["cost"] = strconv.Itoa(i)
+	}
+	narrowest := func(book *ledger.Ledger, ks ...int) int {
+		both := map[string]row{}
+		for _, k := range ks {
+			for _, r := range must(try(t, planOf(plan.Cohort, fmt.Sprintf("k = %d\ncolumns = [%s, {name = 'cost', role = 'keep'}]", k, ageAndSex)), rows, book)) {
+				both[r["cost"]] = row{"cells": both[r["cost"]]["cells"] + r["age"] + r["sex"]}
+			}
+		}
+		fewest := len(both)
+		for _, class := range classesOf(slices.Collect(maps.Values(both)), "cells") {
+			fewest = min(fewest, len(class))
+		}
+		return fewest
+	}
+	if narrowest(nil, 5, 7) >= 5 {
+		t.Fatal("without a ledger, crossing them should work")
+	}
+	if up, down := narrowest(ledger.New(), 5, 7), narrowest(ledger.New(), 7, 5); up < 5 || down < 7 {
+		t.Errorf("crossing them leaves %d and %d people", up, down)
+	}
+}
+
+func TestOneMorePatientDoesNotShowInASecondCohort(t *testing.T) {
+	p, first := planOf(plan.Cohort, "k = 5\ncolumns = ["+ageAndSex+", {name = 'diagnosis', role = 'keep'}]"), clinic(0, 60)
+	// difference counts the diagnoses that are in one file and not in the other.
+	difference := func(book *ledger.Ledger, second []row) (rows int) {
+		before, after := classesOf(must(try(t, p, first, book)), "diagnosis"), classesOf(must(try(t, p, second, book)), "diagnosis")
+		for diagnosis := range classesOf(slices.Concat(first, second), "diagnosis") {
+			rows += max(len(after[diagnosis])-len(before[diagnosis]), len(before[diagnosis])-len(after[diagnosis]))
+		}
+		return rows
+	}
+	for name, second := range map[string][]row{"one more": clinic(0, 61), "one fewer": clinic(0, 59), "one more visit": slices.Concat(first, first[:1])} {
+		if rows := difference(nil, second); rows != 1 {
+			t.Fatalf("%s, without a ledger: %d", name, rows)
+		}
+		if rows := difference(ledger.New(), second); rows > 0 && rows < 5 {
+			t.Errorf("%s: the files differ by %d rows", name, rows)
+		}
+	}
+	if rows := difference(ledger.New(), clinic(0, 65)); rows != 5 {
+		t.Errorf("k more patients should all be released, and %d were", rows)
+	}
+}
+
+func TestTwoMeansDoNotGiveOnePatientsValue(t *testing.T) {
+	p, first := planOf(plan.Aggregate, "k = 5\nrounding = 1\n"+byWard), clinic(0, 20)
+	newcomer, corrected := clinic(20, 1)[0], clinic(0, 20)
+	newcomer["cost"], corrected[0]["cost"] = "1500", "1500"
+	// gain is what the north ward's sum grew by.
+	gain := func(book *ledger.Ledger, second []row) (sum float64, known bool) {
+		for _, rows := range [][]row{first, second} {
+			released, _ := try(t, p, rows, book)
+			count, _ := figure(released, row{"ward": "north", "statistic": "count"})
+			mean, shown := figure(released, row{"ward": "north", "statistic": "mean"})
+			sum, known = count*mean-sum, shown
+		}
+		return sum, known
+	}
+	for want, second := range map[float64][]row{1500: append(clinic(0, 20), newcomer), 500: corrected} {
+		if got, _ := gain(nil, second); math.Abs(got-want) > 11 {
+			t.Fatalf("without a ledger, the recipient should get %v, and got %v", want, got)
+		}
+		if got, known := gain(ledger.New(), second); known {
+			t.Errorf("the recipient works out %v", got)
+		}
+	}
+	if _, known := gain(ledger.New(), clinic(0, 30)); !known {
+		t.Error("with k more patients in each ward, the means should be released")
+	}
+}
+
+func TestASmallCellCannotBeRecoveredFromTotals(t *testing.T) {
+	const file = `k = 5
+columns = [{name = 'ward', role = 'group'}, {name = 'sex', role = 'group'}]
+tables = [{name = 'all'}, {name = 'ward', by = ['ward']}, {name = 'sex', by = ['sex']}, {name = 'both', by = ['ward', 'sex']}]
+`
+	clinicOf := func(small int) (rows []row) {
+		for cell, people := range map[string]int{"north F": 21, "north M": 14, "south F": 33, "south M": small, "west F": 9, "west M": 17} {
+			for n := range people {
+				ward, sex, _ := strings.Cut(cell, " ")
+				rows = append(rows, row{"mrn": fmt.Sprint(cell, n), "ward": ward, "sex": sex})
+			}
+		}
+		return rows
+	}
+	// If the file is the same whatever the small cell holds, no arithmetic on it can recover the cell.
+	for _, rounding := range []string{"", "rounding = 1\n"} {
+		p := planOf(plan.Aggregate, rounding+file)
+		one := must(try(t, p, clinicOf(1), nil))
+		for small := 2; small < 5; small++ {
+			if other := must(try(t, p, clinicOf(small), nil)); !slices.EqualFunc(one, other, maps.Equal) {
+				t.Errorf("%sa cell of 1 gives\n%v\nand of %d\n%v", rounding, one, small, other)
+			}
+		}
+		if _, shown := figure(one, row{"table": "both", "ward": "south", "sex": "F", "statistic": "percent"}); !shown {
+			t.Errorf("%sthe large cells are gone too: %v", rounding, one)
+		}
+		// Exact counts must hold even against someone who knows how many patients the clinic has.
+		if total, _ := figure(one, row{"table": "both", "statistic": "total"}); rounding != "" && len(clinicOf(1))-int(total) < 5 {
+			t.Errorf("the clinic less the total of %v is a small cell", total)
+		}
+	}
+}
+
+func TestNoClassGivesItsSensitiveValueAway(t *testing.T) {
+	rows := clinic(0, 90)
+	for _, r := range rows {
+		if r.number("age") >= 65 {
+			r["diagnosis"] = "dementia"
+		}
+	}
+	// surest is how likely the likeliest diagnosis of any class is.
+	surest := func(diagnosis string) (share float64) {
+		released := must(try(t, planOf(plan.Cohort, "k = 4\ncolumns = ["+ageAndSex+", {name = 'diagnosis', "+diagnosis+"}]"), rows, nil))
+		for _, class := range classesOf(released, "age", "sex") {
+			for _, same := range classesOf(class, "diagnosis") {
+				share = max(share, float64(len(same))/float64(len(class)))
+			}
+		}
+		return share
+	}
+	if kept, diverse, near := surest("role = 'keep'"), surest("role = 'sensitive', l = 2"), surest("role = 'sensitive', t = 0.2"); kept != 1 || diverse == 1 || near > 0.55 {
+		t.Errorf("the recipient can be %v sure without a rule, %v with l and %v with t", kept, diverse, near)
+	}
+}
+
+func TestNoFigureIsOnePersonsValue(t *testing.T) {
+	rows := clinic(0, 40)
+	rows[0]["cost"], rows[1]["cost"] = "777000", "3"
+	released := must(try(t, planOf(plan.Aggregate, `k = 5
+columns = [{name = 'ward', role = 'group'}, {name = 'cost', role = 'measure'}]
+tables = [{name = 'wards', by = ['ward'], statistics = ['mean', 'quantiles', 'histogram'], quantiles = [0.001, 0.5, 0.999]}]`), rows, nil))
+	for cells, want := range map[[3]string]bool{
+		{"north", "mean", ""}: false, {"south", "mean", ""}: true, {"north", "quantile", "0.5"}: true,
+		{"north", "quantile", "0.999"}: false, {"south", "quantile", "0.001"}: false,
+	} {
+		if _, shown := figure(released, row{"ward": cells[0], "statistic": cells[1], "point": cells[2]}); shown != want {
+			t.Errorf("%v: shown is %v", cells, shown)
+		}
+	}
+	bins := classesOf(released, "ward", "statistic")["north\x00histogram\x00"]
+	if len(bins) < 2 || !strings.HasPrefix(bins[0]["point"], "under 10") || !strings.HasSuffix(bins[len(bins)-1]["point"], " and over") {
+		t.Errorf("the histogram is %v", bins)
+	}
+}

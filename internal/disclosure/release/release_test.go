@@ -1,0 +1,95 @@
+package release
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/rings"
+)
+
+func TestFiguresAreAboutPeopleAndAreRight(t *testing.T) {
+	var rows []row
+	for n := range 12 {
+		// Everyone rises by n a year. The last has many more visits, and must weigh no more.
+		for visit := range 3 + 30*(n/11) {
+			year := visit % 3
+			rows = append(rows, row{"mrn": fmt.Sprint("p", n), "year": strconv.Itoa(2020 + year), "level": strconv.Itoa(100 + n*year), "seen": "2024-03-01"})
+		}
+	}
+	released := must(try(t, planOf(plan.Aggregate, `k = 3
+rounding = 1
+columns = [{name = 'seen', role = 'group', period = 'month'}, {name = 'level', role = 'measure', bins = [104, 111]}, {name = 'year', role = 'time'}]
+tables = [{name = 'all', by = ['seen'], statistics = ['mean', 'quantiles', 'histogram', 'trend'], quantiles = [0.25]}]`), rows, nil))
+	var got []string
+	for _, r := range released {
+		got = append(got, fmt.Sprint(r["seen"], " ", r["statistic"], " ", r["point"], "=", r["value"]))
+	}
+	want := []string{
+		"2024-03 count =12", "2024-03 mean =105.5", "2024-03 quantile 0.25=103",
+		"2024-03 histogram under 104=4", "2024-03 histogram 104 and over=8", "2024-03 trend =5.5",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestSafeHarborHoldsInEveryRoleAndInFilters(t *testing.T) {
+	old := strconv.Itoa(time.Now().Year()-95) + "-06-01"
+	var rows []row
+	for i, values := range [][3]string{{"97", "02138", old}, {"104", "2139", old}, {"045Y", "03601-1234", "1980-02-03"}, {"45", "SW1A", "1980-02-03"}} {
+		rows = append(rows, row{"mrn": strconv.Itoa(i + 1), "PatientAge": values[0], "home_zip": values[1], "DOB": values[2], "all": "x"})
+	}
+	pooled := "[1000-01-01, " + strconv.Itoa(time.Now().Year()-90) + "-12-31]"
+	for _, role := range []string{"quasi", "keep"} {
+		p := planOf(plan.Cohort, fmt.Sprintf(`k = 2
+columns = [{name = 'all', role = 'quasi'}, {name = 'PatientAge', role = %q}, {name = 'home_zip', role = %[1]q}, {name = 'DOB', role = %[1]q}]`, role))
+		classes := classesOf(must(try(t, p, rows, nil)), "PatientAge", "home_zip", "DOB")
+		if len(classes["[90, 150]\x00[02100, 02199]\x00"+pooled+"\x00"]) != 2 || len(classes["45\x00*\x001980-02-03\x00"]) != 2 {
+			t.Errorf("as %s: %v", role, classes)
+		}
+		for ages, want := range map[string]int{"[95, 110]": 0, "[60, 110]": 2} {
+			p.Cohort.Where = map[string][]string{"PatientAge": {ages}}
+			if released, _ := try(t, p, rows, nil); len(released) != want {
+				t.Errorf("ages %s gave %v", ages, released)
+			}
+		}
+	}
+}
+
+func TestBinsCannotPartTheAgesOver89(t *testing.T) {
+	released := must(try(t, planOf(plan.Aggregate, "columns = [{name = 'age', role = 'group', bins = [50, 95]}]\ntables = [{name = 'all', by = ['age']}]"), clinic(0, 60), nil))
+	if _, shown := figure(released, row{"age": "50 and over"}); !shown {
+		t.Errorf("got %v", released)
+	}
+}
+
+func TestOnlyTheApproverSeesWhatWasThereBefore(t *testing.T) {
+	lines := append(slices.Repeat([][]string{{"<b>north</b>"}}, 6), []string{"secret ward"})
+	for kind, rest := range map[string]string{
+		plan.Aggregate: "columns = [{name = 'ward', role = 'group'}]\ntables = [{name = 'all', by = ['ward']}]",
+		plan.Cohort:    "columns = [{name = 'ward', role = 'quasi', levels = [['<b>north</b>', 'any ward'], ['secret ward', 'any ward']]}]",
+	} {
+		p := planOf(kind, "k = 3\n"+rest)
+		p.Cohort.Subject = ""
+		made := must(Make(t.Context(), p, table.New([]string{"ward"}, lines), nil))
+		files, review := must(made.Files(rings.NewID())), must(made.Review())
+		for name, content := range files {
+			if bytes.Contains(content, []byte("secret")) {
+				t.Errorf("%s: %s names what was hidden", kind, name)
+			}
+		}
+		if !bytes.Contains(review, []byte("ward, before")) && !bytes.Contains(review, []byte("secret ward")) {
+			t.Errorf("%s: the approver does not see it", kind)
+		}
+		if page := slices.Concat(review, files[bundle.Report]); bytes.Contains(page, []byte("<b>north")) || !bytes.Contains(page, []byte("&lt;b&gt;north")) {
+			t.Errorf("%s: a cell did not stay text", kind)
+		}
+	}
+}

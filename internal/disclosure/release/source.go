@@ -1,0 +1,196 @@
+package release
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/rings"
+)
+
+var (
+	errNoSubject = fault.New("no_subject", "a row has no subject, so its person cannot be counted",
+		"fill the cell in or remove the row; the count of rows leaves out the header")
+	errLedgerSubject = fault.New("ledger_needs_subject", "a ledger follows people from one release to the next",
+		"name the column that identifies a person as the subject")
+	errNotOrdered = fault.New("not_numbers", "a measure, a time or a group with bins does not hold numbers",
+		"correct its cells, or give the column another role")
+)
+
+// A source is the rows that a release is made from, typed and within Safe Harbor.
+type source struct {
+	*table.Table
+	// people gives each row's person, counted from 0 without gaps, and tokens each person's token.
+	people []int32
+	tokens []ledger.Token
+}
+
+func prepare(p plan.Plan, input *table.Table, earlier *ledger.Ledger, today time.Time) (source, error) {
+	for _, name := range p.Inputs() {
+		if input.Column(name) == nil {
+			return source{}, spreadsheet.ErrNoColumn.About(name)
+		}
+	}
+	all, err := identify(input, p.Cohort.Subject, earlier)
+	if err != nil {
+		return source{}, err
+	}
+	rows := table.Count(input.Len())
+	for _, raw := range input.Columns {
+		declared := p.Column(raw.Name)
+		wanted, filters := p.Cohort.Where[raw.Name]
+		if declared.Role == "" && !filters {
+			continue
+		}
+		column, err := typed(raw, declared, input.DecimalComma, p.Cohort.DateOrder, today)
+		if err != nil {
+			return source{}, err
+		}
+		// After Safe Harbor, or a filter could pick out what the cells may not show.
+		if filters {
+			passes := matches(column, wanted)
+			rows = slices.DeleteFunc(rows, func(row int32) bool { return !passes[column.Codes[row]] })
+		}
+		if declared.Role != "" {
+			all.Columns = append(all.Columns, column)
+		}
+	}
+	if rows = all.capped(rows, p.Cohort.MaxRows); len(rows) == input.Len() {
+		return all, nil
+	}
+	return all.only(rows), nil
+}
+
+// identify returns a source with people and no columns. Without a subject each row is a person.
+func identify(input *table.Table, subject string, earlier *ledger.Ledger) (source, error) {
+	s := source{Table: &table.Table{}, people: table.Count(input.Len())}
+	if subject == "" && earlier != nil {
+		return s, errLedgerSubject
+	}
+	var names []string
+	if subject != "" {
+		// Spellings that a spreadsheet or a typist would mix up are one person.
+		raw := input.Column(subject)
+		column := raw.Recode(table.Text, func(code int) table.Value {
+			if raw.Values[code] == "" {
+				return table.Value{}
+			}
+			return table.Value{Text: "#" + strings.TrimLeft(strings.ToLower(raw.Values[code]), "0")}
+		})
+		if len(column.Values) > 0 && column.Values[0] == "" {
+			return s, errNoSubject.About(subject).With("row", int64(slices.Index(column.Codes, 0)+1))
+		}
+		s.people, names = column.Codes, column.Values
+	}
+	if len(s.people) > 0 {
+		s.tokens = make([]ledger.Token, slices.Max(s.people)+1)
+	}
+	for person := range s.tokens {
+		if s.tokens[person] = ledger.Token(person); earlier != nil {
+			s.tokens[person] = Token(earlier, names[person][1:])
+		}
+	}
+	return s, nil
+}
+
+// Token returns the token that a release gives a subject in a ledger.
+func Token(l *ledger.Ledger, subject string) ledger.Token {
+	return l.Token(strings.TrimLeft(strings.ToLower(subject), "0"))
+}
+
+func typed(raw *table.Column, declared plan.Column, decimalComma bool, order spreadsheet.Order, today time.Time) (column *table.Column, err error) {
+	switch declared.SafeHarborType() {
+	case plan.Category:
+		column = raw.AsText()
+	case plan.Number:
+		column, err = raw.AsNumbers(decimalComma)
+	case plan.Date:
+		column, err = raw.AsDates(order)
+	case plan.Age:
+		column, err = raw.AsAges(decimalComma)
+	case plan.Birth:
+		column, err = raw.AsBirths(order, today)
+	case plan.ZIP:
+		column = raw.AsZIPCodes()
+	default:
+		switch declared.Role {
+		case plan.Keep:
+			column = raw.AsNumbersOrText(decimalComma)
+		case plan.Measure:
+			column, err = raw.AsNumbers(decimalComma)
+		default:
+			column, err = raw.Infer(decimalComma, order)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	wrongKind := (declared.Role == plan.Measure || len(declared.Bins) > 0) && column.Kind != table.Number
+	onlyWords := (declared.Role == plan.Measure || declared.Role == plan.Time) && len(column.Numbers) == 0
+	if (wrongKind || onlyWords) && slices.ContainsFunc(column.Values, func(value string) bool { return value != "" }) {
+		return nil, errNotOrdered.About(raw.Name)
+	}
+	if declared.Role == plan.Sensitive || declared.Role == plan.Group {
+		column = column.OneSpelling()
+	}
+	return column, nil
+}
+
+// matches says which of a column's values are among wanted, or within a range [low, high] of it.
+func matches(column *table.Column, wanted []string) []bool {
+	number := func(text string) (float64, bool) {
+		if column.Kind == table.Date {
+			date, err := spreadsheet.Date(text, "")
+			return table.Days(date), err == nil
+		}
+		return spreadsheet.Number(text, false)
+	}
+	passes := make([]bool, len(column.Values))
+	for _, want := range wanted {
+		from, to := table.Ends(want)
+		low, hasLow := number(from)
+		high, hasHigh := number(to)
+		for code := range passes {
+			value := column.Value(code)
+			passes[code] = passes[code] || strings.EqualFold(value.Text, want) ||
+				value.Ordered && hasLow && hasHigh && low <= value.Number && value.Number <= high
+		}
+	}
+	return passes
+}
+
+// capped keeps each person's first rows, up to most. Zero keeps all.
+func (s source) capped(rows []int32, most int) []int32 {
+	seen := make([]int, len(s.tokens))
+	return slices.DeleteFunc(rows, func(row int32) bool {
+		seen[s.people[row]]++
+		return most > 0 && seen[s.people[row]] > most
+	})
+}
+
+// only returns some of the rows, in the order given. People are numbered anew, as they come.
+func (s source) only(rows []int32) source {
+	kept, numbers := source{Table: s.Select(rows)}, make([]int32, len(s.tokens))
+	for _, row := range rows {
+		person := s.people[row]
+		if numbers[person] == 0 {
+			kept.tokens = append(kept.tokens, s.tokens[person])
+			numbers[person] = int32(len(kept.tokens))
+		}
+		kept.people = append(kept.people, numbers[person]-1)
+	}
+	return kept
+}
+
+// shuffled returns the source in an order that no one can repeat.
+func (s source) shuffled() source {
+	rows := table.Count(len(s.people))
+	rand.New(rand.NewChaCha8([32]byte(rings.NewKey().Reveal()))).Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] }) //nolint:gosec // ChaCha8 under a fresh key.
+	return s.only(rows)
+}

@@ -1,0 +1,107 @@
+// Package ring2doc is the content of Ring 2: what the workstation writes there
+// for each capture, and how any Ring 2 object is sealed and opened.
+package ring2doc
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"io"
+
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/rings/sealed"
+	"github.com/ringfence/ringfence/rings/store"
+)
+
+// Version is that of every Ring 2 document.
+const Version = 1
+
+// The kinds of Ring 2 document.
+const (
+	KindRecord   rings.Code = "record"
+	KindImage    rings.Code = "image"
+	KindReadings rings.Code = "readings"
+	KindTable    rings.Code = "table"
+)
+
+// ErrFormat reports a document that this release cannot read.
+var ErrFormat = fault.New("record_format", "a Ring 2 object is of a format that this release does not know",
+	"upgrade the cloud workers")
+
+// A Record is what leaves Ring 1 of every capture that passes. It never holds pixels.
+type Record struct {
+	Version int        `json:"version"`
+	Kind    rings.Code `json:"kind"`
+	// Subject is the patient's random pseudonym.
+	Subject rings.ID `json:"subject"`
+	// Provisional says that the subject may be the same person as another.
+	Provisional bool `json:"provisional,omitempty"`
+	// TextRisk says why the image may hold burned-in text, if it may.
+	TextRisk rings.Code             `json:"text_risk,omitempty"`
+	Measures map[rings.Code]float64 `json:"measures,omitempty"`
+	// Embeddings come from the operator's own model.
+	Embeddings map[rings.Code][]float32 `json:"embeddings,omitempty"`
+	// Header is a de-identified DICOM file without its bulk data.
+	Header []byte `json:"header"`
+}
+
+// Seal seals content under a fresh key, which travels in the object, wrapped by
+// the root key of ref's ring.
+func Seal(keys *keyring.Keyring, ref rings.Ref, content []byte) ([]byte, error) {
+	if keys == nil {
+		return nil, keyring.ErrNoKey
+	}
+	dataKey := rings.NewKey()
+	keySlot, err := keys.Wrap(rootOf(ref), dataKey, ref.String())
+	if err != nil {
+		return nil, err
+	}
+	var object bytes.Buffer
+	w, err := sealed.NewWriter(&object, dataKey, ref, keySlot)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := w.Write(content); err != nil {
+		return nil, err
+	}
+	if err := w.Close(); err != nil {
+		return nil, err
+	}
+	return object.Bytes(), nil
+}
+
+// Open returns the content of an object that [Seal] made.
+func Open(ctx context.Context, from store.Store, keys *keyring.Keyring, ref rings.Ref) ([]byte, error) {
+	object, err := from.Open(ctx, ref)
+	if err != nil {
+		return nil, err
+	}
+	defer object.Close()
+	keySlot, err := sealed.KeySlot(object, object.Size())
+	if err != nil {
+		return nil, err
+	}
+	dataKey, err := keys.UnwrapContext(ctx, rootOf(ref), keySlot, ref.String())
+	if err != nil {
+		return nil, err
+	}
+	content, err := sealed.Open(object, object.Size(), dataKey, ref)
+	if err != nil {
+		return nil, err
+	}
+	return io.ReadAll(io.NewSectionReader(content, 0, content.Size()))
+}
+
+// Parse reads a Ring 2 document. One of another kind than [KindRecord] comes
+// back with its Kind alone.
+func Parse(content []byte) (Record, error) {
+	var r Record
+	if err := json.Unmarshal(content, &r); err != nil || r.Version != Version {
+		return Record{}, ErrFormat
+	}
+	return r, nil
+}
+
+func rootOf(ref rings.Ref) keyring.Root { return keyring.Root{Tenant: ref.Tenant, Ring: ref.Ring} }

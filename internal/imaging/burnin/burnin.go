@@ -1,0 +1,161 @@
+// Package burnin finds text that is burned into pictures, and says where to mask.
+// It returns boxes alone: what the text says is never kept.
+package burnin
+
+import (
+	"context"
+	"errors"
+	"image"
+	"slices"
+
+	"github.com/ringfence/ringfence/internal/platform/confined"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+)
+
+// A Rule is how a mask was found.
+type Rule uint8
+
+// The rules. The caller supplies the masks of the first three.
+const (
+	Drawn Rule = iota
+	DeviceProfile
+	OutsideRegions
+	Strokes
+	Still
+	Recognised
+)
+
+// A Mask is a box to paint black in every frame.
+type Mask struct {
+	image.Rectangle
+	Rule Rule
+}
+
+// A Check is what Tesseract made of the masked pictures.
+type Check uint8
+
+// The results of the check.
+const (
+	NoTesseract Check = iota
+	CheckFailed
+	TextRemains
+	NoTextLeft
+)
+
+// MaxMasks bounds the masks of one image. A page of small print has a few hundred.
+const MaxMasks = 4096
+
+// ErrTooDetailed reports a picture with more strokes than can be searched.
+var ErrTooDetailed = fault.New("too_detailed", "the image has too many sharp strokes to be searched for text",
+	"look at it; if it shows no identity, release it with --pixels keep")
+
+// Views returns a frame in each of the ways that may make text visible. They are good until the next call.
+type Views func(frame int) ([]*image.Gray, error)
+
+// Findings are the masks of one image.
+type Findings struct {
+	Masks []Mask
+	Check Check
+}
+
+// Boxes returns the masks without their rules.
+func (f *Findings) Boxes() []image.Rectangle {
+	boxes := make([]image.Rectangle, len(f.Masks))
+	for i, mask := range f.Masks {
+		boxes[i] = mask.Rectangle
+	}
+	return boxes
+}
+
+// Add adds the boxes that no mask covers yet.
+func (f *Findings) Add(rule Rule, boxes ...image.Rectangle) {
+	for _, box := range boxes {
+		if len(f.Masks) <= MaxMasks && !box.Empty() && !slices.ContainsFunc(f.Masks, func(m Mask) bool { return box.In(m.Rectangle) }) {
+			f.Masks = append(f.Masks, Mask{box, rule})
+		}
+	}
+}
+
+// Detect searches every frame for strokes, and then all of them for what stays still.
+func (f *Findings) Detect(frames int, views Views) error {
+	var d detector
+	var overFrames extremes
+	var strokes []image.Rectangle
+	for frame := range frames {
+		pictures, err := views(frame)
+		if err != nil {
+			return err
+		}
+		for _, picture := range pictures {
+			for _, box := range d.findAll(picture, strokes) {
+				strokes = merge(strokes, box)
+			}
+		}
+		if d.overwhelmed || len(strokes) > MaxMasks {
+			return ErrTooDetailed
+		}
+		if frames > 1 {
+			overFrames.add(pictures[0])
+		}
+	}
+	f.Add(Strokes, strokes...)
+	if frames > 1 {
+		f.Add(Still, d.findStill(&overFrames)...)
+	}
+	if d.overwhelmed || len(f.Masks) > MaxMasks {
+		return ErrTooDetailed
+	}
+	return nil
+}
+
+// readings is how many times Tesseract may look at a picture. The last must find nothing.
+const readings = 3
+
+// Verify has Tesseract read the first, middle and last frame as masked. It masks
+// what is read, looks again, and sets Check. If thorough, it also looks closely beside each line
+// that the detector found, which can mask a little more of the picture.
+func (f *Findings) Verify(ctx context.Context, frames int, views Views, thorough bool) error {
+	f.Check = NoTextLeft
+	for _, frame := range slices.Compact([]int{0, frames / 2, frames - 1}) {
+		pictures, err := views(frame)
+		for i := 0; i < len(pictures) && err == nil; i++ {
+			err = f.verify(ctx, pictures[i], thorough && frame == 0 && i == 0)
+		}
+		switch {
+		case errors.Is(err, confined.ErrMissing):
+			f.Check = NoTesseract
+			return nil
+		case errors.Is(err, confined.ErrFailed):
+			f.Check = CheckFailed
+			return nil
+		case err != nil:
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *Findings) verify(ctx context.Context, picture *image.Gray, thorough bool) error {
+	if thorough {
+		var lines []image.Rectangle
+		for _, mask := range f.Masks {
+			if mask.Rule == Strokes {
+				lines = append(lines, mask.Rectangle)
+			}
+		}
+		more, err := readBeside(ctx, blackened(picture, f.Boxes()), lines)
+		if err != nil {
+			return err
+		}
+		f.Add(Recognised, more...)
+	}
+	for range readings {
+		words, err := readWhole(ctx, blackened(picture, f.Boxes()))
+		if err != nil || len(words) == 0 {
+			return err
+		}
+		f.Add(Recognised, words...)
+	}
+	f.Check = TextRemains
+	return nil
+}

@@ -1,0 +1,114 @@
+package flow
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"go.temporal.io/sdk/activity"
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/interceptor"
+	"go.temporal.io/sdk/temporal"
+	"go.temporal.io/sdk/worker"
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/observe"
+	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
+)
+
+const (
+	heartbeatEvery   = 3 * time.Second
+	heartbeatTimeout = 20 * time.Second
+	longestActivity  = 6 * time.Hour
+	longestRetry     = 30 * time.Second
+	// drainTime is how long the activities under way have to finish at a stop.
+	drainTime = 5 * time.Second
+)
+
+// WithActivityOptions retries an activity until it succeeds or a gate stops it.
+// A dead worker is noticed by its missing heartbeat.
+func WithActivityOptions(ctx workflow.Context) workflow.Context {
+	return workflow.WithActivityOptions(ctx, workflow.ActivityOptions{
+		StartToCloseTimeout: longestActivity,
+		HeartbeatTimeout:    heartbeatTimeout,
+		RetryPolicy:         &temporal.RetryPolicy{InitialInterval: time.Second, MaximumInterval: longestRetry},
+	})
+}
+
+// Serve runs a worker on queue until ctx ends. It waits for Temporal if that is away.
+func Serve(ctx context.Context, temporalClient client.Client, queue string, log *safelog.Logger, register func(worker.Registry)) error {
+	draining, cut := context.WithCancel(context.WithoutCancel(ctx))
+	defer cut()
+	for pause := time.Second; ; pause = min(2*pause, longestRetry) {
+		failed := make(chan error, 1)
+		w := worker.New(temporalClient, queue, worker.Options{
+			Interceptors:              []interceptor.WorkerInterceptor{&guard{log: log}},
+			BackgroundActivityContext: draining,
+			WorkerStopTimeout:         heartbeatTimeout,
+			OnFatalError:              func(err error) { failed <- err },
+		})
+		register(w)
+		err := w.Start()
+		if err == nil {
+			select {
+			case <-ctx.Done():
+				defer time.AfterFunc(drainTime, cut).Stop()
+				w.Stop()
+				return nil
+			case err = <-failed: // the SDK stops the worker itself
+			}
+		}
+		log.Warn("cannot work for Temporal; check temporal.address and temporal.namespace; will keep trying", safelog.Err(err))
+		if !task.Sleep(ctx, pause) {
+			return nil
+		}
+	}
+}
+
+// guard surrounds every activity, so that none has to remember any of this.
+type guard struct {
+	interceptor.WorkerInterceptorBase
+	log *safelog.Logger
+}
+
+func (g *guard) InterceptActivity(_ context.Context, next interceptor.ActivityInboundInterceptor) interceptor.ActivityInboundInterceptor {
+	return &guardedActivity{interceptor.ActivityInboundInterceptorBase{Next: next}, g.log}
+}
+
+type guardedActivity struct {
+	interceptor.ActivityInboundInterceptorBase
+	log *safelog.Logger
+}
+
+func (g *guardedActivity) ExecuteActivity(ctx context.Context, in *interceptor.ExecuteActivityInput) (result any, err error) {
+	beating, stop := context.WithCancel(ctx)
+	var heart task.Group
+	heart.Go(func() error {
+		for task.Sleep(beating, heartbeatEvery) {
+			activity.RecordHeartbeat(ctx)
+		}
+		return nil
+	})
+	stepping, end := observe.Step(ctx, activity.GetInfo(ctx).ActivityType.Name, rings.ID{})
+	err = fault.Catch(func() (err error) {
+		result, err = g.Next.ExecuteActivity(stepping, in)
+		return err
+	})
+	end(err)
+	stop()
+	if err = cmp.Or(err, heart.Wait()); err == nil {
+		return result, nil
+	}
+	if refusal, ok := errors.AsType[*policy.Refusal](err); ok {
+		return nil, temporal.NewNonRetryableApplicationError(refusal.Error(), string(refusal.Reason), nil)
+	}
+	if ctx.Err() == nil {
+		g.log.Warn("a step failed and will be retried", safelog.Err(err))
+	}
+	return nil, temporal.NewApplicationError(fault.Describe(err), string(fault.CodeOf(err)))
+}
