@@ -41,7 +41,7 @@ test: bin/tools/versitygw bin/tools/nfpm ## run every test [TESTFLAGS=...]
 lint: bin/tools/golangci-lint tools/web/node_modules ## run golangci-lint, which includes go vet, the PHI checker, and tsc on the pages
 	bin/tools/golangci-lint run ./...
 	$(GO) run ./cmd/phicheck ./...
-	$(GO) run ./workstation/internal/api/genspec tools/web/openapi.json
+	$(GO) run ./workstation/internal/serving/api/genspec tools/web/openapi.json
 	cd tools/web && node types.mjs && node_modules/.bin/tsc
 
 bench: build ## measure what the manual reports; needs the packages of .ci/run
@@ -49,7 +49,7 @@ bench: build ## measure what the manual reports; needs the packages of .ci/run
 	$(GO) run ./bench || status=1; \
 	bench/edge.sh speed || status=1; \
 	for part in speed growth viewer; do bench/site.sh $$part || status=1; done; \
-	$(GO) test -p 1 -run '^$$' -bench 'DurableEvents|AMillion' -benchtime 1x -timeout 30m ./internal/audit ./workstation/internal/trail ./workstation/internal/patients || status=1; \
+	$(GO) test -p 1 -run '^$$' -bench 'DurableEvents|AMillion' -benchtime 1x -timeout 30m ./internal/audit ./workstation/internal/governing/trail ./workstation/internal/governing/patients || status=1; \
 	$(GO) run ./bench/release || status=1; \
 	$(GO) test -run '^$$' -bench Names -benchtime 1x -timeout 30m ./internal/imaging/burnin || status=1; \
 	exit $$status

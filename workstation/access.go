@@ -3,9 +3,9 @@ package workstation
 import (
 	"context"
 
-	"github.com/ringfence/ringfence/workstation/internal/access"
-	"github.com/ringfence/ringfence/workstation/internal/clamd"
-	"github.com/ringfence/ringfence/workstation/internal/feed"
+	"github.com/ringfence/ringfence/workstation/internal/receiving/clamd"
+	"github.com/ringfence/ringfence/workstation/internal/serving/access"
+	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
 )
 
 func (s *station) assembleAccess(ctx context.Context) (err error) {

@@ -9,8 +9,8 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/internal/platform/settings"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/workstation/internal/api"
-	"github.com/ringfence/ringfence/workstation/internal/trail"
+	"github.com/ringfence/ringfence/workstation/internal/governing/trail"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/postgres"
-	"github.com/ringfence/ringfence/workstation/internal/backup"
-	"github.com/ringfence/ringfence/workstation/internal/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/backup"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
 var errBackupFolder = fault.New("backup_folder", "the backup's folder lies inside what it would copy, or is that of the keys too",

@@ -13,11 +13,11 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/settings"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring"
-	"github.com/ringfence/ringfence/workstation/internal/access"
-	"github.com/ringfence/ringfence/workstation/internal/api"
-	"github.com/ringfence/ringfence/workstation/internal/feed"
-	"github.com/ringfence/ringfence/workstation/internal/gate"
-	"github.com/ringfence/ringfence/workstation/internal/retention"
+	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
+	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
+	"github.com/ringfence/ringfence/workstation/internal/serving/access"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api"
+	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
 )
 
 // Config is the workstation's settings. docs/settings.md describes each key.

@@ -20,7 +20,7 @@ import (
 	"github.com/ringfence/ringfence/internal/setup/sitekeys"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/workstation/internal/clamd"
+	"github.com/ringfence/ringfence/workstation/internal/receiving/clamd"
 )
 
 // A Finding is the result of one of the checks of [Diagnose].

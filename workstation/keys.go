@@ -9,7 +9,7 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/keyring/vault"
-	"github.com/ringfence/ringfence/workstation/internal/rotation"
+	"github.com/ringfence/ringfence/workstation/internal/storing/rotation"
 )
 
 // KeysConfig is the section [keys] of the settings.

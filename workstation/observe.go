@@ -7,7 +7,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/setup/doctor"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/workstation/internal/gauges"
+	"github.com/ringfence/ringfence/workstation/internal/serving/gauges"
 )
 
 func (s *station) assembleObserver(ctx context.Context) (err error) {

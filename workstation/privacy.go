@@ -6,8 +6,8 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings/store"
-	"github.com/ringfence/ringfence/workstation/internal/destinations"
-	"github.com/ringfence/ringfence/workstation/internal/privacy"
+	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/governing/privacy"
 )
 
 // A Destination is a store outside the clinic that sealed Ring 1 objects may be exported to.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/workstation/internal/api"
-	"github.com/ringfence/ringfence/workstation/internal/releases"
+	"github.com/ringfence/ringfence/workstation/internal/gating/releases"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api"
 )
 
 // ReleasesConfig is the section [releases] of the settings.

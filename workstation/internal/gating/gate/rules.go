@@ -1,0 +1,60 @@
+package gate
+
+import (
+	"runtime"
+	"slices"
+	"strings"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/ringfence/ringfence/hardware/devices"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/deid"
+	"github.com/ringfence/ringfence/workstation/internal/gating/features"
+)
+
+var errProfile = fault.New(policy.ReasonKeepsIdentity, "gate.profile keeps identity, so its output cannot go to Ring 2",
+	"set gate.profile to safe-harbor, or another that removes identity")
+
+// Config is the section [gate] of the settings.
+type Config struct {
+	// Profile is a built-in profile's name, or a profile file. Empty means safe-harbor.
+	Profile     string `toml:"profile"`
+	DevicesFile string `toml:"devices_file" path:"true"`
+	// Images are the modalities whose cleared images go to Ring 2.
+	Images []string       `toml:"images"`
+	Model  features.Model `toml:"model"`
+}
+
+// Rules are a [Config], checked and loaded.
+type Rules struct {
+	cfg     Config
+	profile *deid.Profile
+	devices *devices.Profiles
+	// decoding bounds how many captures have a frame in memory, or a program running.
+	decoding *semaphore.Weighted
+}
+
+// Load refuses settings that the gate could not work with.
+func (cfg Config) Load() (*Rules, error) {
+	profile, err := deid.Load(cfg.Profile)
+	if err != nil {
+		return nil, fault.Wrap(err, "load gate.profile")
+	}
+	if profile.KeepsIdentity() {
+		return nil, errProfile
+	}
+	known, err := devices.Load(cfg.DevicesFile)
+	if err != nil {
+		return nil, fault.Wrap(err, "load gate.devices_file")
+	}
+	if err := cfg.Model.Check(); err != nil {
+		return nil, err
+	}
+	return &Rules{cfg, profile, known, semaphore.NewWeighted(int64(2 * runtime.GOMAXPROCS(0)))}, nil
+}
+
+func (r *Rules) allowsImage(modality string) bool {
+	return slices.ContainsFunc(r.cfg.Images, func(allowed string) bool { return strings.EqualFold(allowed, modality) })
+}

@@ -1,0 +1,209 @@
+package catalog
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"time"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/storing/database"
+)
+
+// The states of a capture. Releases are pending, published or refused.
+const (
+	StatePending   rings.Code = "pending"
+	StateRing2     rings.Code = "ring2"
+	StateHeld      rings.Code = "held"
+	StateRefused   rings.Code = "refused"
+	StatePublished rings.Code = "published"
+)
+
+// ErrNotHeld reports a capture that is not waiting for a person.
+var ErrNotHeld = fault.New("not_held", "the capture is not held", "only a held capture can be sent to its gate again")
+
+// A Capture is one file or instance in Ring 1.
+type Capture struct {
+	ID, Patient, Device rings.ID
+	Object              rings.ID
+	DataKey             []byte // wrapped by the patient's key
+	Fingerprint         []byte
+	Record              rings.ID
+	State, Reason       rings.Code
+
+	Kind   rings.Code
+	Origin rings.ID
+	// Taken and Expires are Unix seconds. Expires is 0 for never.
+	Taken, Expires int64
+	// Unassigned says that Patient stands in until a person names the real one.
+	Unassigned bool
+	// Class and Instance are keyed hashes, or nil if it is not DICOM.
+	Class, Instance []byte
+	// UIDConflict says that another capture has the same Instance.
+	UIDConflict bool
+
+	// Study is unset until the capture has been described.
+	Study rings.ID
+
+	Received Time
+	// LocalSince is zero while the object is in the archive alone.
+	LocalSince Time
+	// RecordExpired says that retention has deleted its Ring 2 documents.
+	RecordExpired bool
+}
+
+const (
+	captureColumns = `c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
+		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict,
+		c.received, c.local_since, c.record_expired, c.study`
+	selectCaptures = `SELECT ` + captureColumns + `
+		FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series WHERE c.tenant = ? AND `
+)
+
+func (c *Capture) fields() []any {
+	return []any{
+		&c.ID, &c.Patient, &c.Device, &c.Object, &c.DataKey, &c.Fingerprint, &c.Record, &c.State, &c.Reason,
+		&c.Kind, &c.Origin, &c.Taken, &c.Expires, &c.Unassigned, &c.Class, &c.Instance, &c.UIDConflict,
+		&c.Received, &c.LocalSince, &c.RecordExpired, &c.Study,
+	}
+}
+
+// AddCapture inserts a capture, pending unless it has a State, into the patient's series with this keyed hash.
+// Without a description it is in no study. If another capture has its Instance, both are flagged and onConflict is recorded.
+func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup []byte, description *Description, onConflict ...audit.Event) error {
+	capture.Received = Now()
+	return c.db.Write(ctx, func(tx database.Tx) error {
+		series, err := c.series(tx, capture.Patient, seriesLookup)
+		if err != nil {
+			return err
+		}
+		others, err := tx.Exec(`UPDATE captures SET uid_conflict = 1 WHERE tenant = ? AND sop_instance = ?`, c.tenant, capture.Instance)
+		if err != nil {
+			return err
+		}
+		_, err = tx.Exec(`
+			INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state, reason,
+				kind, origin, taken, expires, unassigned, sop_class, sop_instance, uid_conflict, received, local_since)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+			c.tenant, capture.ID, series, capture.Device, capture.Object, capture.DataKey, capture.Fingerprint, capture.Record,
+			cmp.Or(capture.State, StatePending), capture.Reason, capture.Kind, capture.Origin, capture.Taken, capture.Expires, capture.Unassigned, capture.Class, capture.Instance, others > 0, capture.Received, capture.Received)
+		if err == nil && description != nil {
+			err = c.describe(tx, capture, *description)
+		}
+		if err != nil || others == 0 {
+			return err
+		}
+		return c.appendEvents(tx, onConflict...)
+	})
+}
+
+// series finds or makes a patient's series.
+func (c *Catalog) series(tx database.Tx, patient rings.ID, lookup []byte) (id rings.ID, err error) {
+	if err := c.checkAlive(tx, patient); err != nil {
+		return id, err
+	}
+	err = tx.QueryRow(`SELECT id FROM series WHERE tenant = ? AND patient = ? AND lookup = ?`, c.tenant, patient, lookup).Scan(&id)
+	if !errors.Is(err, sql.ErrNoRows) {
+		return id, err
+	}
+	id = rings.NewID()
+	if _, err := tx.Exec(`INSERT INTO series (tenant, id, patient, lookup) VALUES (?, ?, ?, ?)`, c.tenant, id, patient, lookup); err != nil {
+		return id, err
+	}
+	return id, c.each(tx, patient, `UPDATE notices_due SET due = 1 WHERE tenant = ?1 AND patient = ?2 AND due = 0`)
+}
+
+// CapturesByInstance returns the captures that have this SOP instance UID.
+func (c *Catalog) CapturesByInstance(ctx context.Context, instance []byte) ([]Capture, error) {
+	return database.Query(ctx, c.db, (*Capture).fields, selectCaptures+`c.sop_instance = ?`, c.tenant, instance)
+}
+
+// Capture returns one capture.
+func (c *Catalog) Capture(ctx context.Context, id rings.ID) (Capture, error) {
+	return database.QueryOne(ctx, c.db, (*Capture).fields, selectCaptures+`c.id = ?`, c.tenant, id)
+}
+
+// CaptureByObject returns the capture that a Ring 1 object holds.
+func (c *Catalog) CaptureByObject(ctx context.Context, object rings.ID) (Capture, error) {
+	return database.QueryOne(ctx, c.db, (*Capture).fields, selectCaptures+`c.object = ?`, c.tenant, object)
+}
+
+// CaptureByFingerprint returns the capture with this content.
+func (c *Catalog) CaptureByFingerprint(ctx context.Context, fingerprint []byte) (Capture, error) {
+	return database.QueryOne(ctx, c.db, (*Capture).fields, selectCaptures+`c.fingerprint = ?`, c.tenant, fingerprint)
+}
+
+// Captures returns up to limit captures with ids above after. An empty state matches all.
+func (c *Catalog) Captures(ctx context.Context, state rings.Code, after rings.ID, limit int) ([]Capture, error) {
+	return database.Query(ctx, c.db, (*Capture).fields,
+		selectCaptures+`? IN ('', c.state) AND c.id > ? ORDER BY c.id LIMIT ?`, c.tenant, state, after.String(), limit)
+}
+
+// PendingSeries returns up to limit series that have a pending capture.
+func (c *Catalog) PendingSeries(ctx context.Context, limit int) ([]rings.ID, error) {
+	return database.Query(ctx, c.db, database.Column[rings.ID],
+		`SELECT DISTINCT series FROM captures WHERE tenant = ? AND state = 'pending' LIMIT ?`, c.tenant, limit)
+}
+
+// PendingCaptures returns up to limit pending captures of a series.
+func (c *Catalog) PendingCaptures(ctx context.Context, series rings.ID, limit int) ([]Capture, error) {
+	return database.Query(ctx, c.db, (*Capture).fields,
+		selectCaptures+`c.state = 'pending' AND c.series = ? LIMIT ?`, c.tenant, series, limit)
+}
+
+// Settle gives a pending capture its state. It changes nothing if the capture
+// has been settled, assigned or given another object since it was read.
+func (c *Catalog) Settle(ctx context.Context, capture Capture, state, reason rings.Code) error {
+	return c.db.Write(ctx, func(tx database.Tx) error {
+		_, err := tx.Exec(`UPDATE captures SET state = ?, reason = ?
+			WHERE tenant = ? AND id = ? AND object = ? AND unassigned = ? AND state = 'pending'`,
+			state, reason, c.tenant, capture.ID, capture.Object, capture.Unassigned)
+		return err
+	})
+}
+
+// Retry makes a held capture pending again.
+func (c *Catalog) Retry(ctx context.Context, id rings.ID, event audit.Event) error {
+	return c.db.Write(ctx, func(tx database.Tx) error {
+		changed, err := tx.Exec(`UPDATE captures SET state = 'pending', reason = ''
+			WHERE tenant = ? AND id = ? AND state = 'held'`, c.tenant, id)
+		if err != nil {
+			return err
+		}
+		if changed == 0 {
+			return ErrNotHeld
+		}
+		return c.appendEvents(tx, event)
+	})
+}
+
+// ReplaceObject points a capture at a sound copy of its content. If it was held, it is pending again.
+func (c *Catalog) ReplaceObject(ctx context.Context, id, object rings.ID, dataKey []byte) error {
+	return c.db.Write(ctx, func(tx database.Tx) error {
+		_, err := tx.Exec(`
+			UPDATE captures SET object = ?, data_key = ?, local_since = ?,
+				state = CASE state WHEN 'held' THEN 'pending' ELSE state END,
+				reason = CASE state WHEN 'held' THEN '' ELSE reason END
+			WHERE tenant = ? AND id = ?`, object, dataKey, Now(), c.tenant, id)
+		return err
+	})
+}
+
+// Shown returns a capture as the API lists it.
+func (c Capture) Shown(explain func(rings.Code) wire.Reason) wire.Capture {
+	shown := wire.Capture{
+		ID: c.ID, Device: c.Device, Study: c.Study, State: c.State, Archived: c.LocalSince.IsZero(),
+		Kind: c.Kind, Origin: c.Origin, Taken: time.Unix(c.Taken, 0).UTC(), UIDConflict: c.UIDConflict,
+	}
+	if c.Expires > 0 {
+		shown.Expires = time.Unix(c.Expires, 0).UTC()
+	}
+	if c.State == StateHeld || c.State == StateRefused {
+		shown.Reason = new(explain(c.Reason))
+	}
+	return shown
+}

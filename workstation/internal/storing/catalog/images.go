@@ -1,0 +1,76 @@
+package catalog
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"image"
+
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/storing/database"
+)
+
+// An Image is where a capture's pixels stand. The zero Image waits for nothing.
+type Image struct {
+	Capture rings.ID
+	// Held is why the image or its maps stay in Ring 1, though the record has left.
+	Held rings.Code
+	// Reviewed says that a person has sent it to the gate again, with Masks, and Cleared that they vouched for it.
+	Reviewed, Cleared bool
+	Masks             []image.Rectangle
+}
+
+const selectImages = `SELECT capture, held, reviewed, cleared, masks FROM images WHERE tenant = ? AND `
+
+func (i *Image) fields() []any {
+	return []any{&i.Capture, &i.Held, &i.Reviewed, &i.Cleared, asJSON{&i.Masks}}
+}
+
+// Image returns where a capture's pixels stand.
+func (c *Catalog) Image(ctx context.Context, capture rings.ID) (Image, error) {
+	found, err := database.QueryOne(ctx, c.db, (*Image).fields, selectImages+`capture = ?`, c.tenant, capture)
+	if errors.Is(err, ErrNotFound) {
+		return Image{Capture: capture}, nil
+	}
+	return found, err
+}
+
+// HeldImages returns up to limit held images, of captures with ids above after.
+func (c *Catalog) HeldImages(ctx context.Context, after rings.ID, limit int) ([]Image, error) {
+	return database.Query(ctx, c.db, (*Image).fields, selectImages+`held != '' AND capture > ? ORDER BY capture LIMIT ?`, c.tenant, after.String(), limit)
+}
+
+// HoldImage stores why an image stays, or with no reason that it does so no longer.
+func (c *Catalog) HoldImage(ctx context.Context, capture rings.ID, reason rings.Code) error {
+	return c.db.Write(ctx, func(tx database.Tx) error {
+		_, err := tx.Exec(`INSERT INTO images (tenant, capture, held) VALUES (?, ?, ?)
+			ON CONFLICT (tenant, capture) DO UPDATE SET held = excluded.held`, c.tenant, capture, reason)
+		return err
+	})
+}
+
+// Review stores a person's word on a capture or an image that is held, and makes the capture pending again.
+func (c *Catalog) Review(ctx context.Context, review Image, event audit.Event) error {
+	masks, err := json.Marshal(review.Masks)
+	if err != nil {
+		return err
+	}
+	return c.db.Write(ctx, func(tx database.Tx) error {
+		changed, err := tx.Exec(`UPDATE captures SET state = 'pending', reason = '' WHERE tenant = ?1 AND id = ?2 AND
+			(state = 'held' OR state = 'ring2' AND EXISTS (SELECT 1 FROM images WHERE tenant = ?1 AND capture = ?2 AND held != ''))`,
+			c.tenant, review.Capture)
+		if err != nil {
+			return err
+		}
+		if changed == 0 {
+			return ErrNotHeld
+		}
+		if _, err := tx.Exec(`INSERT INTO images (tenant, capture, reviewed, cleared, masks) VALUES (?, ?, 1, ?, ?)
+			ON CONFLICT (tenant, capture) DO UPDATE SET held = '', reviewed = 1, cleared = excluded.cleared, masks = excluded.masks`,
+			c.tenant, review.Capture, review.Cleared, masks); err != nil {
+			return err
+		}
+		return c.appendEvents(tx, event)
+	})
+}
