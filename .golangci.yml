@@ -106,6 +106,16 @@ linters:
           deny:
             - pkg: github.com/ringfence/ringfence/
               desc: cloud may import rings, policy and internal alone
+        shared:
+          list-mode: lax
+          files: ["${base-path}/internal/**", "!$test"]
+          allow:
+            - github.com/ringfence/ringfence/internal/
+            - github.com/ringfence/ringfence/policy
+            - github.com/ringfence/ringfence/rings
+          deny:
+            - pkg: github.com/ringfence/ringfence/
+              desc: internal may import rings and policy alone, and never a role
         temporal-server:
           list-mode: lax
           files: ["$all", "!${base-path}/internal/embedded/temporalserver/**"]
@@ -141,5 +151,8 @@ linters:
         text: 'net\.(Listen|Dial)|crypto/tls|net/http'
       # Tests run the judges that they name, on files that they made.
       - linters: [gosec]
-        path: '_test\.go$|^internal/(testenv|s3test)/'
+        path: '_test\.go$|^internal/testing/(testenv|s3test)/'
         text: '^G(204|301|302|306|404|70[0-9]):'
+      # The helpers of tests read as the test's own.
+      - linters: [revive, staticcheck]
+        source: '^\s*\. "github.com/ringfence/ringfence/.*(/must|test)"$'

@@ -15,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -23,13 +24,6 @@ import (
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/store"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // A countingStore counts the objects that are opened.
 type countingStore struct {
@@ -50,7 +44,7 @@ type fixture struct {
 	audited  sync.Map
 }
 
-func newFixture(t *testing.T) *fixture { return fixtureOn(t, must(store.OpenFolder(t.TempDir()))) }
+func newFixture(t *testing.T) *fixture { return fixtureOn(t, Must(store.OpenFolder(t.TempDir()))) }
 
 func fixtureOn(t *testing.T, objects store.Store) *fixture {
 	self := audit.Source{Tenant: rings.NewID(), Device: rings.NewID()}
@@ -69,19 +63,19 @@ func fixtureOn(t *testing.T, objects store.Store) *fixture {
 
 // put writes a document as a workstation would, in the place of any with that id.
 func (f *fixture) put(id rings.ID, document any) rings.ID {
-	f.putRaw(id, must(ring2doc.Seal(f.ring2.Keys, f.inRing2(id), must(json.Marshal(document)))))
+	f.putRaw(id, Must(ring2doc.Seal(f.ring2.Keys, f.inRing2(id), Must(json.Marshal(document)))))
 	return id
 }
 
 func (f *fixture) putRaw(id rings.ID, object []byte) {
-	must(0, f.store.Delete(f.t.Context(), f.inRing2(id)))
-	must(0, f.store.Put(f.t.Context(), f.inRing2(id), int64(len(object)), bytes.NewReader(object)))
+	Must(0, f.store.Delete(f.t.Context(), f.inRing2(id)))
+	Must(0, f.store.Put(f.t.Context(), f.inRing2(id), int64(len(object)), bytes.NewReader(object)))
 }
 
 func recordOf(subject rings.ID, data *dicom.DataSet, noise float64) ring2doc.Record {
 	return ring2doc.Record{
 		Version: ring2doc.Version, Kind: ring2doc.KindRecord, Subject: subject,
-		Header: must(synthetic.Encode(data.Remove(tag.PixelData))), Measures: map[rings.Code]float64{"noise": noise},
+		Header: Must(synthetic.Encode(data.Remove(tag.PixelData))), Measures: map[rings.Code]float64{"noise": noise},
 	}
 }
 
@@ -113,7 +107,7 @@ func (f *fixture) job(releaseFile string) job {
 func (f *fixture) drafted(releaseFile string) job {
 	f.t.Helper()
 	j := f.job(releaseFile)
-	result := must(j.draft(f.t.Context()))
+	result := Must(j.draft(f.t.Context()))
 	if j.Digest = result.Digest; j.Digest == "" {
 		f.t.Fatalf("no draft: %+v", result)
 	}
@@ -124,24 +118,24 @@ func (f *fixture) drafted(releaseFile string) job {
 func (f *fixture) release(releaseFile string) bundle.Files {
 	f.t.Helper()
 	j := f.drafted(releaseFile)
-	key, files := must(j.publish(f.t.Context())).Key, bundle.Files{}
-	described := must(bundle.Parse(f.public(j.Release.ID)))
+	key, files := Must(j.publish(f.t.Context())).Key, bundle.Files{}
+	described := Must(bundle.Parse(f.public(j.Release.ID)))
 	for _, name := range bundle.Names {
 		files[name] = f.public(described.Object(name))
 	}
-	must(0, must(bundle.Open(files, key)).Match(files))
+	Must(0, Must(bundle.Open(files, key)).Match(files))
 	return files
 }
 
 func (f *fixture) public(id rings.ID) []byte {
-	object := must(f.store.Open(f.t.Context(), rings.Ref{Tenant: f.self.Tenant, Ring: rings.Public, ID: id}))
+	object := Must(f.store.Open(f.t.Context(), rings.Ref{Tenant: f.self.Tenant, Ring: rings.Public, ID: id}))
 	defer object.Close()
-	return must(io.ReadAll(io.NewSectionReader(object, 0, object.Size())))
+	return Must(io.ReadAll(io.NewSectionReader(object, 0, object.Size())))
 }
 
 func (f *fixture) publicObjects() (count int) {
 	for _, err := range f.store.List(f.t.Context(), f.self.Tenant, rings.Public) {
-		must(0, err)
+		Must(0, err)
 		count++
 	}
 	return count
@@ -149,12 +143,12 @@ func (f *fixture) publicObjects() (count int) {
 
 func (f *fixture) table(name string) *table.Table {
 	var tables wire.FeatureTables
-	must(0, f.read(f.t.Context(), must(f.job("").refreshTables(f.t.Context())), kindTables, &tables))
+	Must(0, f.read(f.t.Context(), Must(f.job("").refreshTables(f.t.Context())), kindTables, &tables))
 	return tableIn(tables.Tables[name])
 }
 
 func tableIn(stored wire.FeatureTable) *table.Table {
-	return must(table.Read(bytes.NewReader(stored.Parquet), int64(len(stored.Parquet)), stored.Columns, ""))
+	return Must(table.Read(bytes.NewReader(stored.Parquet), int64(len(stored.Parquet)), stored.Columns, ""))
 }
 
 func cells(t *table.Table, column string) (all []string) {

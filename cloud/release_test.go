@@ -15,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/task"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -42,11 +43,11 @@ func TestOnlyKnownPatientsAndKnownModalitiesCount(t *testing.T) {
 	}
 	f.putRaw(rings.NewID(), []byte("damaged"))
 	j := f.job("")
-	result := must(j.summarise(t.Context()))
+	result := Must(j.summarise(t.Context()))
 	if !slices.Equal(groupsOf(result), []rings.Code{"ct", "other"}) || !slices.Equal(result.Withheld, []rings.Code{"mr"}) {
 		t.Errorf("published %v and withheld %v", groupsOf(result), result.Withheld)
 	}
-	if again := must(j.summarise(t.Context())); !slices.Equal(groupsOf(again), groupsOf(result)) || f.publicObjects() != 1 {
+	if again := Must(j.summarise(t.Context())); !slices.Equal(groupsOf(again), groupsOf(result)) || f.publicObjects() != 1 {
 		t.Errorf("repeated: %+v", again)
 	}
 	if figures := string(f.release(aggregateFile)[bundle.CSV]); strings.Contains(figures, "mr") || !strings.Contains(figures, "all,other,count") {
@@ -57,7 +58,7 @@ func TestOnlyKnownPatientsAndKnownModalitiesCount(t *testing.T) {
 func TestNothingIsPublishedWithoutAGroupOrAnAuditEvent(t *testing.T) {
 	f := newFixture(t)
 	f.add(2, "CT")
-	if result := must(f.job("").summarise(t.Context())); result.Reason != policy.ReasonNoGroupQualifies {
+	if result := Must(f.job("").summarise(t.Context())); result.Reason != policy.ReasonNoGroupQualifies {
 		t.Errorf("two patients gave %+v", result)
 	}
 	f.add(1, "CT")
@@ -73,14 +74,14 @@ func TestNothingIsPublishedWithoutAGroupOrAnAuditEvent(t *testing.T) {
 		t.Errorf("with the audit log away: %v, %v", published, summarised)
 	}
 	f.record = func(context.Context, rings.ID, audit.Event) error { return nil }
-	if result := must(j.publish(t.Context())); result.Stale || f.publicObjects() != len(bundle.Names) {
+	if result := Must(j.publish(t.Context())); result.Stale || f.publicObjects() != len(bundle.Names) {
 		t.Errorf("with it back: %+v", result)
 	}
 }
 
 func TestASummaryCannotGetRoundTheLedger(t *testing.T) {
 	for name, first := range map[string]func(*fixture, []rings.ID){
-		"a summary":    func(f *fixture, _ []rings.ID) { must(f.job("").summarise(t.Context())) },
+		"a summary":    func(f *fixture, _ []rings.ID) { Must(f.job("").summarise(t.Context())) },
 		"an aggregate": func(f *fixture, _ []rings.ID) { f.release(aggregateFile) },
 		"a summary from before the ledger": func(f *fixture, subjects []rings.ID) {
 			old := summaryTable{heading: headed(ring2doc.KindTable)}
@@ -94,11 +95,11 @@ func TestASummaryCannotGetRoundTheLedger(t *testing.T) {
 		f.add(4, "MR")
 		first(f, f.add(5, "CT"))
 		f.add(1, "CT")
-		if result := must(f.job("").summarise(t.Context())); !slices.Equal(groupsOf(result), []rings.Code{"mr"}) {
+		if result := Must(f.job("").summarise(t.Context())); !slices.Equal(groupsOf(result), []rings.Code{"mr"}) {
 			t.Errorf("after %s, one more patient gave %+v", name, result)
 		}
 		f.add(2, "CT")
-		if result := must(f.job("").summarise(t.Context())); len(result.Table.Groups) != 2 || result.Table.Groups[0].Means["noise"] == 0 {
+		if result := Must(f.job("").summarise(t.Context())); len(result.Table.Groups) != 2 || result.Table.Groups[0].Means["noise"] == 0 {
 			t.Errorf("after %s, k more patients gave %+v", name, result)
 		}
 	}
@@ -113,7 +114,7 @@ func TestAReleaseFileIsHeldToTheTenantsRules(t *testing.T) {
 		strings.Replace(cohortFile, `"noise"`, `"Study"`, 1): "id_column", strings.Replace(cohortFile, "noise", "shoe", 1): "unknown_column",
 		strings.Replace(cohortFile, "studies", "patients", 1): "unknown_table",
 	} {
-		result := must(f.job(file).draft(t.Context()))
+		result := Must(f.job(file).draft(t.Context()))
 		if _, audited := f.audited.Load(want); result.Reason != want || !audited || want == "unknown_column" && !strings.Contains(result.Why, "shoe") {
 			t.Errorf("want %s, got %+v", want, result)
 		}
@@ -130,7 +131,7 @@ func TestTheGateWantsASecondPersonTheApprovedFilesAndTheChecker(t *testing.T) {
 		f := newFixture(t)
 		f.add(6, "CT")
 		j, d := f.drafted(cohortFile), draft{}
-		must(0, f.read(t.Context(), j.Table.ID, kindDraft, &d))
+		Must(0, f.read(t.Context(), j.Table.ID, kindDraft, &d))
 		spoil(f, &j, &d)
 		f.put(j.Table.ID, d)
 		_, err := j.publish(t.Context())
@@ -150,7 +151,7 @@ func TestANoticeAfterTheApprovalStopsTheRelease(t *testing.T) {
 		subjects := f.add(6, "CT")
 		j := f.drafted(cohortFile)
 		f.notify(notice(subjects[0], subjects[1]))
-		if result := must(j.publish(t.Context())); !result.Stale || f.publicObjects() != 0 {
+		if result := Must(j.publish(t.Context())); !result.Stale || f.publicObjects() != 0 {
 			t.Errorf("a %s gave %+v", name, result)
 		}
 		if rows := rowsOf(f.release(cohortFile)); rows != 5 && name != "merge" {
@@ -160,7 +161,7 @@ func TestANoticeAfterTheApprovalStopsTheRelease(t *testing.T) {
 }
 
 func TestOfWorkersThatPublishAtOnceOnS3OneWins(t *testing.T) {
-	f := fixtureOn(t, must(s3store.Open(s3test.Start(t).Config)))
+	f := fixtureOn(t, Must(s3store.Open(s3test.Start(t).Config)))
 	var jobs []job
 	for range 3 {
 		f.add(4-3*min(1, len(jobs)), "CT")
@@ -174,7 +175,7 @@ func TestOfWorkersThatPublishAtOnceOnS3OneWins(t *testing.T) {
 			return err
 		})
 	}
-	must(0, workers.Wait())
+	Must(0, workers.Wait())
 	if won := slices.DeleteFunc(slices.Clone(results), func(r wire.ReleaseResult) bool { return r.Stale }); len(won) != 1 || f.publicObjects() != len(bundle.Names) {
 		t.Errorf("three drafts that differ by a patient gave %+v", results)
 	}
@@ -184,7 +185,7 @@ func TestTheCatalogServesRing3AndNothingElse(t *testing.T) {
 	f := newFixture(t)
 	f.add(6, "CT")
 	files, summary, unpublished := f.release(aggregateFile), f.job(""), f.drafted(cohortFile)
-	must(summary.summarise(t.Context()))
+	Must(summary.summarise(t.Context()))
 	handler := (&portal.Portal{Tenant: f.self.Tenant, Ring3: f.store, Key: f.publicKey, Log: f.log}).Handler()
 	call := func(method, path string) *httptest.ResponseRecorder {
 		answer := httptest.NewRecorder()
@@ -197,7 +198,7 @@ func TestTheCatalogServesRing3AndNothingElse(t *testing.T) {
 			t.Errorf("the page lacks %q, or has a script", part)
 		}
 	}
-	release := "/releases/" + must(bundle.Parse(files[bundle.Descriptor])).ID.String() + "/"
+	release := "/releases/" + Must(bundle.Parse(files[bundle.Descriptor])).ID.String() + "/"
 	for name, content := range files {
 		if call(http.MethodGet, release+name).Body.String() != string(content) {
 			t.Errorf("%s is not as it was published", name)

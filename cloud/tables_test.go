@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -36,7 +37,7 @@ func TestTheTablesHaveStudiesSubjectsAndTrends(t *testing.T) {
 			t.Errorf("%s: %q", column, got)
 		}
 	}
-	trend := must(strconv.ParseFloat(cells(subjects, "ct_noise_trend")[0], 64))
+	trend := Must(strconv.ParseFloat(cells(subjects, "ct_noise_trend")[0], 64))
 	if subjects.Len() != 1 || math.Abs(trend-3) > 0.01 || cells(subjects, "ct_noise")[0] != "16" || cells(subjects, "studies")[0] != "3" {
 		t.Errorf("the subjects are\n%s", subjects.CSV())
 	}
@@ -47,18 +48,18 @@ func TestARefreshReadsOnlyWhatChanged(t *testing.T) {
 	f, subject, id := newFixture(t), rings.NewID(), rings.NewID()
 	f.add(patients, "CT")
 	f.put(id, recordOf(subject, synthetic.MR.Image(1, 1), 7))
-	first := must(f.job("").refreshTables(t.Context()))
+	first := Must(f.job("").refreshTables(t.Context()))
 	// Each record is opened once for its stamp, and none a second time to be decrypted.
 	f.store.opened.Store(0)
-	if again := must(f.job("").refreshTables(t.Context())); again != first || f.store.opened.Load() > patients+2 {
+	if again := Must(f.job("").refreshTables(t.Context())); again != first || f.store.opened.Load() > patients+2 {
 		t.Errorf("with nothing new, %d objects were opened, and the tables went from %v to %v", f.store.opened.Load(), first, again)
 	}
 	f.put(id, recordOf(subject, synthetic.MR.Image(1, 1), 8))
 	if noise := cells(f.table(wire.TableStudies), "noise"); !slices.Contains(noise, "8") || slices.Contains(noise, "7") {
 		t.Errorf("after a record was written again: %q", noise)
 	}
-	must(0, f.store.Delete(t.Context(), f.inRing2(id)))
-	if rows, objects := f.table(wire.TableStudies).Len(), len(must(f.list(t.Context()))); rows != patients || objects != patients+2 {
+	Must(0, f.store.Delete(t.Context(), f.inRing2(id)))
+	if rows, objects := f.table(wire.TableStudies).Len(), len(Must(f.list(t.Context()))); rows != patients || objects != patients+2 {
 		t.Errorf("after it was deleted: %d rows and %d objects", rows, objects)
 	}
 }
@@ -73,7 +74,7 @@ func TestTheLatestNoticeHolds(t *testing.T) {
 	if got := listed(); len(got) != 2 || !slices.Contains(got, subjects[2].String()) || !slices.Contains(got, subjects[3].String()) {
 		t.Errorf("after a withdrawal and a merge: %q", got)
 	}
-	if result := must(f.job(cohortFile).draft(t.Context())); result.Reason != "too_few_people" {
+	if result := Must(f.job(cohortFile).draft(t.Context())); result.Reason != "too_few_people" {
 		t.Errorf("two people in three subjects gave %+v", result)
 	}
 	f.notify(ring2doc.Notice{Subject: subjects[0]})
@@ -87,14 +88,14 @@ func TestErasureLeavesTheSubjectInNothingButItsNotice(t *testing.T) {
 	f, erased := newFixture(t), rings.NewID()
 	f.add(8, "CT")
 	id := f.put(rings.NewID(), recordOf(erased, synthetic.CT.Image(1, 1), 100))
-	must(f.job("").summarise(t.Context()))
+	Must(f.job("").summarise(t.Context()))
 	f.release(cohortFile)
-	book := must(f.job("").amendLedger(t.Context(), func(*ledger.Ledger) bool { return false }))
+	book := Must(f.job("").amendLedger(t.Context(), func(*ledger.Ledger) bool { return false }))
 	holders := func() (kinds []rings.Code) {
-		for _, id := range must(f.list(t.Context())) {
-			content := must(ring2doc.Open(t.Context(), f.store, f.ring2.Keys, f.inRing2(id)))
+		for _, id := range Must(f.list(t.Context())) {
+			content := Must(ring2doc.Open(t.Context(), f.store, f.ring2.Keys, f.inRing2(id)))
 			var tables wire.FeatureTables
-			if must(0, json.Unmarshal(content, &tables)); tables.Kind == kindTables {
+			if Must(0, json.Unmarshal(content, &tables)); tables.Kind == kindTables {
 				content = tableIn(tables.Tables[wire.TableStudies]).CSV()
 			}
 			if bytes.Contains(content, []byte(erased.String())) || bytes.Contains(content, strconv.AppendUint(nil, uint64(token(book, erased)), 10)) {
@@ -108,14 +109,14 @@ func TestErasureLeavesTheSubjectInNothingButItsNotice(t *testing.T) {
 		t.Fatalf("before: %v", got)
 	}
 	f.notify(ring2doc.Notice{Subject: erased, Excluded: true, Purge: true})
-	must(0, f.store.Delete(t.Context(), f.inRing2(id)))
+	Must(0, f.store.Delete(t.Context(), f.inRing2(id)))
 	for range 2 {
 		if f.table(wire.TableStudies); !slices.Equal(holders(), []rings.Code{ring2doc.KindNotice}) {
 			t.Errorf("after: %v", holders())
 		}
 	}
 	// The ledger still knows that someone is gone, so the same class cannot come back one smaller.
-	if result := must(f.job("").summarise(t.Context())); result.Reason != "overlaps_earlier_release" {
+	if result := Must(f.job("").summarise(t.Context())); result.Reason != "overlaps_earlier_release" {
 		t.Errorf("a summary of one patient fewer gave %+v", result)
 	}
 }

@@ -12,16 +12,10 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/rings"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func run(t *testing.T, program string, args ...string) string {
 	t.Helper()
@@ -34,8 +28,8 @@ func run(t *testing.T, program string, args ...string) string {
 
 func TestTheAlertRulesFireWhenTheyShouldAndEachHasARunbookEntry(t *testing.T) {
 	run(t, "promtool", "test", "rules", "prometheus/alerts_test.yml")
-	runbook := string(must(os.ReadFile("../docs/operations.md")))
-	for line := range strings.Lines(string(must(os.ReadFile("prometheus/alerts.yml")))) {
+	runbook := string(Must(os.ReadFile("../docs/operations.md")))
+	for line := range strings.Lines(string(Must(os.ReadFile("prometheus/alerts.yml")))) {
 		if _, name, found := strings.Cut(line, "- alert: "); found && !strings.Contains(runbook, "`"+strings.TrimSpace(name)+"`") {
 			t.Errorf("the runbook lacks %s", name)
 		}
@@ -53,11 +47,11 @@ func TestComposeReadsItsFile(t *testing.T) {
 }
 
 func TestTheUnitsAreValidAndHardened(t *testing.T) {
-	for _, path := range must(filepath.Glob("systemd/*.service")) {
+	for _, path := range Must(filepath.Glob("systemd/*.service")) {
 		// The programs are not installed here.
 		unit := filepath.Join(t.TempDir(), filepath.Base(path))
-		text := strings.NewReplacer("/usr/bin/ringfenced", "/bin/true", "/usr/bin/ringfence-edge", "/bin/true").Replace(string(must(os.ReadFile(path))))
-		must(0, os.WriteFile(unit, []byte(text), 0o644))
+		text := strings.NewReplacer("/usr/bin/ringfenced", "/bin/true", "/usr/bin/ringfence-edge", "/bin/true").Replace(string(Must(os.ReadFile(path))))
+		Must(0, os.WriteFile(unit, []byte(text), 0o644))
 		if said := run(t, "systemd-analyze", "verify", unit); strings.Contains(said, "ringfence") {
 			t.Error(said)
 		}
@@ -70,7 +64,7 @@ func TestTheUnitsAreValidAndHardened(t *testing.T) {
 func TestTheVaultPoliciesAreThoseThatTheCommandPrints(t *testing.T) {
 	tenant := rings.NewID()
 	for name, want := range map[string]string{"workstation": vaultpolicy.Workstation("transit", tenant), "cloud": vaultpolicy.Cloud("transit", tenant)} {
-		_, rules, _ := strings.Cut(string(must(os.ReadFile("vault/"+name+".hcl"))), "\n")
+		_, rules, _ := strings.Cut(string(Must(os.ReadFile("vault/"+name+".hcl"))), "\n")
 		if strings.ReplaceAll(rules, "TENANT", tenant.String()) != want {
 			t.Errorf("vault/%s.hcl should have\n%s", name, strings.ReplaceAll(want, tenant.String(), "TENANT"))
 		}
@@ -79,15 +73,15 @@ func TestTheVaultPoliciesAreThoseThatTheCommandPrints(t *testing.T) {
 
 func TestMosquittoKeepsEachDeviceToItsOwnTopic(t *testing.T) {
 	broker, publish := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub")
-	dir, address, authority, tenant := t.TempDir(), testenv.FreeAddress(t), must(pki.NewAuthority()), rings.NewID()
+	dir, address, authority, tenant := t.TempDir(), testenv.FreeAddress(t), Must(pki.NewAuthority()), rings.NewID()
 	host, port, _ := net.SplitHostPort(address)
 	write := func(name string, content []byte) string {
-		must(0, os.WriteFile(filepath.Join(dir, name), content, 0o600))
+		Must(0, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 		return filepath.Join(dir, name)
 	}
 	machine := func(role rings.Code, prefix string) (id, topic string, flags []string) {
 		self := pki.Identity{Tenant: tenant, Role: role, ID: rings.NewID()}
-		pair := must(authority.Issue(self, host))
+		pair := Must(authority.Issue(self, host))
 		return self.ID.String(), "ringfence/" + tenant.String() + "/devices/" + self.ID.String() + "/status", []string{
 			"-h", host, "-p", port, "--cafile", write("ca.pem", authority.Certificate),
 			"--cert", write(prefix+"cert.pem", pair.Certificate), "--key", write(prefix+"key.pem", pair.Key),
@@ -97,10 +91,10 @@ func TestMosquittoKeepsEachDeviceToItsOwnTopic(t *testing.T) {
 	_, own, asDevice := machine(pki.RoleEdge, "a-")
 	_, others, _ := machine(pki.RoleEdge, "b-")
 	here := strings.NewReplacer("/etc/mosquitto/ringfence", dir, "listener 8883", "listener "+port+" "+host, "WORKSTATION_ID", station, "TENANT", tenant.String())
-	write("acl", []byte(here.Replace(string(must(os.ReadFile("mosquitto/acl"))))))
+	write("acl", []byte(here.Replace(string(Must(os.ReadFile("mosquitto/acl"))))))
 	// Without "user", a broker started by root could not read the keys.
-	server := exec.CommandContext(t.Context(), broker, "-c", write("conf", []byte("user root\n"+here.Replace(string(must(os.ReadFile("mosquitto/ringfence.conf")))))))
-	must(0, server.Start())
+	server := exec.CommandContext(t.Context(), broker, "-c", write("conf", []byte("user root\n"+here.Replace(string(Must(os.ReadFile("mosquitto/ringfence.conf")))))))
+	Must(0, server.Start())
 	t.Cleanup(func() { _ = server.Wait() })
 
 	send := func(topic string) bool {

@@ -11,14 +11,16 @@ import (
 	"github.com/hashicorp/hcl/v2"
 	"github.com/hashicorp/hcl/v2/hclsyntax"
 	"github.com/hashicorp/hcl/v2/hclwrite"
+
+	. "github.com/ringfence/ringfence/internal/testing/must"
 )
 
 // Terraform itself needs its provider from the network, so this is its parser and a check of every reference.
 func TestTheTerraformParsesAndRefersOnlyToWhatItDeclares(t *testing.T) {
 	declared := map[string]hclsyntax.Node{}
 	var references []string
-	for _, path := range must(filepath.Glob("terraform/*.tf")) {
-		text := must(os.ReadFile(path))
+	for _, path := range Must(filepath.Glob("terraform/*.tf")) {
+		text := Must(os.ReadFile(path))
 		file, problems := hclsyntax.ParseConfig(text, path, hcl.InitialPos)
 		if problems.HasErrors() {
 			t.Fatal(problems)

@@ -7,14 +7,9 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
-)
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+	. "github.com/ringfence/ringfence/internal/testing/must"
+)
 
 // build links the program for Linux, as make does.
 func build(t *testing.T, architecture string) string {
@@ -30,12 +25,12 @@ func build(t *testing.T, architecture string) string {
 func TestTheProgramIsStaticAndSmallOnBothArchitectures(t *testing.T) {
 	for architecture, want := range map[string]elf.Machine{"amd64": elf.EM_X86_64, "arm64": elf.EM_AARCH64} {
 		path := build(t, architecture)
-		program, size := must(elf.Open(path)), must(os.Stat(path)).Size()
+		program, size := Must(elf.Open(path)), Must(os.Stat(path)).Size()
 		dynamic := slices.ContainsFunc(program.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP || p.Type == elf.PT_DYNAMIC })
 		if dynamic || program.Machine != want || size >= 20e6 {
 			t.Errorf("%v, dynamic: %v", program.Machine, dynamic)
 		}
 		t.Logf("%s: %d bytes", architecture, size)
-		must(0, program.Close())
+		Must(0, program.Close())
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/site"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -39,38 +40,38 @@ type machine struct {
 
 func newMachine(t *testing.T) *machine {
 	kernel := testenv.Kernel(t)
-	m := &machine{t: t, dir: t.TempDir(), qemu: testenv.Program(t, "qemu-system-x86_64"), secret: must(wire.NewIntakeSecret(rings.NewKey()))}
-	m.image = must(filepath.Glob(filepath.Join(kernel, "boot", "vmlinuz-*")))[0]
+	m := &machine{t: t, dir: t.TempDir(), qemu: testenv.Program(t, "qemu-system-x86_64"), secret: Must(wire.NewIntakeSecret(rings.NewKey()))}
+	m.image = Must(filepath.Glob(filepath.Join(kernel, "boot", "vmlinuz-*")))[0]
 	root, busybox := filepath.Join(m.dir, "root"), testenv.Program(t, "busybox")
 	put := func(path string, content []byte) {
-		must(0, os.MkdirAll(filepath.Dir(filepath.Join(root, path)), 0o755))
-		must(0, os.WriteFile(filepath.Join(root, path), content, 0o755))
+		Must(0, os.MkdirAll(filepath.Dir(filepath.Join(root, path)), 0o755))
+		Must(0, os.WriteFile(filepath.Join(root, path), content, 0o755))
 	}
 	for place, program := range map[string]string{
 		"bin/busybox": busybox, "sbin/cryptsetup": testenv.Program(t, "cryptsetup"), "sbin/dmsetup": testenv.Program(t, "dmsetup"),
 		"sbin/mkfs.ext4": testenv.Program(t, "mkfs.ext4"), "edge": build(t, "amd64"), "init": "testdata/init.sh",
 	} {
-		put(place, must(os.ReadFile(program)))
+		put(place, Must(os.ReadFile(program)))
 		linked, _ := exec.CommandContext(t.Context(), "ldd", program).Output() // it fails for what is static
 		for _, library := range regexp.MustCompile(`/\S+`).FindAllString(string(linked), -1) {
-			put(library, must(os.ReadFile(library)))
+			put(library, Must(os.ReadFile(library)))
 			// Threads load this one late, so ldd does not list it.
 			if unwinder, err := os.ReadFile(filepath.Join(filepath.Dir(library), "libgcc_s.so.1")); err == nil {
 				put(filepath.Join(filepath.Dir(library), "libgcc_s.so.1"), unwinder)
 			}
 		}
 	}
-	must(0, fs.WalkDir(os.DirFS(kernel), ".", func(path string, entry fs.DirEntry, err error) error {
+	Must(0, fs.WalkDir(os.DirFS(kernel), ".", func(path string, entry fs.DirEntry, err error) error {
 		name, _, isModule := strings.Cut(entry.Name(), ".ko")
 		if order := slices.Index(modules, name); isModule && order >= 0 {
-			put(fmt.Sprintf("modules/%02d-%s", order, entry.Name()), must(fs.ReadFile(os.DirFS(kernel), path)))
+			put(fmt.Sprintf("modules/%02d-%s", order, entry.Name()), Must(fs.ReadFile(os.DirFS(kernel), path)))
 		}
 		return err
 	}))
 
 	made := filepath.Join(m.dir, "site")
-	must(0, site.Create(made, "workstation.invalid"))
-	must(0, os.Rename(filepath.Join(made, "edge"), filepath.Join(root, "site")))
+	Must(0, site.Create(made, "workstation.invalid"))
+	Must(0, os.Rename(filepath.Join(made, "edge"), filepath.Join(root, "site")))
 	put("site/intake.pub", []byte(m.secret.PublicKey()))
 	put("site/edge.toml", fmt.Appendf(nil, `data_dir = "data"
 tls = {ca_file = "ca.pem", cert_file = "cert.pem", key_file = "key.pem"}
@@ -81,15 +82,15 @@ http = {listen = "127.0.0.1:8480", accounts = [{id = "%s", name = "c", role = "c
 `, rings.NewID(), wire.TokenHash("camera")))
 	pack := exec.CommandContext(t.Context(), "sh", "-c", `mkdir dev && find . | "$0" cpio -o -H newc >../initramfs`, busybox)
 	pack.Dir = root
-	must(0, pack.Run())
+	Must(0, pack.Run())
 
 	for _, disk := range []string{"vda", "vdb", "vdc"} {
-		file := must(os.Create(filepath.Join(m.dir, disk)))
-		must(0, file.Truncate(48<<20))
+		file := Must(os.Create(filepath.Join(m.dir, disk)))
+		Must(0, file.Truncate(48<<20))
 		if disk == "vdb" {
-			must(file.WriteAt([]byte("far from any signature"), 29<<20+5))
+			Must(file.WriteAt([]byte("far from any signature"), 29<<20+5))
 		}
-		must(0, file.Close())
+		Must(0, file.Close())
 	}
 	return m
 }
@@ -107,9 +108,9 @@ func (m *machine) boot(stage string, cut func(line string) bool) {
 	}
 	var console strings.Builder
 	qemu := exec.CommandContext(ctx, m.qemu, arguments...)
-	lines := bufio.NewScanner(io.TeeReader(must(qemu.StdoutPipe()), &console))
+	lines := bufio.NewScanner(io.TeeReader(Must(qemu.StdoutPipe()), &console))
 	qemu.Dir, qemu.Stderr = m.dir, qemu.Stdout
-	must(0, qemu.Start())
+	Must(0, qemu.Start())
 	var reached bool
 	for lines.Scan() {
 		if cut(strings.TrimSpace(lines.Text())) {
@@ -124,16 +125,16 @@ func (m *machine) boot(stage string, cut func(line string) bool) {
 
 // spooled opens the entries in the copy of the spool.
 func (m *machine) spooled() map[string]int {
-	contents, archive := map[string]int{}, tar.NewReader(bytes.NewReader(must(os.ReadFile(filepath.Join(m.dir, "vdc")))))
+	contents, archive := map[string]int{}, tar.NewReader(bytes.NewReader(Must(os.ReadFile(filepath.Join(m.dir, "vdc")))))
 	for header, err := archive.Next(); err == nil; header, err = archive.Next() {
 		if header.Size == 0 {
 			continue
 		}
-		entry := must(io.ReadAll(archive))
+		entry := Must(io.ReadAll(archive))
 		start := 12 + binary.BigEndian.Uint32(entry[8:])
-		manifest, object := must(wire.ParseManifest(entry[12:start])), bytes.NewReader(entry[start:len(entry)-12])
-		content := must(sealed.Open(object, object.Size(), must(m.secret.Unwrap(manifest.DataKey, manifest.Capture)), manifest.Capture))
-		contents[string(must(io.ReadAll(io.NewSectionReader(content, 0, content.Size()))))]++
+		manifest, object := Must(wire.ParseManifest(entry[12:start])), bytes.NewReader(entry[start:len(entry)-12])
+		content := Must(sealed.Open(object, object.Size(), Must(m.secret.Unwrap(manifest.DataKey, manifest.Capture)), manifest.Capture))
+		contents[string(Must(io.ReadAll(io.NewSectionReader(content, 0, content.Size()))))]++
 	}
 	return contents
 }
@@ -148,7 +149,7 @@ func TestTheEdgeCapturesOntoRealLUKS2AloneAndSurvivesAPowerCut(t *testing.T) {
 		}
 		return len(acknowledged) >= 50
 	})
-	disk := must(os.ReadFile(filepath.Join(m.dir, "vda")))
+	disk := Must(os.ReadFile(filepath.Join(m.dir, "vda")))
 	if !bytes.HasPrefix(disk, []byte("LUKS\xba\xbe\x00\x02")) || bytes.Contains(disk, []byte("RFSPOOL")) {
 		t.Error("the disk is not LUKS2, or shows its entries")
 	}

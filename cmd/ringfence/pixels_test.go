@@ -20,42 +20,36 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // maskAlone runs --pixels mask with only these programs to call on, and returns the output's path.
 func maskAlone(t *testing.T, in string, programs ...string) (string, *os.ProcessState) {
 	bin := t.TempDir()
 	for _, program := range programs {
-		must(0, os.Symlink(program, filepath.Join(bin, filepath.Base(program))))
+		Must(0, os.Symlink(program, filepath.Join(bin, filepath.Base(program))))
 	}
 	command := exec.CommandContext(t.Context(), "ringfence", "deid", in, t.TempDir(), "--pixels", "mask", "--json")
 	command.Env = []string{"PATH=" + bin}
 	listing, _ := command.Output()
 	var line struct{ Output, Reason string }
-	if must(0, json.Unmarshal(listing, &line)); line.Output == "" {
+	if Must(0, json.Unmarshal(listing, &line)); line.Output == "" {
 		t.Fatalf("%s was stopped: %s", filepath.Base(in), line.Reason)
 	}
 	return line.Output, command.ProcessState
 }
 
 func readInstance(path string) (*dicom.File, error) {
-	content := must(os.ReadFile(path))
+	content := Must(os.ReadFile(path))
 	return dicom.Read(bytes.NewReader(content), int64(len(content)))
 }
 
 func firstFrame(t *testing.T, path string) *image.Gray {
-	decoded := must(pixels.Open(t.Context(), must(readInstance(path))))
+	decoded := Must(pixels.Open(t.Context(), Must(readInstance(path))))
 	frame := decoded.NewFrame()
-	must(0, decoded.Read(t.Context(), 0, frame))
+	Must(0, decoded.Read(t.Context(), 0, frame))
 	picture := image.NewGray(frame.Bounds())
 	draw.Draw(picture, picture.Rect, frame.Picture(), image.Point{}, draw.Src)
 	return picture
@@ -96,10 +90,10 @@ func wordsIn(t *testing.T, tesseract string, picture *image.Gray) int {
 	page := image.NewGray(image.Rectangle{Max: picture.Rect.Size().Mul(2)})
 	draw.CatmullRom.Scale(page, page.Rect, picture, picture.Rect, draw.Src, nil)
 	var file bytes.Buffer
-	must(0, png.Encode(&file, page))
+	Must(0, png.Encode(&file, page))
 	command := exec.CommandContext(t.Context(), tesseract, "stdin", "stdout", "--psm", "11", "tsv")
 	command.Stdin, command.Env = &file, []string{"OMP_THREAD_LIMIT=1"}
-	return len(confidentWord.FindAll(must(command.Output()), -1))
+	return len(confidentWord.FindAll(Must(command.Output()), -1))
 }
 
 func TestTheCorpusUltrasoundsLoseTheirTextAndKeepTheirScan(t *testing.T) {
@@ -107,7 +101,7 @@ func TestTheCorpusUltrasoundsLoseTheirTextAndKeepTheirScan(t *testing.T) {
 	tesseract, gdcm := testenv.Program(t, "tesseract"), testenv.Program(t, "gdcmconv")
 	var images, wordsBefore int
 	least := 1.0
-	must(0, filepath.WalkDir(testenv.Shared(t, "corpus"), func(path string, entry fs.DirEntry, err error) error {
+	Must(0, filepath.WalkDir(testenv.Shared(t, "corpus"), func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
 		}
@@ -154,20 +148,20 @@ func TestALongCineIsMaskedInLittleMemory(t *testing.T) {
 		SetInt(tag.SamplesPerPixel, 3).SetText(tag.PhotometricInterpretation, "RGB").SetItems(tag.SequenceOfUltrasoundRegions, region).
 		SetInt(tag.BitsAllocated, 8).SetInt(tag.BitsStored, 8).SetInt(tag.HighBit, 7).
 		Put(dicom.Element{Tag: tag.PixelData, VR: dicom.OB, Bulk: &dicom.Bulk{Source: frame, Length: frames * int64(len(frame))}})
-	in := must(os.Create(filepath.Join(t.TempDir(), "cine")))
+	in := Must(os.Create(filepath.Join(t.TempDir(), "cine")))
 	defer in.Close()
-	must(0, (&dicom.File{Data: data}).Write(in))
+	Must(0, (&dicom.File{Data: data}).Write(in))
 
 	output, process := maskAlone(t, in.Name())
 	peak := process.SysUsage().(*syscall.Rusage).Maxrss >> 10
 	if t.Logf("peak memory %d MiB", peak); peak > 140 {
 		t.Error("that is over 150 MB")
 	}
-	out := must(os.Open(output))
+	out := Must(os.Open(output))
 	defer out.Close()
-	must(out.Seek(-int64(len(frame)), io.SeekEnd))
+	Must(out.Seek(-int64(len(frame)), io.SeekEnd))
 	banner := 40 * columns * 3
-	if last := must(io.ReadAll(out)); !bytes.Equal(last, append(make([]byte, banner), frame[banner:]...)) {
+	if last := Must(io.ReadAll(out)); !bytes.Equal(last, append(make([]byte, banner), frame[banner:]...)) {
 		t.Error("the last frame is not masked as the first is")
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -15,7 +16,7 @@ import (
 func TestAnInspectorFollowsTheLogThroughARestore(t *testing.T) {
 	t.Parallel()
 	c, s3 := newClinic(t), s3test.Start(t).Config
-	o, key := officer{t, build(t, "ringfence"), c.contact}, must(c.Access()).AuditKey
+	o, key := officer{t, build(t, "ringfence"), c.contact}, Must(c.Access()).AuditKey
 	start := func() *process {
 		station := c.start(pki.RoleWorkstation)
 		station.awaitLog("workstation started")
@@ -23,7 +24,7 @@ func TestAnInspectorFollowsTheLogThroughARestore(t *testing.T) {
 	}
 	start().stop()
 	catalog := c.path("workstation", "data", "catalog.db")
-	backup := must(os.ReadFile(catalog))
+	backup := Must(os.ReadFile(catalog))
 
 	c.set("WORKSTATION_AUDIT_ARCHIVE_S3_ENDPOINT="+s3.Endpoint, "WORKSTATION_AUDIT_ARCHIVE_S3_ACCESS_KEY_ID="+s3.AccessKeyID,
 		"WORKSTATION_AUDIT_ARCHIVE_S3_SECRET_KEY_FILE="+s3.SecretKeyFile, "WORKSTATION_AUDIT_CHECKPOINT_EVERY=100ms")
@@ -34,10 +35,10 @@ func TestAnInspectorFollowsTheLogThroughARestore(t *testing.T) {
 	o.expect(0, "^index,.*\n.*FormSigned.*guardian.*\n$", "", "audit", "export", "--format", "csv", "--from", "2020-03-01", "--until", "2020-03-01")
 	o.expect(0, `"resourceType":"AuditEvent"`, "", "audit", "export", "--format", "fhir", "--represented-patient", id, "--type", "formsigned")
 	kept := filepath.Join(t.TempDir(), "checkpoint")
-	must(0, os.WriteFile(kept, []byte(o.expect(0, "^ringfence/", "", "audit", "checkpoint")), 0o600))
+	Must(0, os.WriteFile(kept, []byte(o.expect(0, "^ringfence/", "", "audit", "checkpoint")), 0o600))
 	station.stop()
 
-	must(0, os.WriteFile(catalog, backup, 0o600))
+	Must(0, os.WriteFile(catalog, backup, 0o600))
 	start()
 	o.expect(0, "FormSigned(.|\n)*audit_recovered", "", "audit", "list")
 	o.expect(0, "under object lock\nkey .*\n$", "", "audit", "status")

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pgtest"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -42,7 +43,7 @@ func TestALostWorkstationComesBackFromABackup(t *testing.T) {
 	kept, _ := o.find("SYNTHETIC-00002")
 	o.expect(0, "Captures: 2", "", "patient", "erase", gone, "--yes")
 	for path := range filesUnder(c.path("workstation", "store")) {
-		must(0, os.Remove(path))
+		Must(0, os.Remove(path))
 	}
 	c.operate(1, "backup", filepath.Join(safe, "lacking")).wantOutput("Lost: ", "restore --objects")
 	c.operate(0, "restore", data, "--keys", keys, "--check").wantOutput("is whole")
@@ -52,9 +53,9 @@ func TestALostWorkstationComesBackFromABackup(t *testing.T) {
 	station.kill()
 
 	// All is lost but the settings and the passphrase. Ring 2 still knows of the erasure.
-	for _, entry := range must(os.ReadDir(c.path("workstation"))) {
+	for _, entry := range Must(os.ReadDir(c.path("workstation"))) {
 		if !slices.Contains([]string{"workstation.toml", "passphrase"}, entry.Name()) {
-			must(0, os.RemoveAll(c.path("workstation", entry.Name())))
+			Must(0, os.RemoveAll(c.path("workstation", entry.Name())))
 		}
 	}
 	c.operate(1, "restore", data).wantOutput("--keys")
@@ -64,7 +65,7 @@ func TestALostWorkstationComesBackFromABackup(t *testing.T) {
 	o.expect(1, "erased", "", "patient", "export", gone, filepath.Join(t.TempDir(), "gone.zip"))
 	o.expect(0, "Saved", "", "patient", "export", kept, filepath.Join(t.TempDir(), "kept.zip"))
 	o.await("backup_restored", "audit", "list")
-	verifiedLog(o, must(c.Access()).AuditKey)
+	verifiedLog(o, Must(c.Access()).AuditKey)
 }
 
 func TestASiteMovesToPostgreSQLAndBack(t *testing.T) {
@@ -80,7 +81,7 @@ func TestASiteMovesToPostgreSQLAndBack(t *testing.T) {
 		awaitStatus(station, admin, wire.Status{Ring1: int64(2 * patients), Ring2: int64(2 * patients)})
 		patient, _ := o.find("SYNTHETIC-00001")
 		o.expect(0, "Saved", "", "patient", "export", patient, filepath.Join(t.TempDir(), "export.zip"))
-		events := slices.DeleteFunc(strings.Split(string(verifiedLog(o, must(c.Access()).AuditKey)), "\n"), func(line string) bool { return !strings.Contains(line, `"event":`) })
+		events := slices.DeleteFunc(strings.Split(string(verifiedLog(o, Must(c.Access()).AuditKey)), "\n"), func(line string) bool { return !strings.Contains(line, `"event":`) })
 		if len(events) <= len(before) || !slices.Equal(events[:len(before)], before) {
 			t.Errorf("the log of %d events does not begin with the earlier %d", len(events), len(before))
 		}

@@ -21,6 +21,7 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
@@ -84,7 +85,7 @@ func (b *browser) record(event any) {
 	case *network.EventRequestWillBeSent:
 		line := event.Request.Method + " " + strings.TrimPrefix(event.Request.URL, b.url)
 		for _, part := range event.Request.PostDataEntries {
-			line += " " + string(must(base64.StdEncoding.DecodeString(part.Bytes)))
+			line += " " + string(Must(base64.StdEncoding.DecodeString(part.Bytes)))
 		}
 		if b.requests = append(b.requests, line); !strings.HasPrefix(event.Request.URL, b.url+"/") && !strings.HasPrefix(event.Request.URL, "data:") {
 			b.faults = append(b.faults, "a request left the workstation: "+line)
@@ -152,7 +153,7 @@ func evaluate[T any](b *browser, script string) (value T) {
 func (b *browser) until(script string, texts ...string) {
 	b.t.Helper()
 	for _, text := range texts {
-		script = strings.Replace(script, "%s", string(must(json.Marshal(text))), 1)
+		script = strings.Replace(script, "%s", string(Must(json.Marshal(text))), 1)
 	}
 	testenv.Eventually(b.t, script, func() (done bool) {
 		b.checkFaults()
@@ -255,7 +256,7 @@ func (b *browser) photograph(path string, width, height int64) {
 	} else {
 		b.run(chromedp.CaptureScreenshot(&picture))
 	}
-	must(0, os.WriteFile(path, picture, 0o600))
+	Must(0, os.WriteFile(path, picture, 0o600))
 }
 
 // inspectDialogs opens each with its button, inspects it and closes it.

@@ -20,6 +20,7 @@ import (
 	"github.com/ringfence/ringfence/internal/formats/readings"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 )
 
@@ -43,7 +44,7 @@ func writeClinic(dir string) {
 		synthetic.MR.Image(20, 1).SetText(tag.PatientName, markup).SetText(tag.StudyDescription, markup).SetText(tag.SeriesDescription, markup),
 		synthetic.MR.Image(3, 1).SetText(tag.PatientID, synthetic.NameMarker+"-99999"))
 	for i, data := range all {
-		must(0, os.WriteFile(filepath.Join(dir, fmt.Sprint(i)), must(synthetic.Encode(data)), 0o600))
+		Must(0, os.WriteFile(filepath.Join(dir, fmt.Sprint(i)), Must(synthetic.Encode(data)), 0o600))
 	}
 }
 
@@ -114,7 +115,7 @@ func echo() *dicom.DataSet {
 // swatch returns a PNG file of 8 by 8 pixels, whose red is 200.
 func swatch() []byte {
 	picture, file := image.NewPaletted(image.Rect(0, 0, 8, 8), color.Palette{color.RGBA{200, 120, 90, 255}}), new(bytes.Buffer)
-	must(0, png.Encode(file, picture))
+	Must(0, png.Encode(file, picture))
 	return file.Bytes()
 }
 

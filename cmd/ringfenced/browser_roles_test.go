@@ -12,6 +12,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -25,7 +26,7 @@ tables = [{ name = "Modality", by = ["modality"] }]
 
 func (v *visit) chooseFile(content string) {
 	path := filepath.Join(v.t.TempDir(), "chosen")
-	must(0, os.WriteFile(path, []byte(content), 0o600))
+	Must(0, os.WriteFile(path, []byte(content), 0o600))
 	v.run(chromedp.SetUploadFiles("dialog input[type=file]", []string{path}, chromedp.ByQuery))
 }
 
@@ -82,7 +83,7 @@ func (v *visit) tour(title string, buttons ...string) {
 func refusingReceiver(t *testing.T) string {
 	receiver, authority := httptest.NewTLSServer(http.NotFoundHandler()), filepath.Join(t.TempDir(), "ca.pem")
 	t.Cleanup(receiver.Close)
-	must(0, os.WriteFile(authority, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: receiver.Certificate().Raw}), 0o600))
+	Must(0, os.WriteFile(authority, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: receiver.Certificate().Raw}), 0o600))
 	t.Setenv("RINGFENCE_WORKSTATION_WEBHOOKS_ALLOW", "127.0.0.1/32")
 	t.Setenv("RINGFENCE_WORKSTATION_WEBHOOKS_CA_FILE", authority)
 	return receiver.URL

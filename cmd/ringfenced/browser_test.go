@@ -21,6 +21,7 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
@@ -83,15 +84,15 @@ func (v *visit) join(role rings.Code) {
 	v.see("Set up your account")
 	v.inspect("invitation")
 	secret := evaluate[string](v.browser, `document.querySelector(".secret").textContent`)
-	v.enter("New password", staffPassword, "Authenticator code", must(totp.GenerateCode(secret, time.Now())))
+	v.enter("New password", staffPassword, "Authenticator code", Must(totp.GenerateCode(secret, time.Now())))
 	v.press("Finish")
 	v.see("Your account is ready")
-	v.enter("Login", order.Login, "Password", staffPassword, "Authenticator code", must(totp.GenerateCode(secret, time.Now())))
+	v.enter("Login", order.Login, "Password", staffPassword, "Authenticator code", Must(totp.GenerateCode(secret, time.Now())))
 	v.press("Sign in")
 }
 
 func (v *visit) followLink(role rings.Code) {
-	v.visit(must(apiclient.JSON[wire.SignInLink](v.t.Context(), v.demo.as(v.t, role), http.MethodPost, "/v1/sign-in-links")).Path)
+	v.visit(Must(apiclient.JSON[wire.SignInLink](v.t.Context(), v.demo.as(v.t, role), http.MethodPost, "/v1/sign-in-links")).Path)
 	v.see("Device health")
 }
 
@@ -216,7 +217,7 @@ func (v *visit) wantNothingStored() {
 		history.state, (await navigator.serviceWorker.getRegistrations()).map((r) => r.scope), await Array.fromAsync((await navigator.storage.getDirectory()).keys()),
 	].flat().filter(Boolean).map(String))()`)
 	v.run(chromedp.ActionFunc(func(ctx context.Context) error {
-		for _, cookie := range must(network.GetCookies().Do(ctx)) {
+		for _, cookie := range Must(network.GetCookies().Do(ctx)) {
 			if cookie.Name != "__Host-ringfence" {
 				stored = append(stored, cookie.Name)
 			}
@@ -262,7 +263,7 @@ func (v *visit) measure() {
 	all := declared()
 	if len(all) != 3 || all[0].Mark.Unit != "mm" || math.Abs(all[0].Mark.Value-chestSpacing*math.Hypot(100, 48)) > 0.05 || all[0].Mark.Capture != v.chest.Series[0].Instances[chestSlices-1].ID ||
 		all[1].Mark.Text != "Nodule" || all[2].Review != "reviewed" {
-		v.t.Errorf("the record is %s", must(json.Marshal(all)))
+		v.t.Errorf("the record is %s", Must(json.Marshal(all)))
 	}
 	v.press("Share", "Make a link")
 	v.see("/#/share/")

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 )
@@ -35,7 +36,7 @@ func TestAWithdrawalOvertakesAReleaseThatAwaitsApproval(t *testing.T) {
 	withdraw("SYNTHETIC-00002")
 	p.run(wire.RoleAuditor, 1, "release", "preview", id)
 	demo.await("it is built again", func() bool {
-		return must(apiclient.JSON[wire.Release](t.Context(), admin, http.MethodGet, "/v1/releases/"+id)).Stage == wire.StageAwaiting
+		return Must(apiclient.JSON[wire.Release](t.Context(), admin, http.MethodGet, "/v1/releases/"+id)).Stage == wire.StageAwaiting
 	})
 	p.run(wire.RoleAuditor, 0, "release", "approve", id, p.preview(id))
 

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/tools/go/packages"
 
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -42,7 +43,7 @@ func holdTo(t *testing.T, name string, promises []string) {
 		}
 	}
 	if *recordNew {
-		must(0, os.WriteFile(compat+name, []byte(strings.Join(all, "\n")+"\n"), 0o600))
+		Must(0, os.WriteFile(compat+name, []byte(strings.Join(all, "\n")+"\n"), 0o600))
 	}
 }
 
@@ -125,13 +126,13 @@ func (s *surface) members(t *types.Named) {
 func TestCompatibleGoNamesAndSettings(t *testing.T) {
 	t.Parallel()
 	var public []string
-	for _, found := range must(packages.Load(&packages.Config{Mode: packages.NeedName | packages.NeedFiles}, module+"...")) {
+	for _, found := range Must(packages.Load(&packages.Config{Mode: packages.NeedName | packages.NeedFiles}, module+"...")) {
 		if found.Name != "main" && len(found.GoFiles) > 0 && !strings.Contains(found.PkgPath, "/internal/") {
 			public = append(public, found.PkgPath)
 		}
 	}
 	s := surface{seen: map[types.Type]bool{}}
-	for _, found := range must(packages.Load(&packages.Config{Mode: packages.NeedName | packages.NeedTypes}, public...)) {
+	for _, found := range Must(packages.Load(&packages.Config{Mode: packages.NeedName | packages.NeedTypes}, public...)) {
 		for _, name := range found.Types.Scope().Names() {
 			if object := found.Types.Scope().Lookup(name); object.Exported() {
 				s.add(strings.TrimPrefix(found.PkgPath, module)+":"+name, object.Type(), "")
@@ -170,7 +171,7 @@ func TestCompatibleRoutes(t *testing.T) {
 		}
 		Components struct{ Schemas map[string]*schema }
 	}
-	must(0, json.Unmarshal(must(admin.Do(t.Context(), http.MethodGet, "/v1/openapi.json", nil)), &described))
+	Must(0, json.Unmarshal(Must(admin.Do(t.Context(), http.MethodGet, "/v1/openapi.json", nil)), &described))
 	var promises []string
 	var walk func(at string, s *schema, sent bool, inside []string)
 	walk = func(at string, s *schema, sent bool, inside []string) {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -39,9 +40,9 @@ func (s *scanner) scan(until int) {
 		if s.random.IntN(100) == 0 {
 			size += wire.ResumableBytes / 2
 		}
-		file := must(synthetic.Encode(synthetic.CT.Image(s.made/100, s.made).SetBytes(tag.PixelData, make([]byte, 2*size))))
+		file := Must(synthetic.Encode(synthetic.CT.Image(s.made/100, s.made).SetBytes(tag.PixelData, make([]byte, 2*size))))
 		path := filepath.Join(s.dir, strconv.Itoa(s.made))
-		must(0, os.WriteFile(path, file, 0o600))
+		Must(0, os.WriteFile(path, file, 0o600))
 		s.unsent, s.hashes[path] = append(s.unsent, path), dataSetHash(file)
 	}
 }
@@ -50,7 +51,7 @@ func (s *scanner) scan(until int) {
 func (s *scanner) note(output string) {
 	for range strings.Count(output, acknowledged) {
 		s.acked = append(s.acked, s.hashes[s.unsent[0]])
-		must(0, os.Remove(s.unsent[0]))
+		Must(0, os.Remove(s.unsent[0]))
 		s.unsent = s.unsent[1:]
 	}
 }
@@ -104,7 +105,7 @@ func TestNoAcknowledgedCaptureIsLostOrDoubled(t *testing.T) {
 			testenv.Eventually(t, "storescu ends", sender.hasExited)
 			s.note(sender.stderr.String() + sender.stdout.String())
 		}
-		edge.await("the spool is empty", func() bool { return len(must(filepath.Glob(filepath.Join(spool, "*.*")))) == 0 })
+		edge.await("the spool is empty", func() bool { return len(Must(filepath.Glob(filepath.Join(spool, "*.*")))) == 0 })
 		drained = true
 	}
 	held := w.ring1()
@@ -113,7 +114,7 @@ func TestNoAcknowledgedCaptureIsLostOrDoubled(t *testing.T) {
 			t.Errorf("image %d is in Ring 1 %d times", i, held[hash])
 		}
 	}
-	stored := must(filepath.Glob(w.path("workstation", "store", "ring1-*", "[0-9a-f]*")))
+	stored := Must(filepath.Glob(w.path("workstation", "store", "ring1-*", "[0-9a-f]*")))
 	if aside := filesUnder(filepath.Join(spool, "set-aside")); len(held) != len(s.acked) || len(stored) != len(s.acked) || len(aside) > 0 || full == 0 {
 		t.Errorf("Ring 1 has %d rows and %d objects, and %d are set aside", len(held), len(stored), len(aside))
 	}

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -34,10 +35,10 @@ func TestTheSyntheticClinicReachesRing3AndShowsEachRefusal(t *testing.T) {
 	// Ring 3 has the five files of one release. The counts, 16 and 12, are rounded.
 	figures := map[string]float64{}
 	for _, path := range objects(dir, rings.Public) {
-		rows, _ := csv.NewReader(bytes.NewReader(must(os.ReadFile(path)))).ReadAll()
+		rows, _ := csv.NewReader(bytes.NewReader(Must(os.ReadFile(path)))).ReadAll()
 		for _, row := range rows {
 			if row[0] == "Modality" {
-				figures[strings.Join(row[1:4], " ")] = must(strconv.ParseFloat(row[5], 64))
+				figures[strings.Join(row[1:4], " ")] = Must(strconv.ParseFloat(row[5], 64))
 			}
 		}
 	}
@@ -63,9 +64,9 @@ func TestAnEmptyFolderReleasesNothingAndSaysSo(t *testing.T) {
 
 func TestBadFilesAreKeptRefusedAndStopNothing(t *testing.T) {
 	dir, input := t.TempDir(), t.TempDir()
-	whole := must(os.ReadFile(writeImages(input, 2, 1)[0]))
+	whole := Must(os.ReadFile(writeImages(input, 2, 1)[0]))
 	for name, content := range map[string][]byte{"empty": {}, "cut": whole[:len(whole)-100], "letter": []byte("Dear colleague,\n")} {
-		must(0, os.WriteFile(filepath.Join(input, name), content, 0o600))
+		Must(0, os.WriteFile(filepath.Join(input, name), content, 0o600))
 	}
 	before := filesUnder(input)
 	run := demoOnce(t, dir, "--input", input)
@@ -92,7 +93,7 @@ func TestEveryCorpusFileIsAccountedForOnce(t *testing.T) {
 		t.Errorf("%d different files gave %+v", len(distinct), first)
 	}
 	// Without the edge's memory of what it sent, every file is uploaded again.
-	must(0, os.RemoveAll(filepath.Join(dir, "site", "edge", "data")))
+	Must(0, os.RemoveAll(filepath.Join(dir, "site", "edge", "data")))
 	if again := demoOnce(t, dir, "--input", corpus).status(); again != first || len(objects(dir, rings.Local)) != len(distinct) {
 		t.Errorf("a second run changed %+v to %+v, with %d objects", first, again, len(objects(dir, rings.Local)))
 	}
@@ -101,10 +102,10 @@ func TestEveryCorpusFileIsAccountedForOnce(t *testing.T) {
 func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 	dir, input := t.TempDir(), t.TempDir()
 	writeImages(input, 40, 10)
-	must(0, os.WriteFile(filepath.Join(input, "held"), must(synthetic.Encode(synthetic.Photograph.Image(99, 1))), 0o600))
+	Must(0, os.WriteFile(filepath.Join(input, "held"), Must(synthetic.Encode(synthetic.Photograph.Image(99, 1))), 0o600))
 	for stage, reached := range []func() bool{
 		func() bool {
-			return len(must(filepath.Glob(filepath.Join(dir, "site", "workstation", "data", "temporal", "*")))) > 0
+			return len(Must(filepath.Glob(filepath.Join(dir, "site", "workstation", "data", "temporal", "*")))) > 0
 		},
 		func() bool { return len(objects(dir, rings.Local)) >= 20 },
 		func() bool { return len(objects(dir, rings.Features)) >= 100 },
@@ -133,7 +134,7 @@ func TestLosingTemporalAndTheBrokerLosesNothing(t *testing.T) {
 	run.await("the gate is at work", func() bool { return len(objects(dir, rings.Features)) > 0 })
 	run.kill()
 	for _, part := range []string{"temporal", "broker"} {
-		must(0, os.Rename(filepath.Join(dir, "site", "workstation", "data", part), filepath.Join(t.TempDir(), part)))
+		Must(0, os.Rename(filepath.Join(dir, "site", "workstation", "data", part), filepath.Join(t.TempDir(), part)))
 	}
 	if got, want := demoOnce(t, dir, "--input", input).status(), (wire.Status{Ring1: 150, Ring2: 150, Ring3: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
@@ -143,29 +144,29 @@ func TestLosingTemporalAndTheBrokerLosesNothing(t *testing.T) {
 func TestARunningDemoTakesAScannersImagesAndItsAuditLogVerifies(t *testing.T) {
 	storescu, ringfence, dir := testenv.Program(t, "storescu"), build(t, "ringfence"), t.TempDir()
 	run, demo := serveDemo(t, dir, "--input", t.TempDir())
-	if mode := must(os.Stat(filepath.Join(dir, "demo.json"))).Mode(); mode != 0o600 {
+	if mode := Must(os.Stat(filepath.Join(dir, "demo.json"))).Mode(); mode != 0o600 {
 		t.Errorf("demo.json has mode %v", mode)
 	}
 	start(t, storescu, nil, append([]string{"127.0.0.1", strconv.Itoa(demo.DICOMPort)}, writeImages(t.TempDir(), 2, 3)...)...).wantExit(0)
 	awaitStatus(run, demo.as(t, wire.RoleResearcher), wire.Status{Ring1: 6, Ring2: 6})
 
 	auditor := demo.as(t, wire.RoleAuditor)
-	capture := must(apiclient.JSON[[]wire.Capture](t.Context(), auditor, http.MethodGet, "/v1/captures"))[0]
-	trace := must(apiclient.JSON[wire.Trace](t.Context(), auditor, http.MethodGet, "/v1/captures/"+capture.ID.String()+"/trace?reason=hipaa_18_name"))
+	capture := Must(apiclient.JSON[[]wire.Capture](t.Context(), auditor, http.MethodGet, "/v1/captures"))[0]
+	trace := Must(apiclient.JSON[wire.Trace](t.Context(), auditor, http.MethodGet, "/v1/captures/"+capture.ID.String()+"/trace?reason=hipaa_18_name"))
 	if len(trace.Decisions) != 1 || trace.Decisions[0].Target != "PatientName" {
 		t.Errorf("the stored trace says of names: %+v", trace.Decisions)
 	}
 
-	export := must(auditor.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
+	export := Must(auditor.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
 	for subtype, want := range map[string]int{"capture": 6, "gate_read": 6, "deidentify": 12} { // a record and a map each
 		if got := bytes.Count(export, []byte(`"subtype":"`+subtype+`"`)); got != want {
 			t.Errorf("%d %s events for 6 captures", got, subtype)
 		}
 	}
 	file := filepath.Join(t.TempDir(), "audit.jsonl")
-	must(0, os.WriteFile(file, export, 0o600))
+	Must(0, os.WriteFile(file, export, 0o600))
 	start(t, ringfence, nil, "audit", "verify", file, "--key", demo.AuditKey).wantExit(0)
-	must(0, os.WriteFile(file, bytes.Replace(export, []byte("gate_read"), []byte("gate_idle"), 1), 0o600))
+	Must(0, os.WriteFile(file, bytes.Replace(export, []byte("gate_read"), []byte("gate_idle"), 1), 0o600))
 	start(t, ringfence, nil, "audit", "verify", file, "--key", demo.AuditKey).wantExit(1)
 
 	demoOnce(t, dir).wantExit(1).wantOutput("another Ringfence process")
@@ -190,7 +191,7 @@ func TestMistakesOnTheCommandLineAreNamed(t *testing.T) {
 	} {
 		ringfenced(t, nil, c.args...).wantExit(c.exit).wantOutput(c.says)
 	}
-	if left := must(os.ReadDir(input)); len(left) > 0 {
+	if left := Must(os.ReadDir(input)); len(left) > 0 {
 		t.Error("a refused run wrote into its input")
 	}
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -31,14 +32,14 @@ func (o officer) clinician() (id, token string) {
 	invited := strings.Fields(o.expect(0, "invitation", "", "account", "add", "a.user", "--name", "A. User", "--role", "clinician"))
 	const password = "correct horse battery\n"
 	secret := regexp.MustCompile(`a.user: (\w+)`).FindStringSubmatch(o.expect(1, "authenticator", invited[3]+"\n", "login", "--accept"))[1]
-	code := must(totp.GenerateCode(secret, time.Now())) + "\n"
+	code := Must(totp.GenerateCode(secret, time.Now())) + "\n"
 	o.expect(0, "", invited[3]+"\n"+password+password+code, "login", "--accept")
 	o.expect(1, "is wrong", "another\n"+code, "login", "a.user")
 	return invited[1], strings.TrimSpace(o.expect(0, "^rfs_", password+code, "login", "a.user"))
 }
 
 func isMounted(dir string) bool {
-	return bytes.Contains(must(os.ReadFile("/proc/self/mounts")), []byte(" "+dir+" "))
+	return bytes.Contains(Must(os.ReadFile("/proc/self/mounts")), []byte(" "+dir+" "))
 }
 
 func (o officer) mount(token, dir string) *process {
@@ -53,7 +54,7 @@ func needFUSE(t *testing.T) {
 	if err != nil {
 		t.Skip("needs /dev/fuse")
 	}
-	must(0, device.Close())
+	Must(0, device.Close())
 }
 
 func TestTheMountShowsAssignedPatientsUntilRevoked(t *testing.T) {
@@ -63,8 +64,8 @@ func TestTheMountShowsAssignedPatientsUntilRevoked(t *testing.T) {
 	images := writeImages(input, 2, 2)
 	large := make([]byte, 9<<20)
 	rand.Read(large)
-	awkward := must(synthetic.Encode(synthetic.MR.Image(1, 1).SetText(tag.SeriesDescription, "../a/b").SetBytes(tag.PixelData, large)))
-	must(0, os.WriteFile(filepath.Join(input, "large"), awkward, 0o600))
+	awkward := Must(synthetic.Encode(synthetic.MR.Image(1, 1).SetText(tag.SeriesDescription, "../a/b").SetBytes(tag.PixelData, large)))
+	Must(0, os.WriteFile(filepath.Join(input, "large"), awkward, 0o600))
 	_, site := serveDemo(t, t.TempDir(), "--input", input)
 	o := officer{t, build(t, "ringfence"), site}
 	account, token := o.clinician()
@@ -72,19 +73,19 @@ func TestTheMountShowsAssignedPatientsUntilRevoked(t *testing.T) {
 	o.expect(0, "Done", "", "account", "assign", account, patient)
 	mount := o.mount(token, dir)
 
-	files := must(filepath.Glob(filepath.Join(dir, "SYNTHETIC PATIENT001 SYNTHETIC-00001 *", "20250302 *", "000 *", "*.dcm")))
-	if len(files) != 3 || len(must(os.ReadDir(dir))) != 1 {
+	files := Must(filepath.Glob(filepath.Join(dir, "SYNTHETIC PATIENT001 SYNTHETIC-00001 *", "20250302 *", "000 *", "*.dcm")))
+	if len(files) != 3 || len(Must(os.ReadDir(dir))) != 1 {
 		t.Fatalf("the mount has %q", files)
 	}
-	for i, want := range [][]byte{must(os.ReadFile(images[0])), must(os.ReadFile(images[1])), awkward} {
-		if !bytes.Equal(must(os.ReadFile(files[i])), want) {
+	for i, want := range [][]byte{Must(os.ReadFile(images[0])), Must(os.ReadFile(images[1])), awkward} {
+		if !bytes.Equal(Must(os.ReadFile(files[i])), want) {
 			t.Errorf("%s differs from what was captured", files[i])
 		}
 	}
 	const dump = "import sys, hashlib, pydicom; d = pydicom.dcmread(sys.argv[1]); print(d, hashlib.sha256(d.PixelData).hexdigest())"
 	for _, reader := range [][]string{{dcmdump, "+L"}, {python, "-c", dump}} {
 		read := func(path string) string {
-			return string(must(exec.CommandContext(t.Context(), reader[0], append(reader[1:], path)...).Output()))
+			return string(Must(exec.CommandContext(t.Context(), reader[0], append(reader[1:], path)...).Output()))
 		}
 		if got := read(files[0]); got != read(images[0]) || !strings.Contains(got, "PATIENT001") {
 			t.Errorf("%s reads something else through the mount", reader[0])
@@ -94,7 +95,7 @@ func TestTheMountShowsAssignedPatientsUntilRevoked(t *testing.T) {
 		t.Error("the mount can be written to")
 	}
 	if os.Getuid() == 0 {
-		must(0, os.Chmod(filepath.Dir(dir), 0o755))
+		Must(0, os.Chmod(filepath.Dir(dir), 0o755))
 		other := exec.CommandContext(t.Context(), "ls", dir)
 		other.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
 		if said, _ := other.CombinedOutput(); !bytes.Contains(said, []byte("denied")) {
@@ -102,10 +103,10 @@ func TestTheMountShowsAssignedPatientsUntilRevoked(t *testing.T) {
 		}
 	}
 
-	open, piece := must(os.Open(files[2])), make([]byte, 100)
+	open, piece := Must(os.Open(files[2])), make([]byte, 100)
 	defer open.Close()
 	for _, revoke := range [][]string{{"unassign", account, patient}, {"disable", account}} {
-		must(open.ReadAt(piece, 5<<20))
+		Must(open.ReadAt(piece, 5<<20))
 		if !bytes.Equal(piece, awkward[5<<20:][:100]) {
 			t.Error("a read from the middle differs")
 		}
@@ -136,7 +137,7 @@ func TestOrthancStoresFindsAndRetrievesAStudyByDICOMweb(t *testing.T) {
 		t.Skip("needs Orthanc's DICOMweb plugin")
 	}
 	demo, site := serveDemo(t, t.TempDir(), "--input", t.TempDir())
-	must(0, os.WriteFile(filepath.Join(dir, "orthanc.json"), must(json.Marshal(map[string]any{
+	Must(0, os.WriteFile(filepath.Join(dir, "orthanc.json"), Must(json.Marshal(map[string]any{
 		"StorageDirectory": dir, "IndexDirectory": dir, "HttpPort": json.Number(portOf(web)), "RemoteAccessAllowed": false, "DicomServerEnabled": false,
 		"Plugins": []string{plugin}, "HttpsCACertificates": site.CAFile, "DicomWeb": map[string]any{"Servers": map[string]any{"ringfence": map[string]any{
 			"Url": site.URL + "/v1/dicomweb/", "HttpHeaders": map[string]string{"Authorization": "Bearer " + site.Tokens[wire.RoleClinician]},
@@ -153,7 +154,7 @@ func TestOrthancStoresFindsAndRetrievesAStudyByDICOMweb(t *testing.T) {
 	sent := map[string][]byte{}
 	var instance struct{ ID, ParentStudy string }
 	for _, path := range writeImages(t.TempDir(), 1, 3) {
-		content := must(os.ReadFile(path))
+		content := Must(os.ReadFile(path))
 		ask(http.MethodPost, "/instances", string(content), &instance)
 		sent[instance.ID] = content
 	}
@@ -169,8 +170,8 @@ func TestOrthancStoresFindsAndRetrievesAStudyByDICOMweb(t *testing.T) {
 	}
 	ask(http.MethodPost, server+"retrieve", fmt.Sprintf(`{"Resources": [{"Study": %q}]}`, found[0]["0020000D"].Value), new(any))
 	for id, want := range sent {
-		response := must(http.Get(string(o) + "/instances/" + id + "/file")) //nolint:bodyclose // It is closed below.
-		if got := must(io.ReadAll(response.Body)); response.Body.Close() != nil || !bytes.Equal(got, want) {
+		response := Must(http.Get(string(o) + "/instances/" + id + "/file")) //nolint:bodyclose // It is closed below.
+		if got := Must(io.ReadAll(response.Body)); response.Body.Close() != nil || !bytes.Equal(got, want) {
 			t.Error("an instance came back changed")
 		}
 	}

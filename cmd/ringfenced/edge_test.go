@@ -25,6 +25,7 @@ import (
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -70,7 +71,7 @@ func (p *process) awaitLog(text string) {
 }
 
 func (w *ward) addSettings(text string) {
-	must(0, os.WriteFile(w.settings, append(must(os.ReadFile(w.settings)), text...), 0o600))
+	Must(0, os.WriteFile(w.settings, append(Must(os.ReadFile(w.settings)), text...), 0o600))
 }
 
 func (w *ward) dcmtk(program string, args ...string) *process {
@@ -83,7 +84,7 @@ func (w *ward) administer(program string, args ...string) *process {
 }
 
 func get[T any](w *ward, path string) T {
-	return must(apiclient.JSON[T](w.t.Context(), w.admin, http.MethodGet, path))
+	return Must(apiclient.JSON[T](w.t.Context(), w.admin, http.MethodGet, path))
 }
 
 func (w *ward) awaitDevice(what string, done func(wire.Device) bool) {
@@ -94,9 +95,9 @@ func (w *ward) awaitDevice(what string, done func(wire.Device) bool) {
 // audited counts the events by subtype, and then reason if there is one.
 func (w *ward) audited() map[string]int {
 	counts := map[string]int{}
-	for text := range bytes.Lines(must(w.admin.Do(w.t.Context(), http.MethodGet, "/v1/audit/export", nil))) {
+	for text := range bytes.Lines(Must(w.admin.Do(w.t.Context(), http.MethodGet, "/v1/audit/export", nil))) {
 		var line struct{ Event audit.Event }
-		must(0, json.Unmarshal(text, &line))
+		Must(0, json.Unmarshal(text, &line))
 		counts[strings.TrimSpace(string(line.Event.Subtype+" "+line.Event.Reason))]++
 	}
 	return counts
@@ -138,7 +139,7 @@ type line struct {
 }
 
 func newLine(t *testing.T, to string) *line {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener := Must(net.Listen("tcp", "127.0.0.1:0"))
 	l := &line{address: listener.Addr().String(), open: map[net.Conn]bool{}}
 	t.Cleanup(func() { _ = listener.Close() })
 	go func() {
@@ -189,13 +190,13 @@ func dataSetHash(file []byte) [sha256.Size]byte {
 
 // ring1 opens every capture with the workstation's own keys, and counts each data set.
 func (w *ward) ring1() map[[sha256.Size]byte]int {
-	cfg, tenant := must(workstation.LoadConfig(w.Settings(pki.RoleWorkstation))), must(w.Access()).Tenant
-	roots, objects := must(keyring.Open(cfg.Keyring)), must(store.OpenFolder(cfg.Ring1.Folder))
-	db := must(sql.Open("sqlite", "file:"+filepath.Join(cfg.DataDir, "catalog.db")+"?mode=ro"))
+	cfg, tenant := Must(workstation.LoadConfig(w.Settings(pki.RoleWorkstation))), Must(w.Access()).Tenant
+	roots, objects := Must(keyring.Open(cfg.Keyring)), Must(store.OpenFolder(cfg.Ring1.Folder))
+	db := Must(sql.Open("sqlite", "file:"+filepath.Join(cfg.DataDir, "catalog.db")+"?mode=ro"))
 	defer db.Close()
 	db.SetMaxOpenConns(1)
-	must(db.ExecContext(w.t.Context(), "ATTACH ? AS keys", "file:"+filepath.Join(cfg.DataDir, "keys.db")+"?mode=ro"))
-	rows := must(db.QueryContext(w.t.Context(), `SELECT c.object, c.data_key, k.patient, k.wrapped
+	Must(db.ExecContext(w.t.Context(), "ATTACH ? AS keys", "file:"+filepath.Join(cfg.DataDir, "keys.db")+"?mode=ro"))
+	rows := Must(db.QueryContext(w.t.Context(), `SELECT c.object, c.data_key, k.patient, k.wrapped
 		FROM captures c JOIN series s ON s.id = c.series JOIN keys.patient_keys k ON k.patient = s.patient`))
 	defer rows.Close()
 	counts := map[[sha256.Size]byte]int{}
@@ -203,14 +204,14 @@ func (w *ward) ring1() map[[sha256.Size]byte]int {
 		ref := rings.Ref{Tenant: tenant, Ring: rings.Local}
 		var patient string
 		var dataKey, patientKey []byte
-		must(0, rows.Scan(&ref.ID, &dataKey, &patient, &patientKey))
-		key := must(roots.Unwrap(keyring.Root{Tenant: tenant, Ring: rings.Local}, patientKey, "patient key "+patient))
-		object := must(objects.Open(w.t.Context(), ref))
-		content := must(sealed.Open(object, object.Size(), must(sealed.UnwrapKey(key, dataKey, ref.String())), ref))
-		counts[dataSetHash(must(io.ReadAll(io.NewSectionReader(content, 0, content.Size()))))]++
-		must(0, object.Close())
+		Must(0, rows.Scan(&ref.ID, &dataKey, &patient, &patientKey))
+		key := Must(roots.Unwrap(keyring.Root{Tenant: tenant, Ring: rings.Local}, patientKey, "patient key "+patient))
+		object := Must(objects.Open(w.t.Context(), ref))
+		content := Must(sealed.Open(object, object.Size(), Must(sealed.UnwrapKey(key, dataKey, ref.String())), ref))
+		counts[dataSetHash(Must(io.ReadAll(io.NewSectionReader(content, 0, content.Size()))))]++
+		Must(0, object.Close())
 	}
-	must(0, rows.Err())
+	Must(0, rows.Err())
 	return counts
 }
 
@@ -227,7 +228,7 @@ func TestADeviceEnrolsRenewsAndIsCutOff(t *testing.T) {
 	dir, enrol := filepath.Join(t.TempDir(), "edge"), invitation()
 	w.settings, w.env = filepath.Join(dir, "edge.toml"), []string{"RINGFENCE_EDGE_DICOM_LISTEN=127.0.0.1:" + w.dicomPort}
 
-	forged := must(wire.ParseEnrolmentToken(enrol[3]))
+	forged := Must(wire.ParseEnrolmentToken(enrol[3]))
 	forged.Authority[0] ^= 1
 	start(t, w.program, nil, "enrol", enrol[1], "--token", forged.Text(), "--dir", dir).wantExit(1).wantOutput("not the workstation that made this token")
 	device := strings.Fields(start(t, w.program, nil, append(enrol, dir)...).wantExit(0).stdout.String())[3][:32]
@@ -235,10 +236,10 @@ func TestADeviceEnrolsRenewsAndIsCutOff(t *testing.T) {
 	start(t, w.program, nil, append(invitation(), dir)...).wantExit(1).wantOutput("belongs to another device")
 	start(t, w.program, nil, append(invitation("--device", device), dir)...).wantExit(0).wantOutput(device)
 
-	first := must(os.ReadFile(filepath.Join(dir, "cert.pem")))
+	first := Must(os.ReadFile(filepath.Join(dir, "cert.pem")))
 	edge := w.startEdge("RINGFENCE_EDGE_SPOOL_ALLOW_UNENCRYPTED=true")
 	edge.awaitLog("certificate renewed")
-	if bytes.Equal(first, must(os.ReadFile(filepath.Join(dir, "cert.pem")))) {
+	if bytes.Equal(first, Must(os.ReadFile(filepath.Join(dir, "cert.pem")))) {
 		t.Error("the renewed certificate was not stored")
 	}
 	images := writeImages(t.TempDir(), 2, 1)
@@ -259,7 +260,7 @@ func TestALargeCaptureCrossesALineThatKeepsFailing(t *testing.T) {
 	const size, each = 12 << 20, 3 << 20
 	w, inbox := newWard(t), t.TempDir()
 	w.line.cut(true)
-	must(0, os.WriteFile(filepath.Join(inbox, "large"), make([]byte, size), 0o600))
+	Must(0, os.WriteFile(filepath.Join(inbox, "large"), make([]byte, size), 0o600))
 	edge := w.startEdge("RINGFENCE_EDGE_WATCH_FOLDER="+inbox, "RINGFENCE_EDGE_WATCH_DELETE=true")
 	w.awaitDevice("the backlog shows", func(d wire.Device) bool {
 		return d.Status.Backlog == 1 && !d.Status.Oldest.IsZero() && d.Status.Events > 0 && d.Status.Files == 0
@@ -286,7 +287,7 @@ func TestALargeCaptureCrossesALineThatKeepsFailing(t *testing.T) {
 
 func TestOnlyListedCallersSendAndOnlyOverTLS(t *testing.T) {
 	w := newWard(t)
-	tls := must(workstation.LoadConfig(w.Settings(pki.RoleWorkstation))).TLS
+	tls := Must(workstation.LoadConfig(w.Settings(pki.RoleWorkstation))).TLS
 	w.addSettings("[[dicom.callers]]\ntitle = 'CT1'\nfrom = '127.0.0.0/8'\n[[dicom.callers]]\ntitle = 'CT2'\nfrom = '192.0.2.7'\n")
 	w.set("EDGE_DICOM_TITLE=EDGE", "EDGE_DICOM_TLS_CERT_FILE="+tls.Certificate, "EDGE_DICOM_TLS_KEY_FILE="+tls.Key, "EDGE_DICOM_TLS_CA_FILE="+tls.CA)
 	edge := w.startEdge()
@@ -300,7 +301,7 @@ func TestOnlyListedCallersSendAndOnlyOverTLS(t *testing.T) {
 
 	// One instance twice, and its UID once more with other content.
 	image, other := writeImages(t.TempDir(), 1, 1)[0], filepath.Join(t.TempDir(), "other")
-	must(0, os.WriteFile(other, must(synthetic.Encode(synthetic.CT.Image(1, 1).SetText(tag.KVP, "80"))), 0o600))
+	Must(0, os.WriteFile(other, Must(synthetic.Encode(synthetic.CT.Image(1, 1).SetText(tag.KVP, "80"))), 0o600))
 	for _, sender := range []*process{w.dcmtk("storescu", as("CT1", "EDGE", image)...), w.dcmtk("storescu", as("CT1", "EDGE", image, other)...)} {
 		sender.wantExit(0)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pgtest"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
@@ -56,7 +57,7 @@ func newChain(t *testing.T) (*chain, officer) {
 		clinic: newClinic(t), s3: s3test.StartTLS(t), pg: pgtest.Start(t),
 		running: map[string]*process{}, seen: map[string]*output{"traces": {}, "metrics": {}}, metrics: map[string]string{},
 	}
-	must(0, os.RemoveAll(c.path("edge", "inbox")))
+	Must(0, os.RemoveAll(c.path("edge", "inbox")))
 	traces := c.seen["traces"]
 	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(traces, r.Body) }))
 	t.Cleanup(collector.Close)
@@ -104,9 +105,9 @@ func (c *chain) revive(name string) {
 func (c *chain) scrape(name string) {
 	if address, has := c.metrics[name]; has {
 		reply, err := http.Get("http://" + address + "/metrics")
-		must(0, err)
+		Must(0, err)
 		defer reply.Body.Close()
-		must(io.Copy(c.seen["metrics"], reply.Body))
+		Must(io.Copy(c.seen["metrics"], reply.Body))
 	}
 }
 
@@ -121,7 +122,7 @@ func (c *chain) scan() {
 		c.patients++
 		for image := 1; image <= imagesPerSeries; image++ {
 			path := filepath.Join(c.t.TempDir(), synthetic.NameMarker)
-			must(0, os.WriteFile(path, must(synthetic.Encode(synthetic.CT.Image(c.patients, image))), 0o600))
+			Must(0, os.WriteFile(path, Must(synthetic.Encode(synthetic.CT.Image(c.patients, image))), 0o600))
 			c.unsent[i] = append(c.unsent[i], path)
 		}
 	}
@@ -181,7 +182,7 @@ func TestAChainOutlivesEachProcessAndLink(t *testing.T) {
 		c.scrape(name)
 		c.whileWorking(func() {
 			if name == "cloud 1" {
-				must(c.admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
+				Must(c.admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
 			}
 			c.running[name].kill()
 		})
@@ -203,9 +204,9 @@ func TestAChainOutlivesEachProcessAndLink(t *testing.T) {
 		devices, _ := apiclient.JSON[[]wire.Device](t.Context(), c.admin, http.MethodGet, "/v1/devices")
 		return len(slices.DeleteFunc(devices, func(d wire.Device) bool { return d.Status.Delivered == 0 || d.Status.Backlog > 0 })) == 2
 	})
-	ring2 := c.openRing2(must(s3store.Open(c.s3.Config)))
+	ring2 := c.openRing2(Must(s3store.Open(c.s3.Config)))
 	wantEachOnce(t, ring2, c.patients, imagesPerSeries)
-	places := map[string][]byte{"the audit export": verifiedLog(o, must(c.Access()).AuditKey), "Ring 2, opened": bytes.Join(ring2, nil)}
+	places := map[string][]byte{"the audit export": verifiedLog(o, Must(c.Access()).AuditKey), "Ring 2, opened": bytes.Join(ring2, nil)}
 	for name := range c.metrics {
 		c.scrape(name)
 		c.running[name].stop() // which sends its last traces
@@ -230,7 +231,7 @@ func (c *chain) searchEverywhere(places map[string][]byte) {
 		places[name] = []byte(seen.String())
 	}
 	// A place that is empty, or unreadable, would hide a marker too.
-	tenant := must(c.Access()).Tenant.String()
+	tenant := Must(c.Access()).Tenant.String()
 	for part, sign := range map[string]string{
 		"metrics": "ringfence_step_seconds", "traces": "ringfence.id", "the database dump": `"subtype":"capture"`, "/broker/": `"delivered"`, "/temporal/": "workstation-",
 		"/ring1-": "RF", "/ring2-": "RF", "/ring3-": "", "/pg_wal/": tenant, "the log of edge": `"level":"debug"`, "the log of Mos": "PUBLISH",
@@ -242,7 +243,7 @@ func (c *chain) searchEverywhere(places map[string][]byte) {
 		}
 	}
 	for _, marker := range []string{synthetic.NameMarker, synthetic.UIDRoot} {
-		if !bytes.Contains(must(synthetic.Encode(synthetic.CT.Image(1, 1))), []byte(marker)) {
+		if !bytes.Contains(Must(synthetic.Encode(synthetic.CT.Image(1, 1))), []byte(marker)) {
 			c.t.Errorf("the images lack %q", marker)
 		}
 		for name, content := range places {
@@ -255,9 +256,9 @@ func (c *chain) searchEverywhere(places map[string][]byte) {
 
 // openRing2 reads it as the cloud does, which may be deleting an old table meanwhile.
 func (c *clinic) openRing2(ring2 store.Store) (contents [][]byte) {
-	keys, tenant := must(keyring.Open(must(cloud.LoadConfig(c.Settings(pki.RoleCloud))).Keyring)), must(c.Access()).Tenant
+	keys, tenant := Must(keyring.Open(Must(cloud.LoadConfig(c.Settings(pki.RoleCloud))).Keyring)), Must(c.Access()).Tenant
 	for id, err := range ring2.List(c.t.Context(), tenant, rings.Features) {
-		if content, err := ring2doc.Open(c.t.Context(), ring2, keys, rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}); err == nil {
+		if content, err := ring2doc.Open(c.t.Context(), ring2, keys, rings.Ref{Tenant: tenant, Ring: rings.Features, ID: Must(id, err)}); err == nil {
 			contents = append(contents, content)
 		}
 	}
@@ -302,11 +303,11 @@ func TestDeletingTemporalsDatabaseInMidRunLosesNothing(t *testing.T) {
 			awaitStatus(station, admin, wire.Status{Ring1: 8, Ring2: 8})
 
 			// A release waits for a cloud worker, and the gate for Ring 2, so both are under way for certain.
-			must(admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
+			Must(admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
 			c.awaitRunning(wire.ReleaseWorkflow)
-			bucket := c.path("cloud", "store", rings.Bucket(must(c.Access()).Tenant, rings.Features))
-			must(0, os.Rename(bucket, bucket+".away"))
-			must(0, os.WriteFile(bucket, nil, 0o600))
+			bucket := c.path("cloud", "store", rings.Bucket(Must(c.Access()).Tenant, rings.Features))
+			Must(0, os.Rename(bucket, bucket+".away"))
+			Must(0, os.WriteFile(bucket, nil, 0o600))
 			writeImages(c.path("edge", "inbox"), 8, 2)
 			awaitStatus(station, admin, wire.Status{Ring1: 16, Ring2: 8, Pending: 8})
 			station.awaitLog("a step failed and will be retried")
@@ -318,13 +319,13 @@ func TestDeletingTemporalsDatabaseInMidRunLosesNothing(t *testing.T) {
 			if len(filesUnder(files)) == 0 {
 				t.Fatal("there is no database to delete")
 			}
-			must(0, os.RemoveAll(files))
-			must(0, os.Remove(bucket))
-			must(0, os.Rename(bucket+".away", bucket))
+			Must(0, os.RemoveAll(files))
+			Must(0, os.Remove(bucket))
+			Must(0, os.Rename(bucket+".away", bucket))
 			restart()
 			awaitStatus(c.start(pki.RoleCloud), admin, wire.Status{Ring1: 16, Ring2: 16, Ring3: 1})
-			wantEachOnce(t, c.openRing2(must(store.OpenFolder(c.path("cloud", "store")))), 8, 2)
-			verifiedLog(officer{t, build(t, "ringfence"), c.contact}, must(c.Access()).AuditKey)
+			wantEachOnce(t, c.openRing2(Must(store.OpenFolder(c.path("cloud", "store")))), 8, 2)
+			verifiedLog(officer{t, build(t, "ringfence"), c.contact}, Must(c.Access()).AuditKey)
 		})
 	}
 }

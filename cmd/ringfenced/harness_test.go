@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -28,13 +29,6 @@ func TestMain(m *testing.M) {
 		main()
 	}
 	os.Exit(m.Run())
-}
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
 }
 
 // build returns the path of one of the other programs.
@@ -74,7 +68,7 @@ type process struct {
 }
 
 func ringfenced(t *testing.T, env []string, args ...string) *process {
-	return start(t, must(os.Executable()), env, args...)
+	return start(t, Must(os.Executable()), env, args...)
 }
 
 func start(t *testing.T, program string, env []string, args ...string) *process {
@@ -134,13 +128,13 @@ func (p *process) wantExit(code int) *process {
 
 func (p *process) stop() {
 	p.t.Helper()
-	must(0, p.command.Process.Signal(syscall.SIGTERM))
+	Must(0, p.command.Process.Signal(syscall.SIGTERM))
 	p.wantExit(0)
 }
 
 func (p *process) kill() {
 	p.t.Helper()
-	must(0, p.command.Process.Kill())
+	Must(0, p.command.Process.Kill())
 	p.wantExit(-1)
 }
 
@@ -178,7 +172,7 @@ type contact struct {
 
 func serveDemo(t *testing.T, dir string, args ...string) (*process, contact) {
 	t.Helper()
-	must(0, os.RemoveAll(filepath.Join(dir, "demo.json"))) // that of an earlier run
+	Must(0, os.RemoveAll(filepath.Join(dir, "demo.json"))) // that of an earlier run
 	p := ringfenced(t, nil, append([]string{"demo", "--dir", dir}, args...)...)
 	var found contact
 	p.await("demo.json is written", func() bool {
@@ -189,14 +183,14 @@ func serveDemo(t *testing.T, dir string, args ...string) (*process, contact) {
 }
 
 func (c contact) as(t *testing.T, role rings.Code) *apiclient.Client {
-	client := must(apiclient.New(c.URL, c.CAFile, c.Tokens[role]))
+	client := Must(apiclient.New(c.URL, c.CAFile, c.Tokens[role]))
 	t.Cleanup(client.Close)
 	return client
 }
 
 func awaitStatus(p *process, client *apiclient.Client, want wire.Status) {
 	p.t.Helper()
-	p.await("the status is "+string(must(json.Marshal(want))), func() bool {
+	p.await("the status is "+string(Must(json.Marshal(want))), func() bool {
 		got, err := apiclient.JSON[wire.Status](p.t.Context(), client, http.MethodGet, "/v1/status")
 		return err == nil && got == want
 	})
@@ -207,7 +201,7 @@ func writeImages(dir string, patients, images int) (paths []string) {
 	for patient := 1; patient <= patients; patient++ {
 		for image := 1; image <= images; image++ {
 			path := filepath.Join(dir, synthetic.NameMarker+"-"+rings.NewID().String())
-			must(0, os.WriteFile(path, must(synthetic.Encode(synthetic.CT.Image(patient, image))), 0o600))
+			Must(0, os.WriteFile(path, Must(synthetic.Encode(synthetic.CT.Image(patient, image))), 0o600))
 			paths = append(paths, path)
 		}
 	}
@@ -217,7 +211,7 @@ func writeImages(dir string, patients, images int) (paths []string) {
 // filesUnder maps the path of each plain file to its content.
 func filesUnder(dir string) map[string][]byte {
 	files := map[string][]byte{}
-	must(0, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
+	Must(0, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type().IsRegular() {
 			files[filepath.Join(dir, path)], err = fs.ReadFile(os.DirFS(dir), path)
 		}
@@ -228,5 +222,5 @@ func filesUnder(dir string) map[string][]byte {
 
 // objects lists the objects of a ring in a demo's folder stores.
 func objects(dir string, ring rings.Ring) []string {
-	return must(filepath.Glob(filepath.Join(dir, "site", "*", "store", ring.String()+"-*", "[0-9a-f]*")))
+	return Must(filepath.Glob(filepath.Join(dir, "site", "*", "store", ring.String()+"-*", "[0-9a-f]*")))
 }

@@ -24,6 +24,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/site"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -37,10 +38,10 @@ var saveHistories = flag.String("histories", "", "save a history of each workflo
 
 // dialTemporal connects as the cloud does.
 func (c *clinic) dialTemporal() (client.Client, flow.Caller) {
-	cfg := must(cloud.LoadConfig(c.Settings(pki.RoleCloud)))
+	cfg := Must(cloud.LoadConfig(c.Settings(pki.RoleCloud)))
 	own, identity, err := cfg.TLS.LoadAs(pki.RoleCloud)
-	caller := flow.Caller{Identity: identity, Credentials: must(own, err), Keys: must(keyring.Open(cfg.Keyring)), Log: safelog.Discard()}
-	temporal := must(flow.Dial(flow.Config{Address: c.temporal}, caller))
+	caller := flow.Caller{Identity: identity, Credentials: Must(own, err), Keys: Must(keyring.Open(cfg.Keyring)), Log: safelog.Discard()}
+	temporal := Must(flow.Dial(flow.Config{Address: c.temporal}, caller))
 	c.t.Cleanup(temporal.Close)
 	return temporal, caller
 }
@@ -70,13 +71,13 @@ func (c *clinic) histories(workflows int) (all []*historypb.History) {
 		}
 		return len(names) >= workflows
 	})
-	codec := must(flow.NewCodec(caller.Keys, caller.Identity.Tenant))
+	codec := Must(flow.NewCodec(caller.Keys, caller.Identity.Tenant))
 	for _, run := range runs {
 		history := &historypb.History{}
 		for events := temporal.GetWorkflowHistory(ctx, run.GetExecution().GetWorkflowId(), run.GetExecution().GetRunId(), false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); events.HasNext(); {
-			history.Events = append(history.Events, must(events.Next()))
+			history.Events = append(history.Events, Must(events.Next()))
 		}
-		must(0, proxy.VisitPayloads(ctx, history, proxy.VisitPayloadsOptions{
+		Must(0, proxy.VisitPayloads(ctx, history, proxy.VisitPayloadsOptions{
 			SkipSearchAttributes: true,
 			Visitor: func(_ *proxy.VisitPayloadsContext, payloads []*commonpb.Payload) ([]*commonpb.Payload, error) {
 				// A scheduled run is given the last one's result, which is empty.
@@ -102,10 +103,10 @@ func saveHistory(history *historypb.History) {
 	role, _, _ := strings.Cut(started.GetTaskQueue().GetName(), "-")
 	path := filepath.Join("..", "..", role, "testdata", "histories", started.GetWorkflowType().GetName()+"."+*saveHistories+".json")
 	if _, err := os.Stat(path); err != nil {
-		must(0, os.MkdirAll(filepath.Dir(path), 0o755))
-		text := string(must(temporalproto.CustomJSONMarshalOptions{Indent: " "}.Marshal(history)))
+		Must(0, os.MkdirAll(filepath.Dir(path), 0o755))
+		text := string(Must(temporalproto.CustomJSONMarshalOptions{Indent: " "}.Marshal(history)))
 		// The SDK names a worker's own queue after its machine.
-		must(0, os.WriteFile(path, []byte(strings.ReplaceAll(text, `"`+must(os.Hostname())+":", `"host:`)+"\n"), 0o644))
+		Must(0, os.WriteFile(path, []byte(strings.ReplaceAll(text, `"`+Must(os.Hostname())+":", `"host:`)+"\n"), 0o644))
 	}
 }
 
@@ -113,13 +114,13 @@ func TestTwoWorkstationsShareAClusterAndKeepRing1ToThemselves(t *testing.T) {
 	t.Parallel()
 	c := newClinic(t)
 	settings := c.Settings(pki.RoleWorkstation)
-	must(0, os.WriteFile(settings, append(must(os.ReadFile(settings)),
+	Must(0, os.WriteFile(settings, append(Must(os.ReadFile(settings)),
 		"[retention]\nlocal_days = 0\nschedule = '@every 2s'\n[[destinations]]\nname = 'archive'\nfolder = 'archive'\n"...), 0o600))
 	add := func() *process { return ringfenced(t, c.env, "add-workstation", "--config", settings, c.path("north")) }
 	add().wantExit(0)
 	add().wantExit(1).wantOutput("not empty")
 	var access site.Access
-	must(0, json.Unmarshal(must(os.ReadFile(c.path("north", "access.json"))), &access))
+	Must(0, json.Unmarshal(Must(os.ReadFile(c.path("north", "access.json"))), &access))
 	api := testenv.FreeAddress(t)
 	first, program := officer{t, build(t, "ringfence"), c.contact}, build(t, "ringfence-edge")
 	second := officer{t, first.program, contact{URL: "https://" + api, CAFile: c.contact.CAFile, Tokens: access.Tokens}}
@@ -132,23 +133,23 @@ func TestTwoWorkstationsShareAClusterAndKeepRing1ToThemselves(t *testing.T) {
 	north.awaitLog("workstation started")
 	inbox := t.TempDir()
 	for _, path := range writeImages(inbox, 12, 2)[:8] {
-		must(0, os.Remove(path)) // those patients go to the first
+		Must(0, os.Remove(path)) // those patients go to the first
 	}
 	start(t, program, []string{
 		"RINGFENCE_EDGE_WATCH_FOLDER=" + inbox, "RINGFENCE_EDGE_WATCH_SETTLE=100ms", "RINGFENCE_EDGE_DICOM_LISTEN=127.0.0.1:0", "RINGFENCE_EDGE_SPOOL_ALLOW_UNENCRYPTED=true",
 	}, "run", "--config", enrolEdge(second, program))
 	awaitStatus(station, c.as(t, wire.RoleAdmin), wire.Status{Ring1: 8, Ring2: 8})
 	awaitStatus(north, second.site.as(t, wire.RoleAdmin), wire.Status{Ring1: 16, Ring2: 16})
-	wantEachOnce(t, c.openRing2(must(store.OpenFolder(c.path("cloud", "store")))), 12, 2)
+	wantEachOnce(t, c.openRing2(Must(store.OpenFolder(c.path("cloud", "store")))), 12, 2)
 
 	// Each orders a release, which the one cloud worker builds from the records of both.
 	file := filepath.Join(t.TempDir(), "cohort.toml")
-	must(0, os.WriteFile(file, []byte(cohortRelease), 0o600))
+	Must(0, os.WriteFile(file, []byte(cohortRelease), 0o600))
 	id, auditor := anID.FindString(second.expect(0, "", "", "release", "order", file)), second
 	auditor.site.Tokens = map[rings.Code]string{wire.RoleAdmin: access.Tokens[wire.RoleAuditor]}
 	auditor.expect(0, "", "", "release", "approve", id, regexp.MustCompile(`sha256:\w+`).FindString(auditor.expect(0, "sha256", "", "release", "preview", id)))
 	awaitStatus(worker, second.site.as(t, wire.RoleAdmin), wire.Status{Ring1: 16, Ring2: 16, Ring3: 1})
-	must(c.as(t, wire.RoleAdmin).Do(t.Context(), "POST", "/v1/releases", nil))
+	Must(c.as(t, wire.RoleAdmin).Do(t.Context(), "POST", "/v1/releases", nil))
 
 	_, cloudWorker := c.dialTemporal()
 	ranAt := map[string]bool{}
@@ -168,14 +169,14 @@ func TestTwoWorkstationsShareAClusterAndKeepRing1ToThemselves(t *testing.T) {
 	if len(ranAt) != 3 {
 		t.Errorf("activities ran at %v", ranAt)
 	}
-	verifiedLog(first, must(c.Access()).AuditKey)
+	verifiedLog(first, Must(c.Access()).AuditKey)
 	verifiedLog(second, access.AuditKey)
 
 	ring1 := keyring.Root{Tenant: access.Tenant, Ring: rings.Local}
 	roots := func(file string) *keyring.Keyring {
-		return must(keyring.Open(must(workstation.LoadConfig(file)).Keyring))
+		return Must(keyring.Open(Must(workstation.LoadConfig(file)).Keyring))
 	}
-	if _, err := roots(c.path("north", "workstation.toml")).Unwrap(ring1, must(roots(settings).Wrap(ring1, rings.NewKey(), "test")), "test"); err == nil {
+	if _, err := roots(c.path("north", "workstation.toml")).Unwrap(ring1, Must(roots(settings).Wrap(ring1, rings.NewKey(), "test")), "test"); err == nil {
 		t.Error("the second workstation has the first one's Ring 1 root")
 	}
 }

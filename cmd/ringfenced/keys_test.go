@@ -10,6 +10,7 @@ import (
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/task"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -17,7 +18,7 @@ import (
 
 // useVault has a role sign in with the policy that "ringfence key policy" prints for like.
 func (c *clinic) useVault(o officer, v *vaulttest.Vault, role, like rings.Code) {
-	policy := o.expect(0, "^path ", "", "key", "policy", string(like), must(c.Access()).Tenant.String(), "--mount", v.Mount)
+	policy := o.expect(0, "^path ", "", "key", "policy", string(like), Must(c.Access()).Tenant.String(), "--mount", v.Mount)
 	cfg, prefix := v.Role(policy, time.Hour, time.Hour), strings.ToUpper(string(role))+"_KEYRING_VAULT_"
 	c.set(prefix+"ADDRESS="+cfg.Address, prefix+"MOUNT="+cfg.Mount, prefix+"APPROLE_MOUNT="+cfg.AppRoleMount,
 		prefix+"ROLE_ID="+cfg.RoleID, prefix+"SECRET_ID_FILE="+cfg.SecretIDFile, prefix+"CACHE_KEYS=-1")
@@ -39,7 +40,7 @@ func TestRootsRotateWhileImagesArriveAndAreRead(t *testing.T) {
 			awaitStatus(station, admin, wire.Status{Ring1: 8, Ring2: 8})
 			worker.awaitLog("cloud worker started")
 
-			captures := must(apiclient.JSON[[]wire.Capture](t.Context(), admin, http.MethodGet, "/v1/captures"))
+			captures := Must(apiclient.JSON[[]wire.Capture](t.Context(), admin, http.MethodGet, "/v1/captures"))
 			var reading task.Group
 			var reads atomic.Int64
 			var done atomic.Bool
@@ -65,7 +66,7 @@ func TestRootsRotateWhileImagesArriveAndAreRead(t *testing.T) {
 			writeImages(c.path("edge", "inbox"), 9, 4)
 			awaitStatus(station, admin, wire.Status{Ring1: 36, Ring2: 36})
 			// The worker has run since before the rotations, and reads records of the first and the last generation.
-			must(admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
+			Must(admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
 			awaitStatus(worker, admin, wire.Status{Ring1: 36, Ring2: 36, Ring3: 1})
 			for _, p := range []*process{station, worker} {
 				if log := p.stderr.String(); strings.Contains(log, `"level":"error"`) || strings.Contains(log, "a step failed") {
@@ -106,15 +107,15 @@ func TestASiteMovesToVaultAndWaitsOutItsSeal(t *testing.T) {
 	o.expect(1, "Vault is sealed(.|\n)*hint: unseal", "", "key", "rotate", "ring1")
 	v.SetSealed(false)
 	awaitStatus(station, admin, wire.Status{Ring1: 15, Ring2: 15})
-	must(admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
+	Must(admin.Do(t.Context(), http.MethodPost, "/v1/releases", nil))
 	awaitStatus(worker, admin, wire.Status{Ring1: 15, Ring2: 15, Ring3: 1})
 	station.stop()
 
 	// Nothing in Ring 1 needs the file any more.
 	c.set("WORKSTATION_KEYRING_FILE=")
 	awaitStatus(c.start(pki.RoleWorkstation), admin, wire.Status{Ring1: 15, Ring2: 15, Ring3: 1})
-	for _, capture := range must(apiclient.JSON[[]wire.Capture](t.Context(), admin, http.MethodGet, "/v1/captures")) {
-		must(admin.Do(t.Context(), http.MethodGet, "/v1/captures/"+capture.ID.String()+"/derivatives/thumbnail", nil))
+	for _, capture := range Must(apiclient.JSON[[]wire.Capture](t.Context(), admin, http.MethodGet, "/v1/captures")) {
+		Must(admin.Do(t.Context(), http.MethodGet, "/v1/captures/"+capture.ID.String()+"/derivatives/thumbnail", nil))
 	}
 	c.useVault(o, v, pki.RoleCloud, pki.RoleWorkstation)
 	c.start(pki.RoleCloud).wantExit(1).wantOutput("holds a Ring 1 root key")

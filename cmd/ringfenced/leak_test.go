@@ -15,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/cloud"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/site"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -34,8 +35,8 @@ func TestNoCanaryIsOnDiskOrInTheOutput(t *testing.T) {
 
 func TestNoSyntheticPatientIsOnDiskOrInTheOutput(t *testing.T) {
 	input := t.TempDir()
-	whole := must(os.ReadFile(writeImages(input, 12, 2)[0]))
-	must(0, os.WriteFile(filepath.Join(input, "interrupted-transfer.dcm"), whole[:len(whole)/2], 0o600))
+	whole := Must(os.ReadFile(writeImages(input, 12, 2)[0]))
+	Must(0, os.WriteFile(filepath.Join(input, "interrupted-transfer.dcm"), whole[:len(whole)/2], 0o600))
 	searchForLeaks(t, input, synthetic.NameMarker, synthetic.UIDRoot)
 }
 
@@ -56,7 +57,7 @@ func searchForLeaks(t *testing.T, input string, markers ...string) {
 	// Killed, so that the write-ahead logs are still there to be searched.
 	dir := t.TempDir()
 	killed, demo := serveDemo(t, dir, "--input", input, "--log-level", "debug")
-	export := must(demo.as(t, wire.RoleAuditor).Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
+	export := Must(demo.as(t, wire.RoleAuditor).Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
 	killed.kill()
 	places := filesUnder(dir)
 	for _, wanted := range []string{"catalog.db-wal", "/temporal/", "/broker/", "/ring1-", "/ring2-"} {
@@ -73,7 +74,7 @@ func searchForLeaks(t *testing.T, input string, markers ...string) {
 		places["after a clean stop, "+path] = content
 	}
 	for ref, content := range openRing2(t, dir) {
-		places["the plaintext of "+ref.String()] = append(content, must(ring2doc.Parse(content)).Header...)
+		places["the plaintext of "+ref.String()] = append(content, Must(ring2doc.Parse(content)).Header...)
 	}
 	places["the audit export"] = export
 	places["the output"] = []byte(killed.stdout.String() + killed.stderr.String() + finished.stdout.String() + finished.stderr.String())
@@ -90,12 +91,12 @@ func searchForLeaks(t *testing.T, input string, markers ...string) {
 // openRing2 reads Ring 2 as the cloud does.
 func openRing2(t *testing.T, dir string) map[rings.Ref][]byte {
 	made := site.Site(filepath.Join(dir, "site"))
-	cfg, tenant := must(cloud.LoadConfig(made.Settings("cloud"))), must(made.Access()).Tenant
-	keys, ring2 := must(keyring.Open(cfg.Keyring)), must(store.OpenFolder(cfg.Ring2.Folder))
+	cfg, tenant := Must(cloud.LoadConfig(made.Settings("cloud"))), Must(made.Access()).Tenant
+	keys, ring2 := Must(keyring.Open(cfg.Keyring)), Must(store.OpenFolder(cfg.Ring2.Folder))
 	contents := map[rings.Ref][]byte{}
 	for id, err := range ring2.List(t.Context(), tenant, rings.Features) {
-		ref := rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}
-		contents[ref] = must(ring2doc.Open(t.Context(), ring2, keys, ref))
+		ref := rings.Ref{Tenant: tenant, Ring: rings.Features, ID: Must(id, err)}
+		contents[ref] = Must(ring2doc.Open(t.Context(), ring2, keys, ref))
 	}
 	return contents
 }
@@ -107,7 +108,7 @@ func TestTheCloudCannotOpenARing1Object(t *testing.T) {
 	kinds := map[string]int{}
 	for _, content := range openRing2(t, dir) {
 		var document struct{ Kind string }
-		must(0, json.Unmarshal(content, &document))
+		Must(0, json.Unmarshal(content, &document))
 		kinds[document.Kind]++
 	}
 	if kinds[string(ring2doc.KindRecord)] != 1 || kinds[string(ring2doc.KindImage)] != 1 {
@@ -115,27 +116,27 @@ func TestTheCloudCannotOpenARing1Object(t *testing.T) {
 	}
 
 	made := site.Site(filepath.Join(dir, "site"))
-	cfg, station := must(cloud.LoadConfig(made.Settings("cloud"))), must(workstation.LoadConfig(made.Settings("workstation")))
-	keys, path := must(keyring.Open(cfg.Keyring)), objects(dir, rings.Local)[0]
-	ref := rings.Ref{Tenant: must(made.Access()).Tenant, Ring: rings.Local, ID: must(rings.ParseID(filepath.Base(path)))}
-	if _, err := ring2doc.Open(t.Context(), must(store.OpenFolder(station.Ring1.Folder)), keys, ref); !errors.Is(err, keyring.ErrNoKey) {
+	cfg, station := Must(cloud.LoadConfig(made.Settings("cloud"))), Must(workstation.LoadConfig(made.Settings("workstation")))
+	keys, path := Must(keyring.Open(cfg.Keyring)), objects(dir, rings.Local)[0]
+	ref := rings.Ref{Tenant: Must(made.Access()).Tenant, Ring: rings.Local, ID: Must(rings.ParseID(filepath.Base(path)))}
+	if _, err := ring2doc.Open(t.Context(), Must(store.OpenFolder(station.Ring1.Folder)), keys, ref); !errors.Is(err, keyring.ErrNoKey) {
 		t.Errorf("given the workstation's store: %v", err)
 	}
 
 	ref.Ring = rings.Features
-	must(0, os.Link(path, filepath.Join(cfg.Ring2.Folder, ref.String())))
-	if _, err := ring2doc.Open(t.Context(), must(store.OpenFolder(cfg.Ring2.Folder)), keys, ref); !errors.Is(err, sealed.ErrDamaged) {
+	Must(0, os.Link(path, filepath.Join(cfg.Ring2.Folder, ref.String())))
+	if _, err := ring2doc.Open(t.Context(), Must(store.OpenFolder(cfg.Ring2.Folder)), keys, ref); !errors.Is(err, sealed.ErrDamaged) {
 		t.Errorf("with the object filed under Ring 2: %v", err)
 	}
 
 	// The intake key is the other way to a capture's data key.
 	var siteKeys struct{ Wrapped map[string][]byte }
-	must(0, json.Unmarshal(must(os.ReadFile(station.SiteKeysFile)), &siteKeys))
+	Must(0, json.Unmarshal(Must(os.ReadFile(station.SiteKeysFile)), &siteKeys))
 	unwrap := func(keys *keyring.Keyring, ring rings.Ring) error {
 		_, err := keys.Unwrap(keyring.Root{Tenant: ref.Tenant, Ring: ring}, siteKeys.Wrapped["intake"], "site key intake")
 		return err
 	}
-	if unwrap(must(keyring.Open(station.Keyring)), rings.Local) != nil || unwrap(keys, rings.Local) == nil || unwrap(keys, rings.Features) == nil {
+	if unwrap(Must(keyring.Open(station.Keyring)), rings.Local) != nil || unwrap(keys, rings.Local) == nil || unwrap(keys, rings.Features) == nil {
 		t.Error("the intake key must open for the workstation alone")
 	}
 

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 )
@@ -18,8 +19,8 @@ import (
 func manual() map[string]string {
 	pages := map[string]string{}
 	for _, pattern := range []string{"README.md", "hardware/README.md", "docs/*.md", "docs/roles/*.md"} {
-		for _, path := range must(filepath.Glob("../../" + pattern)) {
-			pages[path] = string(must(os.ReadFile(path)))
+		for _, path := range Must(filepath.Glob("../../" + pattern)) {
+			pages[path] = string(Must(os.ReadFile(path)))
 		}
 	}
 	return pages
@@ -30,8 +31,8 @@ var shellBlock = regexp.MustCompile("(?s)```sh\n(.*?)```")
 // installed returns a folder with the three programs.
 func installed(t *testing.T) string {
 	dir := t.TempDir()
-	for name, path := range map[string]string{"ringfence": build(t, "ringfence"), "ringfence-edge": build(t, "ringfence-edge"), "ringfenced": must(os.Executable())} {
-		must(0, os.Symlink(path, filepath.Join(dir, name)))
+	for name, path := range map[string]string{"ringfence": build(t, "ringfence"), "ringfence-edge": build(t, "ringfence-edge"), "ringfenced": Must(os.Executable())} {
+		Must(0, os.Symlink(path, filepath.Join(dir, name)))
 	}
 	return dir
 }
@@ -44,7 +45,7 @@ func commandsOf(t *testing.T, dir string) map[string][]string {
 		words := strings.Fields(queue[0])
 		command := exec.CommandContext(t.Context(), filepath.Join(dir, words[0]), append(words[1:], "--help")...)
 		command.Env = []string{asProgram + "=1"}
-		help := string(must(command.Output()))
+		help := string(Must(command.Output()))
 		for _, found := range flag.FindAllStringSubmatch(help, -1) {
 			commands[queue[0]] = append(commands[queue[0]], found[1])
 		}
@@ -67,7 +68,7 @@ func TestEachRolesPageRunsAsWritten(t *testing.T) {
 		Catalog string `json:"catalog_url"`
 		Key     string `json:"release_key"`
 	}
-	must(0, json.Unmarshal(must(os.ReadFile(filepath.Join(dir, "demo.json"))), &public))
+	Must(0, json.Unmarshal(Must(os.ReadFile(filepath.Join(dir, "demo.json"))), &public))
 	env := []string{
 		"PATH=" + programs + ":" + os.Getenv("PATH"), "NO_PROXY=*", "no_proxy=*", "RINGFENCE_URL=" + site.URL, "RINGFENCE_CA_FILE=" + site.CAFile,
 		"RINGFENCE_TOKEN=" + site.Tokens[wire.RoleAdmin], "AUDIT_KEY=" + site.AuditKey, "CATALOG=" + public.Catalog, "RELEASE_KEY=" + public.Key,
@@ -112,8 +113,8 @@ func TestTheManualsLinksAndTestNamesLeadSomewhere(t *testing.T) {
 	pages := manual()
 	var tests strings.Builder
 	for depth := range 4 {
-		for _, path := range must(filepath.Glob("../../" + strings.Repeat("*/", depth+1) + "*_test.go")) {
-			tests.Write(must(os.ReadFile(path)))
+		for _, path := range Must(filepath.Glob("../../" + strings.Repeat("*/", depth+1) + "*_test.go")) {
+			tests.Write(Must(os.ReadFile(path)))
 		}
 	}
 	anchors := func(page string) (names []string) {

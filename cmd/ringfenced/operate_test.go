@@ -18,6 +18,7 @@ import (
 	"github.com/ringfence/ringfence/cloud"
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
@@ -29,9 +30,9 @@ import (
 func TestWhatInitPrintsWorksOnce(t *testing.T) {
 	t.Parallel()
 	c := newClinic(t)
-	must(0, os.RemoveAll(string(c.Site)))
+	Must(0, os.RemoveAll(string(c.Site)))
 	printed := ringfenced(t, nil, "init", string(c.Site), "--admin", "a.user", "--admin-name", `A. "Quoted" User`).wantExit(0).stdout.String()
-	c.Tokens = must(c.Access()).Tokens
+	c.Tokens = Must(c.Access()).Tokens
 	invitation, token := regexp.MustCompile(`8443/\n +(\S+)`).FindStringSubmatch(printed)[1], regexp.MustCompile(`--token (\S+)`).FindStringSubmatch(printed)[1]
 	station := c.start(pki.RoleWorkstation)
 	awaitStatus(station, c.as(t, wire.RoleAdmin), wire.Status{})
@@ -39,7 +40,7 @@ func TestWhatInitPrintsWorksOnce(t *testing.T) {
 	o, edge := officer{t, build(t, "ringfence"), c.contact}, build(t, "ringfence-edge")
 	const password = "correct horse battery\n"
 	secret := regexp.MustCompile(`a.user: (\w+)`).FindStringSubmatch(o.expect(1, "authenticator", invitation+"\n", "login", "--accept"))[1]
-	o.expect(0, "", invitation+"\n"+password+password+must(totp.GenerateCode(secret, time.Now()))+"\n", "login", "--accept")
+	o.expect(0, "", invitation+"\n"+password+password+Must(totp.GenerateCode(secret, time.Now()))+"\n", "login", "--accept")
 	o.expect(0, `a.user .*admin`, "", "account", "list")
 	enrol := func() *process {
 		return start(t, edge, nil, "enrol", "https://"+c.intake, "--token", token, "--dir", filepath.Join(t.TempDir(), "edge"))
@@ -66,11 +67,11 @@ func TestDoctorAuditsTheBucketsAndRenewKeepsTheSiteWorking(t *testing.T) {
 	}
 	doctor(0, "does not exist yet", "no workstation answers")
 
-	tls := must(workstation.LoadConfig(settings)).TLS
-	before := string(must(os.ReadFile(tls.Certificate)))
+	tls := Must(workstation.LoadConfig(settings)).TLS
+	before := string(Must(os.ReadFile(tls.Certificate)))
 	ringfenced(t, nil, "renew", "--config", settings, c.path("cloud", "cert.pem")).wantExit(0)
 	ringfenced(t, nil, "renew", "--config", settings, c.path("edge", "cert.pem")).wantExit(1).wantOutput("an edge renews its own")
-	if string(must(os.ReadFile(tls.Certificate))) == before {
+	if string(Must(os.ReadFile(tls.Certificate))) == before {
 		t.Error("the certificate is the old one")
 	}
 	station := c.start(pki.RoleWorkstation)
@@ -80,11 +81,11 @@ func TestDoctorAuditsTheBucketsAndRenewKeepsTheSiteWorking(t *testing.T) {
 	ringfenced(t, c.env, "doctor", "cloud", "--config", c.Settings(pki.RoleCloud)).wantExit(0).wantOutput(c.temporal + " answers")
 
 	_, self, err := tls.LoadAs(pki.RoleWorkstation)
-	bucket := rings.Bucket(must(self, err).Tenant, rings.Local)
-	owner := must(minio.New(strings.TrimPrefix(s3.Config.Endpoint, "http://"), &minio.Options{
-		Region: "us-east-1", Creds: credentials.NewStaticV4(s3.Config.AccessKeyID, strings.TrimSpace(string(must(os.ReadFile(s3.Config.SecretKeyFile)))), ""),
+	bucket := rings.Bucket(Must(self, err).Tenant, rings.Local)
+	owner := Must(minio.New(strings.TrimPrefix(s3.Config.Endpoint, "http://"), &minio.Options{
+		Region: "us-east-1", Creds: credentials.NewStaticV4(s3.Config.AccessKeyID, strings.TrimSpace(string(Must(os.ReadFile(s3.Config.SecretKeyFile)))), ""),
 	}))
-	must(0, owner.SetBucketPolicy(t.Context(), bucket,
+	Must(0, owner.SetBucketPolicy(t.Context(), bucket,
 		`{"Version":"2012-10-17","Statement":[{"Effect":"Allow","Principal":"*","Action":"s3:GetObject","Resource":"arn:aws:s3:::`+bucket+`/*"}]}`))
 	doctor(1, "public access: yes")
 }
@@ -93,16 +94,16 @@ func TestMetricsCountWhatHappensAndSuitTheAlertRules(t *testing.T) {
 	t.Parallel()
 	promtool, c, address := testenv.Program(t, "promtool"), newClinic(t), testenv.FreeAddress(t)
 	c.set("WORKSTATION_METRICS_LISTEN=" + address)
-	must(0, os.WriteFile(c.path("edge", "inbox", synthetic.NameMarker), []byte("of no known type"), 0o600))
+	Must(0, os.WriteFile(c.path("edge", "inbox", synthetic.NameMarker), []byte("of no known type"), 0o600))
 	station, admin := c.start(pki.RoleWorkstation), c.as(t, wire.RoleAdmin)
 	c.start(pki.RoleEdge)
 	awaitStatus(station, admin, wire.Status{Ring1: 9, Ring2: 8, Refused: 1})
 	o := officer{t, build(t, "ringfence"), c.contact}
 	o.expect(1, "is wrong", "wrong\n000000\n", "login", synthetic.NameMarker)
 	device := regexp.MustCompile(`[0-9a-f]{32}`).FindString(o.expect(0, "", "", "device", "list"))
-	plain := must(apiclient.New("http://"+address, c.contact.CAFile, ""))
+	plain := Must(apiclient.New("http://"+address, c.contact.CAFile, ""))
 	defer plain.Close()
-	get := func(path string) string { return string(must(plain.Do(t.Context(), http.MethodGet, path, nil))) }
+	get := func(path string) string { return string(Must(plain.Do(t.Context(), http.MethodGet, path, nil))) }
 	seen := get("/metrics")
 	o.expect(0, "", "", "device", "revoke", device)
 
@@ -123,7 +124,7 @@ func TestMetricsCountWhatHappensAndSuitTheAlertRules(t *testing.T) {
 	if said, err := check.CombinedOutput(); err != nil {
 		t.Errorf("promtool says %s", said)
 	}
-	for _, name := range regexp.MustCompile(`ringfence_\w+`).FindAllString(string(must(os.ReadFile("../../deploy/prometheus/alerts.yml"))), -1) {
+	for _, name := range regexp.MustCompile(`ringfence_\w+`).FindAllString(string(Must(os.ReadFile("../../deploy/prometheus/alerts.yml"))), -1) {
 		// Copies wait only at a site with a destination.
 		if !strings.Contains(seen+metrics, "\n"+name) && name != "ringfence_copies_waiting" {
 			t.Errorf("an alert rule reads %s, which there is not", name)
@@ -133,10 +134,10 @@ func TestMetricsCountWhatHappensAndSuitTheAlertRules(t *testing.T) {
 
 func TestTheRolesKnowTheVariablesOfTheComposeFile(t *testing.T) {
 	c := newClinic(t)
-	for _, variable := range regexp.MustCompile(`(RINGFENCE_\w+): (.*)`).FindAllStringSubmatch(string(must(os.ReadFile("../../deploy/compose.yaml"))), -1) {
+	for _, variable := range regexp.MustCompile(`(RINGFENCE_\w+): (.*)`).FindAllStringSubmatch(string(Must(os.ReadFile("../../deploy/compose.yaml"))), -1) {
 		t.Setenv(variable[1], variable[2])
 	}
-	if must(workstation.LoadConfig(c.Settings(pki.RoleWorkstation))).API.Listen != "0.0.0.0:8443" || must(cloud.LoadConfig(c.Settings(pki.RoleCloud))).Portal.Listen == "" {
+	if Must(workstation.LoadConfig(c.Settings(pki.RoleWorkstation))).API.Listen != "0.0.0.0:8443" || Must(cloud.LoadConfig(c.Settings(pki.RoleCloud))).Portal.Listen == "" {
 		t.Error("the variables had no effect")
 	}
 }
@@ -148,7 +149,7 @@ func TestTheDemoRunsFromTheDebianPackage(t *testing.T) {
 	for _, name := range []string{"ringfence", "ringfence-edge", "ringfenced"} {
 		path := filepath.Join(programs, name)
 		for _, shell := range []string{"bash", "zsh", "fish"} {
-			must(0, os.WriteFile(filepath.Join(completions, name+"."+shell), []byte(start(t, path, nil, "completion", shell).wantExit(0).stdout.String()), 0o600))
+			Must(0, os.WriteFile(filepath.Join(completions, name+"."+shell), []byte(start(t, path, nil, "completion", shell).wantExit(0).stdout.String()), 0o600))
 		}
 	}
 	if said, err := exec.CommandContext(t.Context(), "../../deploy/packages/pack", programs, completions, "linux", runtime.GOARCH, "v1.2.3-4-gabc", out).CombinedOutput(); err != nil {
@@ -156,9 +157,9 @@ func TestTheDemoRunsFromTheDebianPackage(t *testing.T) {
 	}
 	for _, name := range []string{"ringfence", "ringfence-edge"} {
 		start(t, unpack, nil, "--extract", filepath.Join(out, name+"_1.2.3+4+gabc_"+runtime.GOARCH+".deb"), out).wantExit(0)
-		must(os.Stat(filepath.Join(out, "usr/share/bash-completion/completions", name)))
+		Must(os.Stat(filepath.Join(out, "usr/share/bash-completion/completions", name)))
 	}
-	must(os.Stat(filepath.Join(out, "lib/systemd/system/ringfence-edge.service")))
+	Must(os.Stat(filepath.Join(out, "lib/systemd/system/ringfence-edge.service")))
 	if status := start(t, filepath.Join(out, "usr/bin/ringfenced"), nil, "demo", "--once", "--dir", t.TempDir()).status(); status.Ring2 == 0 || status.Ring3 == 0 {
 		t.Errorf("the demo ended with %+v", status)
 	}

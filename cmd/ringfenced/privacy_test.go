@@ -17,6 +17,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/site"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
@@ -69,9 +70,9 @@ func (o officer) find(id string) (patient, capture string) {
 func TestAPrivacyOfficersWorkFromImportToErasureAndRestore(t *testing.T) {
 	t.Parallel()
 	server, dir, input, files := s3test.StartTLS(t), t.TempDir(), t.TempDir(), t.TempDir()
-	must(0, site.Create(filepath.Join(dir, "site"), ""))
+	Must(0, site.Create(filepath.Join(dir, "site"), ""))
 	settings := site.Site(filepath.Join(dir, "site")).Settings(pki.RoleWorkstation)
-	must(0, os.WriteFile(settings, fmt.Appendf(must(os.ReadFile(settings)), `
+	Must(0, os.WriteFile(settings, fmt.Appendf(Must(os.ReadFile(settings)), `
 [retention]
 local_days = 0
 schedule = "@every 1s"
@@ -102,13 +103,13 @@ s3 = { endpoint = %q, access_key_id = %q, secret_key_file = %q, ca_file = %q }
 	o.expect(0, `export +archive +allowed +system +BAA \w+, consent \w+`, "", "explain", goneCapture)
 	o.expect(0, "Captures restored: [01]", "", "archive", "restore", keptCapture)
 	o.expect(0, "Saved", "", "patient", "disclosures", gone, filepath.Join(files, "d.csv"))
-	if table := must(os.ReadFile(filepath.Join(files, "d.csv"))); !regexp.MustCompile(`Example Storage.*,2,Archive,.*of 2024-04-03`).Match(table) {
+	if table := Must(os.ReadFile(filepath.Join(files, "d.csv"))); !regexp.MustCompile(`Example Storage.*,2,Archive,.*of 2024-04-03`).Match(table) {
 		t.Errorf("the accounting is\n%s", table)
 	}
 
 	demo.stop()
 	backup := filepath.Join(t.TempDir(), "backup")
-	must(0, os.CopyFS(backup, os.DirFS(dir)))
+	Must(0, os.CopyFS(backup, os.DirFS(dir)))
 	empty := t.TempDir()
 	demo, o.site = serveDemo(t, dir, "--input", empty)
 	hold := anID.FindString(o.expect(0, "", "a case", "hold", "place", gone))
@@ -122,7 +123,7 @@ s3 = { endpoint = %q, access_key_id = %q, secret_key_file = %q, ca_file = %q }
 
 	for path, content := range filesUnder(backup) {
 		restored := filepath.Join(dir, strings.TrimPrefix(path, backup))
-		must(0, errors.Join(os.MkdirAll(filepath.Dir(restored), 0o700), os.WriteFile(restored, content, 0o600)))
+		Must(0, errors.Join(os.MkdirAll(filepath.Dir(restored), 0o700), os.WriteFile(restored, content, 0o600)))
 	}
 	demo, o.site = serveDemo(t, dir, "--input", empty)
 	o.expect(1, "erased", "", "patient", "export", gone, filepath.Join(files, "gone.zip"))
@@ -132,20 +133,20 @@ s3 = { endpoint = %q, access_key_id = %q, secret_key_file = %q, ca_file = %q }
 	for i, patient := range []string{kept, third} {
 		path := filepath.Join(files, patient+".zip")
 		o.expect(0, "Saved", "", "patient", "export", patient, path)
-		export := must(zip.OpenReader(path))
+		export := Must(zip.OpenReader(path))
 		for _, image := range images[2+2*i:][:2] {
 			if !slices.ContainsFunc(export.File, func(file *zip.File) bool {
-				return bytes.Equal(must(fs.ReadFile(export, file.Name)), must(os.ReadFile(image)))
+				return bytes.Equal(Must(fs.ReadFile(export, file.Name)), Must(os.ReadFile(image)))
 			}) {
 				t.Errorf("another patient's export lacks an image")
 			}
 		}
-		must(0, export.Close())
+		Must(0, export.Close())
 	}
 	if _, err := os.Stat(filepath.Join(files, "gone.zip")); err == nil || len(server.Objects()) != 2 {
 		t.Errorf("a refused export left a file, or the archive has %v", server.Objects())
 	}
-	log := must(o.site.as(t, wire.RoleAuditor).Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
+	log := Must(o.site.as(t, wire.RoleAuditor).Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
 	o.expect(0, "verified", string(log), "audit", "verify", "-", "--key", reach.AuditKey)
 	if demo.stop(); strings.Contains(demo.stderr.String()+string(log), synthetic.NameMarker) {
 		t.Error("a name is in a log")

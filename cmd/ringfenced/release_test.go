@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -33,7 +34,7 @@ type publisher struct {
 func servePublisher(t *testing.T, args ...string) (*process, *publisher) {
 	p := &publisher{t: t, dir: t.TempDir(), ringfence: build(t, "ringfence")}
 	demo, _ := serveDemo(t, p.dir, args...)
-	must(0, json.Unmarshal(must(os.ReadFile(filepath.Join(p.dir, "demo.json"))), p))
+	Must(0, json.Unmarshal(Must(os.ReadFile(filepath.Join(p.dir, "demo.json"))), p))
 	return demo, p
 }
 
@@ -53,7 +54,7 @@ func (p *publisher) pull(id string) string {
 
 func (p *publisher) orderCohort() (file, id string) {
 	file = filepath.Join(p.t.TempDir(), "cohort.toml")
-	must(0, os.WriteFile(file, []byte(cohortRelease), 0o600))
+	Must(0, os.WriteFile(file, []byte(cohortRelease), 0o600))
 	return file, anID.FindString(p.run(wire.RoleAdmin, 0, "release", "order", file))
 }
 
@@ -62,7 +63,7 @@ func (p *publisher) preview(id string) (digest string) {
 }
 
 func readCSV(path string) [][]string {
-	return must(csv.NewReader(bytes.NewReader(must(os.ReadFile(path)))).ReadAll())
+	return Must(csv.NewReader(bytes.NewReader(Must(os.ReadFile(path)))).ReadAll())
 }
 
 // wantSameRows reads a Parquet file with hyparquet.
@@ -73,7 +74,7 @@ func wantSameRows(t *testing.T, parquet, csvFile string) {
 		t.Skip("needs hyparquet: run npm install in tools/parquet-rows")
 	}
 	var rows [][]string
-	must(0, json.Unmarshal(must(exec.CommandContext(t.Context(), testenv.Program(t, "node"), filepath.Join(tool, "rows.mjs"), parquet).Output()), &rows))
+	Must(0, json.Unmarshal(Must(exec.CommandContext(t.Context(), testenv.Program(t, "node"), filepath.Join(tool, "rows.mjs"), parquet).Output()), &rows))
 	if want := readCSV(csvFile); len(want) < 2 || !slices.EqualFunc(rows, want, slices.Equal) {
 		t.Errorf("the Parquet file has\n%q\nand the CSV file\n%q", rows, want)
 	}
@@ -130,14 +131,14 @@ func TestReleasesFromOrderToResearcher(t *testing.T) {
 	file, id := p.orderCohort()
 	digest, page := p.preview(id), filepath.Join(t.TempDir(), "report.html")
 	for role, seesBefore := range map[rings.Code]bool{wire.RoleAuditor: true, wire.RoleAdmin: false} {
-		if p.run(role, 0, "release", "report", id, page); strings.Contains(string(must(os.ReadFile(page))), "age, before") != seesBefore {
+		if p.run(role, 0, "release", "report", id, page); strings.Contains(string(Must(os.ReadFile(page))), "age, before") != seesBefore {
 			t.Errorf("the %s has the wrong report", role)
 		}
 	}
 	p.run("", 1, "pull", "release", id, t.TempDir(), "--from", p.Catalog, "--key", p.Key)
 	p.run(wire.RoleAdmin, 1, "release", "approve", id, digest)
 	p.run(wire.RoleAuditor, 0, "release", "approve", id, digest)
-	if cohort := filepath.Join(p.pull(id), "data.csv"); len(readCSV(cohort)) != 1+28 || anID.Match(must(os.ReadFile(cohort))) {
+	if cohort := filepath.Join(p.pull(id), "data.csv"); len(readCSV(cohort)) != 1+28 || anID.Match(Must(os.ReadFile(cohort))) {
 		t.Errorf("the cohort is %q", readCSV(cohort))
 	}
 	if again := p.run(wire.RoleAdmin, 1, "release", "order", file); !strings.Contains(again, "an earlier release says exactly the same") {
@@ -164,13 +165,13 @@ func TestReleasesFromOrderToResearcher(t *testing.T) {
 	})
 
 	admin := p.as(t, wire.RoleAdmin)
-	log := string(must(admin.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil)))
+	log := string(Must(admin.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil)))
 	for _, code := range []string{"release_order", "release_preview", "release_approve", "no_second_person", "table_read", "not_a_table_reader"} {
 		if !strings.Contains(log, `"`+code+`"`) {
 			t.Errorf("the audit log lacks %s", code)
 		}
 	}
-	if status := must(apiclient.JSON[wire.Status](t.Context(), admin, http.MethodGet, "/v1/status")); status.Ring3 != 2 {
+	if status := Must(apiclient.JSON[wire.Status](t.Context(), admin, http.MethodGet, "/v1/status")); status.Ring3 != 2 {
 		t.Errorf("the status is %+v", status)
 	}
 	if demo.stop(); demo.stderr.String() != "" {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -18,14 +19,14 @@ import (
 
 func TestAClinicianReviewsAHeldPhotoAndAHeadScan(t *testing.T) {
 	dir, input := t.TempDir(), t.TempDir()
-	must(0, os.WriteFile(filepath.Join(input, "photo"), must(synthetic.Encode(synthetic.Photograph.Image(1, 1))), 0o600))
-	must(0, os.WriteFile(filepath.Join(input, "head"), must(synthetic.Encode(synthetic.CT.Image(1, 1).SetText(tag.BodyPartExamined, "HEAD"))), 0o600))
+	Must(0, os.WriteFile(filepath.Join(input, "photo"), Must(synthetic.Encode(synthetic.Photograph.Image(1, 1))), 0o600))
+	Must(0, os.WriteFile(filepath.Join(input, "head"), Must(synthetic.Encode(synthetic.CT.Image(1, 1).SetText(tag.BodyPartExamined, "HEAD"))), 0o600))
 	run, demo := serveDemo(t, dir, "--input", input)
 	run.wantOutput("[face_photo]", "image held", "[head_volume]")
 	clinician, ctx := demo.as(t, wire.RoleClinician), t.Context()
-	photo := "/v1/captures/" + must(apiclient.JSON[[]wire.Capture](ctx, clinician, http.MethodGet, "/v1/captures?state=held"))[0].ID.String()
-	head := "/v1/captures/" + must(apiclient.JSON[[]wire.HeldImage](ctx, clinician, http.MethodGet, "/v1/held-images"))[0].Capture.String()
-	if shown := must(jpeg.DecodeConfig(bytes.NewReader(must(clinician.Do(ctx, http.MethodGet, photo+"/derivatives/web", nil))))); shown.Width != 96 {
+	photo := "/v1/captures/" + Must(apiclient.JSON[[]wire.Capture](ctx, clinician, http.MethodGet, "/v1/captures?state=held"))[0].ID.String()
+	head := "/v1/captures/" + Must(apiclient.JSON[[]wire.HeldImage](ctx, clinician, http.MethodGet, "/v1/held-images"))[0].Capture.String()
+	if shown := Must(jpeg.DecodeConfig(bytes.NewReader(Must(clinician.Do(ctx, http.MethodGet, photo+"/derivatives/web", nil))))); shown.Width != 96 {
 		t.Errorf("the picture to review is %d wide", shown.Width)
 	}
 
@@ -41,7 +42,7 @@ func TestAClinicianReviewsAHeldPhotoAndAHeadScan(t *testing.T) {
 		t.Fatalf("the reviews gave %q", got)
 	}
 	awaitStatus(run, clinician, wire.Status{Ring1: 2, Ring2: 2})
-	if added := len(objects(dir, rings.Features)) - before; added != 2 || must(apiclient.JSON[wire.HeldImage](ctx, clinician, http.MethodGet, head+"/image")).Held != nil {
+	if added := len(objects(dir, rings.Features)) - before; added != 2 || Must(apiclient.JSON[wire.HeldImage](ctx, clinician, http.MethodGet, head+"/image")).Held != nil {
 		t.Errorf("%d documents were added, want the photo's record and the head's map", added)
 	}
 	if again := review(photo); again != "not_held" {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/site"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/testing/vaulttest"
@@ -30,7 +31,7 @@ func newClinic(t *testing.T) *clinic {
 	ringfenced(t, nil, "init", string(c.Site)).wantExit(0)
 	api, intake := testenv.FreeAddress(t), testenv.FreeAddress(t)
 	c.intake = intake
-	c.contact = contact{URL: "https://" + api, CAFile: c.Site.CAFile(), Tokens: must(c.Access()).Tokens}
+	c.contact = contact{URL: "https://" + api, CAFile: c.Site.CAFile(), Tokens: Must(c.Access()).Tokens}
 	c.set("WORKSTATION_API_LISTEN="+api, "WORKSTATION_INTAKE_LISTEN="+intake, "WORKSTATION_MQTT_LISTEN="+c.mqtt,
 		"WORKSTATION_TEMPORAL_LISTEN="+c.temporal, "CLOUD_TEMPORAL_ADDRESS="+c.temporal, "CLOUD_RELEASE_K=3",
 		"EDGE_WORKSTATION_URL=https://"+intake, "EDGE_MQTT_ADDRESS="+c.mqtt, "EDGE_DICOM_LISTEN=127.0.0.1:0",
@@ -57,7 +58,7 @@ func (c *clinic) start(role rings.Code) *process {
 }
 
 func (c *clinic) spooled() int {
-	return len(must(filepath.Glob(c.path("edge", "data", "spool", strings.Repeat("[0-9a-f]", 32)+"*"))))
+	return len(Must(filepath.Glob(c.path("edge", "data", "spool", strings.Repeat("[0-9a-f]", 32)+"*"))))
 }
 
 // carry starts the roles from the outside in, so that each has to wait for the next.
@@ -68,9 +69,9 @@ func (c *clinic) carry() {
 	awaitStatus(station, admin, wire.Status{Ring1: 8, Ring2: 8})
 	edge.await("the spool is empty", func() bool { return c.spooled() == 0 })
 	station.await("the edge's status arrives over MQTT", func() bool {
-		return strings.Contains(string(must(admin.Do(c.t.Context(), http.MethodGet, "/v1/devices", nil))), `"delivered":8`)
+		return strings.Contains(string(Must(admin.Do(c.t.Context(), http.MethodGet, "/v1/devices", nil))), `"delivered":8`)
 	})
-	must(admin.Do(c.t.Context(), http.MethodPost, "/v1/releases", nil))
+	Must(admin.Do(c.t.Context(), http.MethodPost, "/v1/releases", nil))
 	worker := c.start(pki.RoleCloud)
 	awaitStatus(worker, admin, wire.Status{Ring1: 8, Ring2: 8, Ring3: 1})
 	edge.stop()
@@ -96,7 +97,7 @@ func TestTheRolesRunOnOutsideServices(t *testing.T) {
 	c.carry()
 	for ring, want := range map[rings.Ring]int{rings.Local: 8, rings.Features: 16, rings.Public: 1} {
 		// Ring 2 also has notices and tables, as many as there was time for.
-		if got := len(must(filepath.Glob(filepath.Join(s3.Dir, ring.String()+"-*", "[0-9a-f]*")))); got < want || got > want && ring != rings.Features {
+		if got := len(Must(filepath.Glob(filepath.Join(s3.Dir, ring.String()+"-*", "[0-9a-f]*")))); got < want || got > want && ring != rings.Features {
 			t.Errorf("S3 holds %d objects of %s, want %d", got, ring, want)
 		}
 	}
@@ -116,10 +117,10 @@ func TestTheRolesRunOnOutsideServices(t *testing.T) {
 func TestABadSettingIsRefusedByName(t *testing.T) {
 	c := newClinic(t)
 	for _, role := range []rings.Code{pki.RoleEdge, pki.RoleWorkstation, pki.RoleCloud} {
-		sound := must(os.ReadFile(c.Settings(role)))
-		must(0, os.WriteFile(c.Settings(role), append([]byte("log_levl = \"debug\"\n"), sound...), 0o600))
+		sound := Must(os.ReadFile(c.Settings(role)))
+		Must(0, os.WriteFile(c.Settings(role), append([]byte("log_levl = \"debug\"\n"), sound...), 0o600))
 		c.start(role).wantExit(1).wantOutput("log_levl", "log_level")
-		must(0, os.WriteFile(c.Settings(role), sound, 0o600))
+		Must(0, os.WriteFile(c.Settings(role), sound, 0o600))
 	}
 	c.set("WORKSTATION_GATE_PROFILE=foi-legal", "CLOUD_RELEASE_K=1")
 	c.start(pki.RoleWorkstation).wantExit(1).wantOutput("gate.profile keeps identity")

@@ -20,6 +20,7 @@ import (
 	"github.com/ringfence/ringfence/cloud"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -41,7 +42,7 @@ func newRoom(t *testing.T, settings ...string) room {
 }
 
 func (r room) do(method, path string, body io.Reader) (status int, id string) {
-	request := must(http.NewRequestWithContext(r.t.Context(), method, r.url+path, body))
+	request := Must(http.NewRequestWithContext(r.t.Context(), method, r.url+path, body))
 	request.Header.Set("Authorization", "Bearer "+r.token)
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
@@ -68,14 +69,14 @@ func (r room) captures(kind, state rings.Code) []wire.Capture {
 
 // summaries reads the sensors' records in Ring 2 as the cloud does.
 func (r room) summaries() (all []ring2doc.Record) {
-	cfg, tenant := must(cloud.LoadConfig(r.Settings(pki.RoleCloud))), must(r.Access()).Tenant
-	keys, ring2 := must(keyring.Open(cfg.Keyring)), must(store.OpenFolder(cfg.Ring2.Folder))
+	cfg, tenant := Must(cloud.LoadConfig(r.Settings(pki.RoleCloud))), Must(r.Access()).Tenant
+	keys, ring2 := Must(keyring.Open(cfg.Keyring)), Must(store.OpenFolder(cfg.Ring2.Folder))
 	for id, err := range ring2.List(r.t.Context(), tenant, rings.Features) {
-		content := must(ring2doc.Open(r.t.Context(), ring2, keys, rings.Ref{Tenant: tenant, Ring: rings.Features, ID: must(id, err)}))
+		content := Must(ring2doc.Open(r.t.Context(), ring2, keys, rings.Ref{Tenant: tenant, Ring: rings.Features, ID: Must(id, err)}))
 		if bytes.Contains(content, []byte("SECRET")) || bytes.Contains(content, []byte("serial")) {
 			r.t.Errorf("Ring 2 holds %s", content)
 		}
-		if parsed := must(ring2doc.Parse(content)); parsed.Kind == "readings" {
+		if parsed := Must(ring2doc.Parse(content)); parsed.Kind == "readings" {
 			all = append(all, parsed)
 		}
 	}
@@ -85,7 +86,7 @@ func (r room) summaries() (all []ring2doc.Record) {
 func TestReadingsAndPhotosFindTheirPatientThroughMosquitto(t *testing.T) {
 	server, publisher, broker := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub"), testenv.FreeAddress(t)
 	conf := filepath.Join(t.TempDir(), "mosquitto.conf")
-	must(0, os.WriteFile(conf, fmt.Appendf(nil, "listener %s 127.0.0.1\nallow_anonymous true\npersistence false\n", portOf(broker)), 0o600))
+	Must(0, os.WriteFile(conf, fmt.Appendf(nil, "listener %s 127.0.0.1\nallow_anonymous true\npersistence false\n", portOf(broker)), 0o600))
 	start(t, server, nil, "-c", conf)
 	awaitPort(t, portOf(broker))
 	r := newRoom(t, "EDGE_SENSORS_ADDRESS="+broker, "EDGE_SENSORS_PLAINTEXT=true", "EDGE_SENSORS_WINDOW=200ms")
@@ -96,7 +97,7 @@ func TestReadingsAndPhotosFindTheirPatientThroughMosquitto(t *testing.T) {
 		}
 		command := exec.CommandContext(t.Context(), publisher, "-h", "127.0.0.1", "-p", portOf(broker), "-q", "1", "-t", "sensors/SECRET", "-l")
 		command.Stdin = strings.NewReader(lines.String())
-		must(0, command.Run())
+		Must(0, command.Run())
 	}
 	total := func() (count, sum float64, subjects map[rings.ID]bool) {
 		subjects = map[rings.ID]bool{}
@@ -107,7 +108,7 @@ func TestReadingsAndPhotosFindTheirPatientThroughMosquitto(t *testing.T) {
 		return count, math.Round(sum), subjects
 	}
 	var photo bytes.Buffer
-	must(0, jpeg.Encode(&photo, image.NewGray(image.Rect(0, 0, 64, 64)), nil))
+	Must(0, jpeg.Encode(&photo, image.NewGray(image.Rect(0, 0, 64, 64)), nil))
 
 	// With no session, and with the edge killed again and again while the broker holds them.
 	edge := r.startEdge()
@@ -131,7 +132,7 @@ func TestReadingsAndPhotosFindTheirPatientThroughMosquitto(t *testing.T) {
 		if len(ids) > 0 {
 			assign := exec.CommandContext(t.Context(), ringfence, append([]string{"capture", "assign", "--url", r.URL, "--ca-file", r.contact.CAFile}, ids...)...)
 			assign.Stdin, assign.Env = strings.NewReader(patient), []string{"RINGFENCE_TOKEN=" + r.Tokens[wire.RoleClinician]}
-			must(0, assign.Run())
+			Must(0, assign.Run())
 		}
 		count, _, _ := total()
 		return count >= 400
@@ -166,33 +167,33 @@ func TestAZonesClipIsHeardByItsCustodiansAloneAndThenDestroyed(t *testing.T) {
 	stream, microphone := io.Pipe()
 	ended := make(chan int)
 	go func() { status, _ := r.do(http.MethodPost, zone+"/stream", stream); ended <- status }()
-	must(io.WriteString(microphone, header))
+	Must(io.WriteString(microphone, header))
 	r.awaitAudit("zone_stream")
 	clip := func(life time.Duration, retained int) {
 		r.post(zone+"/clips", fmt.Sprintf(`{"seconds": 1, "expires": %q}`, time.Now().Add(life).Format(time.RFC3339)), http.StatusAccepted)
-		must(io.WriteString(microphone, second+second))
+		Must(io.WriteString(microphone, second+second))
 		edge.await("the clip is kept", func() bool { return r.audited()["clip_retained"] == retained })
 	}
 	clip(time.Hour, 1)
 	edge.await("the clip is in Ring 1", func() bool { return len(r.captures(wire.KindClip, "refused")) == 1 })
 	path := "/v1/recordings/" + r.captures(wire.KindClip, "refused")[0].ID.String()
 	clip(8*time.Second, 2)
-	must(0, microphone.Close())
+	Must(0, microphone.Close())
 	if status := <-ended; status != http.StatusOK {
 		t.Errorf("the stream ended with %d", status)
 	}
 	if _, err := r.as(t, wire.RoleAuditor).Do(t.Context(), http.MethodGet, path, nil); err == nil {
 		t.Error("an auditor heard the clip")
 	}
-	if heard := must(r.as(t, wire.RoleClinician).Do(t.Context(), http.MethodGet, path, nil)); string(heard) != header+second {
+	if heard := Must(r.as(t, wire.RoleClinician).Do(t.Context(), http.MethodGet, path, nil)); string(heard) != header+second {
 		t.Errorf("the clip has %d bytes", len(heard))
 	}
 	r.wantNoTrace(edge, "RAWSOUND")
 
 	r.awaitAudit("recording_expired", "recording_read", "clip_started", "zone_activated", "zone_activated no_consent_notice")
-	must(r.admin.Do(t.Context(), http.MethodDelete, path, nil))
+	Must(r.admin.Do(t.Context(), http.MethodDelete, path, nil))
 	awaitStatus(r.station, r.admin, wire.Status{Ring1: 1, Ring2: 1})
-	objects := must(filepath.Glob(r.path("workstation", "store", "ring1-*", "*")))
+	objects := Must(filepath.Glob(r.path("workstation", "store", "ring1-*", "*")))
 	if levels := r.summaries(); len(objects) != 1 || levels[0].Measures["sound_level_count"] != 4 {
 		t.Errorf("%d objects are left, and Ring 2 holds %+v", len(objects), levels)
 	}

@@ -21,6 +21,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
@@ -33,12 +34,12 @@ type tap struct {
 }
 
 func newTap(t *testing.T, edgePort string) *tap {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener := Must(net.Listen("tcp", "127.0.0.1:0"))
 	t.Cleanup(func() { _ = listener.Close() })
 	p := &tap{port: portOf(listener.Addr().String()), sent: map[[sha256.Size]byte]bool{}}
 	go func() {
 		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			far := must(net.Dial("tcp", "127.0.0.1:"+edgePort))
+			far := Must(net.Dial("tcp", "127.0.0.1:"+edgePort))
 			go func() { _, _ = io.Copy(near, far); _ = near.Close() }()
 			go func() { p.follow(near, far); _ = far.Close() }()
 		}
@@ -115,7 +116,7 @@ func TestStorescuDeliversTheCorpusByteForByte(t *testing.T) {
 		// By itself storescu proposes neither a private class nor a compressed syntax.
 		options := []string{"--required"}
 		if file, err := dicom.Read(bytes.NewReader(content), int64(len(content))); err == nil && file.Data.Text(tag.SOPClassUID) != "" {
-			must(0, os.WriteFile(profile, fmt.Appendf(nil, "[[TransferSyntaxes]]\n[S]\nTransferSyntax1 = %s\n"+
+			Must(0, os.WriteFile(profile, fmt.Appendf(nil, "[[TransferSyntaxes]]\n[S]\nTransferSyntax1 = %s\n"+
 				"[[PresentationContexts]]\n[C]\nPresentationContext1 = %s\\S\n[[Profiles]]\n[P]\nPresentationContexts = C\n",
 				cmp.Or(file.Meta.Text(tag.TransferSyntaxUID), string(file.Syntax)), file.Data.Text(tag.SOPClassUID)), 0o600))
 			options = []string{"--config-file", profile, "P"}
@@ -133,7 +134,7 @@ const acknowledged = "Received Store Response (Success)"
 type orthanc string
 
 func (o orthanc) call(t *testing.T, method, path, body string, answer any) bool {
-	response, err := http.DefaultClient.Do(must(http.NewRequestWithContext(t.Context(), method, string(o)+path, strings.NewReader(body))))
+	response, err := http.DefaultClient.Do(Must(http.NewRequestWithContext(t.Context(), method, string(o)+path, strings.NewReader(body))))
 	if err != nil {
 		return false
 	}
@@ -147,7 +148,7 @@ func startOrthanc(t *testing.T, dicomPort string, ports ...string) orthanc {
 	for _, port := range ports {
 		modalities[port] = []any{"EDGE", "127.0.0.1", json.Number(port)}
 	}
-	must(0, os.WriteFile(filepath.Join(dir, "orthanc.json"), must(json.Marshal(map[string]any{
+	Must(0, os.WriteFile(filepath.Join(dir, "orthanc.json"), Must(json.Marshal(map[string]any{
 		"StorageDirectory": dir, "IndexDirectory": dir, "HttpPort": json.Number(portOf(web)), "RemoteAccessAllowed": false,
 		"DicomAet": "ORTHANC", "DicomPort": json.Number(dicomPort), "DicomModalities": modalities, "SyncStorageArea": false, "SaveJobs": false,
 	})), 0o600))
@@ -185,7 +186,7 @@ func TestOrthancIsToldTheTruthAboutWhatIsCommitted(t *testing.T) {
 	uid := func(instance int) string { return synthetic.CT.Image(1, instance).Text(tag.SOPInstanceUID) }
 	var asked struct{ Path string }
 	if !o.call(t, http.MethodPost, "/modalities/"+w.dicomPort+"/storage-commitment",
-		string(must(json.Marshal(map[string]any{"DicomInstances": [][]string{{ct, uid(1)}, {mr, uid(2)}, {ct, uid(3)}}}))), &asked) {
+		string(Must(json.Marshal(map[string]any{"DicomInstances": [][]string{{ct, uid(1)}, {mr, uid(2)}, {ct, uid(3)}}}))), &asked) {
 		t.Fatal("the request was refused")
 	}
 	type item struct {

@@ -16,6 +16,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/postgres"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -32,8 +33,8 @@ func init() {
 	}
 	listen, dir, settings := os.Args[1], os.Args[2], os.Args[3]
 	log := safelog.New(os.Stderr, safelog.Info)
-	must(temporalserver.Start(temporalserver.Config{
-		Listen: listen, Dir: dir, Namespace: flow.DefaultNamespace, Credentials: must(must(workstation.LoadConfig(settings)).TLS.Load()), Log: log,
+	Must(temporalserver.Start(temporalserver.Config{
+		Listen: listen, Dir: dir, Namespace: flow.DefaultNamespace, Credentials: Must(Must(workstation.LoadConfig(settings)).TLS.Load()), Log: log,
 	}))
 	log.Info("Temporal started")
 	time.Sleep(time.Hour)
@@ -54,20 +55,20 @@ func (c *clinic) useTemporal() func() *process {
 func (c *clinic) useMosquitto() func() *process {
 	program, subscriber := testenv.Program(c.t, "mosquitto"), testenv.Program(c.t, "mosquitto_sub")
 	c.set("WORKSTATION_MQTT_ADDRESS=" + c.mqtt)
-	tls := must(workstation.LoadConfig(c.Settings(pki.RoleWorkstation))).TLS
+	tls := Must(workstation.LoadConfig(c.Settings(pki.RoleWorkstation))).TLS
 	host, port, _ := net.SplitHostPort(c.mqtt)
-	must(0, os.Mkdir(c.path("broker"), 0o700))
+	Must(0, os.Mkdir(c.path("broker"), 0o700))
 	// Without "user", a broker started by root could not read the keys. For anyone else it does nothing.
-	must(0, os.WriteFile(c.path("broker", "settings"), fmt.Appendf(nil,
+	Must(0, os.WriteFile(c.path("broker", "settings"), fmt.Appendf(nil,
 		"user root\nlistener %s %s\ncafile %s\ncertfile %s\nkeyfile %s\nrequire_certificate true\nuse_identity_as_username true\n"+
 			"use_username_as_clientid true\nacl_file %s\npersistence true\npersistence_location %s/\nautosave_interval 1\nlog_type all\n"+
 			"queue_qos0_messages true\nmax_queued_messages 0\n",
 		port, host, tls.CA, tls.Certificate, tls.Key, c.path("broker", "acl"), c.path("broker")), 0o600))
-	other := must(cloud.LoadConfig(c.Settings(pki.RoleCloud))).TLS
+	other := Must(cloud.LoadConfig(c.Settings(pki.RoleCloud))).TLS
 	_, reader, readerErr := other.LoadAs(pki.RoleCloud)
 	_, station, err := tls.LoadAs(pki.RoleWorkstation)
-	must(0, os.WriteFile(c.path("broker", "acl"), fmt.Appendf(nil,
-		"pattern write ringfence/+/devices/%%u/status\nuser %s\ntopic read ringfence/+/devices/+/status\nuser %s\ntopic read #\n", must(station, err).ID, must(reader, readerErr).ID), 0o600))
+	Must(0, os.WriteFile(c.path("broker", "acl"), fmt.Appendf(nil,
+		"pattern write ringfence/+/devices/%%u/status\nuser %s\ntopic read ringfence/+/devices/+/status\nuser %s\ntopic read #\n", Must(station, err).ID, Must(reader, readerErr).ID), 0o600))
 	return func() *process {
 		server := start(c.t, program, nil, "-c", c.path("broker", "settings"))
 		server.awaitLog(" running")
@@ -93,7 +94,7 @@ func (c *clinic) usePostgres(cfg postgres.Config) {
 func (c *clinic) agreeOnRing2(station *process) {
 	station.awaitLog("workstation started")
 	const terms = `{"recipient": "Example Storage", "region": "us-east-1", "scopes": ["ring2"], "from": "2020-01-01T00:00:00Z", "until": "2099-01-01T00:00:00Z"}`
-	must(c.as(c.t, wire.RoleAdmin).Do(c.t.Context(), http.MethodPost, "/v1/destinations/ring2_store/agreements", json.RawMessage(terms)))
+	Must(c.as(c.t, wire.RoleAdmin).Do(c.t.Context(), http.MethodPost, "/v1/destinations/ring2_store/agreements", json.RawMessage(terms)))
 }
 
 // enrolEdge adds an edge to the workstation that o administers, and returns its settings file.

@@ -17,6 +17,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/setup/sitekeys"
 	"github.com/ringfence/ringfence/internal/site"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -26,48 +27,48 @@ import (
 
 // recertify gives each role a new key and certificate. A kept folder has no TLS keys, and its certificates run out.
 func recertify(s site.Site) {
-	cfg := must(workstation.LoadConfig(s.Settings(pki.RoleWorkstation)))
+	cfg := Must(workstation.LoadConfig(s.Settings(pki.RoleWorkstation)))
 	roots, stop, err := vault.Open(cfg.Keyring)
-	defer must(stop, err)() //nolint:errcheck // A file's keyring has nothing to stop.
-	tenant := must(s.Access()).Tenant
-	secrets := must(sitekeys.Open(cfg.SiteKeysFile, roots, tenant))
-	authority := must(secrets.OpenAuthority(cfg.AuthorityKeyFile, must(os.ReadFile(cfg.TLS.CA))))
+	defer Must(stop, err)() //nolint:errcheck // A file's keyring has nothing to stop.
+	tenant := Must(s.Access()).Tenant
+	secrets := Must(sitekeys.Open(cfg.SiteKeysFile, roots, tenant))
+	authority := Must(secrets.OpenAuthority(cfg.AuthorityKeyFile, Must(os.ReadFile(cfg.TLS.CA))))
 	for _, role := range []rings.Code{pki.RoleEdge, pki.RoleWorkstation, pki.RoleCloud} {
 		dir := filepath.Dir(s.Settings(role))
-		old, _ := pem.Decode(must(os.ReadFile(filepath.Join(dir, "cert.pem"))))
-		id := must(rings.ParseID(path.Base(must(x509.ParseCertificate(old.Bytes)).URIs[0].Path)))
-		pair := must(authority.Issue(pki.Identity{Tenant: tenant, Role: role, ID: id}, "127.0.0.1", "localhost"))
-		must(0, os.WriteFile(filepath.Join(dir, "cert.pem"), pair.Certificate, 0o600))
-		must(0, os.WriteFile(filepath.Join(dir, "key.pem"), pair.Key, 0o600))
+		old, _ := pem.Decode(Must(os.ReadFile(filepath.Join(dir, "cert.pem"))))
+		id := Must(rings.ParseID(path.Base(Must(x509.ParseCertificate(old.Bytes)).URIs[0].Path)))
+		pair := Must(authority.Issue(pki.Identity{Tenant: tenant, Role: role, ID: id}, "127.0.0.1", "localhost"))
+		Must(0, os.WriteFile(filepath.Join(dir, "cert.pem"), pair.Certificate, 0o600))
+		Must(0, os.WriteFile(filepath.Join(dir, "key.pem"), pair.Key, 0o600))
 	}
 }
 
 func TestTheDataOfEveryReleaseOpensWhole(t *testing.T) {
 	t.Parallel()
-	kept := must(filepath.Glob(compat + "sites/*.zip"))
+	kept := Must(filepath.Glob(compat + "sites/*.zip"))
 	if len(kept) < 2 {
 		t.Fatal("compat/sites has lost a folder")
 	}
 	for _, archive := range kept {
 		t.Run(filepath.Base(archive), func(t *testing.T) {
-			dir, packed := t.TempDir(), must(zip.OpenReader(archive))
+			dir, packed := t.TempDir(), Must(zip.OpenReader(archive))
 			defer packed.Close()
-			must(0, os.CopyFS(dir, packed))
+			Must(0, os.CopyFS(dir, packed))
 			var want struct {
 				Status wire.Status
 				// Says maps a command to something that it must print.
 				Says map[string]string
 			}
-			must(0, json.Unmarshal(must(os.ReadFile(filepath.Join(dir, "want.json"))), &want))
+			Must(0, json.Unmarshal(Must(os.ReadFile(filepath.Join(dir, "want.json"))), &want))
 			recertify(site.Site(filepath.Join(dir, "site")))
 			demo, contact := serveDemo(t, dir, "--input", t.TempDir())
 			admin, o := contact.as(t, wire.RoleAdmin), officer{t, build(t, "ringfence"), contact}
-			if got := must(apiclient.JSON[wire.Status](t.Context(), admin, http.MethodGet, "/v1/status")); got.Ring1 != want.Status.Ring1 || got.Ring2 != want.Status.Ring2 || got.Ring3 < want.Status.Ring3 {
+			if got := Must(apiclient.JSON[wire.Status](t.Context(), admin, http.MethodGet, "/v1/status")); got.Ring1 != want.Status.Ring1 || got.Ring2 != want.Status.Ring2 || got.Ring3 < want.Status.Ring3 {
 				t.Errorf("the status is %+v, want %+v", got, want.Status)
 			}
 			var named int64
 			for _, object := range objects(dir, rings.Local) {
-				if bytes.Contains(must(admin.Do(t.Context(), http.MethodGet, "/v1/captures/"+filepath.Base(object)+"/content", nil)), []byte(synthetic.NameMarker)) {
+				if bytes.Contains(Must(admin.Do(t.Context(), http.MethodGet, "/v1/captures/"+filepath.Base(object)+"/content", nil)), []byte(synthetic.NameMarker)) {
 					named++
 				}
 			}
@@ -80,11 +81,11 @@ func TestTheDataOfEveryReleaseOpensWhole(t *testing.T) {
 			}
 			// The cloud builds it from every record in Ring 2.
 			table := filepath.Join(t.TempDir(), "studies.csv")
-			if o.expect(0, "", "", "pull", "table", "studies", table); bytes.Count(must(os.ReadFile(table)), []byte("\n")) != 1+int(want.Status.Ring2) {
-				t.Errorf("Ring 2 gives\n%s", must(os.ReadFile(table)))
+			if o.expect(0, "", "", "pull", "table", "studies", table); bytes.Count(Must(os.ReadFile(table)), []byte("\n")) != 1+int(want.Status.Ring2) {
+				t.Errorf("Ring 2 gives\n%s", Must(os.ReadFile(table)))
 			}
 			log := filepath.Join(t.TempDir(), "audit.jsonl")
-			must(0, os.WriteFile(log, must(admin.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil)), 0o600))
+			Must(0, os.WriteFile(log, Must(admin.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil)), 0o600))
 			o.expect(0, "", "", "audit", "verify", log, "--key", contact.AuditKey)
 			demo.stop()
 		})

@@ -16,19 +16,13 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 	"pgregory.net/rapid"
 
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/rings"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func sampleEvents(count int) (events [][]byte) {
 	for range count {
-		events = append(events, must(json.Marshal(source.Event(TypeView, "sample", source.System(), rings.Ref{}))))
+		events = append(events, Must(json.Marshal(source.Event(TypeView, "sample", source.System(), rings.Ref{}))))
 	}
 	return events
 }
@@ -36,8 +30,8 @@ func sampleEvents(count int) (events [][]byte) {
 func (s *Signer) exportOf(events [][]byte) string {
 	var out strings.Builder
 	x := s.NewExport(&out)
-	must(0, x.Add(Segment{Events: events, Checkpoint: must(s.Checkpoint(Tree{}.With(events...)))}))
-	must(0, x.Close())
+	Must(0, x.Add(Segment{Events: events, Checkpoint: Must(s.Checkpoint(Tree{}.With(events...)))}))
+	Must(0, x.Close())
 	return out.String()
 }
 
@@ -86,9 +80,9 @@ func TestNoByteOfAnExportCanChange(t *testing.T) {
 }
 
 func TestALogIsHeldToAnEarlierCheckpoint(t *testing.T) {
-	signer, events := must(NewSigner(source.Tenant, rings.NewKey())), sampleEvents(20)
-	kept := must(signer.Checkpoint(Tree{}.With(events[:10]...))).Note
-	indented := string(must(json.MarshalIndent(map[string]any{"size": 10, "checkpoint": kept}, "", " ")))
+	signer, events := Must(NewSigner(source.Tenant, rings.NewKey())), sampleEvents(20)
+	kept := Must(signer.Checkpoint(Tree{}.With(events[:10]...))).Note
+	indented := string(Must(json.MarshalIndent(map[string]any{"size": 10, "checkpoint": kept}, "", " ")))
 	for _, form := range []string{kept, "\uFEFF" + strings.ReplaceAll(kept, "\n", " \r\n") + "\r\n", indented, signer.exportOf(events[:10])} {
 		// The last two were signed with the right key, and verify by themselves.
 		for want, log := range map[error][][]byte{nil: events, ErrShorter: events[:9], ErrRewritten: slices.Delete(slices.Clone(events), 3, 4)} {
@@ -97,7 +91,7 @@ func TestALogIsHeldToAnEarlierCheckpoint(t *testing.T) {
 			}
 		}
 	}
-	for _, form := range []string{"", strings.Replace(kept, "\n10\n", "\n9\n", 1), must(signer.Sign(kept))} {
+	for _, form := range []string{"", strings.Replace(kept, "\n10\n", "\n9\n", 1), Must(signer.Sign(kept))} {
 		if _, err := Verify(strings.NewReader(signer.exportOf(events)), signer.PublicKey, strings.NewReader(form)); !errors.Is(err, ErrEarlier) {
 			t.Errorf("%q: %v", form, err)
 		}
@@ -105,18 +99,18 @@ func TestALogIsHeldToAnEarlierCheckpoint(t *testing.T) {
 }
 
 func TestAStatementAndACheckpointNeverPassForEachOther(t *testing.T) {
-	signer := must(NewSigner(source.Tenant, rings.NewKey()))
+	signer := Must(NewSigner(source.Tenant, rings.NewKey()))
 	closing := checkpointText(signer.note.Name(), Tree{}) + endOfExport
 	for _, text := range []string{"", "one\n\ntwo", closing, strings.TrimSuffix(closing, "\n")} {
-		signed := must(signer.Sign(text))
+		signed := Must(signer.Sign(text))
 		if got, err := Open(strings.ReplaceAll(signed, "\n", "\r\n"), signer.PublicKey); err != nil || got != text {
 			t.Errorf("%q came back as %q, %v", text, got, err)
 		}
-		if _, err := verify([]string{string(must(json.Marshal(line{Version: 1, Checkpoint: signed})))}, signer.PublicKey); !errors.Is(err, ErrSignature) {
+		if _, err := verify([]string{string(Must(json.Marshal(line{Version: 1, Checkpoint: signed})))}, signer.PublicKey); !errors.Is(err, ErrSignature) {
 			t.Errorf("%q as a checkpoint: %v", text, err)
 		}
 	}
-	for _, signed := range []string{must(signer.Checkpoint(Tree{})).Note, strings.Replace(must(signer.Sign("one")), "one", "two", 1)} {
+	for _, signed := range []string{Must(signer.Checkpoint(Tree{})).Note, strings.Replace(Must(signer.Sign("one")), "one", "two", 1)} {
 		if _, err := Open(signed, signer.PublicKey); !errors.Is(err, ErrStatement) {
 			t.Errorf("%q: %v", signed, err)
 		}
@@ -139,24 +133,24 @@ func TestAnyReaderOfSignedNotesAgreesWithAnExport(t *testing.T) {
 	})
 	for _, text := range lines {
 		var entry line
-		if must(0, json.Unmarshal([]byte(text), &entry)); entry.Event != nil {
-			stored, size = append(stored, must(tlog.StoredHashes(size, entry.Event, hashes))...), size+1
+		if Must(0, json.Unmarshal([]byte(text), &entry)); entry.Event != nil {
+			stored, size = append(stored, Must(tlog.StoredHashes(size, entry.Event, hashes))...), size+1
 			continue
 		}
-		opened := must(note.Open([]byte(entry.Checkpoint), note.VerifierList(must(note.NewVerifier(key)))))
-		if want := fmt.Sprintf("ringfence/%s\n%d\n%s\n", source.Tenant, size, must(tlog.TreeHash(size, hashes))); strings.TrimSuffix(opened.Text, endOfExport) != want {
+		opened := Must(note.Open([]byte(entry.Checkpoint), note.VerifierList(Must(note.NewVerifier(key)))))
+		if want := fmt.Sprintf("ringfence/%s\n%d\n%s\n", source.Tenant, size, Must(tlog.TreeHash(size, hashes))); strings.TrimSuffix(opened.Text, endOfExport) != want {
 			t.Errorf("signed %q, want %q", opened.Text, want)
 		}
 	}
 }
 
 func FuzzEarlierCheckpoint(f *testing.F) {
-	signer := must(NewSigner(source.Tenant, rings.NewKey()))
+	signer := Must(NewSigner(source.Tenant, rings.NewKey()))
 	tree := Tree{}.With(sampleEvents(1)...)
-	f.Add(must(signer.Checkpoint(tree)).Note)
+	f.Add(Must(signer.Checkpoint(tree)).Note)
 	f.Add(`{"checkpoint": "\n— marks AAAA\n"}`)
 	f.Fuzz(func(t *testing.T, text string) {
-		if kept, err := lastCheckpoint(strings.NewReader(text), must(parseKey(signer.PublicKey))); err == nil && !kept.holdsFor(tree) {
+		if kept, err := lastCheckpoint(strings.NewReader(text), Must(parseKey(signer.PublicKey))); err == nil && !kept.holdsFor(tree) {
 			t.Errorf("a forged checkpoint of %d events passed", kept.size)
 		}
 	})
@@ -164,9 +158,9 @@ func FuzzEarlierCheckpoint(f *testing.F) {
 
 func BenchmarkVerifyAMillion(b *testing.B) {
 	const events, targetSeconds = 1_000_000, 10
-	signer, path := must(NewSigner(source.Tenant, rings.NewKey())), filepath.Join(b.TempDir(), "export")
-	file := must(os.Create(path))
-	must(0, signer.Export(file, func(yield func([]byte, error) bool) {
+	signer, path := Must(NewSigner(source.Tenant, rings.NewKey())), filepath.Join(b.TempDir(), "export")
+	file := Must(os.Create(path))
+	Must(0, signer.Export(file, func(yield func([]byte, error) bool) {
 		for range events {
 			event := source.Event(TypeView, "gate_read", source.System(), rings.Ref{Tenant: source.Tenant, Ring: rings.Local, ID: rings.NewID()})
 			if event.Patient = rings.NewID(); !yield(json.Marshal(event)) {
@@ -174,11 +168,11 @@ func BenchmarkVerifyAMillion(b *testing.B) {
 			}
 		}
 	}))
-	b.SetBytes(must(file.Stat()).Size())
-	must(0, file.Close())
+	b.SetBytes(Must(file.Stat()).Size())
+	Must(0, file.Close())
 	for b.Loop() {
-		file := must(os.Open(path))
-		if got := must(Verify(file, signer.PublicKey)); got != events || file.Close() != nil {
+		file := Must(os.Open(path))
+		if got := Must(Verify(file, signer.PublicKey)); got != events || file.Close() != nil {
 			b.Fatalf("verified %d events", got)
 		}
 	}

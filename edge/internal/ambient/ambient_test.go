@@ -15,9 +15,10 @@ import (
 
 	"pgregory.net/rapid"
 
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest"
 	"github.com/ringfence/ringfence/internal/formats/readings"
 	"github.com/ringfence/ringfence/internal/platform/fault"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"

@@ -10,8 +10,9 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/edge/internal/ambient"
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest"
 	"github.com/ringfence/ringfence/edge/internal/session"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"

@@ -13,19 +13,12 @@ import (
 	"github.com/ringfence/ringfence/edge/internal/ring0"
 	"github.com/ringfence/ringfence/edge/internal/spool"
 	"github.com/ringfence/ringfence/internal/audit"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 )
-
-// Must returns value, and fails the test by a panic if err is set.
-func Must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // A Box is an edge without its sources and its uplink.
 type Box struct {

@@ -7,9 +7,10 @@ import (
 	"slices"
 	"testing"
 
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest"
 	"github.com/ringfence/ringfence/edge/internal/spool"
 	"github.com/ringfence/ringfence/internal/audit"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )

@@ -14,8 +14,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest"
 	"github.com/ringfence/ringfence/edge/internal/spool"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 

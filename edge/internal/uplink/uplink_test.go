@@ -20,9 +20,10 @@ import (
 
 	"golang.org/x/time/rate"
 
-	. "github.com/ringfence/ringfence/edge/internal/edgetest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/edge/internal/edgetest"
 	"github.com/ringfence/ringfence/internal/imaging/dimse"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pkitest"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"

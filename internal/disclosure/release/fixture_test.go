@@ -12,19 +12,13 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // A row is what a recipient reads, or what the clinic holds.
 type row map[string]string
 
-func (r row) number(column string) float64 { return must(strconv.ParseFloat(r[column], 64)) }
+func (r row) number(column string) float64 { return Must(strconv.ParseFloat(r[column], 64)) }
 
 // clinic returns a row for each of so many patients, numbered from first.
 func clinic(first, patients int) (rows []row) {
@@ -38,7 +32,7 @@ func clinic(first, patients int) (rows []row) {
 }
 
 func planOf(kind, rest string) plan.Plan {
-	return must(plan.Parse([]byte("title = 'Test'\nlicence = 'CC0-1.0'\nkind = '" + kind + "'\ncohort.subject = 'mrn'\n" + rest)))
+	return Must(plan.Parse([]byte("title = 'Test'\nlicence = 'CC0-1.0'\nkind = '" + kind + "'\ncohort.subject = 'mrn'\n" + rest)))
 }
 
 // try makes a release, enters it in book if there is one, and returns its CSV file's rows.
@@ -62,7 +56,7 @@ func try(t *testing.T, p plan.Plan, rows []row, book *ledger.Ledger) ([]row, err
 }
 
 func parseCSV(file []byte) (rows []row) {
-	lines := must(csv.NewReader(bytes.NewReader(file)).ReadAll())
+	lines := Must(csv.NewReader(bytes.NewReader(file)).ReadAll())
 	for _, line := range lines[1:] {
 		r := row{}
 		for i, name := range lines[0] {
@@ -84,7 +78,7 @@ func covers(cell, value string) bool {
 		if err != nil {
 			return len(value) == len("2006-01-02") && low <= value && value <= high
 		}
-		return must(strconv.ParseFloat(low, 64)) <= number && number <= must(strconv.ParseFloat(high, 64))
+		return Must(strconv.ParseFloat(low, 64)) <= number && number <= Must(strconv.ParseFloat(high, 64))
 	})
 }
 

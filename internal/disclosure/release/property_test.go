@@ -13,6 +13,7 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/cohort"
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 )
 
 var regions = [][]string{{"oslo", "norway", "north"}, {"bergen", "norway", "north"}, {"lund", "sweden", "north"}, {"rome", "italy", "south"}}
@@ -94,14 +95,14 @@ func TestATableOfSeveralBlocksKeepsEveryRule(t *testing.T) {
 	for i, r := range rows {
 		r["mrn"] = fmt.Sprint("p", i%5000)
 	}
-	released := must(try(t, planOf(plan.Cohort, `k = 5
+	released := Must(try(t, planOf(plan.Cohort, `k = 5
 columns = [{name = 'age', role = 'quasi'}, {name = 'sex', role = 'quasi'}, {name = 'cost', role = 'quasi'},
 	{name = 'visit', role = 'keep'}, {name = 'diagnosis', role = 'sensitive', l = 3, t = 0.3}]`), rows, nil))
 	classes := classesOf(released, "age", "sex", "cost")
 	for _, class := range classes {
 		people := map[int]bool{}
 		for _, r := range class {
-			people[must(strconv.Atoi(r["visit"][1:]))%5000] = true
+			people[Must(strconv.Atoi(r["visit"][1:]))%5000] = true
 		}
 		if len(people) < 5 || distinct(class, "diagnosis") < 3 {
 			t.Fatalf("a class is %v", class)
@@ -120,7 +121,7 @@ func TestNoRunOfCohortsNarrowsAnyoneToFewerThanK(t *testing.T) {
 		for round := range 3 {
 			p, quasi := anyCohort(rt)
 			absent := rapid.SliceOfN(rapid.IntRange(0, 59), 0, 12).Draw(rt, "absent")
-			rows := slices.DeleteFunc(slices.Clone(everyone), func(r row) bool { return slices.Contains(absent, must(strconv.Atoi(r["mrn"][1:]))) })
+			rows := slices.DeleteFunc(slices.Clone(everyone), func(r row) bool { return slices.Contains(absent, Must(strconv.Atoi(r["mrn"][1:]))) })
 			released, err := try(t, p, rows, book)
 			if errors.Is(err, check.ErrDisagrees) {
 				rt.Fatal(err)

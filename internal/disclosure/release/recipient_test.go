@@ -13,6 +13,7 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/cohort"
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 )
 
 // Each test plays a recipient. Where it can, it first shows that the same reasoning works without the guard.
@@ -40,7 +41,7 @@ func TestOnePatientWithManyRowsIsNotACrowd(t *testing.T) {
 	// others is the fewest other people in any class that could be the patient's.
 	others := func(p plan.Plan) int {
 		fewest := len(rows)
-		for _, class := range classesOf(candidates(must(try(t, p, rows, nil)), target), "age", "sex") {
+		for _, class := range classesOf(candidates(Must(try(t, p, rows, nil)), target), "age", "sex") {
 			fewest = min(fewest, len(slices.DeleteFunc(class, func(r row) bool { return strings.HasPrefix(r["visit"], "own") })))
 		}
 		return fewest
@@ -49,7 +50,7 @@ func TestOnePatientWithManyRowsIsNotACrowd(t *testing.T) {
 	if people := others(p); people < 4 {
 		t.Errorf("the patient hides among %d others", people)
 	}
-	if p.Cohort.MaxRows = 2; len(must(try(t, p, rows, nil))) != 32 {
+	if p.Cohort.MaxRows = 2; len(Must(try(t, p, rows, nil))) != 32 {
 		t.Error("max_rows let more rows through")
 	}
 	if p.Cohort = (plan.Source{}); others(p) != 0 {
@@ -61,7 +62,7 @@ func TestOnePatientWithManyRowsIsNotACrowd(t *testing.T) {
 	if _, err := try(t, diverse, rows, nil); !errors.Is(err, cohort.ErrTooAlike) {
 		t.Errorf("three diagnoses and one patient's gave %v", err)
 	}
-	if _, shown := figure(must(try(t, planOf(plan.Aggregate, "k = 5\n"+byWard), rows, nil)), row{"ward": "west"}); shown {
+	if _, shown := figure(Must(try(t, planOf(plan.Aggregate, "k = 5\n"+byWard), rows, nil)), row{"ward": "west"}); shown {
 		t.Error("a ward of one patient is shown")
 	}
 }
@@ -75,7 +76,7 @@ func TestTheSameCohortAtAnotherKCannotBeCrossedWithTheFirst(t *testing.T) {
 	narrowest := func(book *ledger.Ledger, ks ...int) int {
 		both := map[string]row{}
 		for _, k := range ks {
-			for _, r := range must(try(t, planOf(plan.Cohort, fmt.Sprintf("k = %d\ncolumns = [%s, {name = 'cost', role = 'keep'}]", k, ageAndSex)), rows, book)) {
+			for _, r := range Must(try(t, planOf(plan.Cohort, fmt.Sprintf("k = %d\ncolumns = [%s, {name = 'cost', role = 'keep'}]", k, ageAndSex)), rows, book)) {
 				both[r["cost"]] = row{"cells": both[r["cost"]]["cells"] + r["age"] + r["sex"]}
 			}
 		}
@@ -97,7 +98,7 @@ func TestOneMorePatientDoesNotShowInASecondCohort(t *testing.T) {
 	p, first := planOf(plan.Cohort, "k = 5\ncolumns = ["+ageAndSex+", {name = 'diagnosis', role = 'keep'}]"), clinic(0, 60)
 	// difference counts the diagnoses that are in one file and not in the other.
 	difference := func(book *ledger.Ledger, second []row) (rows int) {
-		before, after := classesOf(must(try(t, p, first, book)), "diagnosis"), classesOf(must(try(t, p, second, book)), "diagnosis")
+		before, after := classesOf(Must(try(t, p, first, book)), "diagnosis"), classesOf(Must(try(t, p, second, book)), "diagnosis")
 		for diagnosis := range classesOf(slices.Concat(first, second), "diagnosis") {
 			rows += max(len(after[diagnosis])-len(before[diagnosis]), len(before[diagnosis])-len(after[diagnosis]))
 		}
@@ -160,9 +161,9 @@ tables = [{name = 'all'}, {name = 'ward', by = ['ward']}, {name = 'sex', by = ['
 	// If the file is the same whatever the small cell holds, no arithmetic on it can recover the cell.
 	for _, rounding := range []string{"", "rounding = 1\n"} {
 		p := planOf(plan.Aggregate, rounding+file)
-		one := must(try(t, p, clinicOf(1), nil))
+		one := Must(try(t, p, clinicOf(1), nil))
 		for small := 2; small < 5; small++ {
-			if other := must(try(t, p, clinicOf(small), nil)); !slices.EqualFunc(one, other, maps.Equal) {
+			if other := Must(try(t, p, clinicOf(small), nil)); !slices.EqualFunc(one, other, maps.Equal) {
 				t.Errorf("%sa cell of 1 gives\n%v\nand of %d\n%v", rounding, one, small, other)
 			}
 		}
@@ -185,7 +186,7 @@ func TestNoClassGivesItsSensitiveValueAway(t *testing.T) {
 	}
 	// surest is how likely the likeliest diagnosis of any class is.
 	surest := func(diagnosis string) (share float64) {
-		released := must(try(t, planOf(plan.Cohort, "k = 4\ncolumns = ["+ageAndSex+", {name = 'diagnosis', "+diagnosis+"}]"), rows, nil))
+		released := Must(try(t, planOf(plan.Cohort, "k = 4\ncolumns = ["+ageAndSex+", {name = 'diagnosis', "+diagnosis+"}]"), rows, nil))
 		for _, class := range classesOf(released, "age", "sex") {
 			for _, same := range classesOf(class, "diagnosis") {
 				share = max(share, float64(len(same))/float64(len(class)))
@@ -201,7 +202,7 @@ func TestNoClassGivesItsSensitiveValueAway(t *testing.T) {
 func TestNoFigureIsOnePersonsValue(t *testing.T) {
 	rows := clinic(0, 40)
 	rows[0]["cost"], rows[1]["cost"] = "777000", "3"
-	released := must(try(t, planOf(plan.Aggregate, `k = 5
+	released := Must(try(t, planOf(plan.Aggregate, `k = 5
 columns = [{name = 'ward', role = 'group'}, {name = 'cost', role = 'measure'}]
 tables = [{name = 'wards', by = ['ward'], statistics = ['mean', 'quantiles', 'histogram'], quantiles = [0.001, 0.5, 0.999]}]`), rows, nil))
 	for cells, want := range map[[3]string]bool{

@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -23,7 +24,7 @@ func TestFiguresAreAboutPeopleAndAreRight(t *testing.T) {
 			rows = append(rows, row{"mrn": fmt.Sprint("p", n), "year": strconv.Itoa(2020 + year), "level": strconv.Itoa(100 + n*year), "seen": "2024-03-01"})
 		}
 	}
-	released := must(try(t, planOf(plan.Aggregate, `k = 3
+	released := Must(try(t, planOf(plan.Aggregate, `k = 3
 rounding = 1
 columns = [{name = 'seen', role = 'group', period = 'month'}, {name = 'level', role = 'measure', bins = [104, 111]}, {name = 'year', role = 'time'}]
 tables = [{name = 'all', by = ['seen'], statistics = ['mean', 'quantiles', 'histogram', 'trend'], quantiles = [0.25]}]`), rows, nil))
@@ -50,7 +51,7 @@ func TestSafeHarborHoldsInEveryRoleAndInFilters(t *testing.T) {
 	for _, role := range []string{"quasi", "keep"} {
 		p := planOf(plan.Cohort, fmt.Sprintf(`k = 2
 columns = [{name = 'all', role = 'quasi'}, {name = 'PatientAge', role = %q}, {name = 'home_zip', role = %[1]q}, {name = 'DOB', role = %[1]q}]`, role))
-		classes := classesOf(must(try(t, p, rows, nil)), "PatientAge", "home_zip", "DOB")
+		classes := classesOf(Must(try(t, p, rows, nil)), "PatientAge", "home_zip", "DOB")
 		if len(classes["[90, 150]\x00[02100, 02199]\x00"+pooled+"\x00"]) != 2 || len(classes["45\x00*\x001980-02-03\x00"]) != 2 {
 			t.Errorf("as %s: %v", role, classes)
 		}
@@ -64,7 +65,7 @@ columns = [{name = 'all', role = 'quasi'}, {name = 'PatientAge', role = %q}, {na
 }
 
 func TestBinsCannotPartTheAgesOver89(t *testing.T) {
-	released := must(try(t, planOf(plan.Aggregate, "columns = [{name = 'age', role = 'group', bins = [50, 95]}]\ntables = [{name = 'all', by = ['age']}]"), clinic(0, 60), nil))
+	released := Must(try(t, planOf(plan.Aggregate, "columns = [{name = 'age', role = 'group', bins = [50, 95]}]\ntables = [{name = 'all', by = ['age']}]"), clinic(0, 60), nil))
 	if _, shown := figure(released, row{"age": "50 and over"}); !shown {
 		t.Errorf("got %v", released)
 	}
@@ -78,8 +79,8 @@ func TestOnlyTheApproverSeesWhatWasThereBefore(t *testing.T) {
 	} {
 		p := planOf(kind, "k = 3\n"+rest)
 		p.Cohort.Subject = ""
-		made := must(Make(t.Context(), p, table.New([]string{"ward"}, lines), nil))
-		files, review := must(made.Files(rings.NewID())), must(made.Review())
+		made := Must(Make(t.Context(), p, table.New([]string{"ward"}, lines), nil))
+		files, review := Must(made.Files(rings.NewID())), Must(made.Review())
 		for name, content := range files {
 			if bytes.Contains(content, []byte("secret")) {
 				t.Errorf("%s: %s names what was hidden", kind, name)

@@ -18,6 +18,7 @@ import (
 	"golang.org/x/image/math/fixed"
 	"pgregory.net/rapid"
 
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
@@ -30,7 +31,7 @@ func still(pictures ...*image.Gray) Views {
 
 func detect(pictures ...*image.Gray) *Findings {
 	var found Findings
-	must(0, found.Detect(len(pictures), still(pictures...)))
+	Must(0, found.Detect(len(pictures), still(pictures...)))
 	return &found
 }
 
@@ -93,7 +94,7 @@ func TestAnatomyWithoutTextIsLeftAlone(t *testing.T) {
 
 // write draws white text with its baseline starting at x and y, and returns its bounds.
 func write(picture *image.Gray, text string, size float64, x, y int) image.Rectangle {
-	face := must(opentype.NewFace(outlineFonts()[0], &opentype.FaceOptions{Size: size, DPI: 72}))
+	face := Must(opentype.NewFace(outlineFonts()[0], &opentype.FaceOptions{Size: size, DPI: 72}))
 	pen := font.Drawer{Dst: picture, Src: image.White, Face: face, Dot: fixed.P(x, y)}
 	bounds, _ := pen.BoundString(text)
 	pen.DrawString(text)
@@ -189,7 +190,7 @@ func TestTesseractMasksWhatTheDetectorWasNotAskedFor(t *testing.T) {
 	picture := image.NewGray(image.Rect(0, 0, 400, 200))
 	ink := write(picture, "Vonrelu Kasda", 18, 60, 100)
 	var found Findings
-	must(0, found.Verify(t.Context(), 1, still(picture), true))
+	Must(0, found.Verify(t.Context(), 1, still(picture), true))
 	if found.Check != NoTextLeft || !isMasked(&found, ink) || found.Masks[0].Rule != Recognised {
 		t.Errorf("got %+v", found)
 	}
@@ -198,7 +199,7 @@ func TestTesseractMasksWhatTheDetectorWasNotAskedFor(t *testing.T) {
 func TestWithoutTesseractNothingIsCleared(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
 	var found Findings
-	if must(0, found.Verify(t.Context(), 1, still(image.NewGray(image.Rect(0, 0, 9, 9))), true)); found.Check != NoTesseract {
+	if Must(0, found.Verify(t.Context(), 1, still(image.NewGray(image.Rect(0, 0, 9, 9))), true)); found.Check != NoTesseract {
 		t.Errorf("got %v", found.Check)
 	}
 }
@@ -226,10 +227,10 @@ func readable(ctx context.Context, s scene, l label, found *Findings) bool {
 	page := image.NewGray(image.Rectangle{Max: place.Size().Mul(3)})
 	draw.CatmullRom.Scale(page, page.Rect, masked, place, draw.Src, nil)
 	var file bytes.Buffer
-	must(0, png.Encode(&file, page))
+	Must(0, png.Encode(&file, page))
 	judge := tesseract
 	judge.Args = []string{"stdin", "stdout", "--psm", "7"}
-	read := strings.ToUpper(string(must(judge.Run(ctx, file.Bytes()))))
+	read := strings.ToUpper(string(Must(judge.Run(ctx, file.Bytes()))))
 	for i := range len(l.text) - 3 {
 		if strings.Contains(read, strings.ToUpper(l.text[i:i+4])) {
 			return true
@@ -248,7 +249,7 @@ func namesReleased(ctx context.Context, scenes int) (checked, leaks int) {
 			continue
 		}
 		checked++
-		must(0, found.Verify(ctx, 1, still(s.picture), true))
+		Must(0, found.Verify(ctx, 1, still(s.picture), true))
 		for _, l := range s.labels {
 			if found.Check == NoTextLeft && !isMasked(found, l.ink) && readable(ctx, s, l, found) {
 				leaks++

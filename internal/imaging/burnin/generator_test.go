@@ -24,14 +24,9 @@ import (
 	"golang.org/x/image/font/inconsolata"
 	"golang.org/x/image/font/opentype"
 	"golang.org/x/image/math/fixed"
-)
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+	. "github.com/ringfence/ringfence/internal/testing/must"
+)
 
 // A scene is a made-up scan with made-up names burned into it.
 type scene struct {
@@ -54,7 +49,7 @@ const (
 
 var outlineFonts = sync.OnceValue(func() (fonts []*opentype.Font) {
 	for _, file := range [][]byte{goregular.TTF, gobold.TTF, goitalic.TTF, gomono.TTF, gomonobold.TTF, gosmallcaps.TTF} {
-		fonts = append(fonts, must(opentype.Parse(file)))
+		fonts = append(fonts, Must(opentype.Parse(file)))
 	}
 	return fonts
 })
@@ -67,8 +62,8 @@ func newScene(seed uint64) scene {
 	}
 	if random.IntN(5) == 0 {
 		var file bytes.Buffer
-		must(0, jpeg.Encode(&file, s.picture, &jpeg.Options{Quality: 70 + random.IntN(25)}))
-		draw.Draw(s.picture, s.picture.Rect, must(jpeg.Decode(&file)), image.Point{}, draw.Src)
+		Must(0, jpeg.Encode(&file, s.picture, &jpeg.Options{Quality: 70 + random.IntN(25)}))
+		draw.Draw(s.picture, s.picture.Rect, Must(jpeg.Decode(&file)), image.Point{}, draw.Src)
 	}
 	return s
 }
@@ -78,7 +73,7 @@ func (s *scene) burn(random *rand.Rand) {
 	kind, size := random.IntN(9), math.Round(9*math.Pow(40.0/9, random.Float64()))
 	var face font.Face
 	if fonts := outlineFonts(); kind < len(fonts) {
-		face = must(opentype.NewFace(fonts[kind], &opentype.FaceOptions{Size: size, DPI: 72}))
+		face = Must(opentype.NewFace(fonts[kind], &opentype.FaceOptions{Size: size, DPI: 72}))
 	} else {
 		face, size = []font.Face{basicfont.Face7x13, inconsolata.Regular8x16, inconsolata.Bold8x16}[kind-len(fonts)], 0
 	}

@@ -18,17 +18,11 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
 const marker = "CANARY"
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // corner is 32 by 16 and dark, with a white top left corner.
 func corner() *image.Gray {
@@ -59,7 +53,7 @@ func sampleProfile() []byte {
 // samples returns a JPEG and a PNG file with the marker wherever each has room for one.
 func samples(orientation byte) map[Kind][]byte {
 	var plainJPEG, plainPNG bytes.Buffer
-	must(0, errors.Join(jpeg.Encode(&plainJPEG, corner(), nil), png.Encode(&plainPNG, corner())))
+	Must(0, errors.Join(jpeg.Encode(&plainJPEG, corner(), nil), png.Encode(&plainPNG, corner())))
 	segments := appendSegment(nil, markerJFIF, []byte("JFIF\x00\x01\x01\x00\x00\x01\x00\x01\x02\x01"+marker))
 	for _, kind := range []byte{0xE1, 0xE2, 0xED, 0xFE} {
 		segments = appendSegment(segments, kind, []byte(marker))
@@ -81,18 +75,18 @@ func samples(orientation byte) map[Kind][]byte {
 
 func TestCleaningKeepsPixelsColourAndRetainedFieldsAlone(t *testing.T) {
 	for kind, file := range samples(1) {
-		clean := must(Parse(file, []string{"make", "ISO", "Artist"})).Clean()
-		again := must(Parse(clean, Retainable()))
+		clean := Must(Parse(file, []string{"make", "ISO", "Artist"})).Clean()
+		again := Must(Parse(clean, Retainable()))
 		if bytes.Contains(clean, []byte(marker)) || bytes.Contains(again.profile, []byte(marker)) || !bytes.Contains(again.profile, []byte("curv")) {
 			t.Errorf("%s: the marker is left, or the colour is gone", kind)
 		}
 		if fields := again.exif.fields; len(fields) != 2 || string(fields[0].value) != "Acme\x00" || fields[1].value[1] != 200 {
 			t.Errorf("%s: retained %v", kind, fields)
 		}
-		if before, _, err := image.Decode(bytes.NewReader(file)); err == nil && !reflect.DeepEqual(before, must(again.Decode())) {
+		if before, _, err := image.Decode(bytes.NewReader(file)); err == nil && !reflect.DeepEqual(before, Must(again.Decode())) {
 			t.Errorf("%s: the pixels changed", kind)
 		}
-		if kind == PNG && (!bytes.Contains(clean, []byte("gAMA")) || !reflect.DeepEqual(must(again.Decode()), image.Image(corner()))) {
+		if kind == PNG && (!bytes.Contains(clean, []byte("gAMA")) || !reflect.DeepEqual(Must(again.Decode()), image.Image(corner()))) {
 			t.Error("the PNG lost its gamma or its pixels")
 		}
 	}
@@ -101,10 +95,10 @@ func TestCleaningKeepsPixelsColourAndRetainedFieldsAlone(t *testing.T) {
 func TestEveryOrientationComesOutUpright(t *testing.T) {
 	// Where the stored top left corner is shown.
 	for orientation, want := range map[byte]image.Point{1: {0, 0}, 2: {31, 0}, 3: {31, 15}, 4: {0, 15}, 5: {0, 0}, 6: {15, 0}, 7: {15, 31}, 8: {0, 31}} {
-		parsed := must(Parse(must(Parse(samples(orientation)[JPEG], nil)).Clean(), nil))
-		picture := must(parsed.Decode())
-		for name, file := range map[string][]byte{"clean": parsed.Clean(), "lossless": must(parsed.Lossless(picture)), "derived": must(parsed.Derive(picture, 99))} {
-			shown := must(must(Parse(file, nil)).Decode())
+		parsed := Must(Parse(Must(Parse(samples(orientation)[JPEG], nil)).Clean(), nil))
+		picture := Must(parsed.Decode())
+		for name, file := range map[string][]byte{"clean": parsed.Clean(), "lossless": Must(parsed.Lossless(picture)), "derived": Must(parsed.Derive(picture, 99))} {
+			shown := Must(Must(Parse(file, nil)).Decode())
 			if red, _, _, _ := shown.At(want.X, want.Y).RGBA(); red < 0xE000 || (shown.Bounds().Dx() == 16) != (orientation >= 5) {
 				t.Errorf("orientation %d, %s: the corner is not at %v", orientation, name, want)
 			}
@@ -113,21 +107,21 @@ func TestEveryOrientationComesOutUpright(t *testing.T) {
 }
 
 func TestMasksAndDerivatives(t *testing.T) {
-	parsed := must(Parse(samples(1)[PNG], nil))
-	masked := must(must(Parse(must(parsed.Lossless(Mask(must(parsed.Decode()), []image.Rectangle{image.Rect(0, 0, 8, 7)}))), nil)).Decode())
+	parsed := Must(Parse(samples(1)[PNG], nil))
+	masked := Must(Must(Parse(Must(parsed.Lossless(Mask(Must(parsed.Decode()), []image.Rectangle{image.Rect(0, 0, 8, 7)}))), nil)).Decode())
 	want := corner()
 	clear(want.Pix[:7*want.Stride])
 	if !reflect.DeepEqual(masked, image.Image(want)) {
 		t.Error("the mask is not the only change")
 	}
-	if size := must(Parse(must(parsed.Derive(masked, 8)), nil)).size; size != image.Pt(8, 4) {
+	if size := Must(Parse(Must(parsed.Derive(masked, 8)), nil)).size; size != image.Pt(8, 4) {
 		t.Errorf("the derivative is %v", size)
 	}
 }
 
 func TestCutAndHugePhotosAreRefused(t *testing.T) {
 	for kind, file := range samples(1) {
-		clean := must(Parse(file, nil)).Clean()
+		clean := Must(Parse(file, nil)).Clean()
 		for length := range clean {
 			if _, err := Parse(clean[:length], nil); !errors.Is(err, ErrDamaged) {
 				t.Fatalf("%s cut at %d: %v", kind, length, err)
@@ -143,12 +137,12 @@ func TestCutAndHugePhotosAreRefused(t *testing.T) {
 func TestExiftoolFindsNothingInTheCorpusPhotos(t *testing.T) {
 	exiftool, dir := testenv.Program(t, "exiftool"), t.TempDir()
 	var cleaned int
-	for _, path := range must(filepath.Glob(filepath.Join(testenv.Shared(t, "corpus", "photos"), "*.[jp][pn]g"))) {
-		must(0, os.WriteFile(filepath.Join(dir, filepath.Base(path)), must(Parse(must(os.ReadFile(path)), nil)).Clean(), 0o600))
+	for _, path := range Must(filepath.Glob(filepath.Join(testenv.Shared(t, "corpus", "photos"), "*.[jp][pn]g"))) {
+		Must(0, os.WriteFile(filepath.Join(dir, filepath.Base(path)), Must(Parse(Must(os.ReadFile(path)), nil)).Clean(), 0o600))
 		cleaned++
 	}
 	var files []map[string]any
-	must(0, json.Unmarshal(must(exec.CommandContext(t.Context(), exiftool, "-json", "-G1", "-a", "-u", "-n", "-ee", dir).Output()), &files))
+	Must(0, json.Unmarshal(Must(exec.CommandContext(t.Context(), exiftool, "-json", "-G1", "-a", "-u", "-n", "-ee", dir).Output()), &files))
 	// What describes the file on disk, the coding of its pixels, and its colour.
 	harmless := []string{"SourceFile", "ExifTool:ExifToolVersion", "System:", "File:", "JFIF:", "Adobe:", "PNG", "ICC", "Composite:ImageSize", "Composite:Megapixels", "IFD0:Orientation"}
 	for _, fields := range files {

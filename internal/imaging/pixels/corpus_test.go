@@ -15,11 +15,12 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
 func readFile(path string) (*dicom.File, error) {
-	content := must(os.ReadFile(path))
+	content := Must(os.ReadFile(path))
 	return dicom.Read(bytes.NewReader(content), int64(len(content)))
 }
 
@@ -54,7 +55,7 @@ func TestCorpusPixelsEqualThoseOfPydicomOrGDCM(t *testing.T) {
 	corpus, python := testenv.Shared(t, "corpus"), testenv.Python(t, "pydicom", "numpy", "PIL")
 	testenv.Program(t, gdcmProgram)
 	var paths []string
-	must(0, filepath.WalkDir(corpus, func(path string, entry fs.DirEntry, err error) error {
+	Must(0, filepath.WalkDir(corpus, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
 			if file, err := readFile(path); err == nil && decodes(t, file) {
 				paths = append(paths, path)
@@ -70,11 +71,11 @@ func TestCorpusPixelsEqualThoseOfPydicomOrGDCM(t *testing.T) {
 			t.Fatalf("%v: %s", err, out)
 		}
 		for i, path := range batch {
-			if compare(t, path, must(filepath.Glob(fmt.Sprintf("%s/%d.[pg]*", dir, i)))) {
+			if compare(t, path, Must(filepath.Glob(fmt.Sprintf("%s/%d.[pg]*", dir, i)))) {
 				compared++
 			}
 		}
-		must(0, os.RemoveAll(dir))
+		Must(0, os.RemoveAll(dir))
 	}
 	t.Logf("%d images decoded, and %d of them compared", len(paths), compared)
 	if 10*compared < 9*len(paths) || compared == 0 {
@@ -87,19 +88,19 @@ func compare(t *testing.T, path string, answers []string) (compared bool) {
 		t.Logf("neither toolkit decodes %s", filepath.Base(path))
 		return false
 	}
-	file := must(readFile(path))
+	file := Must(readFile(path))
 	lossy := slices.Contains([]string{"50", "51", "81", "91"}, strings.TrimPrefix(string(file.Syntax), jpegFamily))
 	step := 1
 	if samples, _ := file.Data.Int(tag.SamplesPerPixel); lossy && samples == 3 {
-		im := must(Open(t.Context(), file))
-		header, _ := readJPEGHeader(im.Format, must(im.readStream(nil, must(SplitFrames(file.Data.PixelElement().Encapsulated, im.Frames))[0])))
+		im := Must(Open(t.Context(), file))
+		header, _ := readJPEGHeader(im.Format, Must(im.readStream(nil, Must(SplitFrames(file.Data.PixelElement().Encapsulated, im.Frames))[0])))
 		if header.subsampled() {
 			step = 3 // luma alone, since decoders differ in how they upsample chroma
 		}
 	}
 	ours, best := values(t.Context(), file), math.Inf(1)
 	for _, answer := range answers {
-		best = min(best, worstDifference(ours, must(os.ReadFile(answer)), step))
+		best = min(best, worstDifference(ours, Must(os.ReadFile(answer)), step))
 	}
 	if best > 2 || best > 0 && !lossy {
 		t.Errorf("%s differs by %.1f", filepath.Base(path), best)

@@ -16,14 +16,8 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func grey(rows, columns, bits int) Format {
 	return Format{Rows: rows, Columns: columns, Samples: 1, BitsAllocated: bits, BitsStored: bits, HighBit: bits - 1, Photometric: Monochrome2}
@@ -53,16 +47,16 @@ func compressed(f Format, syntax dicom.Syntax, frames ...[]byte) *dicom.File {
 
 func rewritten(file *dicom.File) *dicom.File {
 	var written bytes.Buffer
-	must(0, file.Write(&written))
-	return must(dicom.Read(bytes.NewReader(written.Bytes()), int64(written.Len())))
+	Must(0, file.Write(&written))
+	return Must(dicom.Read(bytes.NewReader(written.Bytes()), int64(written.Len())))
 }
 
 // values returns every sample of every frame.
 func values(ctx context.Context, file *dicom.File) (all []float64) {
-	im := must(Open(ctx, file))
+	im := Must(Open(ctx, file))
 	frame, row := im.NewFrame(), make([]float64, im.Columns)
 	for index := range im.Frames {
-		must(0, im.Read(ctx, index, frame))
+		Must(0, im.Read(ctx, index, frame))
 		for y := range im.Rows {
 			start := len(all)
 			all = append(all, make([]float64, im.Columns*im.Samples)...)
@@ -138,7 +132,7 @@ func TestMaskingBlackensTheBoxInEveryFrameAndNothingElse(t *testing.T) {
 				want[i] = black[i%f.Samples]
 			}
 		}
-		must(0, must(Open(t.Context(), file)).Mask(t.Context(), file, []image.Rectangle{box}))
+		Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, []image.Rectangle{box}))
 		if got := values(t.Context(), rewritten(file)); !slices.Equal(got, want) {
 			t.Fatalf("got %v, want %v", got, want)
 		}
@@ -152,9 +146,9 @@ func TestAPalettesBlackIsItsDarkestEntry(t *testing.T) {
 	for channel := range tag.Tag(3) {
 		// Segmented: one discrete entry at white, then a line down to black, and one back up.
 		file.Data.SetInt(tag.RedPaletteColorLookupTableDescriptor+channel, 4, 0, 16).SetBytes(tag.SegmentedRedPaletteColorLookupTableData+channel,
-			must(binary.Append(nil, binary.LittleEndian, []uint16{0, 1, 0xFFFF, 1, 2, 0, 1, 1, 0x8000})))
+			Must(binary.Append(nil, binary.LittleEndian, []uint16{0, 1, 0xFFFF, 1, 2, 0, 1, 1, 0x8000})))
 	}
-	must(0, must(Open(t.Context(), file)).Mask(t.Context(), file, []image.Rectangle{image.Rect(0, 0, 1, 1)}))
+	Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, []image.Rectangle{image.Rect(0, 0, 1, 1)}))
 	if got := values(t.Context(), rewritten(file)); !slices.Equal(got, []float64{2, 3}) {
 		t.Errorf("got %v", got)
 	}
@@ -162,14 +156,14 @@ func TestAPalettesBlackIsItsDarkestEntry(t *testing.T) {
 
 func flatJPEG(side int) []byte {
 	var stream bytes.Buffer
-	must(0, jpeg.Encode(&stream, image.NewRGBA(image.Rect(0, 0, side, side)), nil))
+	Must(0, jpeg.Encode(&stream, image.NewRGBA(image.Rect(0, 0, side, side)), nil))
 	return stream.Bytes()
 }
 
 func TestAMaskedJPEGSaysWhatItNowIs(t *testing.T) {
 	f := Format{Rows: 16, Columns: 16, Samples: 3, BitsAllocated: 8, BitsStored: 8, HighBit: 7, Photometric: "YBR_FULL_422"}
 	file := compressed(f, jpegFamily+"50", flatJPEG(16), flatJPEG(16))
-	must(0, must(Open(t.Context(), file)).Mask(t.Context(), file, nil))
+	Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, nil))
 	got := rewritten(file)
 	if slices.Max(values(t.Context(), got)) != 0 {
 		t.Error("black is no longer black")

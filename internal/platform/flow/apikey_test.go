@@ -20,6 +20,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pkitest"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
@@ -35,13 +36,13 @@ func gateway(t *testing.T, server *grpc.ClientConn, secure *tls.Config, admit fu
 		// An empty message keeps every field as unknown.
 		var request, reply emptypb.Empty
 		method, _ := grpc.MethodFromServerStream(call)
-		must(0, call.RecvMsg(&request))
+		Must(0, call.RecvMsg(&request))
 		if err := server.Invoke(call.Context(), method, &request, &reply); err != nil {
 			return err
 		}
 		return call.SendMsg(&reply)
 	}))
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener := Must(net.Listen("tcp", "127.0.0.1:0"))
 	go func() { _ = front.Serve(listener) }()
 	t.Cleanup(front.Stop)
 	return listener.Addr().String()
@@ -50,17 +51,17 @@ func gateway(t *testing.T, server *grpc.ClientConn, secure *tls.Config, admit fu
 func TestAnOutsideServerTakesAnAPIKeyOrItsOwnCertificate(t *testing.T) {
 	site, dir := pkitest.NewSite(t), t.TempDir()
 	own, identity := site.Machine(t, pki.RoleWorkstation)
-	server := must(temporalserver.Start(temporalserver.Config{Listen: "127.0.0.1:0", Dir: dir, Namespace: flow.DefaultNamespace, Credentials: own, Log: safelog.Discard()}))
-	defer func() { must(0, server.Stop()) }()
-	behind := must(grpc.NewClient(server.Address, grpc.WithTransportCredentials(credentials.NewTLS(own.Client())), grpc.WithNoProxy()))
+	server := Must(temporalserver.Start(temporalserver.Config{Listen: "127.0.0.1:0", Dir: dir, Namespace: flow.DefaultNamespace, Credentials: own, Log: safelog.Discard()}))
+	defer func() { Must(0, server.Stop()) }()
+	behind := Must(grpc.NewClient(server.Address, grpc.WithTransportCredentials(credentials.NewTLS(own.Client())), grpc.WithNoProxy()))
 	defer behind.Close()
 	file := func(name string, content []byte) string {
-		must(0, os.WriteFile(filepath.Join(dir, name), content, 0o600))
+		Must(0, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 		return filepath.Join(dir, name)
 	}
 	caller := flow.Caller{Identity: identity, Credentials: own, Keys: keyring.Generate(keyring.Root{Tenant: site.Tenant, Ring: rings.Features}), Log: safelog.Discard()}
 	connect := func(cfg flow.Config) (call func() error) {
-		temporal := must(flow.Dial(cfg, caller))
+		temporal := Must(flow.Dial(cfg, caller))
 		t.Cleanup(temporal.Close)
 		return func() error {
 			_, err := temporal.WorkflowService().DescribeNamespace(t.Context(), &workflowservice.DescribeNamespaceRequest{Namespace: flow.DefaultNamespace})

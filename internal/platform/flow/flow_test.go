@@ -22,6 +22,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/task"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pkitest"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -30,13 +31,6 @@ import (
 )
 
 const secret = "CANARYSON"
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // step fails on its first attempt, in the way that its input names.
 func step(attempts *atomic.Int64) func(context.Context, string, string) (string, error) {
@@ -67,17 +61,17 @@ func TestAgainstARealServer(t *testing.T) {
 	ctx, site, dir := t.Context(), pkitest.NewSite(t), t.TempDir()
 	keys := keyring.Generate(keyring.Root{Tenant: site.Tenant, Ring: rings.Features})
 	logPath := filepath.Join(dir, "log")
-	logFile := must(os.Create(logPath))
+	logFile := Must(os.Create(logPath))
 	defer logFile.Close()
 	log := safelog.New(logFile, safelog.Debug)
 	credentials, _ := site.Machine(t, pki.RoleWorkstation)
-	server := must(temporalserver.Start(temporalserver.Config{
+	server := Must(temporalserver.Start(temporalserver.Config{
 		Listen: "127.0.0.1:0", Dir: dir, Namespace: flow.DefaultNamespace, Credentials: credentials, Log: log,
 	}))
-	defer func() { must(0, server.Stop()) }()
+	defer func() { Must(0, server.Stop()) }()
 	dial := func(role rings.Code) client.Client {
 		own, identity := site.Machine(t, role)
-		return must(flow.Dial(flow.Config{Address: server.Address}, flow.Caller{Identity: identity, Credentials: own, Keys: keys, Log: log}))
+		return Must(flow.Dial(flow.Config{Address: server.Address}, flow.Caller{Identity: identity, Credentials: own, Keys: keys, Log: log}))
 	}
 	station := dial(pki.RoleWorkstation)
 	defer station.Close()
@@ -91,12 +85,12 @@ func TestAgainstARealServer(t *testing.T) {
 			registry.RegisterActivityWithOptions(step(&attempts), activity.RegisterOptions{Name: "step"})
 		})
 	})
-	defer func() { stop(); must(0, serving.Wait()) }()
+	defer func() { stop(); Must(0, serving.Wait()) }()
 
 	for failure, wantAttempts := range map[string]int64{"none": 1, "fail": 2, "panic": 2, "refuse": 1, "workflow": 0} {
 		attempts.Store(0)
 		var answer string
-		started := must(station.ExecuteWorkflow(ctx, client.StartWorkflowOptions{ID: failure, TaskQueue: "queue"}, run, failure, secret))
+		started := Must(station.ExecuteWorkflow(ctx, client.StartWorkflowOptions{ID: failure, TaskQueue: "queue"}, run, failure, secret))
 		err := started.Get(ctx, &answer)
 		if attempts.Load() != wantAttempts {
 			t.Errorf("%s: %d attempts, want %d", failure, attempts.Load(), wantAttempts)
@@ -118,13 +112,13 @@ func TestAgainstARealServer(t *testing.T) {
 		}
 		history := station.GetWorkflowHistory(ctx, failure, "", false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
 		for history.HasNext() {
-			if event := must(history.Next()); bytes.Contains(must(event.Marshal()), []byte(secret)) {
+			if event := Must(history.Next()); bytes.Contains(Must(event.Marshal()), []byte(secret)) {
 				t.Errorf("%s: the history's %s is readable", failure, event.GetEventType())
 			}
 		}
 	}
-	for _, path := range must(filepath.Glob(filepath.Join(dir, "*"))) {
-		if bytes.Contains(must(os.ReadFile(path)), []byte(secret)) {
+	for _, path := range Must(filepath.Glob(filepath.Join(dir, "*"))) {
+		if bytes.Contains(Must(os.ReadFile(path)), []byte(secret)) {
 			t.Errorf("%s holds the secret", filepath.Base(path))
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pkitest"
 	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -28,15 +29,15 @@ func repeat(_ workflow.Context, text string) (string, error) { return text, nil 
 func TestAWorkflowWaitsWhileVaultIsSealed(t *testing.T) {
 	ctx, site, v, log := t.Context(), pkitest.NewSite(t), vaulttest.StartStandIn(t), safelog.Discard()
 	keys, closeKeys, err := vault.Open(keyring.Config{Vault: v.Role(vaultpolicy.Workstation(v.Mount, site.Tenant), time.Hour, time.Hour)})
-	defer must(closeKeys, err)() //nolint:errcheck // It cannot fail.
-	must(0, keys.Ensure(ctx, keyring.Root{Tenant: site.Tenant, Ring: rings.Features}))
+	defer Must(closeKeys, err)() //nolint:errcheck // It cannot fail.
+	Must(0, keys.Ensure(ctx, keyring.Root{Tenant: site.Tenant, Ring: rings.Features}))
 	credentials, identity := site.Machine(t, pki.RoleWorkstation)
-	server := must(temporalserver.Start(temporalserver.Config{
+	server := Must(temporalserver.Start(temporalserver.Config{
 		Listen: "127.0.0.1:0", Dir: t.TempDir(), Namespace: flow.DefaultNamespace, Credentials: credentials, Log: log,
 	}))
-	defer func() { must(0, server.Stop()) }()
+	defer func() { Must(0, server.Stop()) }()
 	dial := func() client.Client {
-		return must(flow.Dial(flow.Config{Address: server.Address}, flow.Caller{Identity: identity, Credentials: credentials, Keys: keys, Log: log}))
+		return Must(flow.Dial(flow.Config{Address: server.Address}, flow.Caller{Identity: identity, Credentials: credentials, Keys: keys, Log: log}))
 	}
 	starter := dial()
 	defer starter.Close()
@@ -48,13 +49,13 @@ func TestAWorkflowWaitsWhileVaultIsSealed(t *testing.T) {
 	serving.Go(func() error {
 		return flow.Serve(working, other, "queue", log, func(registry worker.Registry) { registry.RegisterWorkflow(repeat) })
 	})
-	defer func() { stop(); must(0, serving.Wait()) }()
+	defer func() { stop(); Must(0, serving.Wait()) }()
 
-	started := must(starter.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "queue", WorkflowTaskTimeout: time.Second}, repeat, secret))
+	started := Must(starter.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "queue", WorkflowTaskTimeout: time.Second}, repeat, secret))
 	history := starter.GetWorkflowHistory(ctx, started.GetID(), "", true, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
 	for history.HasNext() {
 		// A worker that has never reached Vault cannot even encrypt its failure, so its task times out.
-		if kind := must(history.Next()).GetEventType(); kind == enums.EVENT_TYPE_WORKFLOW_TASK_FAILED || kind == enums.EVENT_TYPE_WORKFLOW_TASK_TIMED_OUT {
+		if kind := Must(history.Next()).GetEventType(); kind == enums.EVENT_TYPE_WORKFLOW_TASK_FAILED || kind == enums.EVENT_TYPE_WORKFLOW_TASK_TIMED_OUT {
 			break
 		}
 	}

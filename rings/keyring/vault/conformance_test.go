@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -22,20 +23,13 @@ var (
 	audit  = keyring.AuditRoot(tenant)
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func open(t *testing.T, cfg keyring.Config) *keyring.Keyring {
 	t.Helper()
 	keys, stop, err := Open(cfg)
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { must(0, stop()) })
+	t.Cleanup(func() { Must(0, stop()) })
 	return keys
 }
 
@@ -43,7 +37,7 @@ func open(t *testing.T, cfg keyring.Config) *keyring.Keyring {
 func workstation(t *testing.T, cfg keyring.Config) *keyring.Keyring {
 	keys := open(t, cfg)
 	for _, root := range []keyring.Root{ring1, ring2, audit} {
-		must(0, keys.Ensure(t.Context(), root))
+		Must(0, keys.Ensure(t.Context(), root))
 	}
 	return keys
 }
@@ -54,8 +48,8 @@ func byRole(v *vaulttest.Vault) keyring.Config {
 
 func newFile(t *testing.T) keyring.Config {
 	cfg := keyring.Config{File: filepath.Join(t.TempDir(), "keyring"), PassphraseFile: filepath.Join(t.TempDir(), "passphrase")}
-	must(0, os.WriteFile(cfg.PassphraseFile, []byte("correct horse"), 0o600))
-	must(0, keyring.Generate(ring1, ring2).Create(cfg))
+	Must(0, os.WriteFile(cfg.PassphraseFile, []byte("correct horse"), 0o600))
+	Must(0, keyring.Generate(ring1, ring2).Create(cfg))
 	return cfg
 }
 
@@ -76,7 +70,7 @@ func TestConformance(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			cfg := settings(t)
 			ctx, keys, key := t.Context(), workstation(t, cfg), rings.NewKey()
-			wrapped := must(keys.Wrap(ring1, key, "one"))
+			wrapped := Must(keys.Wrap(ring1, key, "one"))
 			if !opens(keys, ring1, wrapped, key) {
 				t.Fatal("a wrapped key does not open")
 			}
@@ -99,13 +93,13 @@ func TestConformance(t *testing.T) {
 				t.Errorf("another tenant's root: %v", err)
 			}
 
-			must(0, keys.Rotate(ctx, ring1))
-			latest, rewrapped := must(keys.Latest(ctx, ring1)), must(keys.Rewrap(ctx, ring1, wrapped, "one"))
-			if latest.Number != 2 || must(keys.Latest(ctx, ring2)).Number != 1 {
+			Must(0, keys.Rotate(ctx, ring1))
+			latest, rewrapped := Must(keys.Latest(ctx, ring1)), Must(keys.Rewrap(ctx, ring1, wrapped, "one"))
+			if latest.Number != 2 || Must(keys.Latest(ctx, ring2)).Number != 1 {
 				t.Errorf("after one rotation of Ring 1: %+v", latest)
 			}
 			if bytes.HasPrefix(wrapped, latest.Prefix()) || !bytes.HasPrefix(rewrapped, latest.Prefix()) ||
-				!bytes.HasPrefix(must(keys.Wrap(ring1, key, "")), latest.Prefix()) {
+				!bytes.HasPrefix(Must(keys.Wrap(ring1, key, "")), latest.Prefix()) {
 				t.Error("a wrapped key does not tell its generation")
 			}
 			if restarted := open(t, cfg); !opens(restarted, ring1, wrapped, key) || !opens(restarted, ring1, rewrapped, key) {
@@ -124,8 +118,8 @@ func TestEachPolicyReachesItsOwnKeysAlone(t *testing.T) {
 	cloud := open(t, keyring.Config{Vault: v.Role(vaultpolicy.Cloud(v.Mount, tenant), time.Hour, time.Hour)})
 	neighbour := open(t, keyring.Config{Vault: v.Role(vaultpolicy.Workstation(v.Mount, rings.NewID()), time.Hour, time.Hour)})
 	for _, root := range []keyring.Root{ring1, ring2, audit} {
-		wrapped := must(station.Wrap(root, key, "one"))
-		if want := root == ring2; opens(cloud, root, wrapped, key) != want || must(cloud.Holds(t.Context(), root)) != want {
+		wrapped := Must(station.Wrap(root, key, "one"))
+		if want := root == ring2; opens(cloud, root, wrapped, key) != want || Must(cloud.Holds(t.Context(), root)) != want {
 			t.Errorf("the cloud's access to %s is not %v", root, want)
 		}
 		if opens(neighbour, root, wrapped, key) || neighbour.Rotate(t.Context(), root) == nil || cloud.Rotate(t.Context(), root) == nil {
@@ -137,10 +131,10 @@ func TestEachPolicyReachesItsOwnKeysAlone(t *testing.T) {
 func TestAFileMovesToVault(t *testing.T) {
 	cfg, key := newFile(t), rings.NewKey()
 	onlyFile := open(t, cfg)
-	old := must(onlyFile.Wrap(ring1, key, "one"))
+	old := Must(onlyFile.Wrap(ring1, key, "one"))
 	cfg.Vault = byRole(vaulttest.Start(t)).Vault
 	both, onlyVault := workstation(t, cfg), open(t, keyring.Config{Vault: cfg.Vault})
-	moved := must(both.Rewrap(t.Context(), ring1, old, "one"))
+	moved := Must(both.Rewrap(t.Context(), ring1, old, "one"))
 	if !opens(both, ring1, old, key) || !opens(onlyVault, ring1, moved, key) {
 		t.Error("the key was lost on the way")
 	}
@@ -154,8 +148,8 @@ func TestAFileMovesToVault(t *testing.T) {
 func TestARetiredOrDeletedKeyIsNotDamage(t *testing.T) {
 	v := vaulttest.Start(t)
 	keys := workstation(t, byRole(v))
-	wrapped := must(keys.Wrap(ring1, rings.NewKey(), "one"))
-	must(0, keys.Rotate(t.Context(), ring1))
+	wrapped := Must(keys.Wrap(ring1, rings.NewKey(), "one"))
+	Must(0, keys.Rotate(t.Context(), ring1))
 	v.Post(v.Mount+"/keys/"+ring1.String()+"/config", vaulttest.Fields{"min_decryption_version": 2})
 	if _, err := keys.Unwrap(ring1, wrapped, "one"); !errors.Is(err, errVersion) || !errors.Is(err, keyring.ErrUnavailable) {
 		t.Errorf("retired: %v", err)
@@ -178,7 +172,7 @@ func TestASignInOutlivesItsFirstToken(t *testing.T) {
 	var sessions []*keyring.Keyring
 	for _, cfg := range []keyring.VaultConfig{v.Token(policy, life, time.Hour), v.Role(policy, life, life)} {
 		sessions = append(sessions, open(t, keyring.Config{Vault: cfg}))
-		must(sessions[len(sessions)-1].Wrap(ring2, rings.NewKey(), ""))
+		Must(sessions[len(sessions)-1].Wrap(ring2, rings.NewKey(), ""))
 	}
 	unused := open(t, keyring.Config{Vault: v.Token(policy, life, time.Hour)})
 	time.Sleep(life + time.Second)

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/rings"
@@ -19,7 +20,7 @@ import (
 func TestASealedOrAbsentVaultIsWaitedFor(t *testing.T) {
 	v, key := vaulttest.StartStandIn(t), rings.NewKey()
 	cfg := byRole(v)
-	wrapped := must(workstation(t, cfg).Wrap(ring1, key, "one"))
+	wrapped := Must(workstation(t, cfg).Wrap(ring1, key, "one"))
 	for want, set := range map[error]func(bool){errSealed: v.SetSealed, errAway: v.SetAway} {
 		set(true)
 		keys := open(t, cfg)
@@ -52,9 +53,9 @@ func TestTheCacheIsBoundedInSizeAndTimeAndForgets(t *testing.T) {
 	none := open(t, cfg)
 	var wrapped [3][]byte
 	for i := range wrapped {
-		wrapped[i] = must(keys.Wrap(ring1, key, "one"))
+		wrapped[i] = Must(keys.Wrap(ring1, key, "one"))
 		for _, reader := range []*keyring.Keyring{keys, brief, none} {
-			must(reader.Unwrap(ring1, wrapped[i], "one"))
+			Must(reader.Unwrap(ring1, wrapped[i], "one"))
 		}
 	}
 	v.SetSealed(true)
@@ -74,8 +75,8 @@ func TestTheCacheIsBoundedInSizeAndTimeAndForgets(t *testing.T) {
 func TestAWrongSecretIsTriedOnceAndANewOneAtOnce(t *testing.T) {
 	v := vaulttest.StartStandIn(t)
 	cfg := byRole(v)
-	right := must(os.ReadFile(cfg.Vault.SecretIDFile))
-	must(0, os.WriteFile(cfg.Vault.SecretIDFile, []byte("wrong"), 0o600))
+	right := Must(os.ReadFile(cfg.Vault.SecretIDFile))
+	Must(0, os.WriteFile(cfg.Vault.SecretIDFile, []byte("wrong"), 0o600))
 	keys, before := open(t, cfg), v.Requests()
 	for range 6 {
 		if _, err := keys.Latest(t.Context(), ring1); !errors.Is(err, errLogin) {
@@ -85,8 +86,8 @@ func TestAWrongSecretIsTriedOnceAndANewOneAtOnce(t *testing.T) {
 	if tried := v.Requests() - before; tried != 1 {
 		t.Errorf("%d sign-ins", tried)
 	}
-	must(0, os.WriteFile(cfg.Vault.SecretIDFile, append([]byte("\uFEFF"), right...), 0o600))
-	must(0, keys.Ensure(t.Context(), ring1))
+	Must(0, os.WriteFile(cfg.Vault.SecretIDFile, append([]byte("\uFEFF"), right...), 0o600))
+	Must(0, keys.Ensure(t.Context(), ring1))
 }
 
 func TestOnlyTheConfiguredAddressIsContacted(t *testing.T) {

@@ -9,27 +9,21 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestNoFileIsReleasedWithoutItsTrace(t *testing.T) {
 	in, folder := filepath.Join(t.TempDir(), "in"), t.TempDir()
 	image, _ := synthetic.Encode(synthetic.CT.Image(1, 1))
-	must(t, os.WriteFile(in, image, 0o600))
+	Must(0, os.WriteFile(in, image, 0o600))
 	trace, err := tracefile.Open(filepath.Join(t.TempDir(), "trace"))
-	must(t, err)
-	must(t, trace.Close()) // so that every write to it fails
+	Must(0, err)
+	Must(0, trace.Close()) // so that every write to it fails
 	out, err := openOutput(folder, trace)
-	must(t, err)
+	Must(0, err)
 	if _, err := openOutput(folder, nil); !errors.Is(err, errBusy) {
 		t.Errorf("a second run into the folder: %v", err)
 	}
@@ -45,9 +39,9 @@ func TestNoFileIsReleasedWithoutItsTrace(t *testing.T) {
 func TestRenamingNeverReplaces(t *testing.T) {
 	for _, rename := range []func(from, to string) error{renameToNew, checkThenRename} {
 		from, to := filepath.Join(t.TempDir(), "from"), filepath.Join(t.TempDir(), "to")
-		must(t, os.WriteFile(from, nil, 0o600))
-		must(t, rename(from, to))
-		must(t, os.WriteFile(from, nil, 0o600))
+		Must(0, os.WriteFile(from, nil, 0o600))
+		Must(0, rename(from, to))
+		Must(0, os.WriteFile(from, nil, 0o600))
 		if err := rename(from, to); !errors.Is(err, fs.ErrExist) {
 			t.Errorf("onto a file that exists: %v", err)
 		}
@@ -58,9 +52,9 @@ func TestAKeyFileSurvivesAnEditor(t *testing.T) {
 	keys := map[string]bool{}
 	for _, content := range []string{"0123456789abcdef", "0123456789abcdef\n", "\ufeff0123456789abcdef\r\n", "0123456789abcdeF"} {
 		path := filepath.Join(t.TempDir(), "key")
-		must(t, os.WriteFile(path, []byte(content), 0o600))
+		Must(0, os.WriteFile(path, []byte(content), 0o600))
 		key, err := loadKey(path, io.Discard)
-		must(t, err)
+		Must(0, err)
 		keys[string(key.Reveal())] = true
 	}
 	if len(keys) != 2 {

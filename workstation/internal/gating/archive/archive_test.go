@@ -16,6 +16,7 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -27,8 +28,8 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"  //nolint:revive // For the clinic.
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 func order(t *testing.T, c *Clinic, capture catalog.Capture, destination rings.Code) {

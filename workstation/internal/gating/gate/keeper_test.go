@@ -11,13 +11,14 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 func newKeeper(t *testing.T) (*Station, *Keeper) {

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -18,8 +19,8 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"  //nolint:revive // For the clinic.
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 func lack(t *testing.T, c *Clinic, patient rings.ID) rings.Code {

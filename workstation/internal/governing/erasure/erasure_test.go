@@ -23,6 +23,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/task"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pgtest"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -36,8 +37,8 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/storing/ring1"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"  //nolint:revive // For the clinic.
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 func erase(t *testing.T, c *Clinic, patient rings.ID) wire.Erasure {

@@ -11,12 +11,13 @@ import (
 	textunicode "golang.org/x/text/encoding/unicode"
 
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/imports"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"  //nolint:revive // For the clinic.
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 const cleanPatients = "patient_id,family_name,given_name,birth_date,postcode\n001,Müller-Test,One,1970-03-25,02139\n002,Test,Two,1980-12-13,10115\n"

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/platform/task"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/rings"
@@ -45,9 +46,9 @@ func TestMatching(t *testing.T) {
 		"nothing at all":             {patients.Identity{}, patients.Identity{}, false, true},
 	} {
 		registry := stationtest.New(t).Patients
-		first := stationtest.Must(registry.Match(t.Context(), c.first))
-		second := stationtest.Must(registry.Match(t.Context(), c.second))
-		stored := stationtest.Must(registry.Patient(t.Context(), second.ID))
+		first := Must(registry.Match(t.Context(), c.first))
+		second := Must(registry.Match(t.Context(), c.second))
+		stored := Must(registry.Patient(t.Context(), second.ID))
 		for part, same := range map[string]bool{
 			"id": first.ID == stored.ID, "pseudonym": first.Pseudonym == stored.Pseudonym, "key": bytes.Equal(first.Key.Reveal(), stored.Key.Reveal()),
 		} {
@@ -60,8 +61,6 @@ func TestMatching(t *testing.T) {
 		}
 	}
 }
-
-func must[T any](value T, err error) T { return stationtest.Must(value, err) }
 
 func person(id, issuer, postcode string) patients.Identity {
 	return patients.IdentityOf(wire.PatientIdentity{ID: id, Issuer: issuer, Name: "TEST^ONE", BirthDate: "1970-01-02", Postcode: postcode})
@@ -84,15 +83,15 @@ func TestMatchingOnNameBirthDateAndPostcode(t *testing.T) {
 		registry := stationtest.New(t).Patients
 		var first patients.Patient
 		for _, identity := range slices.Backward(c.earlier) {
-			first = must(registry.Match(t.Context(), identity))
+			first = Must(registry.Match(t.Context(), identity))
 		}
-		next := must(registry.Match(t.Context(), c.next))
-		queue := must(registry.Catalog.PatientsInDoubt(t.Context(), rings.ID{}, 10))
+		next := Must(registry.Match(t.Context(), c.next))
+		queue := Must(registry.Catalog.PatientsInDoubt(t.Context(), rings.ID{}, 10))
 		queued := slices.ContainsFunc(queue, func(row catalog.Patient) bool { return row.ID == next.ID })
 		if (next.Survivor == first.ID) != c.same || next.Doubt != c.doubt || next.Provisional == c.same || queued == c.same {
 			t.Errorf("%s: doubt %q, provisional %v, queued %v", name, next.Doubt, next.Provisional, queued)
 		}
-		if again := must(registry.Match(t.Context(), c.next)); again.ID != next.ID {
+		if again := Must(registry.Match(t.Context(), c.next)); again.ID != next.ID {
 			t.Errorf("%s: the same again made another patient", name)
 		}
 	}
@@ -100,10 +99,10 @@ func TestMatchingOnNameBirthDateAndPostcode(t *testing.T) {
 
 func TestAnIDFirstSeenAloneDoesNotMatchEveryName(t *testing.T) {
 	registry := stationtest.New(t).Patients
-	bare := must(registry.Match(t.Context(), identity("1", "", "", "", "")))
-	named := must(registry.Match(t.Context(), identity("1", "", "TEST^ONE", "19700102", "")))
-	other := must(registry.Match(t.Context(), identity("1", "", "TEST^TWO", "19800304", "")))
-	candidates := must(registry.Candidates(t.Context(), other))
+	bare := Must(registry.Match(t.Context(), identity("1", "", "", "", "")))
+	named := Must(registry.Match(t.Context(), identity("1", "", "TEST^ONE", "19700102", "")))
+	other := Must(registry.Match(t.Context(), identity("1", "", "TEST^TWO", "19800304", "")))
+	candidates := Must(registry.Candidates(t.Context(), other))
 	if named.ID != bare.ID || other.Survivor == bare.ID || other.Doubt != patients.DoubtIDConflict ||
 		len(candidates) != 1 || !slices.Equal(candidates[0].Agrees, []rings.Code{"id"}) {
 		t.Errorf("doubt %q, with %d candidates", other.Doubt, len(candidates))
@@ -119,8 +118,8 @@ func TestOnePatientArrivingAtOnceIsMadeOnce(t *testing.T) {
 			return err
 		})
 	}
-	must(0, work.Wait())
-	found := must(registry.Search(t.Context(), identity("1", "", "", "", "")))
+	Must(0, work.Wait())
+	found := Must(registry.Search(t.Context(), identity("1", "", "", "", "")))
 	if len(found) != 2 || found[0].Survivor != found[1].Survivor {
 		t.Errorf("made %d records", len(found))
 	}
@@ -128,25 +127,25 @@ func TestOnePatientArrivingAtOnceIsMadeOnce(t *testing.T) {
 
 func TestSearch(t *testing.T) {
 	s := stationtest.New(t)
-	one := must(s.Patients.Match(t.Context(), person("A-1", "X", "02139")))
-	must(s.Patients.Match(t.Context(), identity("A-2", "X", "TEST^TWO", "19700102", "")))
+	one := Must(s.Patients.Match(t.Context(), person("A-1", "X", "02139")))
+	Must(s.Patients.Match(t.Context(), identity("A-2", "X", "TEST^TWO", "19700102", "")))
 	for sought, want := range map[wire.PatientIdentity]int{
 		{ID: "a-1"}: 1, {ID: "A-1", Issuer: "x"}: 1, {ID: "A-1", Issuer: "Y"}: 0, {Name: "test"}: 2, {Name: "One Test"}: 1, {Name: "Test One"}: 1,
 		{BirthDate: "1970-01-02"}: 2, {Name: "Test", BirthDate: "19700102", Postcode: "02139-1234"}: 1, {Name: "Tes"}: 0, {ID: "A-1", Name: "Other"}: 0,
 	} {
-		if found := must(s.Patients.Search(t.Context(), patients.IdentityOf(sought))); len(found) != want || want == 1 && found[0].ID != one.ID {
+		if found := Must(s.Patients.Search(t.Context(), patients.IdentityOf(sought))); len(found) != want || want == 1 && found[0].ID != one.ID {
 			t.Errorf("%+v found %d, want %d", sought, len(found), want)
 		}
 	}
-	must(0, s.Patients.Correct(t.Context(), s.Site.System(), one.ID, identity("A-1", "X", "MARRIED^ONE", "19700102", "")))
-	if len(must(s.Patients.Search(t.Context(), identity("", "", "Test", "", "")))) != 1 || len(must(s.Patients.Search(t.Context(), identity("", "", "Married", "", "")))) != 1 {
+	Must(0, s.Patients.Correct(t.Context(), s.Site.System(), one.ID, identity("A-1", "X", "MARRIED^ONE", "19700102", "")))
+	if len(Must(s.Patients.Search(t.Context(), identity("", "", "Test", "", "")))) != 1 || len(Must(s.Patients.Search(t.Context(), identity("", "", "Married", "", "")))) != 1 {
 		t.Error("a correction did not move the patient in the index")
 	}
 	if err := s.Patients.Correct(t.Context(), s.Site.System(), one.ID, identity("A-2", "X", "", "", "")); !errors.Is(err, patients.ErrIDTaken) {
 		t.Errorf("taking another's id gave %v", err)
 	}
-	for _, path := range must(filepath.Glob(filepath.Join(s.Dir, "*.db*"))) {
-		if regexp.MustCompile(`(?i)married|1970-?01-?02|TEST\^`).Match(must(os.ReadFile(path))) {
+	for _, path := range Must(filepath.Glob(filepath.Join(s.Dir, "*.db*"))) {
+		if regexp.MustCompile(`(?i)married|1970-?01-?02|TEST\^`).Match(Must(os.ReadFile(path))) {
 			t.Errorf("%s has an identifier in the clear", filepath.Base(path))
 		}
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/internal/platform/task"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
@@ -28,14 +29,14 @@ func (s *site) run() (stop func()) {
 	ctx, cancel := context.WithCancel(s.t.Context())
 	var running task.Group
 	running.Go(func() error { return s.Run(ctx) })
-	return func() { cancel(); must(0, running.Wait()) }
+	return func() { cancel(); Must(0, running.Wait()) }
 }
 
 func TestWithTheArchiveDownNothingBlocksAndNothingIsLost(t *testing.T) {
 	const up, dropping, hanging = 0, 1, 2
 	server := s3test.Start(t)
 	var state, hung atomic.Int64
-	forward := httputil.NewSingleHostReverseProxy(must(url.Parse(server.Config.Endpoint)))
+	forward := httputil.NewSingleHostReverseProxy(Must(url.Parse(server.Config.Endpoint)))
 	forward.Transport = &http.Transport{DisableCompression: true}
 	link := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		for ; state.Load() == hanging; time.Sleep(time.Millisecond) {
@@ -54,7 +55,7 @@ func TestWithTheArchiveDownNothingBlocksAndNothingIsLost(t *testing.T) {
 	signedAndArchived := func(signed, archived int64) {
 		t.Helper()
 		testenv.Eventually(t, "the status is as expected", func() bool {
-			status := must(s.Status(t.Context()))
+			status := Must(s.Status(t.Context()))
 			return status.Signed == signed && status.Archived == archived
 		})
 	}
@@ -66,7 +67,7 @@ func TestWithTheArchiveDownNothingBlocksAndNothingIsLost(t *testing.T) {
 	s.record(10)
 	signedAndArchived(30, 10)
 	state.Store(dropping)
-	testenv.Eventually(t, "the status says why", func() bool { return must(s.Status(t.Context())).Trouble != nil })
+	testenv.Eventually(t, "the status says why", func() bool { return Must(s.Status(t.Context())).Trouble != nil })
 	stop()
 	s.restart(func() {})
 	stop = s.run()
@@ -90,15 +91,15 @@ func TestTheBucketsOwnerCannotRemoveHideOrReplaceASegment(t *testing.T) {
 	s.recordAndShip(3)
 	s.recordAndShip(4)
 	before, bucket := s.export(), "audit-"+s.Site.Tenant.String()
-	owner := must(minio.New(strings.TrimPrefix(server.Config.Endpoint, "http://"), &minio.Options{
-		Creds:     credentials.NewStaticV4(server.Config.AccessKeyID, strings.TrimSpace(string(must(os.ReadFile(server.Config.SecretKeyFile)))), ""),
+	owner := Must(minio.New(strings.TrimPrefix(server.Config.Endpoint, "http://"), &minio.Options{
+		Creds:     credentials.NewStaticV4(server.Config.AccessKeyID, strings.TrimSpace(string(Must(os.ReadFile(server.Config.SecretKeyFile)))), ""),
 		Transport: &http.Transport{}, Region: "us-east-1",
 	}))
-	for i, segment := range must(s.list(ctx, 0)) {
+	for i, segment := range Must(s.list(ctx, 0)) {
 		name := segment.name()
 		// This server's reply about retention is not one that the library reads, but its headers are.
-		stored := must(owner.StatObject(ctx, bucket, name, minio.StatObjectOptions{}))
-		until := must(time.Parse(time.RFC3339, stored.Metadata.Get("X-Amz-Object-Lock-Retain-Until-Date")))
+		stored := Must(owner.StatObject(ctx, bucket, name, minio.StatObjectOptions{}))
+		until := Must(time.Parse(time.RFC3339, stored.Metadata.Get("X-Amz-Object-Lock-Retain-Until-Date")))
 		if stored.Metadata.Get("X-Amz-Object-Lock-Mode") != "COMPLIANCE" || time.Until(until).Round(time.Hour) != time.Hour {
 			t.Fatalf("the lock: %v", stored.Metadata)
 		}
@@ -120,9 +121,9 @@ func TestTheBucketsOwnerCannotRemoveHideOrReplaceASegment(t *testing.T) {
 	}
 
 	unlocked := newSite(t, s.archive)
-	must(0, owner.MakeBucket(ctx, "audit-"+unlocked.Site.Tenant.String(), minio.MakeBucketOptions{}))
+	Must(0, owner.MakeBucket(ctx, "audit-"+unlocked.Site.Tenant.String(), minio.MakeBucketOptions{}))
 	unlocked.record(1)
-	must(unlocked.Checkpoint(ctx))
+	Must(unlocked.Checkpoint(ctx))
 	if err := unlocked.ship(ctx); fault.CodeOf(err) != "s3_not_locked" {
 		t.Errorf("a bucket without a lock: %v", err)
 	}
@@ -147,9 +148,9 @@ func BenchmarkDurableEvents(b *testing.B) {
 				return err
 			})
 		}
-		must(0, writing.Wait())
+		Must(0, writing.Wait())
 	}
-	perSecond := float64(must(s.Catalog.LogSize(b.Context()))) / b.Elapsed().Seconds()
+	perSecond := float64(Must(s.Catalog.LogSize(b.Context()))) / b.Elapsed().Seconds()
 	if b.ReportMetric(perSecond, "events/s"); perSecond < target {
 		b.Errorf("%.0f events a second, and the target is %d", perSecond, target)
 	}

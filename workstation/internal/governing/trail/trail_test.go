@@ -15,6 +15,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pgtest"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
@@ -22,13 +23,6 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // A site is a trail whose catalog can be backed up and restored.
 type site struct {
@@ -41,7 +35,7 @@ type site struct {
 func newSite(t testing.TB, archive objectstore.Config) *site {
 	tenant := rings.NewID()
 	s := &site{t: t, path: filepath.Join(t.TempDir(), "catalog.db"), archive: archive, Trail: &Trail{
-		Site: audit.Source{Tenant: tenant, Device: rings.NewID()}, Signer: must(audit.NewSigner(tenant, rings.NewKey())),
+		Site: audit.Source{Tenant: tenant, Device: rings.NewID()}, Signer: Must(audit.NewSigner(tenant, rings.NewKey())),
 		Roots: keyring.Generate(keyring.AuditRoot(tenant)),
 	}}
 	s.start()
@@ -52,31 +46,31 @@ func newSite(t testing.TB, archive objectstore.Config) *site {
 func (s *site) start() {
 	s.Trail = &Trail{
 		Site: s.Site, Signer: s.Signer, Roots: s.Roots, Every: 20 * time.Millisecond, Log: safelog.Discard(),
-		Catalog: must(stationtest.Place(s.path).Open(s.t.Context(), s.Site.Tenant)), Archive: must(OpenArchive(s.archive, s.Site.Tenant, time.Hour)),
+		Catalog: Must(stationtest.Place(s.path).Open(s.t.Context(), s.Site.Tenant)), Archive: Must(OpenArchive(s.archive, s.Site.Tenant, time.Hour)),
 	}
 	s.Recover(s.t.Context())
 }
 
 // restart runs meanwhile with the catalog closed.
 func (s *site) restart(meanwhile func()) {
-	must(0, s.Catalog.Close())
+	Must(0, s.Catalog.Close())
 	meanwhile()
 	s.start()
 }
 
 func (s *site) backup() catalog.Place {
 	saved := catalog.Place{File: filepath.Join(s.t.TempDir(), "backup.db")}
-	must(s.Catalog.CopyTo(s.t.Context(), saved))
+	Must(s.Catalog.CopyTo(s.t.Context(), saved))
 	s.restart(func() {})
 	return saved
 }
 
 func (s *site) restore(saved catalog.Place) {
-	old := must(saved.Visit(s.t.Context(), s.Site.Tenant))
+	old := Must(saved.Visit(s.t.Context(), s.Site.Tenant))
 	defer old.Close()
 	s.restart(func() {
 		s.path = filepath.Join(s.t.TempDir(), "catalog.db")
-		must(old.CopyTo(s.t.Context(), stationtest.Place(s.path)))
+		Must(old.CopyTo(s.t.Context(), stationtest.Place(s.path)))
 	})
 }
 
@@ -91,18 +85,18 @@ func (s *site) record(count int) {
 	for i := range events {
 		events[i] = s.event()
 	}
-	must(0, s.Catalog.Record(s.t.Context(), events...))
+	Must(0, s.Catalog.Record(s.t.Context(), events...))
 }
 
 func (s *site) recordAndShip(count int) {
 	s.record(count)
-	must(s.Checkpoint(s.t.Context()))
-	must(0, s.ship(s.t.Context()))
+	Must(s.Checkpoint(s.t.Context()))
+	Must(0, s.ship(s.t.Context()))
 }
 
 func (s *site) count(subtype rings.Code) (count int) {
 	for event, err := range s.Catalog.FindEvents(s.t.Context(), audit.Filter{Subtype: subtype}) {
-		must(event, err)
+		Must(event, err)
 		count++
 	}
 	return count
@@ -110,13 +104,13 @@ func (s *site) count(subtype rings.Code) (count int) {
 
 func (s *site) export() string {
 	var out strings.Builder
-	must(0, s.Export(s.t.Context(), &out))
+	Must(0, s.Export(s.t.Context(), &out))
 	return out.String()
 }
 
 func (s *site) archived(history string) string {
 	var out strings.Builder
-	must(0, must(s.ArchivedExport(s.t.Context(), history))(&out))
+	Must(0, Must(s.ArchivedExport(s.t.Context(), history))(&out))
 	return out.String()
 }
 
@@ -125,7 +119,7 @@ func (s *site) verify(export, earlier string) (int64, error) {
 }
 
 func (s *site) segmentFiles() []string {
-	return must(filepath.Glob(filepath.Join(s.archive.Folder, "audit-"+s.Site.Tenant.String(), "0*")))
+	return Must(filepath.Glob(filepath.Join(s.archive.Folder, "audit-"+s.Site.Tenant.String(), "0*")))
 }
 
 func inFolder(t testing.TB) objectstore.Config {
@@ -138,12 +132,12 @@ func TestARestoredLogGetsItsEventsBack(t *testing.T) {
 	s.record(2)
 	backup := s.backup()
 	s.recordAndShip(3)
-	must(0, s.Roots.Rotate(t.Context(), keyring.AuditRoot(s.Site.Tenant)))
+	Must(0, s.Roots.Rotate(t.Context(), keyring.AuditRoot(s.Site.Tenant)))
 	s.recordAndShip(mostPerSegment + 1)
 	before := s.export()
 	for name, saved := range map[string]catalog.Place{"an older backup": backup, "a lost catalog": newSite(t, inFolder(t)).backup()} {
 		s.restore(saved)
-		if _, err := s.verify(s.export(), before); err != nil || s.count("audit_recovered") != 1 || len(must(s.otherHistories())) > 0 {
+		if _, err := s.verify(s.export(), before); err != nil || s.count("audit_recovered") != 1 || len(Must(s.otherHistories())) > 0 {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
@@ -163,16 +157,16 @@ func TestARestoreWhileTheArchiveIsAwayKeepsBothHistories(t *testing.T) {
 	lost, reachable := s.export(), s.archive
 	s.archive.Folder = os.DevNull
 	s.restore(backup)
-	if s.record(3); must(s.Status(t.Context())).Trouble == nil {
+	if s.record(3); Must(s.Status(t.Context())).Trouble == nil {
 		t.Error("the status does not say that the archive is away")
 	}
-	must(s.Checkpoint(t.Context()))
+	Must(s.Checkpoint(t.Context()))
 	s.archive = reachable
 	for _, saved := range []catalog.Place{s.backup(), backup} {
 		s.recordAndShip(0)
 		s.restore(saved)
 		s.recordAndShip(0)
-		others := must(s.otherHistories())
+		others := Must(s.otherHistories())
 		if len(others) != 1 || s.count("audit_other_history") != 1 || s.count("sample") != 5+6+3 {
 			t.Fatalf("histories %q, and %d events", others, s.count("sample"))
 		}
@@ -191,16 +185,16 @@ func TestADamagedOrEmptiedArchiveWedgesNothing(t *testing.T) {
 	backup := s.backup()
 	s.recordAndShip(2)
 	s.recordAndShip(4)
-	must(0, os.WriteFile(s.segmentFiles()[1], []byte(magic), 0o600))
+	Must(0, os.WriteFile(s.segmentFiles()[1], []byte(magic), 0o600))
 	s.restore(backup)
 	if s.recordAndShip(1); s.count("sample") != 1+4+1 || s.count("audit_other_history") != 1 || s.archived("") != s.export() {
 		t.Errorf("%d events after a damaged segment", s.count("sample"))
 	}
-	must(0, os.Remove(s.segmentFiles()[0]))
+	Must(0, os.Remove(s.segmentFiles()[0]))
 	if _, err := s.ArchivedExport(t.Context(), ""); !errors.Is(err, errGap) {
 		t.Errorf("without its first segment: %v", err)
 	}
-	s.restart(func() { must(0, os.RemoveAll(s.archive.Folder)) })
+	s.restart(func() { Must(0, os.RemoveAll(s.archive.Folder)) })
 	if s.recordAndShip(0); s.archived("") != s.export() {
 		t.Error("an emptied archive was not filled again")
 	}
@@ -209,13 +203,13 @@ func TestADamagedOrEmptiedArchiveWedgesNothing(t *testing.T) {
 func TestShippingGoesOnWhenOldSegmentsCannotBeOpened(t *testing.T) {
 	s := newSite(t, inFolder(t))
 	root := keyring.AuditRoot(s.Site.Tenant)
-	older, newer := must(s.Roots.Only(root)), s.Roots
-	must(0, newer.Rotate(t.Context(), root))
+	older, newer := Must(s.Roots.Only(root)), s.Roots
+	Must(0, newer.Rotate(t.Context(), root))
 	s.recordAndShip(3)
 	s.Roots = older
 	s.restore(newSite(t, inFolder(t)).backup())
 	s.record(1)
-	must(s.Checkpoint(t.Context()))
+	Must(s.Checkpoint(t.Context()))
 	if err := s.ship(t.Context()); !errors.Is(err, keyring.ErrNoKey) || s.archived("") != s.export() {
 		t.Errorf("with an older keyring: %v", err)
 	}
@@ -235,14 +229,14 @@ func TestAChangedDatabaseGivesNoExportThatVerifies(t *testing.T) {
 		s.recordAndShip(5)
 		before := s.export()
 		s.restart(func() {
-			db := must(sql.Open("sqlite", s.path))
+			db := Must(sql.Open("sqlite", s.path))
 			defer db.Close()
 			for _, refused := range []string{change, `DELETE FROM audit_checkpoints`, `UPDATE audit_checkpoints SET note = ''`} {
 				if _, err := db.ExecContext(t.Context(), refused); err == nil {
 					t.Errorf("the database allowed %s", refused)
 				}
 			}
-			must(db.ExecContext(t.Context(), `DROP TRIGGER audit_events_no_update; DROP TRIGGER audit_events_no_delete; `+change))
+			Must(db.ExecContext(t.Context(), `DROP TRIGGER audit_events_no_update; DROP TRIGGER audit_events_no_delete; `+change))
 		})
 		var out strings.Builder
 		exportErr := s.Export(t.Context(), &out)
@@ -258,10 +252,10 @@ func TestNoTenantReachesAnothersEventsOrSegments(t *testing.T) {
 	theirs.restart(func() { theirs.path = ours.path })
 	ours.recordAndShip(3)
 	segment := ours.segmentFiles()[0]
-	stored := must(os.ReadFile(segment))
-	must(0, theirs.Archive.shelf.Add(t.Context(), filepath.Base(segment), stored))
+	stored := Must(os.ReadFile(segment))
+	Must(0, theirs.Archive.shelf.Add(t.Context(), filepath.Base(segment), stored))
 	theirs.restart(func() {})
-	_, err := theirs.Catalog.TakeIn(t.Context(), must(ours.Catalog.StoredEvents(t.Context(), 0, 1)))
+	_, err := theirs.Catalog.TakeIn(t.Context(), Must(ours.Catalog.StoredEvents(t.Context(), 0, 1)))
 	if err == nil || theirs.count("sample") > 0 || strings.Contains(theirs.export(), ours.Site.Tenant.String()) {
 		t.Error("a tenant has another's events")
 	}
@@ -273,7 +267,7 @@ func TestNoTenantReachesAnothersEventsOrSegments(t *testing.T) {
 func TestChangedSettingsAreNamedWithoutTheirValues(t *testing.T) {
 	s, key, account := newSite(t, inFolder(t)), rings.NewKey(), rings.NewID()
 	note := func(role rings.Code, values map[string][]byte) {
-		must(0, s.NoteSettings(t.Context(), key, values, map[rings.ID]rings.Code{account: role}))
+		Must(0, s.NoteSettings(t.Context(), key, values, map[rings.ID]rings.Code{account: role}))
 	}
 	note("auditor", map[string][]byte{"same": []byte("CANARY"), "gate.profile": []byte("CANARY"), "removed": []byte("CANARY")})
 	for range 2 {
@@ -281,20 +275,20 @@ func TestChangedSettingsAreNamedWithoutTheirValues(t *testing.T) {
 	}
 	var got []string
 	for event, err := range s.Catalog.FindEvents(t.Context(), audit.Filter{}) {
-		got = append(got, string(must(event, err).Subtype)+" "+event.Payload.Setting+string(event.Payload.Role))
+		got = append(got, string(Must(event, err).Subtype)+" "+event.Payload.Setting+string(event.Payload.Role))
 	}
 	want := []string{"settings_recorded ", "account_changed admin", "setting_changed added", "setting_changed gate.profile", "setting_changed removed"}
-	if !slices.Equal(got, want) || bytes.Contains(must(os.ReadFile(s.backup().File)), []byte("CANARY")) {
+	if !slices.Equal(got, want) || bytes.Contains(Must(os.ReadFile(s.backup().File)), []byte("CANARY")) {
 		t.Errorf("got %q, or a value is stored", got)
 	}
 }
 
 func FuzzSegment(f *testing.F) {
-	tenant, events := rings.NewID(), [][]byte{must(json.Marshal("one")), must(json.Marshal("two"))}
+	tenant, events := rings.NewID(), [][]byte{Must(json.Marshal("one")), Must(json.Marshal("two"))}
 	trail := &Trail{Site: audit.Source{Tenant: tenant}, Roots: keyring.Generate(keyring.AuditRoot(tenant))}
 	segment := audit.Segment{Start: audit.Tree{}.With(events[0]), Events: events[1:], Checkpoint: audit.Checkpoint{Tree: audit.Tree{}.With(events...)}}
 	f.Add(spanOf(segment).name(), encode(segment))
-	f.Add("", must(trail.seal(context.Background(), "another name", segment))[:60])
+	f.Add("", Must(trail.seal(context.Background(), "another name", segment))[:60])
 	f.Fuzz(func(t *testing.T, name string, content []byte) {
 		if s, ok := parseSpan(name); ok && s.from.size >= s.to.size {
 			t.Error("a segment that does not grow")

@@ -8,24 +8,18 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func newBoard(t *testing.T) *Board {
 	site := audit.Source{Tenant: rings.NewID(), Device: rings.NewID()}
-	rows := must(catalog.Open(t.Context(), filepath.Join(t.TempDir(), "catalog.db"), site.Tenant))
+	rows := Must(catalog.Open(t.Context(), filepath.Join(t.TempDir(), "catalog.db"), site.Tenant))
 	t.Cleanup(func() { _ = rows.Close() })
-	board := &Board{Site: site, Catalog: rows, Authority: must(pki.NewAuthority()), CertificateLife: time.Hour}
-	must(0, board.Load(t.Context()))
+	board := &Board{Site: site, Catalog: rows, Authority: Must(pki.NewAuthority()), CertificateLife: time.Hour}
+	Must(0, board.Load(t.Context()))
 	return board
 }
 
@@ -43,7 +37,7 @@ func TestTheBoardKeepsEachDevicesLatestSoundStatus(t *testing.T) {
 	} {
 		board.note(t.Context(), tenant, message[0], []byte(message[1]))
 	}
-	must(0, board.Revoke(t.Context(), board.Site.System(), device))
+	Must(0, board.Revoke(t.Context(), board.Site.System(), device))
 	board.note(t.Context(), tenant, topic, []byte(`{"version": 1, "backlog": 7}`))
 	if got := board.Devices(); len(got) != 1 || got[0].ID != device || got[0].Status.Backlog != 2 {
 		t.Errorf("got %+v", got)
@@ -53,11 +47,11 @@ func TestTheBoardKeepsEachDevicesLatestSoundStatus(t *testing.T) {
 func TestATokenWorksOnceAndInTimeAndNeverForARevokedDevice(t *testing.T) {
 	board, ctx := newBoard(t), t.Context()
 	invite := func(device rings.ID, life time.Duration) wire.Enrolment {
-		return must(board.Invite(ctx, board.Site.System(), device, life))
+		return Must(board.Invite(ctx, board.Site.System(), device, life))
 	}
 	enrol := func(enrolment wire.Enrolment) error {
 		_, request, _ := pki.NewRequest()
-		token := must(wire.ParseEnrolmentToken(enrolment.Token))
+		token := Must(wire.ParseEnrolmentToken(enrolment.Token))
 		_, err := board.Enrol(ctx, wire.Enrol{Secret: token.Secret[:], Request: request})
 		return err
 	}
@@ -66,8 +60,8 @@ func TestATokenWorksOnceAndInTimeAndNeverForARevokedDevice(t *testing.T) {
 		t.Errorf("once: %v; twice: %v; late: %v", once, twice, late)
 	}
 	again := invite(first.Device, time.Hour)
-	must(0, board.Revoke(ctx, board.Site.System(), first.Device))
-	must(0, board.Load(ctx))
+	Must(0, board.Revoke(ctx, board.Site.System(), first.Device))
+	Must(0, board.Load(ctx))
 	if err := enrol(again); !errors.Is(err, ErrRevoked) {
 		t.Errorf("after a revocation and a restart: %v", err)
 	}

@@ -23,10 +23,11 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 const password = "correct horse battery"

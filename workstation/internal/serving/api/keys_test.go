@@ -8,10 +8,11 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/setup/sitekeys"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/rotation"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 var _ = admit(map[string]string{"get /v1/keys": "admin auditor", "post /v1/keys/{name}/rotate": "admin"})

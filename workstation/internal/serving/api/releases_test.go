@@ -7,9 +7,10 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/platform/task"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/workstation/internal/gating/releases"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 var _ = admit(map[string]string{

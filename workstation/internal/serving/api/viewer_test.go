@@ -20,10 +20,11 @@ import (
 	"github.com/ringfence/ringfence/internal/formats/readings"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 var _ = admit(map[string]string{"get /v1/captures/{id}/frames": "admin clinician patient", "get /v1/captures/{id}/readings": "admin clinician patient"})

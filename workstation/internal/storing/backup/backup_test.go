@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/platform/task"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
@@ -24,8 +25,8 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"  //nolint:revive // Its helpers read as the test's own.
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 type fixture struct {

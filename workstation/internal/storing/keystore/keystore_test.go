@@ -13,6 +13,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/rings"
@@ -22,17 +23,10 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func newRoot() keyring.Root { return keyring.Root{Tenant: rings.NewID(), Ring: rings.Local} }
 
 func open(t *testing.T, dir string, roots *keyring.Keyring, root keyring.Root) *Store {
-	s := must(Open(t.Context(), filepath.Join(dir, "keys.db"), roots, root.Tenant))
+	s := Must(Open(t.Context(), filepath.Join(dir, "keys.db"), roots, root.Tenant))
 	t.Cleanup(func() { _ = s.Close() })
 	return s
 }
@@ -41,16 +35,16 @@ func inVault(t *testing.T, v *vaulttest.Vault, root keyring.Root, cached int) *k
 	cfg := v.Role(vaultpolicy.Workstation(v.Mount, root.Tenant), time.Hour, time.Hour)
 	cfg.CacheKeys = cached
 	roots, stop, err := vault.Open(keyring.Config{Vault: cfg})
-	must(0, err)
-	t.Cleanup(func() { must(0, stop()) })
-	must(0, roots.Ensure(t.Context(), root))
+	Must(0, err)
+	t.Cleanup(func() { Must(0, stop()) })
+	Must(0, roots.Ensure(t.Context(), root))
 	return roots
 }
 
 func (s *Store) rotateAndRewrap(ctx context.Context) keyring.Generation {
-	must(0, s.roots.Rotate(ctx, s.root))
-	latest := must(s.roots.Latest(ctx, s.root))
-	must(s.Rewrap(ctx, latest))
+	Must(0, s.roots.Rotate(ctx, s.root))
+	latest := Must(s.roots.Latest(ctx, s.root))
+	Must(s.Rewrap(ctx, latest))
 	return latest
 }
 
@@ -62,7 +56,7 @@ func TestRootsRotateUnderLoadWithNoFailedRead(t *testing.T) {
 		ctx, s, keys := t.Context(), open(t, t.TempDir(), roots, root), map[rings.ID]rings.Key{}
 		for range patients {
 			patient := rings.NewID()
-			keys[patient] = must(s.Create(ctx, patient))
+			keys[patient] = Must(s.Create(ctx, patient))
 		}
 		var reads, failed atomic.Int64
 		var stopped atomic.Bool
@@ -80,7 +74,7 @@ func TestRootsRotateUnderLoadWithNoFailedRead(t *testing.T) {
 						read(patient, key)
 					}
 					arrival := rings.NewID()
-					read(arrival, must(s.Create(ctx, arrival)))
+					read(arrival, Must(s.Create(ctx, arrival)))
 				}
 				return nil
 			})
@@ -91,8 +85,8 @@ func TestRootsRotateUnderLoadWithNoFailedRead(t *testing.T) {
 			testenv.Eventually(t, "the readers have read", func() bool { return reads.Load() > before+patients })
 		}
 		stopped.Store(true)
-		must(0, load.Wait())
-		if behind := must(s.Behind(ctx, s.rotateAndRewrap(ctx))); failed.Load() > 0 || behind > 0 {
+		Must(0, load.Wait())
+		if behind := Must(s.Behind(ctx, s.rotateAndRewrap(ctx))); failed.Load() > 0 || behind > 0 {
 			t.Errorf("%s: %d reads failed, and %d keys are behind", name, failed.Load(), behind)
 		}
 		t.Logf("%s: %d reads across %d rotations", name, reads.Load(), rotations)
@@ -104,13 +98,13 @@ func TestADestroyedKeyIsInNoCacheOrFileAndNoRewrapRestoresIt(t *testing.T) {
 	s, gone, kept := open(t, dir, inVault(t, v, root, 0), root), rings.NewID(), rings.NewID()
 	var copies [][]byte
 	for _, patient := range []rings.ID{gone, kept} {
-		must(s.Create(ctx, patient))
-		must(s.Key(ctx, patient))
-		copies = append(copies, must(s.wrapped(ctx, patient)))
+		Must(s.Create(ctx, patient))
+		Must(s.Key(ctx, patient))
+		copies = append(copies, Must(s.wrapped(ctx, patient)))
 	}
-	must(0, s.Destroy(ctx, gone))
+	Must(0, s.Destroy(ctx, gone))
 	// As if the rewrap had read the row just before.
-	if changed := must(s.rewrapPage(ctx, []rewrapping{{patient: gone, old: copies[0]}})); changed != 0 {
+	if changed := Must(s.rewrapPage(ctx, []rewrapping{{patient: gone, old: copies[0]}})); changed != 0 {
 		t.Error("a rewrap brought the key back")
 	}
 	v.SetSealed(true)
@@ -120,12 +114,12 @@ func TestADestroyedKeyIsInNoCacheOrFileAndNoRewrapRestoresIt(t *testing.T) {
 	if _, err := s.roots.Unwrap(root, copies[0], keyContext(gone)); !errors.Is(err, keyring.ErrUnavailable) {
 		t.Errorf("the cache still has it: %v", err)
 	}
-	must(s.Key(ctx, kept))
+	Must(s.Key(ctx, kept))
 
 	v.SetSealed(false)
 	s.rotateAndRewrap(ctx)
-	for _, path := range must(filepath.Glob(filepath.Join(dir, "*"))) {
-		if stored := must(os.ReadFile(path)); slices.ContainsFunc(copies, func(old []byte) bool { return bytes.Contains(stored, old) }) {
+	for _, path := range Must(filepath.Glob(filepath.Join(dir, "*"))) {
+		if stored := Must(os.ReadFile(path)); slices.ContainsFunc(copies, func(old []byte) bool { return bytes.Contains(stored, old) }) {
 			t.Errorf("%s has an old wrapped key", filepath.Base(path))
 		}
 	}
@@ -134,15 +128,15 @@ func TestADestroyedKeyIsInNoCacheOrFileAndNoRewrapRestoresIt(t *testing.T) {
 func TestARewrapPassesOverADamagedKey(t *testing.T) {
 	ctx, root := t.Context(), newRoot()
 	s, damaged := open(t, t.TempDir(), keyring.Generate(root), root), rings.NewID()
-	must(s.Create(ctx, damaged))
-	must(0, s.db.Write(ctx, func(tx database.Tx) error {
+	Must(s.Create(ctx, damaged))
+	Must(0, s.db.Write(ctx, func(tx database.Tx) error {
 		_, err := tx.Exec(`UPDATE patient_keys SET wrapped = substr(wrapped, 1, 20)`)
 		return err
 	}))
-	must(s.Create(ctx, rings.NewID()))
-	must(0, s.roots.Rotate(ctx, root))
-	latest := must(s.roots.Latest(ctx, root))
-	if changed, err := s.Rewrap(ctx, latest); changed != 1 || !errors.Is(err, errLeftBehind) || must(s.Behind(ctx, latest)) != 1 {
+	Must(s.Create(ctx, rings.NewID()))
+	Must(0, s.roots.Rotate(ctx, root))
+	latest := Must(s.roots.Latest(ctx, root))
+	if changed, err := s.Rewrap(ctx, latest); changed != 1 || !errors.Is(err, errLeftBehind) || Must(s.Behind(ctx, latest)) != 1 {
 		t.Errorf("%d keys were rewrapped: %v", changed, err)
 	}
 }
@@ -151,16 +145,16 @@ func TestNoTenantReachesAnothersKeys(t *testing.T) {
 	ctx, dir, ours, theirs, patient := t.Context(), t.TempDir(), newRoot(), newRoot(), rings.NewID()
 	roots := keyring.Generate(ours, theirs)
 	mine, other := open(t, dir, roots, ours), open(t, dir, roots, theirs)
-	must(mine.Create(ctx, patient))
-	before := must(mine.wrapped(ctx, patient))
+	Must(mine.Create(ctx, patient))
+	before := Must(mine.wrapped(ctx, patient))
 	if _, err := other.Key(ctx, patient); !errors.Is(err, ErrNoKey) {
 		t.Errorf("read: %v", err)
 	}
 	if _, err := roots.Unwrap(theirs, before, keyContext(patient)); !errors.Is(err, sealed.ErrDamaged) {
 		t.Errorf("a copied row: %v", err)
 	}
-	must(0, other.Destroy(ctx, patient))
-	if must(other.Behind(ctx, other.rotateAndRewrap(ctx))) != 0 || !bytes.Equal(must(mine.wrapped(ctx, patient)), before) {
+	Must(0, other.Destroy(ctx, patient))
+	if Must(other.Behind(ctx, other.rotateAndRewrap(ctx))) != 0 || !bytes.Equal(Must(mine.wrapped(ctx, patient)), before) {
 		t.Error("another tenant counted or changed the key")
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/setup/sitekeys"
 	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/testing/vaulttest"
@@ -22,7 +23,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 // onVault returns a station whose roots are in Vault, with no cache.

@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -22,7 +23,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/ring1"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest" //nolint:revive,staticcheck // For Must.
+	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 // A Clinic is a station with all that answers for its patients.

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pgtest"
 )
 

@@ -15,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/postgres"
 	"github.com/ringfence/ringfence/internal/platform/task"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pgtest"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -38,14 +39,6 @@ type Station struct {
 	Edge  pki.Identity
 
 	t testing.TB
-}
-
-// Must returns value, and fails the test by a panic if err is set.
-func Must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
 }
 
 // New returns an empty station.
