@@ -10,7 +10,7 @@ import (
 	"github.com/ringfence/ringfence/rings/keyring"
 )
 
-// Config is a cloud worker's settings. docs/settings.md describes each key.
+// Config is a cloud worker's settings. docs/reference/settings.md describes each key.
 type Config struct {
 	LogLevel safelog.Level      `toml:"log_level"`
 	TLS      pki.Files          `toml:"tls"`

@@ -28,7 +28,7 @@ func run(t *testing.T, program string, args ...string) string {
 
 func TestTheAlertRulesFireWhenTheyShouldAndEachHasARunbookEntry(t *testing.T) {
 	run(t, "promtool", "test", "rules", "prometheus/alerts_test.yml")
-	runbook := string(Must(os.ReadFile("../docs/operations.md")))
+	runbook := string(Must(os.ReadFile("../docs/guides/operations.md")))
 	for line := range strings.Lines(string(Must(os.ReadFile("prometheus/alerts.yml")))) {
 		if _, name, found := strings.Cut(line, "- alert: "); found && !strings.Contains(runbook, "`"+strings.TrimSpace(name)+"`") {
 			t.Errorf("the runbook lacks %s", name)

@@ -21,7 +21,7 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 
-// Config is the edge's settings. docs/edge.md describes each key.
+// Config is the edge's settings. docs/reference/edge.md describes each key.
 type Config struct {
 	DataDir    string        `toml:"data_dir" path:"true"`
 	LogLevel   safelog.Level `toml:"log_level"`

@@ -19,7 +19,7 @@ const (
 	mostRetentionDays = 36525
 )
 
-// AuditConfig is the section [audit] of the settings. docs/audit.md describes each key.
+// AuditConfig is the section [audit] of the settings. docs/reference/audit.md describes each key.
 type AuditConfig struct {
 	// Archive defaults to the folder audit-archive in the data folder.
 	Archive         objectstore.Config `toml:"archive"`

@@ -67,7 +67,7 @@ func (cfg Config) openState(ifLost audit.Source) (site backup.Site, err error) {
 	return site, fault.Wrap(err, "open [ring2]")
 }
 
-// BackupOptions name the folders of a backup. docs/backup.md describes it.
+// BackupOptions name the folders of a backup. docs/guides/backup.md describes it.
 type BackupOptions struct {
 	// Keys is optional.
 	Data, Keys string

@@ -20,7 +20,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
 )
 
-// Config is the workstation's settings. docs/settings.md describes each key.
+// Config is the workstation's settings. docs/reference/settings.md describes each key.
 // In an address to listen on, port 0 takes a free port.
 type Config struct {
 	DataDir      string `toml:"data_dir" path:"true"`

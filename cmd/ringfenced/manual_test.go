@@ -18,7 +18,7 @@ import (
 // manual maps each page's path to its text.
 func manual() map[string]string {
 	pages := map[string]string{}
-	for _, pattern := range []string{"README.md", "hardware/README.md", "docs/*.md", "docs/roles/*.md"} {
+	for _, pattern := range []string{"README.md", "hardware/README.md", "docs/*.md", "docs/*/*.md"} {
 		for _, path := range Must(filepath.Glob("../../" + pattern)) {
 			pages[path] = string(Must(os.ReadFile(path)))
 		}
@@ -75,7 +75,7 @@ func TestEachRolesPageRunsAsWritten(t *testing.T) {
 	}
 	for _, role := range []string{"technician", "clinician", "researcher", "privacy-officer", "operator"} {
 		script := `cd "$1"` + "\n"
-		blocks := shellBlock.FindAllStringSubmatch(manual()["../../docs/roles/"+role+".md"], -1)
+		blocks := shellBlock.FindAllStringSubmatch(manual()["../../docs/guides/"+role+".md"], -1)
 		for _, block := range blocks {
 			script += block[1]
 		}

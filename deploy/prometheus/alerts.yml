@@ -1,4 +1,4 @@
-# The runbook in docs/operations.md has an entry under each alert's name.
+# The runbook in docs/guides/operations.md has an entry under each alert's name.
 # Scrape each role's metrics.listen as the job "ringfence".
 groups:
   - name: ringfence

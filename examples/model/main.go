@@ -1,5 +1,5 @@
 // Model is a working example of the workstation's model hook. It finds what is
-// brighter than the image's mean. Build it, and declare it as docs/features.md shows.
+// brighter than the image's mean. Build it, and declare it as docs/reference/features.md shows.
 package main
 
 import (

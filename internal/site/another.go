@@ -161,7 +161,7 @@ func (first First) settingsFor(dir string, accounts []section) ([]byte, error) {
 	delete(temporal, "listen")
 	own["temporal"], temporal["address"] = temporal, cmp.Or(first.Temporal, strings.Replace(first.TemporalListen, "0.0.0.0", loopback, 1))
 	text, err = toml.Marshal(own)
-	return append([]byte("# Another workstation's settings. Relative paths start at this file's folder. docs/scale.md says what it shares.\n"), text...), err
+	return append([]byte("# Another workstation's settings. Relative paths start at this file's folder. docs/guides/scale.md says what it shares.\n"), text...), err
 }
 
 // rebase makes the relative paths in value, which start at from, start at to.

@@ -54,7 +54,7 @@ var (
 )
 
 // Load returns a built-in profile by its name, or else reads a TOML file that
-// extends one. docs/deidentification.md describes the file.
+// extends one. docs/reference/deidentification.md describes the file.
 func Load(nameOrPath string) (*Profile, error) {
 	p, err := Builtin(nameOrPath)
 	if err == nil || !strings.ContainsAny(nameOrPath, `./\`) {

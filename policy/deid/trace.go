@@ -47,7 +47,7 @@ type entry struct {
 }
 
 // A Decision is what was done to one attribute, wherever it occurs in the file.
-// Its enumerations are listed in docs/deidentification.md.
+// Its enumerations are listed in docs/reference/deidentification.md.
 type Decision struct {
 	Scope      string `json:"scope_level"`
 	Action     string `json:"action_type"`

@@ -2,7 +2,7 @@
 // 64 KiB chunks, readable at any offset. An object is bound to its tenant, ring
 // and id, so one that is swapped, cut or altered fails to open.
 //
-// docs/formats.md gives the layout. Version 1 stays readable in every release.
+// docs/internals/formats.md gives the layout. Version 1 stays readable in every release.
 package sealed
 
 import (

@@ -38,7 +38,7 @@ const (
 var (
 	errSignIn   = fault.New("unauthenticated", "the request has no valid token", "send the header Authorization: Bearer TOKEN")
 	errRole     = fault.New("role_forbidden", "only an operator may do this", "use a named operator's token")
-	errRoute    = fault.New("no_such_route", "the edge has no such route", "compare the method and the path with docs/edge.md")
+	errRoute    = fault.New("no_such_route", "the edge has no such route", "compare the method and the path with docs/reference/edge.md")
 	errCut      = fault.New("upload_cut", "the upload was cut, or stalled for 10 seconds", "send it again")
 	errInternal = fault.New("internal_error", "the edge could not answer", "try again; its log has the cause")
 )

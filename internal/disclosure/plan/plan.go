@@ -60,7 +60,7 @@ const (
 	Trend     = "trend"
 )
 
-// A Plan is one release file. docs/releases.md describes each key.
+// A Plan is one release file. docs/reference/releases.md describes each key.
 type Plan struct {
 	Title       string `toml:"title" json:"title"`
 	Description string `toml:"description" json:"description,omitempty"`
@@ -110,8 +110,8 @@ type Table struct {
 
 var (
 	errSyntax = fault.New("bad_release_file", "the release file cannot be read as TOML or JSON",
-		"compare it with the examples in docs/releases.md; text needs straight quotes")
-	errKey  = fault.New("bad_release_file", "the release file has a key that is not known", "compare it with the keys in docs/releases.md")
+		"compare it with the examples in docs/reference/releases.md; text needs straight quotes")
+	errKey  = fault.New("bad_release_file", "the release file has a key that is not known", "compare it with the keys in docs/reference/releases.md")
 	errSize = fault.New("release_file_too_large", "the release file is too large", "use smaller hierarchies")
 )
 

@@ -18,7 +18,7 @@ const (
 
 const (
 	code    = "bad_release_file"
-	seeDocs = "correct the release file or the flags; docs/releases.md has the rules"
+	seeDocs = "correct the release file or the flags; docs/reference/releases.md has the rules"
 )
 
 // Each is a sentence of its own, because the API repeats nothing that it was sent.

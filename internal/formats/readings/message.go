@@ -1,5 +1,5 @@
 // Package readings reads what sensors publish, and the windows that an edge
-// gathers their messages into. docs/formats.md gives the layouts.
+// gathers their messages into. docs/internals/formats.md gives the layouts.
 package readings
 
 import (
@@ -18,7 +18,7 @@ const MaxMessageBytes = 60 << 10
 
 // ErrMalformed reports a message or a window that cannot be read.
 var ErrMalformed = fault.New("malformed_readings", "a sensor's message is neither the JSON nor the binary frame that Ringfence reads",
-	"compare what the sensor publishes with docs/formats.md")
+	"compare what the sensor publishes with docs/internals/formats.md")
 
 // A Message is one or more samples of one or more measures.
 type Message struct {

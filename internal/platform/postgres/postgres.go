@@ -42,7 +42,7 @@ var (
 
 var schemaName = regexp.MustCompile(`^[a-z][a-z0-9_]{0,62}$`)
 
-// Config says how to reach a server. docs/scale.md describes each key.
+// Config says how to reach a server. docs/guides/scale.md describes each key.
 type Config struct {
 	Address      string    `toml:"address"`
 	Database     string    `toml:"database"`

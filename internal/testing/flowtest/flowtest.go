@@ -34,7 +34,7 @@ func Replay(t *testing.T, registrations ...func(worker.Registry)) {
 	saved := func(name string) []string {
 		paths, _ := filepath.Glob(filepath.Join("testdata", "histories", name+".*.json"))
 		if len(paths) == 0 {
-			t.Errorf("there is no saved history of %s; docs/scale.md says how to record one", name)
+			t.Errorf("there is no saved history of %s; docs/guides/scale.md says how to record one", name)
 		}
 		return paths
 	}

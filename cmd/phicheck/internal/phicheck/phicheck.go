@@ -1,5 +1,5 @@
 // Package phicheck keeps PHI out of logs, errors, panics and Temporal, and
-// closes the ways round the logger and the gates. docs/logging.md lists the rules.
+// closes the ways round the logger and the gates. docs/internals/logging.md lists the rules.
 //
 // It looks at one package at a time and declares no facts, so that a driver
 // reads dependencies from the build cache and not from their source.
@@ -26,7 +26,7 @@ const (
 var Analyzer = &analysis.Analyzer{
 	Name: "phicheck",
 	Doc: "keep PHI out of logs, errors and workflows\n\n" +
-		"To exempt a line, end it with " + directive + " and the reason. See docs/logging.md.",
+		"To exempt a line, end it with " + directive + " and the reason. See docs/internals/logging.md.",
 	Run: run,
 }
 

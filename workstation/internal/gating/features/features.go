@@ -1,6 +1,6 @@
 // Package features turns an image into what may stand for it in Ring 2: measures
 // of quality and intensity, tissue maps, and what the operator's own model makes
-// of it. It works a frame at a time. docs/features.md defines each feature.
+// of it. It works a frame at a time. docs/reference/features.md defines each feature.
 package features
 
 import (

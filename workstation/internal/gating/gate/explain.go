@@ -64,9 +64,9 @@ var reasons = map[rings.Code]struct{ why, next string }{
 		"the sealed capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",
 	},
 	policy.ReasonMalformedReadings: {
-		"a sensor's message is neither the JSON nor the binary frame that Ringfence reads", "compare what the sensor publishes with docs/formats.md",
+		"a sensor's message is neither the JSON nor the binary frame that Ringfence reads", "compare what the sensor publishes with docs/internals/formats.md",
 	},
-	policy.ReasonNoKnownMeasure: {"the readings name no measure that may leave Ring 1", "have the sensor use the names in docs/formats.md"},
+	policy.ReasonNoKnownMeasure: {"the readings name no measure that may leave Ring 1", "have the sensor use the names in docs/internals/formats.md"},
 	wire.ReasonAwaitingPatient:  {"it came while no capture session was open", "name its patient with 'ringfence capture assign'"},
 	reasonRecording:             {"raw audio and video never leave Ring 1", "none: it is destroyed when it expires"},
 	reasonGateFailed:            {"the gate failed on this capture", "report the log line; retry the move after an upgrade"},

@@ -29,7 +29,7 @@ const (
 
 // ErrWebhook reports an order that cannot be served.
 var ErrWebhook = fault.New("bad_webhook", "a webhook needs an https address without a password, and known types; a site has at most 32",
-	"see docs/api.md for the types")
+	"see docs/reference/api.md for the types")
 
 // Hooks is safe for concurrent use.
 type Hooks struct {

@@ -1,6 +1,6 @@
 // Package backup copies a running workstation's state to a folder, puts it back,
 // and moves the catalog between SQLite and PostgreSQL. It opens no key, so all
-// that it handles stays sealed. docs/backup.md gives the order of the steps.
+// that it handles stays sealed. docs/guides/backup.md gives the order of the steps.
 package backup
 
 import (
