@@ -1,5 +1,5 @@
 // Package ring2doc is the content of Ring 2: what the workstation writes there
-// for each capture, and how any Ring 2 object is sealed and opened.
+// of each series and lone capture, and how any Ring 2 object is sealed and opened.
 package ring2doc
 
 import (
@@ -15,7 +15,7 @@ import (
 	"github.com/ringfence/ringfence/rings/store"
 )
 
-// Version is that of every Ring 2 document.
+// Version is that of every Ring 2 document but a series'.
 const Version = 1
 
 // The kinds of Ring 2 document.
@@ -31,6 +31,7 @@ var ErrFormat = fault.New("record_format", "a Ring 2 object is of a format that 
 	"upgrade the cloud workers")
 
 // A Record is what leaves Ring 1 of every capture that passes. It never holds pixels.
+// As JSON it is the document of a lone capture, such as a photo or a window of readings.
 type Record struct {
 	Version int        `json:"version"`
 	Kind    rings.Code `json:"kind"`
@@ -45,6 +46,10 @@ type Record struct {
 	Embeddings map[rings.Code][]float32 `json:"embeddings,omitempty"`
 	// Header is a de-identified DICOM file without its bulk data.
 	Header []byte `json:"header"`
+
+	// ID stays the same in every edition of a series. A lone record's is that of its document.
+	ID     rings.ID `json:"-"`
+	Series Series   `json:"-"`
 }
 
 // Seal seals content under a fresh key, which travels in the object, wrapped by
