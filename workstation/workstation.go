@@ -149,7 +149,7 @@ func (s *station) assemble(ctx context.Context) error {
 	}
 	s.keeper = &gate.Keeper{
 		Site: site, Catalog: registry.Catalog, Patients: registry, Ring1: ring1, Rules: rules,
-		Ring2: features, Destinations: s.privacy.Destinations, Announce: s.privacy.Notices.Flush, Log: s.log,
+		Ring2: features, Destinations: s.privacy.Destinations, Announce: s.privacy.Notices.Flush, Tell: s.privacy.Notices.Tell, Log: s.log,
 	}
 	s.api = &api.Server{
 		Site: site, Catalog: registry.Catalog, Devices: board, Intake: s.intake, Signer: signer, Keeper: s.keeper,

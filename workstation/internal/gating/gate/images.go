@@ -48,6 +48,9 @@ func (k *Keeper) pass(ctx context.Context, capture catalog.Capture, move policy.
 	if err == nil && cleared.Image != nil {
 		err = k.writeOnce(ctx, imageRef, *cleared.Image)
 	}
+	if err == nil {
+		err = k.Tell(ctx, patient.Pseudonym, move.To.ID)
+	}
 	if err == nil && cleared.ImageHeld != review.Held {
 		err = k.Catalog.HoldImage(ctx, capture.ID, cleared.ImageHeld)
 	}

@@ -37,7 +37,9 @@ type Keeper struct {
 	Destinations *destinations.Register
 	// Announce returns once Ring 2 has the notices that are due.
 	Announce func(context.Context) error
-	Log      *safelog.Logger
+	// Tell enters in Ring 2's journal that a subject's objects were written or deleted.
+	Tell func(ctx context.Context, subject rings.ID, ids ...rings.ID) error
+	Log  *safelog.Logger
 }
 
 // GateBatch decides some pending captures of a series, and reports whether there may be more.

@@ -27,6 +27,7 @@ func newKeeper(t *testing.T) (*Station, *Keeper) {
 	return s, &Keeper{
 		Site: s.Site, Catalog: s.Catalog, Patients: s.Patients, Ring1: s.Objects, Rules: Must(Config{}.Load()),
 		Ring2: ring2, Log: s.Log, Announce: func(context.Context) error { return nil },
+		Tell: func(context.Context, rings.ID, ...rings.ID) error { return nil },
 		Destinations: &destinations.Register{Catalog: s.Catalog, Places: []destinations.Place{destinations.PlaceOf(ring2, objectstore.Config{Folder: s.Dir})}},
 	}
 }

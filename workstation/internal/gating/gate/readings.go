@@ -36,5 +36,8 @@ func (k *Keeper) passReadings(ctx context.Context, capture catalog.Capture, move
 	if err := k.writeOnce(ctx, move.To, summary); err != nil {
 		return err
 	}
+	if err := k.Tell(ctx, patient.Pseudonym, move.To.ID); err != nil {
+		return err
+	}
 	return k.Catalog.Settle(ctx, capture, catalog.StateRing2, "")
 }

@@ -1,5 +1,5 @@
 // Package notices tells Ring 2, by pseudonym alone, who has left research, who
-// has been merged, and who has been erased.
+// has been merged, and who has been erased, and keeps its journal of what changed.
 package notices
 
 import (
@@ -26,6 +26,7 @@ type Sender struct {
 
 	mu       sync.Mutex
 	sequence int64
+	journal  journal
 }
 
 // Flush returns once Ring 2 has every notice that is due.
@@ -90,7 +91,11 @@ func (s *Sender) send(ctx context.Context, notice ring2doc.Notice) error {
 	s.sequence = max(s.sequence+1, time.Now().UnixMicro())
 	notice.Version, notice.Kind, notice.Sequence = ring2doc.Version, ring2doc.KindNotice, s.sequence
 	defer s.Sent()
-	return s.Write(ctx, rings.NewID(), notice)
+	id := rings.NewID()
+	if err := s.Write(ctx, id, notice); err != nil {
+		return err
+	}
+	return s.enter(ctx, func(e *ring2doc.Entry) { e.Notes = append(e.Notes, id) })
 }
 
 // Write passes a note through the gate. Its event names no patient, or the log would link one to a pseudonym.

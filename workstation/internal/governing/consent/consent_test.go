@@ -20,7 +20,6 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 func lack(t *testing.T, c *Clinic, patient rings.ID) rings.Code {

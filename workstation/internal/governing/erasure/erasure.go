@@ -199,6 +199,8 @@ func (e *Eraser) gather(ctx context.Context, one *entry, id rings.ID) error {
 	}
 	if one.Objects, one.Captures = found, distinct(one.Captures); len(captures) > 0 && !patient.Pseudonym.IsZero() {
 		one.Subjects = distinct(append(one.Subjects, patient.Pseudonym))
+	} else if len(captures) > 0 && !one.KeepRing2 {
+		one.Unnoticed = true
 	}
 	return nil
 }
@@ -279,12 +281,26 @@ func (e *Eraser) deleteFrom(ctx context.Context, name rings.Code, one *entry) er
 			if err == nil {
 				_ = object.Close()
 			}
+			if ring == rings.Features && !one.Unnoticed {
+				one.Unnoticed = true
+				if err := e.save(*one); err != nil {
+					return err
+				}
+			}
 		}
 		if err := from.Delete(ctx, ref); err != nil {
 			return err
 		}
 	}
-	return nil
+	if ring != rings.Features || !one.Unnoticed {
+		return nil
+	}
+	if err := e.Notices.Tell(ctx, rings.ID{}); err != nil {
+		return err
+	}
+	e.Notices.Sent()
+	one.Unnoticed = false
+	return e.save(*one)
 }
 
 // Replay destroys again what a restored catalog or key store has brought back. Call it before anything is served.

@@ -48,6 +48,8 @@ type entry struct {
 	Subjects    []rings.ID `json:"subjects,omitempty"`
 	Mirrored    bool       `json:"mirrored,omitempty"`
 	Certificate string     `json:"certificate,omitempty"`
+	// Unnoticed says that Ring 2 loses objects of which it may have no notice, and is yet to be told.
+	Unnoticed bool `json:"unnoticed,omitempty"`
 }
 
 func (e *Eraser) seal(one entry) ([]byte, error) {

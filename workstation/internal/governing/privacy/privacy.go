@@ -73,7 +73,9 @@ func New(cfg Config) *Office {
 		Book: o.Consent, Register: o.Destinations, Local: cfg.Ring1, Pending: task.NewBell(), Log: cfg.Log,
 		IsDue: func(capture catalog.Capture, to rings.Code) bool { return retention.IsDue(cfg.Retention, capture, to) },
 	}
-	o.Retention = &retention.Keeper{Rules: cfg.Retention, Archive: o.Archive, Ring2: ring2.Store, HoldKey: registry.Index.Derive("holds"), Log: cfg.Log}
+	o.Retention = &retention.Keeper{
+		Rules: cfg.Retention, Archive: o.Archive, Ring2: ring2.Store, Tell: o.Notices.Tell, HoldKey: registry.Index.Derive("holds"), Log: cfg.Log,
+	}
 	o.Eraser = &erasure.Eraser{
 		Patients: registry, Register: o.Destinations, Notices: o.Notices, Local: cfg.Ring1, Signer: cfg.Signer,
 		Ledger: cfg.Ledger, Key: registry.Index.Derive("erasure ledger"), Unfinished: task.NewBell(), Log: cfg.Log,

@@ -81,6 +81,8 @@ type Keeper struct {
 	Rules   Config
 	Archive *archive.Archive
 	Ring2   store.Store
+	// Tell enters in Ring 2's journal that a subject's objects were written or deleted.
+	Tell func(ctx context.Context, subject rings.ID, ids ...rings.ID) error
 	// HoldKey seals the reference of a hold that is on no one patient.
 	HoldKey rings.Key
 	Log     *safelog.Logger
@@ -258,6 +260,9 @@ func (r *run) deleteRecord(ctx context.Context, capture catalog.Capture) error {
 		if err := r.Ring2.Delete(ctx, r.rows().Ref(rings.Features, id)); err != nil {
 			return err
 		}
+	}
+	if err := r.Tell(ctx, patient.Pseudonym, capture.Record); err != nil {
+		return err
 	}
 	event := r.registry().Site.Event(audit.TypeDelete, "ring2_expired", r.actor, r.rows().Ref(rings.Local, capture.ID))
 	event.Patient, event.Destination = capture.Patient, destinations.Ring2

@@ -26,7 +26,6 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 // archived returns a clinic with a patient of two records, one capture of whom is in the archive alone.

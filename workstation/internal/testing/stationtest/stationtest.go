@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/postgres"
 	"github.com/ringfence/ringfence/internal/platform/task"
@@ -111,11 +112,12 @@ func (s *Station) Damage(object rings.ID) {
 	Must(0, os.WriteFile(path, stored, 0o600))
 }
 
-// Stored counts the objects in a ring.
+// Stored counts the objects in a ring, without Ring 2's journal.
 func (s *Station) Stored(ring rings.Ring) (count int) {
 	for id, err := range s.Objects.List(s.t.Context(), s.Site.Tenant, ring) {
-		Must(id, err)
-		count++
+		if ring2doc.LineageOf(s.Site.Tenant, ring2doc.KindEntry).Number(Must(id, err)) == 0 {
+			count++
+		}
 	}
 	return count
 }
