@@ -118,10 +118,10 @@ linters:
               desc: internal may import rings and policy alone, and never a role
         temporal-server:
           list-mode: lax
-          files: ["$all", "!${base-path}/internal/embedded/temporalserver/**"]
+          files: ["$all", "!${base-path}/workstation/internal/embedded/temporalserver/**"]
           deny:
             - pkg: go.temporal.io/server
-              desc: it takes minutes to build; go through internal/embedded/temporalserver
+              desc: it takes minutes to build; go through workstation/internal/embedded/temporalserver
 
     errcheck:
       exclude-functions:
@@ -147,12 +147,12 @@ linters:
         source: '^\s*defer .*\.Close\(\)$'
       # Tests reach loopback alone, and go test ends one that hangs.
       - linters: [noctx]
-        path: '_test\.go$'
+        path: '_test\.go$|^e2e/'
         text: 'net\.(Listen|Dial)|crypto/tls|net/http'
       # Tests run the judges that they name, on files that they made.
       - linters: [gosec]
-        path: '_test\.go$|^internal/testing/(testenv|s3test)/'
+        path: '_test\.go$|^internal/testing/(testenv|s3test)/|^e2e/'
         text: '^G(204|301|302|306|404|70[0-9]):'
       # The helpers of tests read as the test's own.
       - linters: [revive, staticcheck]
-        source: '^\s*\. "github.com/ringfence/ringfence/.*(/must|test)"$'
+        source: '^\s*\. "github.com/ringfence/ringfence/.*(/must|/harness|test)"$'

@@ -15,7 +15,7 @@ export RAPID_SEED ?= 1
 export INPUT DIR
 
 MODULE   := github.com/ringfence/ringfence
-LDFLAGS  := -s -w -X $(MODULE)/internal/cli.Version=$(VERSION)
+LDFLAGS  := -s -w -X $(MODULE)/internal/platform/cli.Version=$(VERSION)
 PROGRAMS := ringfence ringfence-edge ringfenced
 MAINS    := $(addprefix ./cmd/,$(PROGRAMS))
 RELEASE  := $(GO) build -trimpath -ldflags '$(LDFLAGS)'

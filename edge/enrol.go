@@ -12,7 +12,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/pki"
-	"github.com/ringfence/ringfence/internal/site"
+	"github.com/ringfence/ringfence/internal/setup/edgesettings"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -105,7 +105,7 @@ func (e Enrolment) writeSettings(workstation, broker string) error {
 	if host == "" || pki.IsLoopback(broker) {
 		host = workstation
 	}
-	settings := site.EdgeSettings{DataDir: "data", URL: e.URL, MQTT: net.JoinHostPort(host, port), AllowUnencrypted: e.AllowUnencrypted}
+	settings := edgesettings.Values{DataDir: "data", URL: e.URL, MQTT: net.JoinHostPort(host, port), AllowUnencrypted: e.AllowUnencrypted}
 	if e.DataDir != "" {
 		if settings.DataDir, err = filepath.Abs(e.DataDir); err != nil {
 			return err

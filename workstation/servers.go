@@ -7,10 +7,10 @@ import (
 	"net/http"
 	"path/filepath"
 
-	"github.com/ringfence/ringfence/internal/embedded/broker"
-	"github.com/ringfence/ringfence/internal/embedded/temporalserver"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/httpserve"
+	"github.com/ringfence/ringfence/workstation/internal/embedded/broker"
+	"github.com/ringfence/ringfence/workstation/internal/embedded/temporalserver"
 )
 
 var errListen = fault.New("listen", "cannot listen", "set api.listen and intake.listen to a free host:port each")

@@ -13,10 +13,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ringfence/ringfence/cmd/ringfenced/internal/sitefolder"
 	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/pki"
-	"github.com/ringfence/ringfence/internal/site"
 )
 
 var errAdmin = fault.New("bad_admin", "--admin is letters, digits and . _ @ + -, and --admin-name is one line of at most 100 characters", "")
@@ -41,10 +41,10 @@ func initCommand() *cobra.Command {
 		if *name = cmp.Or(*name, *login); !isLogin(*login) || utf8.RuneCountInString(*name) > 100 || strings.ContainsFunc(*name, unicode.IsControl) {
 			return cli.Usage(errAdmin)
 		}
-		if err := site.Create(args[0], *host); err != nil {
+		if err := sitefolder.Create(args[0], *host); err != nil {
 			return err
 		}
-		made, at := site.Site(args[0]), cmp.Or(*host, "127.0.0.1")
+		made, at := sitefolder.Site(args[0]), cmp.Or(*host, "127.0.0.1")
 		welcome, err := made.AddWelcome(*login, *name)
 		if err != nil {
 			return err

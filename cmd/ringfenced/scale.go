@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ringfence/ringfence/cmd/ringfenced/internal/sitefolder"
 	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/internal/platform/fault"
-	"github.com/ringfence/ringfence/internal/site"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/keyring/vault"
 	"github.com/ringfence/ringfence/workstation"
@@ -54,7 +54,7 @@ func addWorkstationCommand() *cobra.Command {
 			return err
 		}
 		defer stop() //nolint:errcheck // It only ends the renewal of a token.
-		added, err := site.AddWorkstation(args[0], *host, site.First{
+		added, err := sitefolder.AddWorkstation(args[0], *host, sitefolder.First{
 			Settings: settings, TLS: cfg.TLS, SiteKeysFile: cfg.SiteKeysFile, AuthorityKeyFile: cfg.AuthorityKeyFile,
 			Roots: roots, InVault: cfg.Keyring.Vault != keyring.VaultConfig{}, Temporal: cfg.Temporal.Address, TemporalListen: cfg.Temporal.Listen,
 		})

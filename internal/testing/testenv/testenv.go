@@ -3,10 +3,12 @@
 package testenv
 
 import (
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -62,15 +64,38 @@ func Python(t testing.TB, modules ...string) string {
 	return ""
 }
 
-// FreeAddress returns a loopback address on which nothing listens.
+// Slow skips a test under -short.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it is slow, and -short is set")
+	}
+}
+
+// FreeAddress returns a loopback address on which nothing listens, and which no other test gets while this one runs.
 func FreeAddress(t testing.TB) string {
 	t.Helper()
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
+	// From 32768 on, the system may give a port to any connection before the test has used it.
+	const first, count = 20000, 12000
+	var (
+		config net.ListenConfig
+		err    error
+	)
+	for range 100 {
+		address := "127.0.0.1:" + strconv.Itoa(first+rand.IntN(count))
+		// The UDP port of the same number is the claim, which tests in other processes see too.
+		var claim net.PacketConn
+		if claim, err = config.ListenPacket(t.Context(), "udp", address); err != nil {
+			continue
+		}
+		t.Cleanup(func() { _ = claim.Close() })
+		var listener net.Listener
+		if listener, err = config.Listen(t.Context(), "tcp", address); err == nil && listener.Close() == nil {
+			return address
+		}
 	}
-	defer listener.Close()
-	return listener.Addr().String()
+	t.Fatalf("found no free port: %v", err)
+	return ""
 }
 
 // Eventually waits until done reports true. Its limit only ends a hung test.

@@ -11,7 +11,7 @@ const module = "github.com/ringfence/ringfence/"
 
 var (
 	clients = []string{"go.temporal.io/sdk", "github.com/minio/minio-go", "database/sql", "modernc.org/sqlite"}
-	servers = []string{"go.temporal.io/server", "github.com/nats-io/nats-server", module + "internal/embedded"}
+	servers = []string{"go.temporal.io/server", "github.com/nats-io/nats-server", module + "workstation/internal/embedded"}
 )
 
 // linked returns those of trees from which program links a package.

@@ -15,10 +15,10 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/ringfence/ringfence/cmd/ringfenced/internal/sitefolder"
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/internal/platform/fault"
-	"github.com/ringfence/ringfence/internal/site"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -54,8 +54,8 @@ type Options struct {
 type demo struct {
 	Options
 	synthetic bool
-	site      site.Site
-	access    site.Access
+	site      sitefolder.Site
+	access    sitefolder.Access
 	roles     roles
 }
 
@@ -134,9 +134,9 @@ func (d *demo) openSite() error {
 	if err := os.Remove(filepath.Join(d.Dir, contactFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return fault.Wrap(err, "remove the old demo.json")
 	}
-	d.site = site.Site(filepath.Join(d.Dir, siteFolder))
-	err := site.Create(string(d.site), "")
-	if err != nil && !errors.Is(err, site.ErrExists) {
+	d.site = sitefolder.Site(filepath.Join(d.Dir, siteFolder))
+	err := sitefolder.Create(string(d.site), "")
+	if err != nil && !errors.Is(err, sitefolder.ErrExists) {
 		return err
 	}
 	if d.access, err = d.site.Access(); err != nil {

@@ -6,11 +6,11 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/cloud"
+	"github.com/ringfence/ringfence/cmd/ringfenced/internal/sitefolder"
 	"github.com/ringfence/ringfence/edge"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/task"
-	"github.com/ringfence/ringfence/internal/site"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/workstation"
@@ -31,7 +31,7 @@ type roles struct {
 	startEdge func() error
 }
 
-func (r *roles) configure(s site.Site, options Options) (err error) {
+func (r *roles) configure(s sitefolder.Site, options Options) (err error) {
 	r.log = options.Log
 	if r.edge, err = edge.LoadConfig(s.Settings(pki.RoleEdge)); err != nil {
 		return err

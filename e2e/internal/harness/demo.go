@@ -1,0 +1,62 @@
+package harness
+
+import (
+	"encoding/json"
+	"net/http"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/client/apiclient"
+	. "github.com/ringfence/ringfence/internal/testing/must"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+)
+
+// DemoOnce starts a demo that exits when nothing is pending.
+func DemoOnce(t *testing.T, dir string, args ...string) *Process {
+	return Ringfenced(t, nil, append([]string{"demo", "--once", "--dir", dir}, args...)...)
+}
+
+// Contact is demo.json.
+type Contact struct {
+	URL       string                `json:"url"`
+	CAFile    string                `json:"ca_file"`
+	DICOMPort int                   `json:"dicom_port"`
+	AuditKey  string                `json:"audit_key"`
+	Tokens    map[rings.Code]string `json:"tokens"`
+}
+
+// ServeDemo returns once a demo is ready.
+func ServeDemo(t *testing.T, dir string, args ...string) (*Process, Contact) {
+	t.Helper()
+	Must(0, os.RemoveAll(filepath.Join(dir, "demo.json"))) // that of an earlier run
+	p := Ringfenced(t, nil, append([]string{"demo", "--dir", dir}, args...)...)
+	var found Contact
+	p.Await("demo.json is written", func() bool {
+		text, err := os.ReadFile(filepath.Join(dir, "demo.json"))
+		return err == nil && json.Unmarshal(text, &found) == nil
+	})
+	return p, found
+}
+
+// As returns a client with the token of a role.
+func (c Contact) As(t *testing.T, role rings.Code) *apiclient.Client {
+	client := Must(apiclient.New(c.URL, c.CAFile, c.Tokens[role]))
+	t.Cleanup(client.Close)
+	return client
+}
+
+// AwaitStatus waits for exactly these counts.
+func AwaitStatus(p *Process, client *apiclient.Client, want wire.Status) {
+	p.t.Helper()
+	p.Await("the status is "+string(Must(json.Marshal(want))), func() bool {
+		got, err := apiclient.JSON[wire.Status](p.t.Context(), client, http.MethodGet, "/v1/status")
+		return err == nil && got == want
+	})
+}
+
+// Objects lists the objects of a ring in a demo's folder stores.
+func Objects(dir string, ring rings.Ring) []string {
+	return Must(filepath.Glob(filepath.Join(dir, "site", "*", "store", ring.String()+"-*", "[0-9a-f]*")))
+}
