@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/hardware"
-	"github.com/ringfence/ringfence/internal/volume"
+	"github.com/ringfence/ringfence/hardware/volume"
 )
 
 func volumeCommand() *cobra.Command {
