@@ -47,7 +47,7 @@ type DB struct {
 	// words is nil for SQLite.
 	words *translator
 	// prepared are the readers' statements, which closing the pool ends.
-	prepared statements
+	prepared *statements
 
 	// These are unset for a visitor.
 	writer  *sql.DB
@@ -79,7 +79,7 @@ func Open(ctx context.Context, path string, source fs.FS) (*DB, error) {
 		db.writer.SetMaxOpenConns(1)
 		err = db.migrate(ctx, source)
 	}
-	writing := &session{pool: db.writer, prepared: map[string]*sql.Stmt{}}
+	writing := &session{pool: db.writer, prepared: newStatements()}
 	if err == nil {
 		err = writing.connect(ctx)
 	}
@@ -111,7 +111,9 @@ func openReader(path string) (*DB, error) {
 	if err != nil {
 		return nil, errDatabase.Because(err)
 	}
-	return newDB(reader, nil), nil
+	db := newDB(reader, nil)
+	db.prepared = newStatements()
+	return db, nil
 }
 
 func (db *DB) migrator(pool *sql.DB, source fs.FS) (*goose.Provider, error) {
@@ -191,6 +193,14 @@ func Query[T any](ctx context.Context, db *DB, fields func(*T) []any, query stri
 		all = append(all, row)
 	}
 	return all, db.explain(rows.Err())
+}
+
+func (db *DB) query(ctx context.Context, text string, args []any) (*sql.Rows, error) {
+	if statement := db.prepared.kept(ctx, db.reader, text); statement != nil { //nolint:sqlclosecheck // It is kept.
+		return statement.QueryContext(ctx, args...)
+	}
+	text, args = db.words.bind(text, args)
+	return db.reader.QueryContext(ctx, text, args...)
 }
 
 // ErrNoRow is what [QueryOne] returns if nothing matches.

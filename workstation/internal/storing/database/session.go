@@ -6,14 +6,11 @@ import (
 	"database/sql/driver"
 )
 
-const mostPrepared = 256
-
-// A session is the one connection that writes. On SQLite it keeps its statements, because
-// compiling one with its triggers costs more than running it. PostgreSQL's driver does so itself.
+// A session is the one connection that writes.
 type session struct {
 	pool     *sql.DB
 	conn     *sql.Conn
-	prepared map[string]*sql.Stmt
+	prepared *statements
 
 	// These are set for a server alone. claim makes a new connection the only one that writes.
 	words *translator
@@ -48,18 +45,8 @@ func (s *session) begin() (err error) {
 	return err
 }
 
-// kept returns nil for a statement that is not kept. One that does not compile says why when it is run.
-func (s *session) kept(text string) *sql.Stmt {
-	if s.prepared != nil && s.prepared[text] == nil && len(s.prepared) < mostPrepared {
-		if statement, err := s.conn.PrepareContext(context.Background(), text); err == nil { //nolint:sqlclosecheck // The session closes it.
-			s.prepared[text] = statement
-		}
-	}
-	return s.prepared[text]
-}
-
 func (s *session) exec(text string, args ...any) (sql.Result, error) {
-	if statement := s.kept(text); statement != nil { //nolint:sqlclosecheck // The session closes it.
+	if statement := s.prepared.kept(context.Background(), s.conn, text); statement != nil { //nolint:sqlclosecheck // The session closes it.
 		return statement.ExecContext(context.Background(), args...)
 	}
 	text, args = s.words.bind(text, args)
@@ -68,10 +55,7 @@ func (s *session) exec(text string, args ...any) (sql.Result, error) {
 
 // close hands the connection back to its pool, whose own Close reports what matters.
 func (s *session) close() {
-	for _, statement := range s.prepared {
-		_ = statement.Close()
-	}
-	clear(s.prepared)
+	s.prepared.close()
 	if s.claim == nil {
 		_ = s.conn.Close()
 	} else if s.conn != nil {

@@ -29,7 +29,7 @@ func (t Tx) Exec(statement string, args ...any) (int64, error) {
 
 // QueryRow runs a query that sees what the transaction has written.
 func (t Tx) QueryRow(query string, args ...any) *sql.Row {
-	if statement := t.session.kept(query); statement != nil { //nolint:sqlclosecheck // The session closes it.
+	if statement := t.session.prepared.kept(context.Background(), t.session.conn, query); statement != nil { //nolint:sqlclosecheck // The session closes it.
 		return statement.QueryRowContext(context.Background(), args...)
 	}
 	query, args = t.session.words.bind(query, args)
