@@ -17,6 +17,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ringfence/ringfence/internal/imaging/jpegseg"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
@@ -54,7 +55,7 @@ func sampleProfile() []byte {
 func samples(orientation byte) map[Kind][]byte {
 	var plainJPEG, plainPNG bytes.Buffer
 	Must(0, errors.Join(jpeg.Encode(&plainJPEG, corner(), nil), png.Encode(&plainPNG, corner())))
-	segments := appendSegment(nil, markerJFIF, []byte("JFIF\x00\x01\x01\x00\x00\x01\x00\x01\x02\x01"+marker))
+	segments := appendSegment(nil, jpegseg.JFIF, []byte("JFIF\x00\x01\x01\x00\x00\x01\x00\x01\x02\x01"+marker))
 	for _, kind := range []byte{0xE1, 0xE2, 0xED, 0xFE} {
 		segments = appendSegment(segments, kind, []byte(marker))
 	}

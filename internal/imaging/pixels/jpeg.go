@@ -8,41 +8,19 @@ import (
 	"image"
 	"image/color"
 	"image/jpeg"
-)
 
-// The markers of ITU-T T.81 that matter here.
-const (
-	markerBaseline    = 0xC0
-	markerProgressive = 0xC2
-	markerLossless    = 0xC3
-	markerHuffman     = 0xC4
-	markerRestart0    = 0xD0
-	markerScan        = 0xDA
-	markerInterval    = 0xDD
-	markerJFIF        = 0xE0
-	markerAdobe       = 0xEE
-	markerJPEGLS      = 0xF7
+	"github.com/ringfence/ringfence/internal/imaging/jpegseg"
 )
 
 // adobeSize ends with the byte that names the colour transform.
 const adobeSize = 12
 
-// nextSegment returns the marker segment at the start of stream, and what follows it.
+// nextSegment passes over fill bytes and start markers, which have no length.
 func nextSegment(stream []byte) (marker byte, body, rest []byte, ok bool) {
-	// Any number of fill bytes may come first, and the start marker has no length.
-	for len(stream) >= 2 && stream[0] == 0xFF && (stream[1] == 0xFF || stream[1] == 0xD8) {
-		if stream = stream[1:]; stream[0] == 0xD8 {
-			stream = stream[1:]
-		}
+	for started := true; started; {
+		stream, started = bytes.CutPrefix(jpegseg.SkipFill(stream), []byte{0xFF, jpegseg.StartOfImage})
 	}
-	if len(stream) < 4 || stream[0] != 0xFF {
-		return 0, nil, nil, false
-	}
-	end := 2 + int(binary.BigEndian.Uint16(stream[2:]))
-	if end < 4 || end > len(stream) {
-		return 0, nil, nil, false
-	}
-	return stream[1], stream[4:end], stream[end:], true
+	return jpegseg.Cut(stream)
 }
 
 // A jpegHeader is what comes before the first scan.
@@ -63,14 +41,14 @@ func readJPEGHeader(f Format, stream []byte) (h jpegHeader, err error) {
 	for {
 		marker, body, rest, ok := nextSegment(stream)
 		switch stream = rest; {
-		case !ok, marker == markerScan && h.process == 0:
+		case !ok, marker == jpegseg.Scan && h.process == 0:
 			return h, ErrDamaged
-		case marker == markerScan:
+		case marker == jpegseg.Scan:
 			return h, nil
-		case marker == markerJFIF && bytes.HasPrefix(body, []byte("JFIF")),
-			marker == markerAdobe && bytes.HasPrefix(body, []byte("Adobe")) && len(body) >= adobeSize:
+		case marker == jpegseg.JFIF && bytes.HasPrefix(body, []byte("JFIF")),
+			marker == jpegseg.Adobe && bytes.HasPrefix(body, []byte("Adobe")) && len(body) >= adobeSize:
 			h.declaresColour = true
-		case marker == markerJPEGLS || marker&0xF0 == 0xC0 && (marker&3 != 0 || marker == markerBaseline):
+		case marker == jpegseg.JPEGLS || jpegseg.IsFrame(marker):
 			if len(body) != 6+3*f.Samples || h.process != 0 || int(body[5]) != f.Samples ||
 				int(binary.BigEndian.Uint16(body[1:])) != f.Rows || int(binary.BigEndian.Uint16(body[3:])) != f.Columns {
 				return h, ErrDamaged
@@ -88,12 +66,12 @@ func (im *Image) jpegCodec(first []byte) (codec, error) {
 	// Decoded samples start at bit 0, wherever the header says the encoder found them.
 	im.HighBit = im.BitsStored - 1
 	switch {
-	case header.process == markerLossless && !header.subsampled() && im.BitsAllocated >= 8 && im.BitsAllocated <= 16:
+	case header.process == jpegseg.Lossless && !header.subsampled() && im.BitsAllocated >= 8 && im.BitsAllocated <= 16:
 		if im.Rows*im.Columns*im.Samples/8 > len(first) {
 			return nil, ErrDamaged // a sample takes at least a bit
 		}
 		return func(_ context.Context, stream, into []byte) error { return decodeLossless(im.Format, stream, into) }, nil
-	case header.process > markerProgressive || header.precision != 8 || im.BitsAllocated != 8:
+	case header.process > jpegseg.Progressive || header.precision != 8 || im.BitsAllocated != 8:
 		return nil, errNotOurs
 	}
 	config, err := jpeg.DecodeConfig(bytes.NewReader(first))

@@ -2,6 +2,8 @@ package pixels
 
 import (
 	"encoding/binary"
+
+	"github.com/ringfence/ringfence/internal/imaging/jpegseg"
 )
 
 // decodeLossless decodes process 14 of ITU-T T.81 (Annex H), with any predictor.
@@ -10,7 +12,7 @@ func decodeLossless(f Format, stream, into []byte) error {
 	if err != nil {
 		return err
 	}
-	if header.process != markerLossless || header.subsampled() || header.precision < 2 || header.precision > 16 {
+	if header.process != jpegseg.Lossless || header.subsampled() || header.precision < 2 || header.precision > 16 {
 		return ErrDamaged
 	}
 	d := losslessDecoder{Format: f, header: header, into: into}
@@ -18,13 +20,13 @@ func decodeLossless(f Format, stream, into []byte) error {
 		marker, body, rest, ok := nextSegment(stream)
 		switch stream = rest; {
 		case !ok:
-		case marker == markerHuffman:
+		case marker == jpegseg.Huffman:
 			ok = d.readTables(body)
-		case marker == markerInterval:
+		case marker == jpegseg.Interval:
 			if ok = len(body) == 2; ok {
 				d.interval = int(binary.BigEndian.Uint16(body))
 			}
-		case marker == markerScan:
+		case marker == jpegseg.Scan:
 			var s scan
 			if s, ok = d.readScanHeader(body, &decoded); ok {
 				stream, ok = d.decodeScan(s, stream)
@@ -222,7 +224,7 @@ func (r *bitReader) skipToMarker() []byte {
 
 func (r *bitReader) restart() bool {
 	marker := r.skipToMarker()
-	if len(marker) < 2 || marker[1]&^7 != markerRestart0 {
+	if len(marker) < 2 || !jpegseg.IsRestart(marker[1]) {
 		return false
 	}
 	*r = bitReader{data: marker[2:]}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/jpegseg"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 )
 
@@ -175,7 +176,7 @@ func TestAMaskedJPEGSaysWhatItNowIs(t *testing.T) {
 
 func TestAHugeClaimIsRefusedBeforeAllocation(t *testing.T) {
 	hugeStream := flatJPEG(16)
-	copy(hugeStream[bytes.Index(hugeStream, []byte{0xFF, markerBaseline})+5:], []byte{0xF0, 0, 0xF0, 0})
+	copy(hugeStream[bytes.Index(hugeStream, []byte{0xFF, jpegseg.Baseline})+5:], []byte{0xF0, 0, 0xF0, 0})
 	small := Format{Rows: 16, Columns: 16, Samples: 3, BitsAllocated: 8, BitsStored: 8, HighBit: 7, Photometric: RGB}
 	manyFrames := compressed(grey(4000, 4000, 16), rleSyntax, make([]byte, 64))
 	manyFrames.Data.SetInt(tag.NumberOfFrames, 1<<30)
@@ -208,8 +209,8 @@ func TestWithoutGDCMTheErrorNamesItsPackage(t *testing.T) {
 
 // losslessSeed is a 2 by 2 frame in which each difference is 0, with a restart after each row.
 var losslessSeed = slices.Concat(
-	[]byte{0xFF, 0xD8, 0xFF, markerLossless, 0, 11, 16, 0, 2, 0, 2, 1, 1, 0x11, 0, 0xFF, markerHuffman, 0, 20, 0, 1}, make([]byte, 16),
-	[]byte{0xFF, markerInterval, 0, 4, 0, 2, 0xFF, markerScan, 0, 8, 1, 1, 0, 1, 0, 0, 0x3F, 0xFF, 0xD0, 0x3F, 0xFF, 0xD9})
+	[]byte{0xFF, 0xD8, 0xFF, jpegseg.Lossless, 0, 11, 16, 0, 2, 0, 2, 1, 1, 0x11, 0, 0xFF, jpegseg.Huffman, 0, 20, 0, 1}, make([]byte, 16),
+	[]byte{0xFF, jpegseg.Interval, 0, 4, 0, 2, 0xFF, jpegseg.Scan, 0, 8, 1, 1, 0, 1, 0, 0, 0x3F, 0xFF, 0xD0, 0x3F, 0xFF, 0xD9})
 
 func TestLosslessJPEGRestarts(t *testing.T) {
 	if got := values(t.Context(), compressed(grey(2, 2, 16), jpegFamily+"70", losslessSeed)); !slices.Equal(got, []float64{32768, 32768, 32768, 32768}) {

@@ -10,6 +10,7 @@ import (
 	"sort"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/jpegseg"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
@@ -215,16 +216,11 @@ func (s *stream) seekMarker(wanted func(code byte) bool) error {
 		if err != nil {
 			return err
 		}
-		i := bytes.IndexByte(next[:len(next)-1], 0xFF)
-		switch {
-		case i < 0:
-			s.at += int64(len(next) - 1)
-		case wanted(next[i+1]):
+		if i := jpegseg.Index(next, wanted); i >= 0 {
 			s.at += int64(i)
 			return nil
-		default:
-			s.at += int64(i + 1)
 		}
+		s.at += int64(len(next) - 1)
 	}
 	s.at = s.size
 	return nil

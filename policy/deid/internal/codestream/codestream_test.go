@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/jpegseg"
 )
 
 const secret = "ROE^JANE"
@@ -38,22 +39,22 @@ func plainJPEG(t testing.TB) string {
 	return out.String()
 }
 
-var adobe = segment(app14, "Adobe\x00\x64\x00\x00\x00\x00\x00")
+var adobe = segment(jpegseg.Adobe, "Adobe\x00\x64\x00\x00\x00\x00\x00")
 
 // taintedJPEG has the secret in every place where a JPEG frame has room for it.
 func taintedJPEG(t testing.TB) string {
 	plain := plainJPEG(t)
-	return plain[:2] + segment(app0, "JFIF\x00\x01\x01\x00\x00\x01\x00\x01\x01\x01"+secret) +
-		segment(app0+1, "Exif\x00\x00\xFF\xD8\xFF\xD9"+secret) + secret + adobe + segment(app8, secret) + segment(app15, secret) +
-		plain[2:len(plain)-2] + segment(comment, secret) + "\xFF\xD9" + secret
+	return plain[:2] + segment(jpegseg.JFIF, "JFIF\x00\x01\x01\x00\x00\x01\x00\x01\x01\x01"+secret) +
+		segment(jpegseg.JFIF+1, "Exif\x00\x00\xFF\xD8\xFF\xD9"+secret) + secret + adobe + segment(jpegseg.SPIFF, secret) + segment(0xEF, secret) +
+		plain[2:len(plain)-2] + segment(jpegseg.Comment, secret) + "\xFF\xD9" + secret
 }
 
 // The coded data of these two is made up: nothing here decodes it.
 const codedData = "\x12\xFF\x7F\x34\xFF\x64\x00\x08keepme"
 
 var (
-	taintedLS = "\xFF\xD8" + segment(app8, "mrfx\x01") + segment(0xF7, "\x08\x00\x01\x00\x01\x01\x01\x11\x00") + segment(comment, secret) +
-		segment(startOfScan, "\x01\x01\x00\x00\x00\x00") + codedData + "\xFF\xD9"
+	taintedLS = "\xFF\xD8" + segment(jpegseg.SPIFF, "mrfx\x01") + segment(0xF7, "\x08\x00\x01\x00\x01\x01\x01\x11\x00") + segment(jpegseg.Comment, secret) +
+		segment(jpegseg.Scan, "\x01\x01\x00\x00\x00\x00") + codedData + "\xFF\xD9"
 	taintedJ2K = "\xFF\x4F" + segment(0x51, strings.Repeat("\x00", 39)) + segment(j2kComment, "\x00\x01"+secret) +
 		tilePart(true) + tilePart(false) + "\xFF\xD9" + secret
 	taintedJP2 = box("jP  ", "\r\n\x87\n") + box("xml ", secret) + box("jp2h", "header") + box("jp2c", taintedJ2K) + box("uuid", secret)

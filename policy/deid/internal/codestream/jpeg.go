@@ -2,26 +2,11 @@ package codestream
 
 import (
 	"bytes"
-	"encoding/binary"
+
+	"github.com/ringfence/ringfence/internal/imaging/jpegseg"
 )
 
 const jpegSignature = "\xFF\xD8\xFF"
-
-// The markers of JPEG and JPEG-LS.
-const (
-	firstFrameMarker = 0xC0
-	firstRestart     = 0xD0
-	lastRestart      = 0xD7
-	startOfImage     = 0xD8
-	endOfImage       = 0xD9
-	startOfScan      = 0xDA
-	app0             = 0xE0
-	app8             = 0xE8
-	app14            = 0xEE
-	app15            = 0xEF
-	comment          = 0xFE
-	fill             = 0xFF
-)
 
 // neededSegments tell a decoder the colour space. Only their fixed part stays.
 var neededSegments = []struct {
@@ -29,12 +14,12 @@ var neededSegments = []struct {
 	prefix string
 	length int64
 }{
-	{app0, "JFIF\x00", 12}, // up to the thumbnail
-	{app14, "Adobe", 12},
-	{app8, "mrfx", 5},
-	{app8, "SPIFF\x00", 30},
-	{app8, "\x00\x00\x00\x01\xFF\xD8", 6}, // the end of a SPIFF directory
-	{app8, "", 0},                         // a comment would break that directory
+	{jpegseg.JFIF, "JFIF\x00", 12}, // up to the thumbnail
+	{jpegseg.Adobe, "Adobe", 12},
+	{jpegseg.SPIFF, "mrfx", 5},
+	{jpegseg.SPIFF, "SPIFF\x00", 30},
+	{jpegseg.SPIFF, "\x00\x00\x00\x01\xFF\xD8", 6}, // the end of a SPIFF directory
+	{jpegseg.SPIFF, "", 0},                         // a comment would break that directory
 }
 
 // jpeg follows a JPEG or JPEG-LS frame to its end.
@@ -44,14 +29,14 @@ func (s *stream) jpeg() error {
 		switch {
 		case err != nil:
 			return err
-		case len(head) < 2 || head[0] != 0xFF || head[1] < firstFrameMarker:
+		case len(head) < 2 || head[0] != 0xFF || head[1] < jpegseg.Baseline:
 			err = s.skipJunk()
-		case head[1] == fill:
+		case head[1] == jpegseg.Fill:
 			s.at++
-		case head[1] == endOfImage:
+		case head[1] == jpegseg.EndOfImage:
 			s.at += 2
 			return nil
-		case firstRestart <= head[1] && head[1] <= startOfImage:
+		case jpegseg.IsRestart(head[1]) || head[1] == jpegseg.StartOfImage:
 			s.at += 2
 		default:
 			err = s.jpegSegment(head)
@@ -63,8 +48,9 @@ func (s *stream) jpeg() error {
 	return nil
 }
 
+// endsScan passes over the codes below 0xC0, which JPEG-LS allows inside a scan.
 func endsScan(code byte) bool {
-	return code >= firstFrameMarker && code != fill && (code < firstRestart || code > lastRestart)
+	return code >= jpegseg.Baseline && code != jpegseg.Fill && !jpegseg.IsRestart(code)
 }
 
 // skipJunk blanks the bytes between two segments, which decoders pass over.
@@ -84,9 +70,9 @@ func (s *stream) jpegSegment(head []byte) error {
 	marker, start := head[1], s.at
 	s.at = end
 	switch {
-	case marker == startOfScan:
+	case marker == jpegseg.Scan:
 		return s.seekMarker(endsScan)
-	case marker != comment && (marker < app0 || marker > app15):
+	case marker != jpegseg.Comment && !jpegseg.IsApplication(marker):
 		return nil
 	}
 	for _, needed := range neededSegments {
@@ -94,7 +80,7 @@ func (s *stream) jpegSegment(head []byte) error {
 			return s.blankAfter(start+4+needed.length, end)
 		}
 	}
-	s.blank(blank{start: start, end: end, head: string([]byte{0xFF, comment, head[2], head[3]}), fill: ' '})
+	s.blank(blank{start: start, end: end, head: string([]byte{0xFF, jpegseg.Comment, head[2], head[3]}), fill: ' '})
 	return nil
 }
 
@@ -104,12 +90,9 @@ func (s *stream) blankAfter(start, end int64) error {
 
 // segmentEnd returns where the marker segment at the position ends.
 func (s *stream) segmentEnd(head []byte) (int64, error) {
-	if len(head) < 4 {
+	size, ok := jpegseg.Size(head, s.size-s.at)
+	if !ok {
 		return 0, ErrOpaque
 	}
-	length := int64(binary.BigEndian.Uint16(head[2:]))
-	if length < 2 || s.at+2+length > s.size {
-		return 0, ErrOpaque
-	}
-	return s.at + 2 + length, nil
+	return s.at + size, nil
 }
