@@ -5,7 +5,8 @@ import { open } from "../lib/screen.js";
 import { badge, because, button, card, heading, shortID, table } from "../lib/widgets.js";
 import { review } from "../viewer/review.js";
 import { showJourney } from "./journey.js";
-import { pagedStudies, patientColumn, studyColumn } from "./worklist.js";
+import { pagedStudies, studyColumn } from "./studies.js";
+import { patientColumn } from "./worklist.js";
 
 const mostListed = 1000;
 

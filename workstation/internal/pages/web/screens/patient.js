@@ -9,7 +9,7 @@ import { consentCard } from "./consent.js";
 import { identityFields, identityOf } from "./identity.js";
 import { showJourney, whereabouts } from "./journey.js";
 import { rightsCard } from "./rights.js";
-import { pagedStudies, studyColumns } from "./worklist.js";
+import { pagedStudies, studyColumns } from "./studies.js";
 
 const capturesAPage = 10;
 

@@ -1,0 +1,32 @@
+import { call, is } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { day, nameOf } from "../lib/format.js";
+import { opened } from "../lib/navigation.js";
+import { open } from "../lib/screen.js";
+import { actions, badge, button, paged, table, twoLines } from "../lib/widgets.js";
+import { viewer } from "../viewer/viewer.js";
+import { placeBadge } from "./journey.js";
+
+/** @typedef {import("../lib/widgets.js").Column<API.WorklistItem>} Column */
+
+/** @returns {Column} */
+export const studyColumn = () => ["Study", (study) => twoLines(
+  [study.modalities.map((modality) => h("span.modality", {}, modality)), study.description], [day(study.date), study.accession].filter(Boolean).join(" · "))];
+
+/** @param {API.WorklistQuery} query @param {string} empty @param {Column[]} columns */
+export function pagedStudies(query, empty, ...columns) {
+  return paged(async (cursor) => {
+    const page = await call("POST /v1/studies/search", { body: { ...query, cursor } });
+    return [page.items, page.next_cursor];
+  }, (rows) => table(rows, empty, ...columns));
+}
+
+/** @returns {Column[]} */
+export function studyColumns() {
+  /** @type {Column} */
+  const review = ["Review", (study) => actions(badge(study.review), opened.has(study.id) && badge("pending", "Opened"))];
+  return [
+    studyColumn(), ["Where", (study) => actions(Object.entries(study.states).map(([state, amount]) => placeBadge(state, amount)))], ...(is("patient") ? [] : [review]),
+    ["Actions", (study) => button("View", () => open(viewer(study.id)), "", { "aria-label": `View ${study.modalities.join(", ")} of ${nameOf(study.patient)}` }), "buttons"],
+  ];
+}
