@@ -37,7 +37,7 @@ nowhere. The edge reads it at its next start.`,
 	}
 	path := cli.SettingsFlag(command)
 	role := command.Flags().String("role", "", "`operator`, for a person, or camera, for what may only send (required)")
-	require(command, "role")
+	cli.Require(command, "role")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		token := "rf_" + rand.Text()
 		account := edge.Account{ID: rings.NewID(), Name: args[0], TokenSHA256: wire.TokenHash(token)}

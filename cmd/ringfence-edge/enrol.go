@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/edge"
+	"github.com/ringfence/ringfence/internal/platform/cli"
 )
 
 const maxTokenBytes = 1 << 10
@@ -29,7 +30,7 @@ is sent to no other server.`,
 	flags.StringVar(&enrolment.Dir, "dir", "", "the `folder` for the key, the certificates and edge.toml (required)")
 	flags.StringVar(&enrolment.DataDir, "data-dir", "", "the `folder` for the spool, on LUKS2 (default FOLDER/data)")
 	flags.BoolVar(&enrolment.AllowUnencrypted, "allow-unencrypted", false, "waive LUKS2 in the new settings, which is audited")
-	require(command, "token", "dir")
+	cli.Require(command, "token", "dir")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		if enrolment.URL = args[0]; enrolment.Token == "-" {
 			token, _ := io.ReadAll(io.LimitReader(command.InOrStdin(), maxTokenBytes)) // half a token is refused as such
@@ -43,10 +44,4 @@ is sent to no other server.`,
 		return err
 	}
 	return command
-}
-
-func require(command *cobra.Command, flags ...string) {
-	for _, flag := range flags {
-		_ = command.MarkFlagRequired(flag) // fails only for a flag that does not exist
-	}
 }

@@ -3,6 +3,7 @@ package apicommand
 import (
 	"encoding"
 	"fmt"
+	"net/url"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -27,6 +28,9 @@ type Call struct {
 func (c Call) Do(method, path string, request, answer any) error {
 	return c.station.Call(c.Command, method, path, request, answer)
 }
+
+// Address is [Workstation.Address].
+func (c Call) Address() (*url.URL, error) { return c.station.Address() }
 
 // Say prints a line, if err is nil.
 func (c Call) Say(err error, format string, values ...any) error {
@@ -67,13 +71,6 @@ func (g Commands) Runner(ids int, run func(Call) error) func(*cobra.Command, []s
 			c.IDs = append(c.IDs, id)
 		}
 		return run(c)
-	}
-}
-
-// Require marks flags that must be given.
-func Require(command *cobra.Command, flags ...string) {
-	for _, flag := range flags {
-		_ = command.MarkFlagRequired(flag) // fails only for a flag that does not exist
 	}
 }
 

@@ -7,10 +7,17 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 
+// Require marks flags that must be given.
+func Require(command *cobra.Command, flags ...string) {
+	for _, flag := range flags {
+		_ = command.MarkFlagRequired(flag) // fails only for a flag that does not exist
+	}
+}
+
 // SettingsFlag adds the required --config flag, and returns where its value goes.
 func SettingsFlag(command *cobra.Command) *string {
 	path := command.Flags().String("config", "", "the role's settings `file` (required)")
-	_ = command.MarkFlagRequired("config") // fails only for a flag that does not exist
+	Require(command, "config")
 	return path
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/internal/client/apicommand"
+	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -98,7 +99,7 @@ func addCreate(g apicommand.Commands) {
 	flags.StringVar(&order.Subject, "subject", "", "a person's subject or email at the OIDC provider, or a client's subject in an outside JWT")
 	flags.StringVar(&order.Issuer, "issuer", "", "the issuer of that JWT")
 	flags.StringVar(&order.ActorIssuer, "actor-issuer", "", "who signs the client's X-Actor-Context")
-	apicommand.Require(command, "name", "role")
+	cli.Require(command, "name", "role")
 }
 
 func issue(c apicommand.Call, path string, request any) error {

@@ -31,7 +31,7 @@ even against someone who has the signing key.`,
 	}
 	key := command.Flags().String("key", "", "the site's public audit `key` (required)")
 	kept := command.Flags().StringArray("checkpoint", nil, "a `file` with an earlier checkpoint or export; may be repeated")
-	_ = command.MarkFlagRequired("key") // fails only for a flag that does not exist
+	cli.Require(command, "key")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		var files []io.Reader
 		for _, path := range append(args, *kept...) {

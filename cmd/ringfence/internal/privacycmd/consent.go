@@ -106,7 +106,7 @@ func addDefine(g apicommand.Commands) {
 	command.Flags().StringVar(&settings.Name, "name", "", "what patients know it as (required)")
 	command.Flags().StringVar(&settings.LegalBasis, "legal-basis", "", "the law that it rests on")
 	command.Flags().BoolVar(&settings.Retired, "retired", false, "take no new grant")
-	apicommand.Require(command, "name")
+	cli.Require(command, "name")
 }
 
 func addPublish(g apicommand.Commands) {

@@ -50,7 +50,7 @@ func destinationCommand() *cobra.Command {
 	flags.StringSliceVar(&scopes, "scope", nil, "what it covers: ring1_archive, ring2 or both (required)")
 	flags.Var(dateFlag{into: &terms.From}, "from", "its first day (required)")
 	flags.Var(dateFlag{&terms.Until, true}, "until", "its last day (required)")
-	apicommand.Require(command, "recipient", "region", "scope", "from", "until")
+	cli.Require(command, "recipient", "region", "scope", "from", "until")
 	return g.Command
 }
 

@@ -81,6 +81,6 @@ func erasureCommand() *cobra.Command {
 		return c.Say(err, "verified:\n%s", text)
 	})
 	verify.Flags().StringVar(&key, "key", "", "the site's public audit `key` (required)")
-	apicommand.Require(verify, "key")
+	cli.Require(verify, "key")
 	return g.Command
 }

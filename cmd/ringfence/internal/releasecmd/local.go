@@ -69,7 +69,7 @@ named are dropped, and the rows are shuffled. OUT is Parquet if its name ends in
 	flags.StringVar((*string)(&f.Cohort.DateOrder), "date-order", "", "dmy or mdy, the `order` of dates such as 01/02/2024")
 	ledger := flags.String("ledger", "", ledgerHelp)
 	report := flags.String("report", "", "write the approver's report to this HTML `file`")
-	_ = command.MarkFlagRequired("quasi") // fails only for a flag that does not exist
+	cli.Require(command, "quasi")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		if err := f.finish(flags.Changed("l")); err != nil {
 			return cli.Usage(err)
@@ -124,7 +124,7 @@ func buildCommand() *cobra.Command {
 	keyFile := command.Flags().String("key-file", "", "the signing key's `file`, which is made if it is not there (required)")
 	ledger := command.Flags().String("ledger", "", ledgerHelp)
 	report := command.Flags().String("report", "", "write the approver's report to this HTML `file`, outside FOLDER")
-	_ = command.MarkFlagRequired("key-file") // fails only for a flag that does not exist
+	cli.Require(command, "key-file")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		p, err := loadPlan(args[0])
 		if err != nil {
@@ -174,7 +174,7 @@ func verifyCommand() *cobra.Command {
 
 func keyFlag(command *cobra.Command) *string {
 	key := command.Flags().String("key", "", "the publisher's public `key` (required)")
-	_ = command.MarkFlagRequired("key") // fails only for a flag that does not exist
+	cli.Require(command, "key")
 	return key
 }
 

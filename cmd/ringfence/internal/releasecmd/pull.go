@@ -57,7 +57,7 @@ func siteFlags(command *cobra.Command) *site {
 	s := &site{}
 	command.Flags().StringVar(&s.address, "from", "", "the catalog's `address` (required)")
 	command.Flags().StringVar(&s.caFile, "ca-file", "", "trust the authority in this `file`, in place of the system's")
-	_ = command.MarkFlagRequired("from") // fails only for a flag that does not exist
+	cli.Require(command, "from")
 	return s
 }
 
