@@ -20,9 +20,9 @@ const DefaultRounding = 5
 
 // The statistics that a plan does not have to ask for, and the singular of one that it does.
 const (
-	Count    = "count"
-	Total    = "total"
-	Percent  = "percent"
+	Count    = plan.Count
+	Total    = plan.Total
+	Percent  = plan.Percent
 	Quantile = "quantile"
 )
 

@@ -52,6 +52,13 @@ const (
 	ZIP      = "zip"
 )
 
+// What every table gives, whether or not its statistics list them.
+const (
+	Count   = "count"
+	Total   = "total"
+	Percent = "percent"
+)
+
 // What a table can give for each measure.
 const (
 	Mean      = "mean"

@@ -37,7 +37,7 @@ var (
 	errBins      = fault.New(code, "bins are up to 200 ascending numbers, for a group or a measure; a group's period is year or month", seeDocs)
 	errNoQuasi   = fault.New(code, "a cohort needs a quasi column, and an aggregate a table", seeDocs)
 	errTable     = fault.New(code, "a table needs a name of its own, groups in by, and measures in of", seeDocs)
-	errStatistic = fault.New(code, "statistics are mean, quantiles, histogram and trend; a trend needs one time column", seeDocs)
+	errStatistic = fault.New(code, "statistics are count, total, percent, mean, quantiles, histogram and trend; a trend needs one time column", seeDocs)
 	errQuantile  = fault.New(code, "up to 200 quantiles lie between 0 and 1; the least and greatest values are never released", seeDocs)
 	errReserved  = fault.New(code, "a group has the name of one of the output's own columns", "rename the column")
 
@@ -111,7 +111,9 @@ func (p Plan) validateTable(t Table, earlier []Table) *fault.Error {
 		return len(slices.Compact(slices.Sorted(slices.Values(names)))) < len(names) ||
 			slices.ContainsFunc(names, func(name string) bool { return p.Column(name).Role != role })
 	}
-	unknown := func(s string) bool { return !slices.Contains([]string{Mean, Quantiles, Histogram, Trend}, s) }
+	unknown := func(s string) bool {
+		return !slices.Contains([]string{Count, Total, Percent, Mean, Quantiles, Histogram, Trend}, s)
+	}
 	switch {
 	case t.Name == "", len(t.Name) > maxText, misfit(t.By, Group), misfit(t.Of, Measure),
 		slices.ContainsFunc(earlier, func(other Table) bool { return other.Name == t.Name }):

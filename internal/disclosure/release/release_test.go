@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -38,6 +39,15 @@ tables = [{name = 'all', by = ['seen'], statistics = ['mean', 'quantiles', 'hist
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
+	}
+}
+
+func TestTheStatisticsThatEveryTableHasMayBeListed(t *testing.T) {
+	rows := clinic(0, 60)
+	want := Must(try(t, planOf(plan.Aggregate, byWard), rows, nil))
+	got := Must(try(t, planOf(plan.Aggregate, strings.Replace(byWard, "['mean']", "['count', 'total', 'percent', 'mean']", 1)), rows, nil))
+	if distinct(got, "statistic") != 4 || fmt.Sprint(got) != fmt.Sprint(want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }
 

@@ -17,6 +17,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 	textunicode "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
@@ -31,7 +32,7 @@ const (
 
 var (
 	errOpen    = fault.New("log_file", "cannot read a file", "check its path; a line may have at most 1 MiB")
-	errNoLines = fault.New("no_lines", "there is no line to check", "name a log file, or pipe one in and name -")
+	errNoLines = fault.New("no_lines", "there is no line to check", "name a log file, or pipe one in")
 	errSample  = fault.New("bad_sample", "--sample is 0 or more", "")
 )
 
@@ -131,20 +132,27 @@ type line struct {
 // Command returns "ringfence logs".
 func Command() *cobra.Command {
 	check := &cobra.Command{
-		Use:   "check FILE...",
+		Use:   "check [FILE...]",
 		Short: "Sample logs for what might identify a patient",
 		Long: `Look through a random sample of lines for DICOM UIDs and names, dates, email addresses,
 telephone and social security numbers and file names. A plain name has no shape: list some
 in --terms. It prints where and what kind, never the text, and exits 1 if it finds any.
-FILE may be gzipped, or - for standard input.`,
-		Example: "  journalctl -u ringfence-workstation -o cat | ringfence logs check -",
-		Args:    cobra.MinimumNArgs(1),
+FILE may be gzipped. With no FILE, or with -, it reads standard input.`,
+		Example: "  journalctl -u ringfence-workstation -o cat | ringfence logs check",
+		Args:    cobra.ArbitraryArgs,
 	}
 	size := check.Flags().Int("sample", 1000, "how many lines to look at, or 0 for all")
 	termsFile := check.Flags().String("terms", "", "a `file` of names and patient ids; each word of four characters or more is looked for")
 	check.RunE = func(command *cobra.Command, paths []string) error {
 		if *size < 0 {
 			return cli.Usage(errSample)
+		}
+		if len(paths) == 0 {
+			// Waiting for typed lines would look like a hang.
+			if file, ok := command.InOrStdin().(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+				return cli.Usage(errNoLines)
+			}
+			paths = []string{"-"}
 		}
 		terms := map[string]bool{}
 		if *termsFile != "" {

@@ -3,6 +3,7 @@ package releases
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -50,11 +51,16 @@ func (d *Desk) Approve(ctx context.Context, actor policy.Actor, release catalog.
 	switch {
 	case actor.ID == release.Actor.ID:
 		return d.Refuse(ctx, event, ErrOwnRelease)
-	case release.State != catalog.StatePending || release.Stage != wire.StageAwaiting || release.Digest != digest:
+	case release.State != catalog.StatePending || release.Stage != wire.StageAwaiting || !sameDigest(release.Digest, digest):
 		return d.Refuse(ctx, event, catalog.ErrNotAwaiting)
 	}
 	defer d.Work.Ring()
 	return d.Catalog.ApproveRelease(ctx, release, event)
+}
+
+// sameDigest takes a digest with or without its prefix and in either case, as other tools print hashes.
+func sameDigest(draft, given string) bool {
+	return strings.EqualFold(draft, given) || strings.EqualFold(draft, "sha256:"+given)
 }
 
 // Reject ends a release that has a file and is not yet approved. The one who ordered it may do so too.

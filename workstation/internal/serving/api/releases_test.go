@@ -64,6 +64,18 @@ func TestOnlyASecondPersonApprovesAndOnlyWhatTheyPreviewed(t *testing.T) {
 	}
 }
 
+func TestADigestIsTakenWithOrWithoutItsPrefix(t *testing.T) {
+	for digest, want := range map[string]int{"sha256:ab12": 200, "ab12": 200, "AB12": 200, "ab1": 409, "sha256:": 409, "": 409, "md5:ab12": 409} {
+		f := newFixture(t)
+		id := decode[wire.Release](f.call(wire.RoleAdmin, "POST /v1/releases", sampleRelease)).ID
+		Must(0, f.Catalog.AwaitApproval(t.Context(), Must(f.Catalog.Release(t.Context(), id)), "sha256:ab12"))
+		answer := f.call(wire.RoleAuditor, "POST /v1/releases/"+id.String()+"/approve", `{"digest":"`+digest+`"}`)
+		if answer.Code != want || want == http.StatusConflict && !strings.Contains(answer.Body.String(), "the digest is not that of") {
+			t.Errorf("%q gave %d %s", digest, answer.Code, answer.Body)
+		}
+	}
+}
+
 func TestARejectedReleaseCannotBeApproved(t *testing.T) {
 	f := newFixture(t)
 	path := "/v1/releases/" + decode[wire.Release](f.call(wire.RoleAdmin, "POST /v1/releases", sampleRelease)).ID.String()
