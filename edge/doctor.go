@@ -108,9 +108,9 @@ func (f *checks) checkMemory(cfg Config) {
 	switch areas, err := hardware.UnencryptedSwap(); {
 	case f.Failed("swap", err):
 	case areas > 0:
-		f.Fail("swap", "memory can be swapped to a disk in the clear", "run 'swapoff -a' and take swap out of /etc/fstab, or encrypt it")
+		f.Fail("swap", "memory can be swapped to a disk unencrypted", "run 'swapoff -a' and take swap out of /etc/fstab, or encrypt it")
 	default:
-		f.OK("swap", "none reaches a disk in the clear")
+		f.OK("swap", "no memory is swapped to a disk unencrypted")
 	}
 	switch {
 	case f.Failed("core_dumps", hardware.ForbidCoreDumps()):
@@ -154,7 +154,7 @@ func (f *checks) checkWorkstation(ctx context.Context, cfg Config, device *pki.D
 	answer, err := uplink.Post[wire.Checked](ctx, client, wire.CheckPath, nil)
 	switch {
 	case f.Failed("link", err):
-		f.Warn("clock", "not compared, since the workstation gave no time", "mend the link, and check the date here")
+		f.Warn("clock", "not compared, since the workstation gave no time", "restore the connection, and check the date here")
 		return
 	case !strings.Contains(intakeKey, answer.IntakeKey):
 		f.Failed("link", wire.ErrOtherWorkstation)

@@ -88,7 +88,7 @@ func Diagnose(ctx context.Context, cfg Config) []Finding {
 		d.Try(ctx, "oidc", cfg.Access.OIDC.Issuer+" answers", cfg.Access.OIDC.Try)
 	}
 	if areas, err := hardware.UnencryptedSwap(); err == nil && areas > 0 {
-		d.Warn("swap", "memory can be swapped to a disk in the clear", "encrypt the swap, or turn it off")
+		d.Warn("swap", "memory can be swapped to a disk unencrypted", "encrypt the swap, or turn it off")
 	}
 	diagnoseRunning(ctx, &d, cfg)
 	return d.List

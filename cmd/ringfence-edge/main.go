@@ -30,9 +30,9 @@ func runCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "run",
 		Short: "Capture and upload until stopped",
-		Long: `Capture from scanners, a folder, cameras and sensors, seal each capture into the
-spool, and upload it. A capture is deleted from the spool only on the
-workstation's receipt. 'ringfence-edge enrol' makes the settings file.`,
+		Long: `Capture from scanners, a folder, cameras and sensors, encrypt each capture into the
+spool, and upload it. A capture is deleted from the spool only when the
+workstation confirms that it has it. 'ringfence-edge enrol' makes the settings file.`,
 		Example: `  ringfence-edge run --config site/edge/edge.toml
   RINGFENCE_EDGE_WATCH_FOLDER=/srv/scanner ringfence-edge run --config site/edge/edge.toml`,
 		Args: cobra.NoArgs,

@@ -46,7 +46,7 @@ minutes on a large disk, and is refused unless every byte is zero.`,
 	flags.StringVar(&v.KeyFile, "key-file", "", "the key's `file`, which is made if there is none (required)")
 	flags.BoolVar(&v.TPM2, "tpm2", false, "also let this machine's TPM2 open it; the key file is then for recovery")
 	pcrs := flags.String("tpm2-pcrs", "7", "the `registers` that the TPM2 key is bound to")
-	destroyData := flags.Bool("destroy-data", false, "format it even if it holds data, which is then lost for good")
+	destroyData := flags.Bool("destroy-data", false, "format it even if it holds data, which is then permanently lost")
 	cli.Require(command, "key-file")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		v.Device = args[0]

@@ -49,7 +49,7 @@ func backupCommand() *cobra.Command {
 			fmt.Fprintf(out, "Captures that only the archive has: %d.\n", taken.Archived)
 		}
 		if to.Keys == "" {
-			fmt.Fprintln(out, "It has no keys, and opens nothing without them. Back them up with --keys.")
+			fmt.Fprintln(out, "It has no keys, and cannot be decrypted without them. Back them up with --keys.")
 		} else {
 			fmt.Fprintln(out, "Keep the keys apart, and for a short time only. The passphrase and the settings file are in neither folder.")
 		}
@@ -85,7 +85,7 @@ func restoreCommand() *cobra.Command {
 			return err
 		}
 		out := command.OutOrStdout()
-		fmt.Fprintf(out, "The backup of %s is whole.\n", done.Taken.UTC().Format(time.RFC3339))
+		fmt.Fprintf(out, "The backup of %s is intact.\n", done.Taken.UTC().Format(time.RFC3339))
 		if from.Check {
 			return nil
 		}
@@ -102,6 +102,6 @@ func restoreCommand() *cobra.Command {
 
 func tellOfOld(command *cobra.Command, dir string) {
 	if dir != "" {
-		fmt.Fprintf(command.OutOrStdout(), "The old catalog is in %s. No erasure reaches it, so delete it once all is well.\n", dir)
+		fmt.Fprintf(command.OutOrStdout(), "The old catalog is in %s. Erasures do not apply to it, so delete it once you have checked the result.\n", dir)
 	}
 }

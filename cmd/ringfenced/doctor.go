@@ -92,7 +92,7 @@ in place and for the same key. Copy a cloud worker's back to it, and start the r
 				until, err = authority.RenewFile(path)
 			}
 			if err == nil {
-				fmt.Fprintf(command.OutOrStdout(), "%s now holds until %s.\n", path, until.Format(time.DateOnly))
+				fmt.Fprintf(command.OutOrStdout(), "%s is now valid until %s.\n", path, until.Format(time.DateOnly))
 			}
 		}
 		return err

@@ -57,7 +57,7 @@ func initCommand() *cobra.Command {
 
 These two work once each, until %s UTC, and are not shown again.
 
-The first admin, %s, takes up this invitation at https://%s/
+The first admin, %s, accepts this invitation at https://%s/
   %s
 
 An edge on another machine enrols with

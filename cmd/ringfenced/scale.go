@@ -33,7 +33,7 @@ func moveCatalogCommand() *cobra.Command {
 		}
 		fmt.Fprintf(command.OutOrStdout(), "Moved %d rows, and read each back unchanged.\n", moved.Rows)
 		if tellOfOld(command, moved.Old); *to == "sqlite" {
-			fmt.Fprintln(command.OutOrStdout(), "Remove [catalog.postgres] from the settings. No erasure reaches the old schema, so drop it once all is well.")
+			fmt.Fprintln(command.OutOrStdout(), "Remove [catalog.postgres] from the settings. Erasures do not apply to the old schema, so drop it once you have checked the move.")
 		}
 		return nil
 	})

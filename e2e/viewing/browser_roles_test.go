@@ -159,7 +159,7 @@ func (v *visit) administer(receiver string) {
 
 	v.process.Await("a letter is dead", func() bool { return asAdmin[[]wire.Webhook](v, "GET /v1/webhooks", nil)[0].Dead > 0 })
 	v.tour("Webhooks")
-	v.press("Dead letters")
+	v.press("Undelivered events")
 	v.see("HTTP 404")
 	v.inspect("dead-letters")
 	v.press("Back", "Remove", "Remove")
@@ -178,11 +178,11 @@ func (v *visit) administerPatients() {
 	v.press("Place the hold")
 	v.see("A legal hold is in force")
 	v.inspect("patient")
-	v.inspectDialogs("patient", "Correct identity", "History", "Journey", "Assign", "Add", "Disclosures", "Export", "One-time code", "Erase")
+	v.inspectDialogs("patient", "Correct identity", "History", "Timeline", "Assign", "Add", "Disclosures", "Export", "One-time code", "Erase")
 
 	v.press("Back", markup, "Erase")
 	v.enter("Type ERASE", "ERASE")
-	v.press("Erase for good")
+	v.press("Erase permanently")
 	v.see("erasure certificate")
 	v.closeDialog()
 	v.until(`document.querySelector("h1").textContent === "Worklist" && !document.body.innerText.includes(%s)`, markup)

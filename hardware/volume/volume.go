@@ -40,7 +40,7 @@ var (
 	errCovered = fault.New("mount_not_empty", "the folder holds files, which the volume would hide", "name an empty folder")
 	errMissing = fault.New("program_missing", "a program is not installed",
 		"install cryptsetup and e2fsprogs, and for TPM2 also systemd-cryptenroll with its libraries")
-	errProgram = fault.New("program_failed", "a program failed", "read its words above; volumes need root, and a kernel with dm-crypt")
+	errProgram = fault.New("program_failed", "a program failed", "read its messages above; volumes need root, and a kernel with dm-crypt")
 )
 
 // A Volume is one encrypted device.

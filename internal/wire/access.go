@@ -141,7 +141,7 @@ type Care struct {
 	Patient rings.ID  `json:"patient"`
 	Since   time.Time `json:"since"`
 	Until   time.Time `json:"until,omitzero" required:"false"`
-	Reason  string    `json:"reason,omitempty" doc:"Why the glass was broken."`
+	Reason  string    `json:"reason,omitempty" doc:"Why emergency access was needed."`
 }
 
 // IsPHI implements phi.Marker.

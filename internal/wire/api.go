@@ -30,8 +30,8 @@ func TokenHash(token string) string {
 type Status struct {
 	Ring1   int64 `json:"ring1" doc:"Every capture stored. Each is in exactly one of ring2, held, refused and pending."`
 	Ring2   int64 `json:"ring2" doc:"Captures with a de-identified record in Ring 2."`
-	Held    int64 `json:"held" doc:"Captures that wait in Ring 1 for a person."`
-	Refused int64 `json:"refused" doc:"Captures that stay in Ring 1 for good."`
+	Held    int64 `json:"held" doc:"Captures that wait in Ring 1 for a reviewer."`
+	Refused int64 `json:"refused" doc:"Captures that stay in Ring 1 permanently."`
 	Pending int64 `json:"pending" doc:"Captures that the gate has yet to decide."`
 	Ring3   int64 `json:"ring3" doc:"Published releases."`
 }

@@ -27,7 +27,7 @@ type AuditStatus struct {
 	Archived       int64    `json:"archived"`
 	Locked         bool     `json:"locked" doc:"Whether the archive is a bucket under object lock, and not a folder."`
 	Trouble        *Trouble `json:"trouble,omitempty" doc:"Why shipping waits."`
-	OtherHistories []string `json:"other_histories" doc:"Archived histories that the log does not continue, as after a restore while the archive was away."`
+	OtherHistories []string `json:"other_histories" doc:"Archived histories that the log does not continue, as after a restore while the archive was unavailable."`
 }
 
 // A ReportedEvent is an event of another system. No field can hold free text.

@@ -11,7 +11,7 @@ import (
 type ConsentTypeSettings struct {
 	Name       string `json:"name" minLength:"1" maxLength:"100"`
 	LegalBasis string `json:"legal_basis,omitempty" maxLength:"500"`
-	Retired    bool   `json:"retired,omitempty" doc:"No new grant is taken."`
+	Retired    bool   `json:"retired,omitempty" doc:"It can no longer be granted."`
 }
 
 // A ConsentType is one use that a patient may agree to.
@@ -88,7 +88,7 @@ type Consents struct {
 type Delegate struct {
 	Name  string     `json:"name" pattern:"\\S" maxLength:"256"`
 	Role  rings.Code `json:"role" enum:"guardian,authorised_carer"`
-	Until time.Time  `json:"until,omitzero" required:"false" doc:"Such as the day on which the patient comes of age. Their grants end with it."`
+	Until time.Time  `json:"until,omitzero" required:"false" doc:"Such as the day on which the patient comes of age. Any consent that they grant ends then."`
 }
 
 // IsPHI implements phi.Marker.

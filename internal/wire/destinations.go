@@ -32,7 +32,7 @@ type Destination struct {
 	Location   string      `json:"location"`
 	Region     string      `json:"region,omitempty"`
 	Scope      rings.Code  `json:"scope" doc:"What its agreement must cover."`
-	Lacks      *Reason     `json:"lacks,omitempty" doc:"Why nothing moves there now."`
+	Lacks      *Reason     `json:"lacks,omitempty" doc:"Why nothing can be sent there now."`
 	Agreements []Agreement `json:"agreements"`
 }
 

@@ -51,7 +51,7 @@ type DeadLetter struct {
 // An UploadOrder says what is about to be sent.
 type UploadOrder struct {
 	Kind    rings.Code `json:"kind,omitempty" enum:"photo,readings" doc:"Without one it is DICOM, which names its own patient."`
-	Patient rings.ID   `json:"patient,omitzero" required:"false" doc:"For a photo or readings. Without one they wait for a person."`
+	Patient rings.ID   `json:"patient,omitzero" required:"false" doc:"For a photo or readings. Without one they are held until a patient is assigned."`
 }
 
 // An UploadStatus says how far an upload has come.

@@ -16,8 +16,8 @@ type RetentionOrder struct {
 type RetentionReport struct {
 	DryRun       bool      `json:"dry_run"`
 	AsOf         time.Time `json:"as_of"`
-	ToArchive    int64     `json:"to_archive" doc:"Due, and with grounds. Each local copy goes once the archive's has been read back."`
-	Flagged      []Wait    `json:"flagged" doc:"Due, but without grounds, so they stay."`
+	ToArchive    int64     `json:"to_archive" doc:"Due, and covered by a BAA and consent. Each local copy goes once the archive's has been read back."`
+	Flagged      []Wait    `json:"flagged" doc:"Due, but without a BAA or consent, so they stay on the workstation."`
 	OnHold       int64     `json:"on_hold" doc:"Deletions that a legal hold prevents."`
 	Recalled     int64     `json:"recalled" doc:"Brought back and deleted from the archive, because consent has ended."`
 	Ring2Expired int64     `json:"ring2_expired"`
@@ -36,7 +36,7 @@ type Retention struct {
 // A HoldOrder asks for a legal hold.
 type HoldOrder struct {
 	Target    rings.ID `json:"target,omitzero" required:"false" doc:"A patient or a capture. Without one, the hold covers everything."`
-	Reference string   `json:"reference" pattern:"\\S" maxLength:"500" doc:"The matter that it is for. It is stored sealed."`
+	Reference string   `json:"reference" pattern:"\\S" maxLength:"500" doc:"The matter that it is for. It is stored encrypted."`
 }
 
 // IsPHI implements phi.Marker.

@@ -27,7 +27,7 @@ type WorklistQuery struct {
 	Patient  rings.ID   `json:"patient,omitzero" required:"false"`
 	Review   rings.Code `json:"review,omitempty" enum:"unreviewed,reviewed,flagged,needs_attending"`
 	Modality string     `json:"modality,omitempty" maxLength:"16"`
-	Held     bool       `json:"held,omitempty" doc:"Only studies with something that waits for a person."`
+	Held     bool       `json:"held,omitempty" doc:"Only studies with something that waits for a reviewer."`
 	Cursor   string     `json:"cursor,omitempty" maxLength:"64"`
 	Limit    int        `json:"limit,omitempty" minimum:"1" maximum:"1000" default:"50"`
 }
@@ -107,7 +107,7 @@ const (
 
 // A Mark is a shape on one frame, in pixels from its top left corner. It is stored apart from the image.
 type Mark struct {
-	ID      rings.ID     `json:"id" doc:"Declare it again to change it."`
+	ID      rings.ID     `json:"id" doc:"Record it again to change it."`
 	Capture rings.ID     `json:"capture"`
 	Frame   int          `json:"frame,omitempty" minimum:"0"`
 	Shape   rings.Code   `json:"shape" enum:"line,arrow,box,ellipse,angle,text"`

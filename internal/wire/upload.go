@@ -128,7 +128,7 @@ func (s IntakeSecret) PublicKey() string {
 }
 
 // ErrOtherWorkstation reports a data key that was wrapped to someone else.
-var ErrOtherWorkstation = fault.New("wrong_intake_key", "the capture was sealed for another workstation",
+var ErrOtherWorkstation = fault.New("wrong_intake_key", "the capture was encrypted for another workstation",
 	"point the edge at the workstation whose intake key it holds")
 
 // Unwrap opens what [IntakeKey.Wrap] returned.

@@ -67,7 +67,7 @@ type Mask struct {
 // A MaskPreview is what the gate would do with a reviewer's word.
 type MaskPreview struct {
 	Masks     []Mask   `json:"masks"`
-	StillHeld *Reason  `json:"still_held,omitempty" doc:"Why a reviewer's word would not be enough."`
+	StillHeld *Reason  `json:"still_held,omitempty" doc:"Why a reviewer's approval would not be enough."`
 	Scanner   *Scanner `json:"scanner,omitempty" doc:"Absent if the header does not name one, so that it can have no profile."`
 }
 

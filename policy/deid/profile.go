@@ -64,7 +64,7 @@ var bases = []base{
 		purpose: hideStaff, own: grounds{profileFOIPatient, fromFOIPatient},
 	},
 	{
-		name: "internal-repair", summary: "Keeps everything, mends the encoding and applies corrections. Stays in Ring 1.",
+		name: "internal-repair", summary: "Keeps everything, repairs the encoding and applies corrections. Stays in Ring 1.",
 		purpose: hideNobody, options: ps315.RetainUIDs, own: grounds{profileRepair, fromRepair},
 	},
 }

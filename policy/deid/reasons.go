@@ -45,8 +45,8 @@ const (
 
 const (
 	lookThenKeep = "look at the image; if it shows no identity, release it with --pixels keep"
-	checkOrTrust = "install tesseract-ocr or add a device profile; or have a person release it, by a review or with --pixels mask"
-	review       = "have a person look at it and release it, by a review or with --reviewed"
+	checkOrTrust = "install tesseract-ocr or add a device profile; or have a person approve it, in a review or with --pixels mask"
+	review       = "have a person look at it and approve it, in a review or with --reviewed"
 )
 
 // imageFaults are the errors that blame an image, and what becomes of it.

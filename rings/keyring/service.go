@@ -11,7 +11,7 @@ import (
 
 // ErrUnavailable reports a [Service] that is sealed, away or not yet set up.
 // Nothing is lost or damaged: wait, and try again.
-var ErrUnavailable error = fault.New("keys_unavailable", "the root keys are out of reach for now",
+var ErrUnavailable error = fault.New("keys_unavailable", "the root keys are unavailable for now",
 	"check that Vault runs and is unsealed; work resumes by itself")
 
 // A Service keeps roots outside the process. Its errors are those of

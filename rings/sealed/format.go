@@ -21,11 +21,11 @@ import (
 // Errors for objects that cannot be opened. Any other error comes from the source.
 var (
 	ErrDamaged error = errDamaged
-	ErrVersion error = fault.New("sealed_version", "the sealed object is of a newer format",
+	ErrVersion error = fault.New("sealed_version", "the encrypted object is of a newer format",
 		"open it with a newer Ringfence")
 
 	errDamaged = fault.New("object_damaged",
-		"the sealed object is cut or altered, or belongs to another id or key", "restore it from a backup")
+		"the encrypted object is truncated or altered, or belongs to another id or key", "restore it from a backup")
 )
 
 const (
@@ -94,5 +94,5 @@ func readFull(src io.ReaderAt, p []byte, offset int64) error {
 	case errors.Is(err, io.EOF):
 		return errDamaged
 	}
-	return fault.Wrap(err, "read a sealed object")
+	return fault.Wrap(err, "read an encrypted object")
 }

@@ -27,7 +27,7 @@ var (
 		`tell everyone present, then list each as {"id": ID, "notified": true}`)
 	errNoStream     = fault.New("zone_has_no_stream", "nothing is being streamed to the zone", "start its microphone or camera")
 	errRecording    = fault.New("zone_is_recorded", "a clip or a recording of the zone is being made", "stop that one first")
-	errNotRecording = fault.New("zone_not_recorded", "no clip or recording of the zone is being made", "none: it has ended")
+	errNotRecording = fault.New("zone_not_recorded", "no clip or recording of the zone is being made", "nothing needs doing: it has ended")
 	errNothingHeard = fault.New("nothing_recorded", "the stream ended before anything was recorded", "start the stream, and ask again")
 )
 

@@ -84,7 +84,7 @@ func Open(cfg Config) (*Spool, error) {
 		return nil, fault.Wrap(err, "prepare the spool")
 	}
 	if err := s.adoptDrafts(); err != nil {
-		return nil, fault.Wrap(err, "take up the spool's drafts")
+		return nil, fault.Wrap(err, "recover the spool's drafts")
 	}
 	if err := eachItem(aside, func(Item) { s.setAside.Add(1) }); err != nil {
 		return nil, err
@@ -227,7 +227,7 @@ func (s *Spool) Run(ctx context.Context) error {
 			err = errors.Join(err, s.Expire(expiredAt))
 		}
 		if err != nil && !failing {
-			s.Log.Warn("cannot tend the spool; will keep trying", safelog.Err(err))
+			s.Log.Warn("cannot maintain the spool; will keep trying", safelog.Err(err))
 		}
 		failing = err != nil
 	}

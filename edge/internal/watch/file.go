@@ -19,7 +19,7 @@ import (
 )
 
 var (
-	errChanging   = fault.New("file_changing", "the file is still being written", "none: it is captured once it settles")
+	errChanging   = fault.New("file_changing", "the file is still being written", "nothing needs doing: it is captured once it stops changing")
 	errUnreadable = fault.New("file_unreadable", "a file or subfolder cannot be read",
 		"let this user read it, or move it out of the watched folder")
 	errUndeletable = fault.New("file_undeletable", "a file is captured, but cannot be deleted",

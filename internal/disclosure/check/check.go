@@ -16,7 +16,7 @@ import (
 )
 
 // ErrDisagrees reports an output that breaks its own rules. The cause says which.
-var ErrDisagrees = fault.New("check_failed", "the checker does not agree with the output, so nothing is released",
+var ErrDisagrees = fault.New("check_failed", "the output failed the independent privacy check, so nothing is released",
 	"report this message; it holds no patient data")
 
 var (

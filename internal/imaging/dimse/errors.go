@@ -16,7 +16,7 @@ var (
 	errSilent  = fault.New("dicom_silent", "the caller sent nothing", speakDIMSE)
 	errCut     = fault.New("dicom_cut", "the DICOM connection was cut", sendAgain)
 	errAborted = fault.New("dicom_aborted", "the sender aborted the association", sendAgain)
-	errIdle    = fault.New("dicom_idle", "the DICOM sender fell silent", sendAgain)
+	errIdle    = fault.New("dicom_idle", "the DICOM sender stopped responding", sendAgain)
 
 	errUnexpected = fault.New("dicom_unexpected", "the sender sent a message out of turn, or one that is not DICOM", speakDIMSE)
 	errMalformed  = fault.New("dicom_malformed", "the sender sent a malformed DICOM message", speakDIMSE)

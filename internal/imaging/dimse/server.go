@@ -103,7 +103,7 @@ func (s *Server) serveConnection(ctx context.Context, socket net.Conn, seats cha
 	case ctx.Err() != nil:
 		return
 	case errors.Is(err, errSilent):
-		s.Log.Debug("a DICOM caller left without a word")
+		s.Log.Debug("a DICOM caller disconnected without sending anything")
 	case err != nil:
 		s.Log.Warn("a DICOM association failed", safelog.Err(err))
 	}

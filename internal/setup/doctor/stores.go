@@ -65,7 +65,7 @@ func (d *Doctor) audit(name rings.Code, bucket string, found s3store.Bucket, use
 	switch use {
 	case Public:
 		note("public access", found.Public, "", false, "")
-		note("versioning", found.Versioned, no, false, "turn it on, so that a release cannot be lost to a slip")
+		note("versioning", found.Versioned, no, false, "turn it on, so that a release cannot be deleted by mistake")
 		return
 	case AuditLog:
 		note("object lock", found.Locked, no, true, "make the bucket anew, with object lock")
@@ -73,8 +73,8 @@ func (d *Doctor) audit(name rings.Code, bucket string, found s3store.Bucket, use
 		note("object lock", found.Locked, yes, false, "a locked version cannot be erased: see that the bucket has no default retention")
 	}
 	note("public access", found.Public, yes, true, "remove the public policy or grant, and block public access")
-	note("versioning", found.Versioned, no, false, "turn it on, so that an object cannot be lost to a slip")
-	note("encryption by default", found.Encrypted, no, false, "turn on SSE-KMS; the objects are sealed either way")
+	note("versioning", found.Versioned, no, false, "turn it on, so that an object cannot be deleted by mistake")
+	note("encryption by default", found.Encrypted, no, false, "turn on SSE-KMS; Ringfence encrypts the objects either way")
 }
 
 // Folder checks the disk that a folder is on, or will be.

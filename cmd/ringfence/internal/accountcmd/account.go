@@ -25,7 +25,7 @@ func Commands() []*cobra.Command {
 func accountPath(id rings.ID, rest string) string { return "/v1/accounts/" + id.String() + rest }
 
 func accountCommand() *cobra.Command {
-	g := apicommand.NewCommands("account", "Invite people, register clients, and say whose patients are whose", `  ringfence account add a.user --name "A. User" --role clinician
+	g := apicommand.NewCommands("account", "Invite people, register clients, and assign patients to clinicians", `  ringfence account add a.user --name "A. User" --role clinician
   ringfence account add ehr --client --name "Records system" --role clinician --scope patients:read,images:read
   ringfence account assign ACCOUNT PATIENT`)
 	g.Add("list", "List the accounts", 0, list)

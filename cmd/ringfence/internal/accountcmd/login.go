@@ -52,9 +52,9 @@ func loginCommand() *cobra.Command {
 	command, station := apicommand.Group("login LOGIN", "Sign in with a password and TOTP, and print a token for RINGFENCE_TOKEN",
 		`  export RINGFENCE_TOKEN=$(ringfence login a.user)
   ringfence login --unlock    # after it has been idle
-  ringfence login --accept    # to take up an invitation`)
+  ringfence login --accept    # to accept an invitation`)
 	unlock := command.Flags().Bool("unlock", false, "open the session in RINGFENCE_TOKEN again")
-	accept := command.Flags().Bool("accept", false, "take up an invitation: set a password and an authenticator")
+	accept := command.Flags().Bool("accept", false, "accept an invitation: set a password and an authenticator")
 	command.MarkFlagsMutuallyExclusive("unlock", "accept")
 	command.Args = func(command *cobra.Command, args []string) error {
 		if *unlock || *accept {

@@ -21,7 +21,7 @@ func Command() *cobra.Command {
 `+verifyExample)
 	w := workstation{station}
 	command.AddCommand(verifyCommand(), w.listCommand(), w.exportCommand(), w.reportCommand(),
-		&cobra.Command{Use: "checkpoint", Short: "Print a signed checkpoint, to hold later exports to", Args: cobra.NoArgs, RunE: w.checkpoint},
+		&cobra.Command{Use: "checkpoint", Short: "Print a signed checkpoint, against which later exports can be checked", Args: cobra.NoArgs, RunE: w.checkpoint},
 		&cobra.Command{Use: "status", Short: "Show how many events are stored, signed and archived", Args: cobra.NoArgs, RunE: w.status})
 	return command
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 )
 
-var errFilter = fault.New("bad_filter", "a filter's value does not fit", "")
+var errFilter = fault.New("bad_filter", "a filter's value is not valid", "")
 
 // A filter is a flag. read returns its value as the API takes it.
 type filter struct {

@@ -24,7 +24,7 @@ func verifyCommand() *cobra.Command {
 		Long: `Check that no event in an export of the audit log was changed, dropped, added or
 moved after the workstation signed it. FILE may be - for standard input.
 
-With --checkpoint, also check that the log has only grown since then. That holds
+With --checkpoint, also check that the log has only grown since then. That check works
 even against someone who has the signing key.`,
 		Example: verifyExample + "\n  ringfence audit verify audit.jsonl --key KEY --checkpoint last-year.txt",
 		Args:    cobra.ExactArgs(1),

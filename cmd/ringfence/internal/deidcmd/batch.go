@@ -22,7 +22,7 @@ const (
 	softMemoryLimit = 72 << 20
 )
 
-var errInterrupted = fault.New("interrupted", "interrupted; each file in OUT is whole", "run it again into an empty folder, or with the same --key-file")
+var errInterrupted = fault.New("interrupted", "interrupted; each file in OUT is complete", "run it again into an empty folder, or with the same --key-file")
 
 // A job is one input, and once done is closed, what became of it.
 type job struct {

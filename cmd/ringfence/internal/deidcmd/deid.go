@@ -55,7 +55,7 @@ files, so treat it as you treat IN.`,
 		Example: `  ringfence deid scans/ shared/
   ringfence deid study.zip shared/ --profile research --key-file study.key --report summary.pdf
   ringfence deid echo/ shared/ --pixels mask --mask 0,0,800,60
-  ringfence deid scans/ mended/ --profile internal-repair --set PatientID=4711 --trace repairs.jsonl`,
+  ringfence deid scans/ repaired/ --profile internal-repair --set PatientID=4711 --trace repairs.jsonl`,
 		Args: cobra.ExactArgs(2),
 		RunE: func(command *cobra.Command, args []string) error {
 			f.in, f.out = args[0], args[1]
@@ -68,7 +68,7 @@ files, so treat it as you treat IN.`,
 		"or Tesseract clears; mask trusts the masking; keep releases them as they are")
 	flags.StringArrayVar(&f.masks, "mask", nil, "paint the box `x,y,width,height` black in every image; may be repeated")
 	flags.StringVar(&f.devices, "devices", "", "add the device profiles in this TOML `file`")
-	flags.BoolVar(&f.reviewed, "reviewed", false, "a person has looked at the head scans and photos, and lets them leave")
+	flags.BoolVar(&f.reviewed, "reviewed", false, "a person has looked at the head scans and photos, and approves them")
 	flags.StringVar(&f.keyFile, "key-file", "", "give the same UIDs, codes and date shifts in every run, by the secret in this `file`, made if absent")
 	flags.StringVar(&f.trace, "trace", "", "append every decision to this `file`")
 	flags.StringVar(&f.report, "report", "", "write a summary of this run's decisions to this PDF `file`")

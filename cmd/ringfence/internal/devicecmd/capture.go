@@ -47,8 +47,8 @@ func listUnassigned(c apicommand.Call) error {
 
 func addAssign(g apicommand.Commands) {
 	command := &cobra.Command{
-		Use: "assign ID...", Short: "Give captures to a patient, all or none", Args: cobra.RangeArgs(1, wire.MaxAssigned),
-		Long: `Give captures to a patient, all or none. A shell keeps its history on disk, so the
+		Use: "assign ID...", Short: "Assign captures to a patient, all or none", Args: cobra.RangeArgs(1, wire.MaxAssigned),
+		Long: `Assign captures to a patient, all or none. A shell keeps its history on disk, so the
 patient is read from standard input, as JSON with "id" and any of "issuer", "name"
 and "birth_date".`,
 	}

@@ -28,7 +28,7 @@ func Device() *cobra.Command {
   ringfence device revoke ID`)
 	addToken(g)
 	g.Add("list", "Show each edge's heartbeat, backlog and oldest capture", 0, listDevices).Args = cobra.NoArgs
-	g.Add("revoke ID", "Cut an edge off, at once and for good", 1, func(c apicommand.Call) error {
+	g.Add("revoke ID", "Revoke an edge, at once and permanently", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, "/v1/devices/"+c.IDs[0].String()+"/revoke", nil, nil), "Revoked device %s.", c.IDs[0])
 	})
 	return g.Command

@@ -29,7 +29,7 @@ func Command() *cobra.Command {
 	g.Add("remove ID", "End a webhook", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodDelete, path(c, ""), nil, nil), "Removed.")
 	})
-	g.Add("retry ID", "Send the dead letters again", 1, func(c apicommand.Call) error {
+	g.Add("retry ID", "Send the undelivered events again", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, path(c, "/retry"), nil, nil), "Queued.")
 	})
 	g.Add("list", "List the webhooks", 0, func(c apicommand.Call) error {

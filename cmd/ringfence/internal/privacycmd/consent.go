@@ -20,12 +20,12 @@ import (
 )
 
 func consentCommand() *cobra.Command {
-	g := apicommand.NewCommands("consent", "Publish consent texts, and record what patients have said", `  ringfence consent publish cloud_storage cloud-storage.txt
+	g := apicommand.NewCommands("consent", "Publish consent texts, and record patients' answers", `  ringfence consent publish cloud_storage cloud-storage.txt
   ringfence consent record PATIENT cloud_storage granted --expires 2030-12-31
   ringfence consent import consents.csv --date-order dmy`)
 	g.Add("types", "List the types of consent, and the versions of their texts", 0, listTypes)
 	g.Add("text TYPE VERSION", "Print one version of a text", 0, printText)
-	g.Add("show PATIENT", "Show what holds now, and every answer given", 1, showConsents)
+	g.Add("show PATIENT", "Show a patient's current consents, and every earlier answer", 1, showConsents)
 	g.Add("end-delegation ID", "Stop a guardian or a carer answering for a patient", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodDelete, "/v1/delegations/"+c.IDs[0].String(), nil, nil), "Ended.")
 	})
@@ -103,9 +103,9 @@ func addDefine(g apicommand.Commands) {
 		}
 		return c.Say(c.Do(http.MethodPut, "/v1/consent-types/"+string(code), settings, nil), "Saved.")
 	})
-	command.Flags().StringVar(&settings.Name, "name", "", "what patients know it as (required)")
-	command.Flags().StringVar(&settings.LegalBasis, "legal-basis", "", "the law that it rests on")
-	command.Flags().BoolVar(&settings.Retired, "retired", false, "take no new grant")
+	command.Flags().StringVar(&settings.Name, "name", "", "the name that patients see (required)")
+	command.Flags().StringVar(&settings.LegalBasis, "legal-basis", "", "its legal basis")
+	command.Flags().BoolVar(&settings.Retired, "retired", false, "it can no longer be granted")
 	cli.Require(command, "name")
 }
 
@@ -145,7 +145,7 @@ func addRecord(g apicommand.Commands) {
 		return c.Say(err, "Recorded as %s.", record.ID)
 	})
 	command.Flags().Var(dateFlag{into: &answer.Given}, "date", "the day of the answer (default now)")
-	command.Flags().Var(dateFlag{&answer.Expires, true}, "expires", "the last day of a grant")
+	command.Flags().Var(dateFlag{&answer.Expires, true}, "expires", "the last day of a granted consent")
 	command.Flags().Int64Var(&answer.TextVersion, "text-version", 0, "the text that the patient saw (default the latest)")
 	command.Flags().Var(apicommand.TextFlag{TextUnmarshaler: &answer.Delegation}, "delegation", "the `id` of the guardian's delegation, if they answered")
 }
@@ -161,5 +161,5 @@ func addDelegate(g apicommand.Commands) {
 		return c.Say(err, "%s", made.ID)
 	})
 	command.Flags().Var(apicommand.TextFlag{TextUnmarshaler: &delegate.Role}, "role", "guardian or authorised_carer (default guardian)")
-	command.Flags().Var(dateFlag{&delegate.Until, true}, "until", "their last day; their grants end with it")
+	command.Flags().Var(dateFlag{&delegate.Until, true}, "until", "their last day; any consent that they grant ends then")
 }

@@ -21,12 +21,12 @@ func destinationCommand() *cobra.Command {
   ringfence destination add-baa archive --recipient "Example Storage" --region us-east-1 \
       --scope ring1_archive --from 2030-01-01 --until 2032-12-31`)
 	g.Add("list", "List the destinations, their agreements and what they lack", 0, listDestinations)
-	g.Add("end-baa ID", "End an agreement now; moves that rest on it stop", 1, func(c apicommand.Call) error {
+	g.Add("end-baa ID", "End an agreement now; nothing more is sent under it", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodDelete, "/v1/agreements/"+c.IDs[0].String(), nil, nil), "Ended.")
 	})
 	var terms wire.AgreementTerms
 	var scopes []string
-	command := g.Add("add-baa DESTINATION", "Register a business associate agreement; what waits for it then moves", 0, func(c apicommand.Call) error {
+	command := g.Add("add-baa DESTINATION", "Register a business associate agreement; captures that wait for it are then sent", 0, func(c apicommand.Call) error {
 		name, err := parseCode(c.Words[0])
 		if err != nil {
 			return err
@@ -45,7 +45,7 @@ func destinationCommand() *cobra.Command {
 	flags := command.Flags()
 	flags.StringVar(&terms.Recipient, "recipient", "", "the organisation that runs it (required)")
 	flags.StringVar(&terms.Address, "address", "", "its postal address, for the accounting of disclosures")
-	flags.StringVar(&terms.Region, "region", "", "where the data is kept (required)")
+	flags.StringVar(&terms.Region, "region", "", "where the data is kept: the region that 'destination list' shows, or for a folder any text, such as on-site (required)")
 	flags.StringVar(&terms.Reference, "reference", "", "where the signed agreement is filed")
 	flags.StringSliceVar(&scopes, "scope", nil, "what it covers: ring1_archive, ring2 or both (required)")
 	flags.Var(dateFlag{into: &terms.From}, "from", "its first day (required)")
@@ -76,7 +76,7 @@ func listDestinations(c apicommand.Call) error {
 }
 
 func archiveCommand() *cobra.Command {
-	g := apicommand.NewCommands("archive", "Send sealed captures through the export gate, and bring them back", `  ringfence archive send --patient ID
+	g := apicommand.NewCommands("archive", "Send encrypted captures through the export gate, and bring them back", `  ringfence archive send --patient ID
   ringfence archive status
   ringfence archive restore CAPTURE...`)
 	g.Add("status", "Count the copies, and say why some wait", 0, func(c apicommand.Call) error {
@@ -128,7 +128,7 @@ func explain(c apicommand.Call) error {
 	}
 	t := c.Table()
 	if len(journey.Places) == 0 {
-		t.Row("The capture is nowhere: it was a duplicate, or has been erased or destroyed.")
+		t.Row("The capture is not stored: it was a duplicate, or has been erased or destroyed.")
 	} else {
 		t.Row("Patient " + journey.Patient.String())
 		t.Row()

@@ -27,7 +27,7 @@ func patientCommand() *cobra.Command {
   ringfence patient import patients.csv --dry-run
   ringfence patient disclosures ID disclosures.pdf`)
 	g.Add("find", "Find patients by id, name or birth date", 0, findPatients).Long = identityHelp
-	g.Add("add", "Match a patient as intake would, or make one", 0, func(c apicommand.Call) error {
+	g.Add("add", "Find the matching patient, or register a new one", 0, func(c apicommand.Call) error {
 		var registration wire.Registration
 		err := withIdentity(c, http.MethodPost, "/v1/patients", &registration)
 		return c.Say(err, "%s %s", registration.Patient, registration.Outcome)
@@ -36,17 +36,17 @@ func patientCommand() *cobra.Command {
 		return c.Say(withIdentity(c, http.MethodPut, patientPath(c.IDs[0], "/identity"), nil), "Corrected.")
 	}).Long = identityHelp
 	g.Add("show ID", "Show a patient's records, consents, holds and captures", 1, showPatient)
-	g.Add("review", "List the provisional patients, and who each may be", 0, listReviews)
-	g.Add("merge ID INTO", "Merge the first patient into the second; the stricter consent wins", 2, func(c apicommand.Call) error {
+	g.Add("review", "List the provisional patients, and their possible matches", 0, listReviews)
+	g.Add("merge ID INTO", "Merge the first patient into the second; the stricter consent applies", 2, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, patientPath(c.IDs[0], "/merge"), wire.Merge{Into: c.IDs[1]}, nil), "Merged. 'ringfence patient unmerge %s' undoes it.", c.IDs[0])
 	})
 	g.Add("unmerge ID", "Make a merged record a patient of its own again", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, patientPath(c.IDs[0], "/unmerge"), nil, nil), "Unmerged.")
 	})
-	g.Add("confirm ID", "Say that a provisional patient is no one else", 1, func(c apicommand.Call) error {
+	g.Add("confirm ID", "Confirm that a provisional patient is not a duplicate", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, patientPath(c.IDs[0], "/confirm"), nil, nil), "Confirmed.")
 	})
-	g.Add("export ID FILE.zip", "Save all that is held of a patient, in the clear", 1, func(c apicommand.Call) error {
+	g.Add("export ID FILE.zip", "Save a copy of all a patient's data, unencrypted", 1, func(c apicommand.Call) error {
 		return c.Say(save(c, c.Words[1], patientPath(c.IDs[0], "/export")), "Saved. The file is not encrypted: hand it over safely, and delete your copy.")
 	})
 	addImport(g, "patients", "patient_id, issuer, name (or family_name and given_name), birth_date and postcode")
@@ -131,7 +131,7 @@ func listReviews(c apicommand.Call) error {
 		for _, review := range page {
 			patientRow(t, review.PatientRecord, "")
 			for _, candidate := range review.Candidates {
-				patientRow(t, candidate.PatientRecord, "  may be this one: same "+strings.Trim(fmt.Sprint(candidate.Agrees), "[]"))
+				patientRow(t, candidate.PatientRecord, "  possible match: same "+strings.Trim(fmt.Sprint(candidate.Agrees), "[]"))
 			}
 			after = review.ID
 		}
@@ -144,7 +144,7 @@ var errFormat = fault.New("bad_format", "the file's name must end in .csv or .pd
 
 func addDisclosures(g apicommand.Commands) {
 	var from, until time.Time
-	command := g.Add("disclosures ID FILE", "Save who has had a patient's data and on what grounds, as .csv or .pdf", 1, func(c apicommand.Call) error {
+	command := g.Add("disclosures ID FILE", "Save who received a patient's data and on what legal basis, as .csv or .pdf", 1, func(c apicommand.Call) error {
 		query := url.Values{"format": {strings.TrimPrefix(strings.ToLower(filepath.Ext(c.Words[1])), ".")}}
 		if format := query.Get("format"); format != "csv" && format != "pdf" {
 			return cli.Usage(errFormat)

@@ -23,7 +23,7 @@ import (
 const (
 	cohortExample = "  ringfence release cohort visits.csv cohort.csv --quasi age,sex,zip --k 11 --subject mrn --sensitive diagnosis --l 3"
 	buildExample  = "  ringfence release build release.toml visits.csv out/ --key-file release.key --ledger ledger/"
-	ledgerHelp    = "a `folder` that remembers the releases, so that two cannot be played against each other"
+	ledgerHelp    = "a `folder` that remembers the releases, so that comparing two cannot single anyone out"
 )
 
 var errFlags = fault.New("bad_flags", "--k must be at least 2, --l and --t need --sensitive, and --type and --hierarchy must name a column that is released", "")

@@ -41,7 +41,7 @@ func remoteCommands() []*cobra.Command {
 		remoteCommand("preview ID", "Show what an ordered release would publish", 1, call.preview),
 		remoteCommand("report ID OUT.html", "Save an ordered release's report, with charts", 2, call.report),
 		remoteCommand("approve ID DIGEST", "Publish the release that you previewed, which someone else ordered", 2, call.approve),
-		remoteCommand("reject ID", "End a release that is not yet approved", 1, call.reject),
+		remoteCommand("reject ID", "Reject a release that is not yet approved", 1, call.reject),
 	}
 }
 
@@ -83,7 +83,7 @@ func (c call) follow(r wire.Release) error {
 	case r.Stage == "":
 		fmt.Fprintf(c.OutOrStdout(), "%s is published, and signed with the key %s\n", r.ID, r.Key)
 	case c.Name() == "approve":
-		fmt.Fprintf(c.ErrOrStderr(), "ringfence: a withdrawal, a merge or another release came between, so it was built again\n"+
+		fmt.Fprintf(c.ErrOrStderr(), "ringfence: a withdrawal, a merge or another release changed the data, so the release was built again\n"+
 			"ringfence: hint: run 'ringfence release preview %s', and approve that\n", r.ID)
 		return cli.ErrReported
 	default:

@@ -47,7 +47,7 @@ func (a *account) tellRings(out io.Writer) {
 	fmt.Fprintln(out, "The rings")
 	fmt.Fprintf(out, "  Ring 0  memory\t%5d\t%s read: %d new, %d the same as one stored already\n",
 		read, plural(read, "file"), min(a.added, read), max(0, read-a.added-a.edge.SetAside))
-	fmt.Fprintf(out, "  Ring 1  sealed PHI\t%5d\t%s, of which %d held and %d refused\n",
+	fmt.Fprintf(out, "  Ring 1  encrypted PHI\t%5d\t%s, of which %d held and %d refused\n",
 		a.status.Ring1, plural(a.status.Ring1, "capture"), a.status.Held, a.status.Refused)
 	fmt.Fprintf(out, "  Ring 2  de-identified\t%5d\t%s of headers and features\n", a.status.Ring2, plural(a.status.Ring2, "record"))
 	fmt.Fprintf(out, "  Ring 3  public\t%5d\t%s\n", a.status.Ring3, plural(a.status.Ring3, "release"))

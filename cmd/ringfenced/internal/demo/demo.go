@@ -33,7 +33,7 @@ var (
 	errInterrupted = fault.New("interrupted", "stopped before the work was done; nothing is lost",
 		"run it again with --dir set to the same folder")
 	errIncomplete = fault.New("not_captured", "some files did not reach Ring 1",
-		"see the account above, mend the cause, and run it again with --dir set to the same folder")
+		"read the summary above, fix the cause, and run it again with --dir set to the same folder")
 )
 
 // Options are the demo's flags.

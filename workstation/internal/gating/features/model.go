@@ -34,9 +34,9 @@ const (
 // Why a capture that the model should have seen is held.
 var (
 	ErrModelFailed = fault.New("model_failed", "the model failed, or passed its limit of time, memory or size",
-		"mend the model or raise its limits in [gate.model], then retry the move")
+		"fix the model or raise its limits in [gate.model], then retry the move")
 	ErrAnswer = fault.New("model_answer", "the model's answer does not fit what [gate.model] declares",
-		"mend the model or its declaration, then retry the move")
+		"fix the model or its declaration, then retry the move")
 )
 
 var errCommand = fault.New("bad_setting", "gate.model.command is not a program that this user may run",

@@ -21,9 +21,9 @@ const (
 )
 
 const (
-	addAgreement  = "register one with 'ringfence destination add-baa'; it then moves by itself"
-	recordConsent = "record the patient's answer with 'ringfence consent record'; with a grant it moves by itself"
-	stays         = "none: it stays on the workstation"
+	addAgreement  = "register one with 'ringfence destination add-baa'; the data is then sent automatically"
+	recordConsent = "record the patient's answer with 'ringfence consent record'; once consent is granted, it is sent automatically"
+	stays         = "nothing needs doing: it stays on the workstation"
 )
 
 var reasons = map[rings.Code]struct{ why, next string }{
@@ -47,13 +47,13 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	policy.ReasonBAAExpired:               {"the destination's agreement has ended", addAgreement},
 	policy.ReasonBAAScope:                 {"the destination's agreement does not cover this kind of data", addAgreement},
 	policy.ReasonBAARegion:                {"the destination's agreement is for another region", addAgreement},
-	policy.ReasonBAANotStarted:            {"the destination's agreement has not started", "none: it moves by itself on the first day"},
+	policy.ReasonBAANotStarted:            {"the destination's agreement has not started", "nothing needs doing: it is sent automatically on the agreement's first day"},
 	policy.ReasonNoConsent:                {"the patient has not been asked about cloud storage", recordConsent},
 	policy.ReasonConsentExpired:           {"the patient's consent to cloud storage has expired", recordConsent},
 	policy.ReasonConsentDenied:            {"the patient has refused cloud storage", stays},
 	policy.ReasonConsentWithdrawn:         {"the patient has withdrawn consent to cloud storage", stays},
 	policy.ReasonNoTLS:                    {"the link to the destination has no TLS", "start its s3.endpoint with https://, and register the agreement for that address"},
-	policy.ReasonNotSealed:                {"the object is not sealed under its own key", "send the file again, or restore the store and order the export again"},
+	policy.ReasonNotSealed:                {"the object is not encrypted under its own key", "send the file again, or restore the store and order the export again"},
 	destinations.ReasonUnknown:            {fault.Describe(destinations.ErrUnknown), fault.HintOf(destinations.ErrUnknown)},
 	fault.CodeOf(catalog.ErrErased):       {fault.Describe(catalog.ErrErased), fault.HintOf(catalog.ErrErased)},
 	fault.CodeOf(catalog.ErrAssigned):     {fault.Describe(catalog.ErrAssigned), fault.HintOf(catalog.ErrAssigned)},
@@ -61,14 +61,14 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	catalog.ReasonQuarantined:             {fault.Describe(catalog.ErrQuarantined), fault.HintOf(catalog.ErrQuarantined)},
 	catalog.ReasonRejected:                {"a reviewer rejected it", stays},
 	reasonObjectLost: {
-		"the sealed capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",
+		"the encrypted capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",
 	},
 	policy.ReasonMalformedReadings: {
 		"a sensor's message is neither the JSON nor the binary frame that Ringfence reads", "compare what the sensor publishes with docs/internals/formats.md",
 	},
 	policy.ReasonNoKnownMeasure: {"the readings name no measure that may leave Ring 1", "have the sensor use the names in docs/internals/formats.md"},
-	wire.ReasonAwaitingPatient:  {"it came while no capture session was open", "name its patient with 'ringfence capture assign'"},
-	reasonRecording:             {"raw audio and video never leave Ring 1", "none: it is destroyed when it expires"},
+	wire.ReasonAwaitingPatient:  {"it arrived while no capture session was open, so it has no patient", "name its patient with 'ringfence capture assign'"},
+	reasonRecording:             {"raw audio and video never leave Ring 1", "nothing needs doing: it is destroyed when it expires"},
 	reasonGateFailed:            {"the gate failed on this capture", "report the log line; retry the move after an upgrade"},
 	reasonForeignEvent:          {"a cloud worker sent an audit event that is not its own", "check that every role runs a compatible release"},
 }
@@ -81,5 +81,5 @@ func Explain(code rings.Code) wire.Reason {
 	if why, next, ok := deid.Explain(code); ok {
 		return wire.Reason{Code: code, Why: why, Next: next}
 	}
-	return wire.Reason{Code: code, Why: "a gate of another release stopped it", Next: "upgrade the workstation"}
+	return wire.Reason{Code: code, Why: "a gate of another version of Ringfence stopped it", Next: "upgrade the workstation"}
 }

@@ -23,7 +23,7 @@ import (
 
 // Why boxes cannot become a device profile.
 var (
-	ErrNoScanner = fault.New("no_scanner", "the image's header does not name a maker and a model", "release this image with its masks; a profile needs both names")
+	ErrNoScanner = fault.New("no_scanner", "the image's header does not name a maker and a model", "approve this image with its masks; a profile needs both names")
 	ErrBoxes     = fault.New("bad_profile_boxes", "a profile needs at least one box, and each must lie inside the image",
 		"draw a box over every place where the device prints an identifier")
 )

@@ -20,12 +20,12 @@ var (
 	ErrOwnRelease = fault.New(policy.ReasonNoSecondPerson, "a release needs the approval of someone who did not order it",
 		"ask another admin or an auditor")
 	// ErrNoDraft reports a release with nothing to show.
-	ErrNoDraft = fault.New("no_draft", "the release has no draft: it is not built yet, or a withdrawal, merge or erasure has overtaken it",
+	ErrNoDraft = fault.New("no_draft", "the release has no draft: it is not built yet, or a withdrawal, merge or erasure has made it out of date",
 		"get the release to see where it stands; one that is pending is built again")
 
 	errRejected    = fault.New("rejected", "it was rejected", "change the release file, and order it again")
 	errNotApproved = fault.New(policy.ReasonNotApproved, "the files are not those that were approved", "order it again, and report this message")
-	errCheck       = fault.New(policy.ReasonCheckFailed, "the checker does not agree with the output", "report this message; it holds no patient data")
+	errCheck       = fault.New(policy.ReasonCheckFailed, "the output failed the independent privacy check", "report this message; it holds no patient data")
 )
 
 // Explain says why a release was refused.

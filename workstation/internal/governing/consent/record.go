@@ -22,10 +22,10 @@ const latestClock = 14 * time.Hour
 // Why an answer is refused.
 var (
 	ErrRetired = fault.New("consent_type_retired", "this type of consent is no longer asked for", "record only refusals and withdrawals for it")
-	ErrNoText  = fault.New("consent_text_missing", "a grant needs the text that the patient saw, and there is no such version",
+	ErrNoText  = fault.New("consent_text_missing", "a granted consent needs the text that the patient saw, and there is no such version",
 		"publish it with 'ringfence consent publish', or name a version from 'ringfence consent types'")
 	ErrDates = fault.New("consent_dates", "the answer is dated in the future, or expires before it was given, or is a refusal with an expiry",
-		"correct the dates; only a grant can expire")
+		"correct the dates; only a granted consent can expire")
 )
 
 // Check completes an answer with the latest text and the time, or says why it cannot be recorded.

@@ -45,7 +45,7 @@ var statuses = map[string]rings.Code{
 
 var (
 	errStatus    = fault.New("unknown_status", "the status is not one that is known", "write granted, denied or withdrawn")
-	errUndated   = fault.New("grant_undated", "a grant needs its date, or it could undo a later withdrawal", "fill in the date")
+	errUndated   = fault.New("grant_undated", "a granted consent needs its date, or it could undo a later withdrawal", "fill in the date")
 	errVersion   = fault.New("bad_text_version", "the text's version is not a whole number from 1", "take it from 'ringfence consent types'")
 	errNoPatient = fault.New("unknown_patient", "no patient has this id, or their name or birth date is another", "import the patients first, or correct the row")
 	errAmbiguous = fault.New("ambiguous_patient", "more than one patient has this id", "add the issuer, name or birth date, or merge the patients")

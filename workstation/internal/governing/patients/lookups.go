@@ -67,7 +67,7 @@ func (r *Registry) find(ctx context.Context, hash []byte) ([]Patient, error) {
 }
 
 // ErrEmptySearch reports a search with nothing to find a patient by.
-var ErrEmptySearch = fault.New("empty_search", "the search has no patient id, name or birth date", "give at least one, whole; a family name is enough")
+var ErrEmptySearch = fault.New("empty_search", "the search has no patient id, name or birth date", "give at least one in full; a family name is enough")
 
 // Search returns the patients who fit every part that is given. Parts are
 // compared whole, since only their hashes are indexed. It reads at most 100.

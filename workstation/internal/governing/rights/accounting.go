@@ -120,7 +120,7 @@ func disclosureOf(event audit.Event, actorName string, agreements []catalog.Agre
 	case event.Subtype == "break_glass" || event.Subtype == "share_opened":
 		d.Recipient, d.Purpose = cmp.Or(actorName, "Account "+event.Actor.ID.String()), "Care"
 		if d.What, d.Grounds = "Access to one study", "A colleague's share link"; event.Type == audit.TypeEscalation {
-			d.What, d.Grounds = "Access to the whole record, for an hour", "An emergency, on the clinician's word"
+			d.What, d.Grounds = "Access to the whole record, for an hour", "An emergency, as stated by the clinician"
 		}
 		return d, true
 	default:

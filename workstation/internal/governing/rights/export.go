@@ -25,14 +25,14 @@ import (
 
 const eventAccessExport rings.Code = "access_export"
 
-const readMe = `This is everything that Ringfence holds of one patient.
+const readMe = `This is all the data that Ringfence holds about one patient.
 
 patient.json       identifiers, merged records, guardians, and the list of captures
 consents.json      every answer given, and the texts that they refer to
 captures/          each capture, byte for byte as it arrived
 deidentified/      the de-identified records that were made from them
 declarations/      clinicians' annotations, measurements and review states, for each study that has any
-disclosures.pdf    who has had the data, and on what grounds; disclosures.csv has the same rows
+disclosures.pdf    who received the data, and on what legal basis; disclosures.csv has the same rows
 audit.jsonl        every audit event about the patient or their captures
 manifest.json      the SHA-256 of each file, and any capture that could not be read
 `

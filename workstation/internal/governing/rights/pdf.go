@@ -30,11 +30,11 @@ const (
 var columns = []struct {
 	title string
 	width float64
-}{{"Date (UTC)", 22}, {"Recipient", 72}, {"What", 56}, {"Count", 14}, {"Purpose", 38}, {"Grounds", 65}}
+}{{"Date (UTC)", 22}, {"Recipient", 72}, {"What", 56}, {"Count", 14}, {"Purpose", 38}, {"Legal basis", 65}}
 
-const scope = "This lists every move of the patient's data to a store outside Ring 1, and every read by a named account, from the audit log. " +
-	"It includes uses for care and operations that an accounting need not. It knows nothing of disclosures made outside Ringfence, " +
-	"nor which anonymous releases the de-identified records went into."
+const scope = "This list is made from the audit log. It shows each transfer of the patient's data to an archive or to de-identified storage, and each access by a named account. " +
+	"It includes uses for care and operations, which an accounting is not required to list. It does not cover disclosures made outside Ringfence, " +
+	"or say which anonymous releases the de-identified records went into."
 
 var regularFont = sync.OnceValues(func() (*sfnt.Font, error) { return sfnt.Parse(goregular.TTF) })
 

@@ -49,7 +49,7 @@ const messagePart = (title, { description, content = {} }) => [
 function operationPart(method, path, operation) {
   const needs = Object.assign({}, ...operation.security);
   return folded([badge("", method.toUpperCase(), { get: "info", delete: "bad" }[method] ?? "good"), h("code", {}, path), h("span.muted", {}, operation.summary)], () => [
-    facts(["Roles", needs.token?.join(", ") ?? "Anyone"], ["A client's scope", needs.client?.join(", ") ?? "None reaches it"]),
+    facts(["Roles", needs.token?.join(", ") ?? "Anyone"], ["A client's scope", needs.client?.join(", ") ?? "No scope allows it"]),
     operation.parameters && [h("h3", {}, "Parameters"), fieldTable(operation.parameters)], operation.requestBody && messagePart("Request", operation.requestBody),
     Object.entries(operation.responses).map(([status, message]) => messagePart(status === "default" ? "Otherwise" : `Answer ${status}`, message)),
   ]);
@@ -63,7 +63,7 @@ function draw(wanted = "") {
   const found = routes.filter(({ element }) => element.firstChild?.textContent?.toLowerCase().includes(wanted.trim().toLowerCase()));
   const areas = [...new Set(found.map(({ area }) => area))].sort();
   return fill(list, areas.map((name) => card(words(name), found.filter(({ area }) => area === name).map(({ element }) => element))),
-    !found.length && h("p.empty", {}, "No route fits."));
+    !found.length && h("p.empty", {}, "No route matches."));
 }
 
 fill(document.body, h("main.reference", {},

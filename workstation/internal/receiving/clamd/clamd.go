@@ -23,7 +23,7 @@ const (
 
 var (
 	// ErrUnscanned reports a file about which the scanner gave no verdict.
-	ErrUnscanned = fault.New("scan_failed", "the virus scanner is away, or would not take the file, so nothing was stored",
+	ErrUnscanned = fault.New("scan_failed", "the virus scanner is unavailable, or refused the file, so nothing was stored",
 		"send it again later; check that clamd runs, and that its StreamMaxLength is large enough")
 	errAddress = fault.New("bad_setting", "uploads.clamd is neither a socket's full path nor a loopback host:port",
 		"clamd has no TLS, so run it on this machine")

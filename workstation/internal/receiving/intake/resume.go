@@ -20,7 +20,7 @@ import (
 const abandonedAfter = 7 * 24 * time.Hour
 
 var errResume = fault.New("cannot_resume", "the part of the upload that came earlier is missing or damaged",
-	"none: the edge sends it again from the start")
+	"nothing needs doing: the edge sends it again from the start")
 
 func (in *Intake) partPath(device, capture rings.ID) string {
 	return filepath.Join(in.Incoming, device.String()+"-"+capture.String())

@@ -26,7 +26,7 @@ const (
 // Why someone may not see a patient.
 var (
 	ErrNotYours = fault.New("not_your_patient", "this patient is not among those that the account may see",
-		"ask an admin to assign them; in an emergency, a clinician can break the glass")
+		"ask an admin to assign them; in an emergency, a clinician can use emergency access")
 	ErrNotClinician = fault.New("not_a_clinician", "that account is not a clinician's", "choose one from the list of colleagues")
 )
 

@@ -41,7 +41,7 @@ const (
 // Why a sign-in or an invitation is refused.
 var (
 	ErrSignIn     = fault.New("sign_in_failed", "the login, the password or the code is wrong", "try again; after five tries, wait 15 minutes")
-	ErrInvitation = fault.New("bad_invitation", "the invitation is unknown, used or past its time", "ask an admin for a new one")
+	ErrInvitation = fault.New("bad_invitation", "the invitation is unknown, used or expired", "ask an admin for a new one")
 	ErrWeak       = fault.New("weak_password", "a password has at least 12 characters, of several kinds, and is not the login", "choose a longer one; several words are good")
 	ErrTOTP       = fault.New("wrong_totp", "that is not the code that the authenticator shows now", "check the device's clock, and try the next code")
 )

@@ -19,7 +19,7 @@ import (
 const SharePath = "/#/share/"
 
 // ErrShare reports a link that opens nothing.
-var ErrShare = fault.New("bad_share", "the link is unknown, revoked, past its time or someone else's", "ask for a new one")
+var ErrShare = fault.New("bad_share", "the link is unknown, revoked, expired or someone else's", "ask for a new one")
 
 // CheckShare refuses a share for an account that could not use it, or by one who has the study only on loan.
 func (c *Control) CheckShare(ctx context.Context, p Principal, study catalog.Study, terms wire.ShareTerms) error {

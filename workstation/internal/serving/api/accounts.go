@@ -69,7 +69,7 @@ func (s *Server) addCareRoutes(operations huma.API) {
 			}
 			return s.Access.Carers(ctx, in.ID)
 		})
-	perform(s, operations, route(http.MethodPut, "/v1/patients/{id}/care/{account}", "assign-clinician", "Make a patient a clinician's", admins),
+	perform(s, operations, route(http.MethodPut, "/v1/patients/{id}/care/{account}", "assign-clinician", "Assign a patient to a clinician", admins),
 		func(ctx context.Context, in *carePath) error {
 			return s.Access.Assign(ctx, actorOf(ctx), in.Account, in.ID)
 		})
@@ -78,11 +78,11 @@ func (s *Server) addCareRoutes(operations huma.API) {
 			return s.Access.Unassign(ctx, actorOf(ctx), in.Account, in.ID)
 		})
 	answer(s, operations, route(http.MethodPost, "/v1/patients/{id}/break-glass", breakGlass,
-		"See someone else's patient for an hour; the reason goes to the privacy officer", []rings.Code{wire.RoleClinician}),
+		"Get emergency access to an unassigned patient for an hour; the reason goes to the privacy officer", []rings.Code{wire.RoleClinician}),
 		func(ctx context.Context, in *postedTo[wire.BreakGlass]) (wire.Care, error) {
 			return s.Access.BreakGlass(ctx, principal(ctx), in.ID, in.Body)
 		})
-	answer(s, operations, route(http.MethodGet, "/v1/break-glass", "list-broken-glass", "List the latest 200 times that the glass was broken, and why", admins),
+	answer(s, operations, route(http.MethodGet, "/v1/break-glass", "list-broken-glass", "List the latest 200 uses of emergency access, with their reasons", admins),
 		func(ctx context.Context, _ *nothing) ([]wire.Care, error) {
 			return s.Access.BrokenGlass(ctx, actorOf(ctx))
 		})

@@ -53,7 +53,7 @@ func (s *Server) addAuditRoutes(operations huma.API) {
 	huma.Register(operations, route(http.MethodGet, "/v1/audit/status", "get-audit-status",
 		"Say how many events are stored, signed and archived", auditors), s.getAuditStatus)
 	huma.Register(operations, route(http.MethodPost, "/v1/audit/checkpoints", "sign-audit-checkpoint",
-		"Get a signed checkpoint of the log so far, to hold later exports to", auditors), s.signCheckpoint)
+		"Get a signed checkpoint of the log so far, against which later exports can be checked", auditors), s.signCheckpoint)
 	s.addReportRoute(operations)
 }
 

@@ -33,7 +33,7 @@ func (s *Server) addConsentRoutes(operations huma.API) {
 		return s.Privacy.Consent.Publish(ctx, actorOf(ctx), in.Code, in.Body)
 	})
 	answer(s, operations, route(http.MethodGet, "/v1/patients/{id}/consents", "list-consents",
-		"Get what holds now of each type, and every answer that a patient has given", orPatient(staff)), s.listConsents)
+		"Get the current consent of each type, and every answer that a patient has given", orPatient(staff)), s.listConsents)
 	answer(s, operations, route(http.MethodPost, "/v1/patients/{id}/consents", "record-consent",
 		"Record a patient's answer on one type", orPatient(custodians)), func(ctx context.Context, in *postedTo[wire.ConsentAnswer]) (wire.ConsentRecord, error) {
 		// A patient or a guardian speaks now, and as themselves.

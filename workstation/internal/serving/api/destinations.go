@@ -24,7 +24,7 @@ func (s *Server) addDestinationRoutes(operations huma.API) {
 		return s.Privacy.Destinations.End(ctx, actorOf(ctx), in.ID)
 	})
 	answer(s, operations, accepted(route(http.MethodPost, "/v1/exports", "order-export",
-		"Send sealed copies through the export gate; one without grounds waits there", admins)),
+		"Send encrypted copies through the export gate; a copy without a BAA and consent waits there", admins)),
 		func(ctx context.Context, in *posted[wire.ExportOrder]) (count wire.CaptureCount, err error) {
 			count.Captures, err = s.Privacy.Archive.Order(ctx, actorOf(ctx), in.Body)
 			return count, err

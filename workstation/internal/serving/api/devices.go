@@ -17,7 +17,7 @@ func (s *Server) addDeviceRoutes(operations huma.API) {
 	invite.DefaultStatus = http.StatusCreated
 	huma.Register(operations, invite, s.inviteDevice)
 	huma.Register(operations, route(http.MethodPost, "/v1/devices/{id}/revoke", "revoke-device",
-		"Cut an edge off, at once and for good", admins), s.revokeDevice)
+		"Revoke an edge, at once and permanently", admins), s.revokeDevice)
 }
 
 func (s *Server) listDevices(context.Context, *struct{}) (*reply[[]wire.Device], error) {

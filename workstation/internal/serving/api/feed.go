@@ -27,7 +27,7 @@ func (s *Server) addFeedRoutes(operations huma.API) {
 		func(ctx context.Context, in *feedQuery) (wire.Feed, error) {
 			return feed.Page(ctx, s.Catalog, in.Cursor, in.Limit)
 		})
-	answer(s, operations, route(http.MethodGet, "/v1/webhooks", "list-webhooks", "List the webhooks, with how many events wait and how many are dead", admins),
+	answer(s, operations, route(http.MethodGet, "/v1/webhooks", "list-webhooks", "List the webhooks, with how many events wait and how many could not be delivered", admins),
 		func(ctx context.Context, _ *nothing) ([]wire.Webhook, error) { return s.Hooks.List(ctx) })
 	answer(s, operations, route(http.MethodPost, "/v1/webhooks", "add-webhook", "Have events posted to an address, from now on", admins),
 		func(ctx context.Context, in *posted[wire.WebhookOrder]) (wire.Webhook, error) {
@@ -43,6 +43,6 @@ func (s *Server) addFeedRoutes(operations huma.API) {
 		func(ctx context.Context, in *deadLettersQuery) ([]wire.DeadLetter, error) {
 			return s.Hooks.DeadLetters(ctx, in.ID, in.After, in.Limit)
 		})
-	perform(s, operations, route(http.MethodPost, "/v1/webhooks/{id}/retry", "retry-dead-letters", "Send a webhook's dead letters again", admins),
+	perform(s, operations, route(http.MethodPost, "/v1/webhooks/{id}/retry", "retry-dead-letters", "Send a webhook's undelivered events again", admins),
 		func(ctx context.Context, in *object) error { return s.Hooks.Retry(ctx, actorOf(ctx), in.ID) })
 }

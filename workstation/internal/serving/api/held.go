@@ -19,8 +19,8 @@ var errNoPatient = fault.New(wire.ReasonAwaitingPatient, "the capture has no pat
 
 func (s *Server) addHeldRoutes(operations huma.API) {
 	huma.Register(operations, route(http.MethodPost, "/v1/captures/{id}/masks", "preview-masks",
-		"Say what the gate would paint black if a capture were released with these boxes; nothing changes", custodians), withBoxes(s, s.Keeper.Preview))
-	perform(s, operations, route(http.MethodPost, "/v1/captures/{id}/reject", "reject-capture", "Keep a held capture or image in Ring 1 for good", custodians), s.reject)
+		"Say what the gate would paint black if a capture were approved with these boxes; nothing changes", custodians), withBoxes(s, s.Keeper.Preview))
+	perform(s, operations, route(http.MethodPost, "/v1/captures/{id}/reject", "reject-capture", "Keep a held capture or image in Ring 1 permanently", custodians), s.reject)
 	huma.Register(operations, route(http.MethodPost, "/v1/captures/{id}/device-profile", "save-device-profile",
 		"Have these boxes masked on every image of this size from the same model of scanner, which then needs no review", custodians),
 		withBoxes(s, func(ctx context.Context, capture catalog.Capture, boxes []image.Rectangle) (wire.DeviceProfile, error) {

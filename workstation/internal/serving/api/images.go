@@ -24,11 +24,11 @@ func (s *Server) addImageRoutes(operations huma.API) {
 	huma.Register(operations, route(http.MethodGet, "/v1/captures/{id}/image", "get-image",
 		"Say whether a capture's image or maps are held, and why", staff), s.getImage)
 	huma.Register(operations, route(http.MethodGet, "/v1/held-images", "list-held-images",
-		"List the images that stay in Ring 1 though their record has left, by capture id", staff), s.listHeldImages)
+		"List the images that stay in Ring 1 although their de-identified record is in Ring 2, by capture id", staff), s.listHeldImages)
 	huma.Register(operations, route(http.MethodGet, "/v1/captures/{id}/derivatives/{name}", "get-derivative",
 		"Get a smaller JPEG of a capture's image, unmasked; this is PHI, and is audited", orPatient(custodians)), s.getDerivative)
 	review := route(http.MethodPost, "/v1/captures/{id}/review", "review-capture",
-		"Send a held capture or image to its gate again, with masks and a reviewer's word", custodians)
+		"Send a held capture or image to its gate again, with masks and a reviewer's approval", custodians)
 	review.DefaultStatus = http.StatusAccepted
 	huma.Register(operations, review, s.review)
 }
@@ -125,7 +125,7 @@ func (s *Server) getDerivative(ctx context.Context, query *derivativeQuery) (*jp
 type reviewRequest struct {
 	ID   rings.ID `path:"id"`
 	Body struct {
-		Release bool     `json:"release" doc:"The reviewer's word that, with these masks and those that are found, the image may leave. Otherwise the gate only tries again."`
+		Release bool     `json:"release" doc:"The reviewer's approval for the image to go to Ring 2, with these masks and those that are found. Otherwise the gate only tries again."`
 		Masks   []string `json:"masks,omitempty" maxItems:"256" doc:"Boxes to paint black, each as x,y,width,height in pixels of the upright image."`
 	}
 }

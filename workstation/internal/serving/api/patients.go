@@ -21,9 +21,9 @@ func (s *Server) patients() *patients.Registry { return s.Privacy.Consent.Patien
 
 func (s *Server) addPatientRoutes(operations huma.API) {
 	answer(s, operations, route(http.MethodPost, "/v1/patients", "register-patient",
-		"Find a patient as intake would, or make one", custodians), s.registerPatient)
+		"Find the matching patient, or register a new one", custodians), s.registerPatient)
 	answer(s, operations, route(http.MethodPost, "/v1/patients/search", "search-patients",
-		"Find patients by id, name or birth date, each given whole", custodians), s.searchPatients)
+		"Find patients by id, name or birth date, each given in full", custodians), s.searchPatients)
 	answer(s, operations, route(http.MethodGet, "/v1/patients/{id}", "get-patient",
 		"Get a patient, with merged records, captures, consents and holds", orPatient(custodians)), s.getPatient)
 	perform(s, operations, route(http.MethodPut, "/v1/patients/{id}/identity", "correct-patient",
@@ -34,9 +34,9 @@ func (s *Server) addPatientRoutes(operations huma.API) {
 		return s.patients().Correct(ctx, actorOf(ctx), in.ID, patients.IdentityOf(in.Body))
 	})
 	answer(s, operations, route(http.MethodGet, "/v1/merge-reviews", "list-merge-reviews",
-		"List the provisional patients who wait for review, by id, each with who they may be", admins), s.listMergeReviews)
+		"List the provisional patients who wait for review, by id, each with their possible matches", admins), s.listMergeReviews)
 	perform(s, operations, route(http.MethodPost, "/v1/patients/{id}/merge", "merge-patient",
-		"Merge a patient into another; the stricter consent wins", admins), func(ctx context.Context, in *postedTo[wire.Merge]) error {
+		"Merge a patient into another; the stricter consent applies", admins), func(ctx context.Context, in *postedTo[wire.Merge]) error {
 		defer s.Privacy.Consent.Changed()
 		return s.patients().Merge(ctx, actorOf(ctx), in.ID, in.Body.Into)
 	})
@@ -46,7 +46,7 @@ func (s *Server) addPatientRoutes(operations huma.API) {
 		return s.patients().Unmerge(ctx, actorOf(ctx), in.ID)
 	})
 	perform(s, operations, route(http.MethodPost, "/v1/patients/{id}/confirm", "confirm-patient",
-		"Say that a provisional patient is no one else", admins), func(ctx context.Context, in *object) error {
+		"Confirm that a provisional patient is not a duplicate", admins), func(ctx context.Context, in *object) error {
 		defer s.Privacy.Consent.Changed()
 		return s.patients().Confirm(ctx, actorOf(ctx), in.ID)
 	})
@@ -136,7 +136,7 @@ func (s *Server) listMergeReviews(ctx context.Context, query *pageQuery) ([]wire
 type importRequest struct {
 	DryRun   bool   `query:"dry_run"`
 	Order    string `query:"date_order" enum:"dmy,mdy" doc:"How to read 01/02/2024. Without it such a date is an error."`
-	Encoding string `query:"encoding" maxLength:"40" doc:"Such as windows-1251. UTF-8, UTF-16 and Windows-1252 need no word."`
+	Encoding string `query:"encoding" maxLength:"40" doc:"Such as windows-1251. UTF-8, UTF-16 and Windows-1252 are detected."`
 	RawBody  []byte `contentType:"text/csv"`
 }
 

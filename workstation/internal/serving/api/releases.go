@@ -50,7 +50,7 @@ func (s *Server) addReleaseRoutes(operations huma.API) {
 	huma.Register(operations, route(http.MethodPost, "/v1/releases/{id}/approve", "approve-release",
 		"Publish the draft that you previewed, which someone else ordered", auditors), s.approveRelease)
 	huma.Register(operations, route(http.MethodPost, "/v1/releases/{id}/reject", "reject-release",
-		"End a release that is not yet approved", auditors), s.rejectRelease)
+		"Reject a release that is not yet approved", auditors), s.rejectRelease)
 	s.addTableRoutes(operations)
 }
 

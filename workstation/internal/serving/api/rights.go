@@ -22,7 +22,7 @@ const (
 
 func (s *Server) addRightsRoutes(operations huma.API) {
 	answer(s, operations, route(http.MethodPost, "/v1/patients/{id}/erasure", "erase-patient",
-		"Erase a patient, for good", admins), func(ctx context.Context, in *postedTo[wire.ErasureOrder]) (wire.Erasure, error) {
+		"Erase a patient permanently", admins), func(ctx context.Context, in *postedTo[wire.ErasureOrder]) (wire.Erasure, error) {
 		return s.Privacy.Eraser.Erase(ctx, actorOf(ctx), in.ID, in.Body)
 	})
 	answer(s, operations, route(http.MethodGet, "/v1/erasures", "list-erasures",
@@ -30,12 +30,12 @@ func (s *Server) addRightsRoutes(operations huma.API) {
 	answer(s, operations, route(http.MethodGet, "/v1/erasures/{id}", "get-erasure",
 		"Get an erasure, with its certificate", auditors), func(_ context.Context, in *object) (wire.Erasure, error) { return s.Privacy.Eraser.Get(in.ID) })
 	send(s, operations, route(http.MethodGet, "/v1/patients/{id}/export", "export-patient",
-		"Get all that is held of a patient, in the clear", orPatient(admins)), []string{zipType}, func(ctx context.Context, in *object) (download, error) {
+		"Get a copy of all a patient's data, unencrypted", orPatient(admins)), []string{zipType}, func(ctx context.Context, in *object) (download, error) {
 		export, err := s.Privacy.Rights.Export(ctx, actorOf(ctx), in.ID)
 		return download{zipType, "patient-" + in.ID.String() + ".zip", func(w io.Writer) error { return export.Write(ctx, w) }}, err
 	})
 	send(s, operations, route(http.MethodGet, "/v1/patients/{id}/disclosures", "list-disclosures",
-		"Account for who has had a patient's data, and on what grounds", orPatient(auditors)), []string{jsonType, textCSV, pdfType}, s.listDisclosures)
+		"List who received a patient's data, and on what legal basis", orPatient(auditors)), []string{jsonType, textCSV, pdfType}, s.listDisclosures)
 }
 
 type disclosuresQuery struct {

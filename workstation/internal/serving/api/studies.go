@@ -40,7 +40,7 @@ func (s *Server) addStudyRoutes(operations huma.API) {
 			return err
 		})
 
-	answer(s, operations, route(http.MethodGet, "/v1/studies/{id}/declarations", "list-declarations", "List all that has been declared of a study, in order", custodians),
+	answer(s, operations, route(http.MethodGet, "/v1/studies/{id}/declarations", "list-declarations", "List all that clinicians have recorded about a study, in order", custodians),
 		func(ctx context.Context, in *object) ([]wire.Declared, error) {
 			if err := s.seeStudy(ctx, in.ID); err != nil {
 				return nil, err
@@ -56,7 +56,7 @@ func (s *Server) addStudyRoutes(operations huma.API) {
 			}
 			return s.Access.Shares(ctx, in.ID)
 		})
-	answer(s, operations, route(http.MethodPost, "/v1/shares/open", "open-share", "Take up a share link", custodians),
+	answer(s, operations, route(http.MethodPost, "/v1/shares/open", "open-share", "Open a share link", custodians),
 		func(ctx context.Context, in *posted[wire.Code]) (wire.Share, error) {
 			return s.Access.OpenShare(ctx, principal(ctx), in.Body.Code)
 		})

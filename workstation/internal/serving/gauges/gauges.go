@@ -131,7 +131,7 @@ func (c *Collector) queues(ctx context.Context, s scrape) error {
 		s.put("captures", "Captures in Ring 1, by state.", float64(count), "state", state)
 	}
 	for _, wait := range exports.Waiting {
-		s.put("copies_waiting", "Copies that lack grounds at the export gate.", float64(wait.Captures), "destination", string(wait.Destination), "reason", string(wait.Reason.Code))
+		s.put("copies_waiting", "Copies that lack a BAA or consent at the export gate.", float64(wait.Captures), "destination", string(wait.Destination), "reason", string(wait.Reason.Code))
 	}
 	return nil
 }

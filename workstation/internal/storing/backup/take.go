@@ -24,7 +24,7 @@ const (
 
 var (
 	errSource = fault.New("backup_source", "cannot read a file that belongs in the backup", "check the settings with 'ringfenced doctor'")
-	errBusy   = fault.New("backup_busy", "objects kept going while they were copied", "try again once retention or an erasure has finished")
+	errBusy   = fault.New("backup_busy", "objects kept being removed while they were copied", "try again once retention or an erasure has finished")
 )
 
 // Taken says what a backup holds.

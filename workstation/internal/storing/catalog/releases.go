@@ -29,8 +29,8 @@ type Release struct {
 }
 
 // ErrNotAwaiting reports a word on a draft that is not the one awaiting it.
-var ErrNotAwaiting = fault.New("not_awaiting_approval", "the release does not await approval, or has been built again since that preview",
-	"get the release to see where it stands, and preview it anew")
+var ErrNotAwaiting = fault.New("not_awaiting_approval", "the release is not awaiting approval, or the digest is not that of its current draft",
+	"check its state with 'ringfence release list', then preview it again and copy the whole digest")
 
 const selectReleases = `SELECT id, source, actor_kind, actor, state, result, plan, stage, digest, approver FROM releases WHERE tenant = ? `
 

@@ -30,7 +30,7 @@ const rightsOf = (answers) => ({
 
 /** @param {API.Credentials} made */
 function credentials(made) {
-  if (made.invitation) return [secret("Invitation, shown once", made.invitation), facts(["Expires", moment(made.expires)], ["They take it up at", location.origin])];
+  if (made.invitation) return [secret("Invitation, shown once", made.invitation), facts(["Expires", moment(made.expires)], ["They accept it at", location.origin])];
   return made.client_secret ? [secret("Client id", made.account), secret("Client secret, shown once", made.client_secret)] : "The account is ready.";
 }
 
@@ -55,7 +55,7 @@ async function create(kind) {
 /** @param {API.Account} account */
 async function edit(account) {
   ask({
-    title: `Rights of ${account.name}`, about: "A change holds from their next request.", verb: "Save",
+    title: `Rights of ${account.name}`, about: "A change takes effect at their next request.", verb: "Save",
     fields: [await rightsFields(account.kind, account), checkbox("disabled", "Disabled", { checked: account.disabled })],
     run: (answers) => call("PUT /v1/accounts/{id}/rights", { id: account.id, body: rightsOf(answers) }).then(() => "The rights are saved."),
   });
@@ -98,7 +98,7 @@ export async function accounts() {
     card("People", accountTable(all.filter(({ kind }) => kind === "person" || kind === "token"), "No one has an account.")),
     card("Clients", accountTable(all.filter(({ kind }) => kind === "client"), "No program is registered.")),
     card("Support access", supportTable(all.filter(({ support }) => support))),
-    broken && card("Broken glass", table(broken, "No one has broken the glass.", ["When", (care) => moment(care.since), "tight"], ["Clinician", (care) => care.name],
+    broken && card("Emergency access", table(broken, "No one has used emergency access.", ["When", (care) => moment(care.since), "tight"], ["Clinician", (care) => care.name],
       ["Patient", (care) => button(shortID(care.patient), () => open(patient(care.patient)), "link")], ["Reason", (care) => care.reason])),
   ];
 }

@@ -30,7 +30,7 @@ async function signCheckpoint() {
 }
 
 const findJourney = () => ask({
-  title: "Follow a capture", fields: idInput("capture", "Capture", "Its id, as an event's target has it.", true), verb: "Show its journey", stay: true,
+  title: "Follow a capture", fields: idInput("capture", "Capture", "Its id, as an event's target has it.", true), verb: "Show its timeline", stay: true,
   run: (answers) => showJourney(answers.text("capture")).then(() => undefined),
 });
 
@@ -42,11 +42,11 @@ export async function audit() {
   const search = async () => fill(found, await paged(async (first) => {
     const page = await call("GET /v1/audit/events", { query: { ...filter, first, limit: 50 } });
     return [page.entries, page.next?.toString()];
-  }, (entries) => table(entries, "No event fits.", ["Time", ({ event }) => moment(event.time), "tight"], ["Event", ({ event }) => twoLines(words(event.subtype), event.type)],
+  }, (entries) => table(entries, "No event matches.", ["Time", ({ event }) => moment(event.time), "tight"], ["Event", ({ event }) => twoLines(words(event.subtype), event.type)],
     ["Actor", ({ event: { actor } }) => nameOf(actor.id) || twoLines(words(actor.kind), shortID(actor.id))], ["Target", ({ event }) => shortID(event.target?.id)],
     ["Outcome", ({ event }) => twoLines(badge(event.outcome), words(event.reason))], ["Actions", (entry) => button("Details", () => showEvent(entry)), "buttons"])));
   return [
-    heading("Audit log", "Who had which case, and what each gate decided. It holds ids and codes, and never an image, a frame or a duration.",
+    heading("Audit log", "The log shows who opened which study, and what each gate decided. It holds ids and codes, and never an image, a frame or a duration.",
       button("Follow a capture", findJourney), button("Sign a checkpoint", signCheckpoint), button("Export", () => exportEvents(filter), "primary")),
     status.trouble && banner("warn", sentence(status.trouble.why), sentence(status.trouble.next)),
     status.other_histories.length > 0 && banner("warn", "The archive has histories that this log does not continue.", status.other_histories.join(", ")),

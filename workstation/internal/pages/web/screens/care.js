@@ -17,7 +17,7 @@ async function assign(id) {
 /** @param {API.Person} person */
 export async function careCard({ id }) {
   return card("Care team", table(await call("GET /v1/patients/{id}/care", { id }), "No clinician is assigned by name.",
-    ["Clinician", (care) => twoLines(care.name, care.until ? `glass broken, until ${moment(care.until)}` : `since ${moment(care.since)}`)],
+    ["Clinician", (care) => twoLines(care.name, care.until ? `emergency access, until ${moment(care.until)}` : `since ${moment(care.since)}`)],
     ["Actions", ({ account }) => is("admin") && confirmed("Remove", "End this clinician's access?", "It ends with their next request, in an open mount too.",
       () => call("DELETE /v1/patients/{id}/care/{account}", { id, account })), "buttons"]),
   is("admin") && button("Assign", () => assign(id)));
@@ -27,7 +27,7 @@ export async function careCard({ id }) {
 const addGuardian = (id) => ask({
   title: "Add a guardian or carer", about: "They may answer on consent for the patient, and see the record with a one-time code.", verb: "Add",
   fields: [input("name", "Name", { required: true }), select("role", "Role", ["guardian", "authorised_carer"]),
-    input("until", "Last day", { type: "date" }, "Such as the day before the patient comes of age. Their grants end with it.")],
+    input("until", "Last day", { type: "date" }, "Such as the day before the patient comes of age. Any consent that they grant ends then.")],
   run: (answers) => call("POST /v1/patients/{id}/delegations", { id, body: { name: answers.text("name"), role: answers.text("role"), until: answers.day("until", 1) } })
     .then(() => "They are added."),
 });

@@ -12,7 +12,7 @@ const edit = (type) => ask({
   fields: [
     !type && input("code", "Code", { required: true, pattern: "[a-z][a-z0-9_]*" }, "Lower-case letters, digits and _, such as teaching."),
     input("name", "Name", { required: true, maxlength: 100, value: type?.name }), input("legal_basis", "Legal basis", { maxlength: 500, value: type?.legal_basis }),
-    type && checkbox("retired", "Retired: take no new grant", { checked: type.retired }),
+    type && checkbox("retired", "Retired: it can no longer be granted", { checked: type.retired }),
   ],
   run: (answers) => call("PUT /v1/consent-types/{code}", {
     code: type?.code ?? answers.text("code"), body: { name: answers.text("name"), legal_basis: answers.text("legal_basis"), retired: answers.has("retired") },
@@ -21,7 +21,7 @@ const edit = (type) => ask({
 
 /** @param {API.ConsentType} type */
 const publish = (type) => ask({
-  title: `Publish a text: ${type.name}`, about: "A published text never changes. Earlier grants keep the version that the patient saw.", verb: "Publish", wide: true,
+  title: `Publish a text: ${type.name}`, about: "A published text never changes. Earlier consents keep the version that the patient saw.", verb: "Publish", wide: true,
   fields: [input("locale", "Language", { required: true, value: latestText(type)?.locale ?? "en" }), textarea("body", "Text", { required: true, rows: 10 }, latestText(type)?.body)],
   run: (answers) => call("POST /v1/consent-types/{code}/texts", { code: type.code, body: { locale: answers.text("locale"), body: answers.text("body") } })
     .then(({ version }) => `Version ${version} is published.`),

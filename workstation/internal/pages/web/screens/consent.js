@@ -21,7 +21,7 @@ function answerButton(person, type, status, verb) {
   const text = status === "granted" ? latestText(type) : undefined, delegates = person.delegations.filter((delegate) => delegate.in_force);
   return button(verb, () => ask({
     title: `${verb}: ${type.name}`, verb: `${verb} consent`, danger: status === "withdrawn", wide: Boolean(text),
-    about: text ? undefined : effects.get(type.code) ?? "The answer is kept on record, and holds from now.",
+    about: text ? undefined : effects.get(type.code) ?? "The answer is recorded, and applies from now.",
     fields: [
       text && [wording(text), input("expires", "Last day, if it is to end", { type: "date" })],
       !is("patient") && delegates.length > 0 &&

@@ -32,11 +32,11 @@ function stateOf({ ended, from, until, location }, destination) {
 /** @param {API.Destination} destination */
 const destinationCard = (destination) => card(words(destination.name), [
   facts(["State", badge(destination.lacks ? "blocked" : "ready")], ["Takes", words(destination.scope)], ["Region", destination.region], ["Address", h("code", {}, destination.location)]),
-  destination.lacks && banner("warn", "Nothing moves there now.", sentence(destination.lacks.why)),
+  destination.lacks && banner("warn", "Nothing can be sent there now.", sentence(destination.lacks.why)),
   table(destination.agreements, "No business associate agreement is registered.",
     ["Recipient", (a) => twoLines(a.recipient, a.reference)], ["Covers", (a) => twoLines(a.scopes.map(words).join(", "), a.region)],
     ["Term", (a) => `${day(a.from)} to ${lastDay(a.until)}`], ["State", (a) => badge(stateOf(a, destination))],
-    ["Actions", ({ id, ended }) => is("admin") && !ended && confirmed("End", "End this agreement now?", "Nothing more moves under it. It stays in the register.",
+    ["Actions", ({ id, ended }) => is("admin") && !ended && confirmed("End", "End this agreement now?", "Nothing more is sent under it. It stays in the register.",
       () => call("DELETE /v1/agreements/{id}", { id })), "buttons"]),
 ], is("admin") && button("Register a BAA", () => addAgreement(destination)));
 
@@ -47,7 +47,7 @@ export async function destinations() {
     all.map(destinationCard),
     card("Export gate", [
       facts(["Copies stored", number(exports.stored)], ["On their way", number(exports.pending)]),
-      table(exports.waiting, "No copy waits for grounds.", ["Destination", (wait) => words(wait.destination)], ["Captures", (wait) => number(wait.captures), "number"], ["Why", (wait) => because(wait.reason)]),
+      table(exports.waiting, "No copy is waiting for a BAA or consent.", ["Destination", (wait) => words(wait.destination)], ["Captures", (wait) => number(wait.captures), "number"], ["Why", (wait) => because(wait.reason)]),
     ]),
   ];
 }

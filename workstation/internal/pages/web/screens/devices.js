@@ -40,12 +40,12 @@ export async function devices(signal) {
     card("Edges", await live(signal, (options) => call("GET /v1/devices", options), (edges) => table(edges, "No edge has enrolled.", ...deviceColumns,
       ["Actions", ({ id, revoked }) => is("admin") && !revoked && [
         button("Enrol again", () => enrol(id)),
-        confirmed("Revoke", "Revoke this edge?", "It is cut off at once and for good. What waits in its spool stays there.", () => call("POST /v1/devices/{id}/revoke", { id })),
+        confirmed("Revoke", "Revoke this edge?", "It is disconnected at once and permanently. Captures that it has not yet sent stay on it.", () => call("POST /v1/devices/{id}/revoke", { id })),
       ], "buttons"]))),
     card("Saved device profiles", table(profiles, "None yet. A reviewer saves one from the held queue.",
       ["Scanner", (p) => twoLines(p.model, p.maker)], ["Image size", (p) => `${p.columns} × ${p.rows}`],
       ["Boxes", (p) => p.boxes.map((box) => box.join(",")).join("; ")], ["Saved", (p) => twoLines(moment(p.saved), nameOf(p.saved_by))],
-      ["Actions", ({ id }) => is("admin") && confirmed("Remove", "Remove this profile?", "The gate stops using its boxes. What has left already is not changed.",
+      ["Actions", ({ id }) => is("admin") && confirmed("Remove", "Remove this profile?", "The gate stops using its boxes. Images that are already in Ring 2 are not changed.",
         () => call("DELETE /v1/devices/profiles/{id}", { id })), "buttons"])),
   ];
 }

@@ -25,7 +25,7 @@ const runRetention = () => ask({
     return [
       report.dry_run && banner("info", "This is a plan.", "Nothing was moved or deleted."),
       facts(["To the archive", report.to_archive], ["Recalled", report.recalled], ["Expired in Ring 2", report.ring2_expired], ["Kept by a hold", report.on_hold], ["Failed", report.failed]),
-      table(report.flagged, "Nothing is due that lacks grounds.", ["Captures", (wait) => number(wait.captures)], ["Stay because", (wait) => because(wait.reason)]),
+      table(report.flagged, "No capture that is due for the archive lacks a BAA or consent.", ["Captures", (wait) => number(wait.captures)], ["Why they stay", (wait) => because(wait.reason)]),
     ];
   },
 });

@@ -11,8 +11,8 @@ const places = new Map([
 ]);
 
 const stepNames = new Map([
-  ["capture", "Captured and sealed"], ["transfer", "Received by the workstation"], ["deidentify", "De-identification gate"], ["export", "Export gate"],
-  ["review_release", "Released by a reviewer"], ["review_retry", "Sent to the gate again"], ["review_reject", "Rejected by a reviewer"],
+  ["capture", "Captured and encrypted"], ["transfer", "Received by the workstation"], ["deidentify", "De-identification gate"], ["export", "Export gate"],
+  ["review_release", "Approved by a reviewer"], ["review_retry", "Sent to the gate again"], ["review_reject", "Rejected by a reviewer"],
 ]);
 
 /** @param {string} state @param {number} [amount] */
@@ -28,7 +28,7 @@ export const whereabouts = (capture) =>
 /** @param {string} id */
 export async function showJourney(id) {
   const [journey, nameOf] = await Promise.all([call("GET /v1/captures/{id}/journey", { id }), namesOfColleagues()]);
-  tell("Journey of a capture", [
+  tell("Timeline of a capture", [
     h("h3", {}, "Where it is"),
     table(journey.places, "It has been destroyed.", ["Ring", ({ ring }) => badge("", `Ring ${ring}`, `ring${ring}`)], ["Place", (at) => words(at.place)],
       ["State", (at) => badge(at.state)], ["Why", (at) => because(at.reason)]),

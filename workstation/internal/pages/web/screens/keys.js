@@ -7,7 +7,7 @@ import { badge, because, card, heading, table } from "../lib/widgets.js";
 /** @type {import("../lib/screen.js").Screen} */
 export async function keys(signal) {
   return [
-    heading("Keys", "The roots under which all other keys are wrapped. No secret is shown here."),
+    heading("Keys", "The root keys encrypt all other keys. No secret is shown here."),
     card("Root keys", await live(signal, (options) => call("GET /v1/keys", options), (roots) => table(roots, "",
       ["Root", (key) => words(key.name)], ["Kept in", (key) => words(key.kept_in)], ["Generation", (key) => key.generation, "number"],
       ["State", (key) => [key.behind ? badge("pending", `${count(key.behind, "key")} to rewrap`) : badge("ready"), because(key.trouble)]],

@@ -22,14 +22,14 @@ function reviewCard(review) {
     table(records, "", ["Record", (record) => badge(record === review ? "provisional" : "candidate")],
       compared("Name", "name", (record) => button(nameOf(record), () => open(patient(record.id)), "link")), compared("Patient ID", "id", (record) => record.identity.id ?? none),
       compared("Born", "birth_date", (record) => day(record.identity.birth_date)), compared("Postcode", "postcode", (record) => record.identity.postcode ?? none),
-      ["Actions", (record) => record !== review && confirmed("Merge", "Are they one person?", "The records are merged, and the stricter consent holds. This can be undone from the patient's page.",
+      ["Actions", (record) => record !== review && confirmed("Merge", "Are they one person?", "The records are merged, and the stricter consent applies. This can be undone from the patient's page.",
         () => call("POST /v1/patients/{id}/merge", { id: review.id, body: { into: record.id } })), "buttons"]),
-  ], confirmed("Keep separate", "Is this a different person?", "The record stops being provisional, and counts in releases.", () => call("POST /v1/patients/{id}/confirm", { id: review.id })));
+  ], confirmed("Keep separate", "Is this a different person?", "The record stops being provisional, and can be included in releases.", () => call("POST /v1/patients/{id}/confirm", { id: review.id })));
 }
 
 export async function merges() {
   return [
-    heading("Merge review", "Records that may be the same person as another. They count in no release until you decide."),
+    heading("Merge review", "Records that may be the same person as another. They are left out of releases until you decide."),
     await paged(async (after) => byLastID(await call("GET /v1/merge-reviews", { query: { after } })),
       (reviews) => h("div.stack", {}, reviews.length ? reviews.map(reviewCard) : h("div.card", {}, h("p.empty", {}, "No record waits for review.")))),
   ];

@@ -30,11 +30,11 @@ const ringTile = (ring, name, amount, unit, gate, waiting) => h(`li.ring${ring}`
 function rings({ status, awaiting, inside }) {
   const edges = inside?.devices.map((device) => device.status);
   return h("ol.rings", {},
-    ringTile(0, "Device memory", edges && sum(edges, (edge) => edge.captured), "captured since the edges started", "Sealing",
+    ringTile(0, "Device memory", edges && sum(edges, (edge) => edge.captured), "captured since the edges started", "Encryption",
       edges ? `${number(sum(edges, (edge) => edge.backlog))} waiting to be sent` : "on the device"),
-    ringTile(1, "Sealed, at the clinic", status.ring1, "captures, with identity", "De-identification",
+    ringTile(1, "At the clinic", status.ring1, "identifiable captures, encrypted", "De-identification",
       `${number(status.pending)} pending, ${number(status.held)} held, ${number(status.refused)} refused`),
-    ringTile(2, "De-identified", status.ring2, "records of features", "Disclosure control", `${number(awaiting)} awaiting approval`),
+    ringTile(2, "De-identified", status.ring2, "de-identified records", "Disclosure control", `${number(awaiting)} awaiting approval`),
     ringTile(3, "Public", status.ring3, status.ring3 === 1 ? "release" : "releases", "Signed", "and open to researchers"));
 }
 
@@ -43,8 +43,8 @@ function waits({ devices, stops, exports }, awaiting) {
   /** @param {number} amount @param {string} one @param {string} gate @param {string} state @param {Wait["reason"]} reason */
   const wait = (amount, one, gate, state, reason) => (amount ? [{ gate, state, what: count(amount, one), reason }] : []);
   return [
-    wait(sum(devices, ({ status }) => status.backlog), "capture", "Sealing", "waiting", { why: "they wait on an edge for a receipt", next: "check the edge's network if this lasts" }),
-    wait(sum(devices, ({ status }) => status.set_aside), "capture", "Sealing", "held", { why: "they are damaged or were rejected", next: "look at the edge's set-aside folder" }),
+    wait(sum(devices, ({ status }) => status.backlog), "capture", "Encryption", "waiting", { why: "they are on an edge, and the workstation has not yet confirmed them", next: "check the edge's network if this lasts" }),
+    wait(sum(devices, ({ status }) => status.set_aside), "capture", "Encryption", "held", { why: "they are damaged or were rejected", next: "look at the edge's set-aside folder" }),
     stops.flatMap((stop) => wait(stop.captures, "capture", "De-identification", stop.state, stop.reason)),
     exports.waiting.flatMap((stop) => wait(stop.captures, "capture", `Export to ${stop.destination}`, "waiting", stop.reason)),
     wait(awaiting, "release", "Disclosure control", "waiting", { why: "a second person must approve", next: "preview it under Releases" }),

@@ -27,9 +27,9 @@ export const patient = (id) => async () => {
   ]);
   return [
     backButton(), heading(nameOf(person), [detailsOf(person), is("admin") && [" · record ", h("code", {}, person.id)]], is("admin") && correctButton(person)),
-    is("patient") && banner("info", "Where your data is.", "Ring 1 has your name, and is sealed under the clinic's keys. Ring 2 has records without it. Only groups of people are ever published."),
-    person.provisional && !is("patient") && banner("warn", "This record is provisional.", "It may be the same person as another, and counts in no release until an admin has reviewed it."),
-    person.holds.length > 0 && banner("warn", "A legal hold is in force.", "Nothing of this patient is deleted or erased."),
+    is("patient") && banner("info", "Where your data is.", "Ring 1 has your name, and is encrypted under the clinic's keys. Ring 2 has records without it. Only groups of people are ever published."),
+    person.provisional && !is("patient") && banner("warn", "This record is provisional.", "It may be the same person as another, and is left out of releases until an admin has reviewed it."),
+    person.holds.length > 0 && banner("warn", "A legal hold is in force.", "None of this patient's data can be deleted or erased."),
     card("Studies", studies), consent, captures, h("div.columns", {}, care, guardiansCard(person)), person.merged.length > 0 && mergedCard(person),
     is("admin", "patient") && rightsCard(person),
   ];
@@ -37,13 +37,13 @@ export const patient = (id) => async () => {
 
 /** @param {string} id */
 const breakGlass = (id) => [
-  backButton(), heading("This patient is not assigned to you", "Ask an admin to assign them. In an emergency you can break the glass."),
-  card("Break the glass", [
-    note("This opens the patient for one hour. The privacy officer reads your reason."),
+  backButton(), heading("This patient is not assigned to you", "Ask an admin to assign them. If you cannot wait, use emergency access."),
+  card("Use emergency access", [
+    note("This opens the patient's record for one hour. The privacy officer reads your reason."),
     form("padded", async (answers) => {
       await call("POST /v1/patients/{id}/break-glass", { id, body: { reason: answers.text("reason") } });
       await refresh();
-    }, textarea("reason", "Reason", { required: true, minlength: 10, maxlength: 500 }), submit("Break the glass", "danger")),
+    }, textarea("reason", "Reason", { required: true, minlength: 10, maxlength: 500 }), submit("Use emergency access", "danger")),
   ]),
 ];
 
@@ -65,7 +65,7 @@ async function capturesCard(person) {
     ["Why", (capture) => because(capture.reason)],
     ["Actions", ({ id, expires }) => [
       expires && !is("patient") && confirmed("Destroy", "Destroy this recording now?", "It cannot be brought back.", () => call("DELETE /v1/recordings/{id}", { id })),
-      button("Journey", () => showJourney(id)),
+      button("Timeline", () => showJourney(id)),
     ], "buttons"]));
   return card("Captures", list, h("span.muted", {}, count(all.length, "capture")));
 }

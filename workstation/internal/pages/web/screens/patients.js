@@ -20,11 +20,11 @@ function register() {
 }
 
 export function patients() {
-  const found = h("div", { "aria-live": "polite" }, h("p.empty", {}, "Give a whole family name, full name, id or birth date."));
+  const found = h("div", { "aria-live": "polite" }, h("p.empty", {}, "Give a complete family name, full name, id or birth date."));
   return [
-    heading("Patients", "Identifiers are sealed, so a search takes whole values. Every search is audited.", is("admin") && importButton("patients"), button("Register a patient", register, "primary")),
+    heading("Patients", "Identifiers are encrypted, so a search needs complete values. Every search is audited.", is("admin") && importButton("patients"), button("Register a patient", register, "primary")),
     h("section.card", { "aria-label": "Search" }, form("filters", async (answers) => {
-      fill(found, table(await call("POST /v1/patients/search", { body: identityOf(answers) }), "No one fits. Check the spelling, or give less.",
+      fill(found, table(await call("POST /v1/patients/search", { body: identityOf(answers) }), "No patient matches. Check the spelling, or fill in fewer fields.",
         ["Name", (p) => button(nameOf(p), () => open(patient(p.id)), "link")], ["Patient ID", (p) => p.identity.id ?? none], ["Born", (p) => day(p.identity.birth_date)],
         ["Postcode", (p) => p.identity.postcode ?? none], ["Record", (p) => badge(p.merged_into ? "merged" : p.provisional ? "provisional" : "confirmed")]));
     }, identityFields().slice(0, 3), submit("Search")), found),

@@ -21,7 +21,7 @@ const titleOf = (release) => release.title ?? (release.table ? "Summary by modal
 
 /** @param {string} id @param {string} digest */
 const approve = (id, digest) => ask({
-  title: "Approve this release?", about: "It becomes public, and cannot be taken back. Your approval covers the very draft that is shown.", verb: "Approve and publish",
+  title: "Approve this release?", about: "It becomes public, and cannot be taken back. Your approval covers exactly the draft that is shown.", verb: "Approve and publish",
   fields: checkbox("read", "I have read the preview and its notes", { required: true }),
   run: () => call("POST /v1/releases/{id}/approve", { id, body: { digest } }).then(() => "The release is approved."),
 });

@@ -14,7 +14,7 @@ export async function showDisclosures(id) {
   const { disclosures } = await (await request(route, { id })).json();
   tell("Accounting of disclosures", [
     table(disclosures ?? [], "Nothing was disclosed in the last six years.", ["Date", (d) => day(d.date), "tight"], ["Recipient", (d) => twoLines(d.recipient, d.address)],
-      ["What", (d) => d.what], ["Count", (d) => d.count, "number"], ["Purpose and grounds", (d) => twoLines(d.purpose, d.grounds)]),
+      ["What", (d) => d.what], ["Count", (d) => d.count, "number"], ["Purpose and legal basis", (d) => twoLines(d.purpose, d.grounds)]),
     actions(["pdf", "csv"].map((format) => fileLink(`Save as ${format.toUpperCase()}`, address(route, { id, query: { format } }), `disclosures.${format}`))),
   ], "wide");
 }
@@ -38,9 +38,9 @@ const issueCode = ({ id, delegations }) => ask({
 /** @param {string} patient */
 async function sendCopies(patient) {
   const archives = (await call("GET /v1/destinations")).filter(({ scope }) => scope === "ring1_archive");
-  if (!archives.length) return tell("Send sealed copies", banner("info", "There is no archive.", "Add one under [[destinations]] in the workstation's settings."));
+  if (!archives.length) return tell("Send encrypted copies", banner("info", "There is no archive.", "Add one under [[destinations]] in the workstation's settings."));
   ask({
-    title: "Send sealed copies", about: "They wait at the export gate until there is an agreement and the patient's consent.", verb: "Send",
+    title: "Send encrypted copies", about: "They wait at the export gate until there is an agreement and the patient's consent.", verb: "Send",
     fields: select("destination", "Destination", archives.map(({ name }) => name)),
     run: (answers) => call("POST /v1/exports", { body: { patient, destination: answers.text("destination") } }).then(({ captures }) => `${count(captures, "copy", "copies")} ordered.`),
   });
@@ -54,7 +54,7 @@ const restore = (patient) => ask({
 
 /** @param {API.Person} person */
 const erase = (person) => ask({
-  title: "Erase this patient?", verb: "Erase for good", danger: true, stay: true,
+  title: "Erase this patient?", verb: "Erase permanently", danger: true, stay: true,
   about: `This destroys the keys and all ${count(person.captures.length, "capture")} of ${nameOf(person)}, here and at every destination. It cannot be undone.`,
   fields: [checkbox("keep_ring2", "Leave the de-identified records in Ring 2"), input("word", "Type ERASE to go on", { required: true, pattern: "ERASE" })],
   run: async (answers) => {
@@ -70,13 +70,13 @@ const offer = (title, about, ...buttons) => h("li", {}, h("div", {}, twoLines(ti
 /** @param {API.Person} person */
 export function rightsCard(person) {
   const { id } = person;
-  return card("Rights and custody", h("ul.offers", {},
-    offer("Who has had the data", "Each recipient, with the day and the grounds.", button("Disclosures", () => showDisclosures(id))),
+  return card("Patient rights and storage", h("ul.offers", {},
+    offer("Who received the data", "Each recipient, with the date and the legal basis.", button("Disclosures", () => showDisclosures(id))),
     offer("A copy of everything", "Identifiers, consents, captures and audit events.", button("Export", () => exportAll(id))),
     is("admin") && [
       offer("The patient's own access", "They sign in with a one-time code.", button("One-time code", () => issueCode(person)),
         confirmed("End their sessions", "Sign the patient and their guardians out?", "Their unused codes are void too.", () => call("DELETE /v1/patients/{id}/sessions", { id }))),
-      offer("Archive", "Sealed copies, to which the destination has no key.", button("Send copies", () => sendCopies(id)), button("Restore", () => restore(id))),
+      offer("Archive", "Encrypted copies, to which the destination has no key.", button("Send copies", () => sendCopies(id)), button("Restore", () => restore(id))),
       offer("Hold or erase", "A legal hold blocks every deletion.", button("Place a hold", () => placeHold(id)), button("Erase", () => erase(person), "danger")),
     ]));
 }

@@ -56,7 +56,7 @@ function showPatientCode() {
 }
 
 function showInvitation() {
-  door("Take up an invitation", form("", async (answers) => {
+  door("Accept an invitation", form("", async (answers) => {
     const code = answers.text("code");
     showEnrolment(code, await call("POST /v1/invitations/open", { body: { code } }));
   }, input("code", "Invitation code", { required: true }), submit("Continue")), h("footer", {}, backToSignIn()));

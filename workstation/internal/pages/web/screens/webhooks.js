@@ -10,7 +10,7 @@ const secretOf = (hook) => [secret("Signing secret, shown once", hook.secret ?? 
 
 const add = () => ask({
   title: "Add a webhook", about: "Events hold references and a fixed text, and never patient data.", verb: "Add",
-  fields: [input("url", "Address", { type: "url", required: true, placeholder: "https://" }), input("types", "Types of event", {}, "Parted by commas. Leave it empty for all.")],
+  fields: [input("url", "Address", { type: "url", required: true, placeholder: "https://" }), input("types", "Types of event", {}, "Separate them with commas. Leave it empty for all.")],
   run: (answers) => call("POST /v1/webhooks", { body: { url: answers.text("url"), types: answers.text("types").split(/[\s,]+/).filter(Boolean) } }).then(secretOf),
 });
 
@@ -21,11 +21,11 @@ const rotate = (id) => ask({
 
 /** @param {API.Webhook} hook @returns {import("../lib/screen.js").Screen} */
 const deadLetters = ({ id, url }) => async () => [
-  backButton(), heading("Dead letters", url, button("Send them again", () => ask({
-    title: "Send the dead letters again?", about: "The receiver can tell a repeat by its event id.", verb: "Send",
+  backButton(), heading("Undelivered events", url, button("Send them again", () => ask({
+    title: "Send the undelivered events again?", about: "The receiver can tell a repeat by its event id.", verb: "Send",
     run: () => call("POST /v1/webhooks/{id}/retry", { id }).then(() => "They are on their way."),
   }), "primary")),
-  card("Events that were not taken", await paged(async (after) => byLastID(await call("GET /v1/webhooks/{id}/dead-letters", { id, query: { after } })),
+  card("Events that were not delivered", await paged(async (after) => byLastID(await call("GET /v1/webhooks/{id}/dead-letters", { id, query: { after } })),
     (letters) => table(letters, "There is none.", ["Time", ({ event }) => moment(event.timestamp)], ["Event", ({ event }) => twoLines(event.text, event.type)],
       ["About", ({ event }) => twoLines(words(event.resource_type), shortID(event.resource_id))], ["Attempts", (letter) => letter.attempts, "number"],
       ["Failure", (letter) => twoLines(badge("failed", words(letter.failure)), letter.status && `HTTP ${letter.status}`)]))),
@@ -33,12 +33,12 @@ const deadLetters = ({ id, url }) => async () => [
 
 export async function webhooks() {
   return [
-    heading("Webhooks", "Signed notices to other systems. What cannot be delivered becomes a dead letter.", button("Add a webhook", add, "primary")),
+    heading("Webhooks", "Signed notices to other systems. Events that cannot be delivered are kept, and can be sent again.", button("Add a webhook", add, "primary")),
     card("Subscriptions", table(await call("GET /v1/webhooks"), "There is no webhook.",
       ["Address", (hook) => twoLines(h("code", {}, hook.url), hook.types?.join(", ") ?? "Every type")], ["Waiting", (hook) => number(hook.waiting), "number"],
-      ["Dead", (hook) => (hook.dead_letters ? badge("failed", number(hook.dead_letters)) : 0), "number"],
+      ["Undelivered", (hook) => (hook.dead_letters ? badge("failed", number(hook.dead_letters)) : 0), "number"],
       ["Actions", (hook) => [
-        button("Dead letters", () => open(deadLetters(hook))), button("New secret", () => rotate(hook.id)),
+        button("Undelivered events", () => open(deadLetters(hook))), button("New secret", () => rotate(hook.id)),
         confirmed("Remove", "Remove this webhook?", "What waits for it is dropped.", () => call("DELETE /v1/webhooks/{id}", { id: hook.id })),
       ], "buttons"])),
   ];

@@ -15,7 +15,7 @@ export const patientColumn = () => ["Patient", (study) => twoLines(button(nameOf
 
 export async function worklist() {
   const list = h("div");
-  const search = async () => fill(list, await pagedStudies(filter, "No study fits. A clinician sees the patients who are assigned to them.",
+  const search = async () => fill(list, await pagedStudies(filter, "No study matches. A clinician sees the patients who are assigned to them.",
     patientColumn(), ["Arrived", (study) => moment(study.arrived), "spare"], ...studyColumns()));
   return [
     heading("Worklist", "The newest studies first. A study is reviewed only when you say so."),

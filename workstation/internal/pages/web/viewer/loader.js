@@ -10,7 +10,7 @@ const requestsAtOnce = 3;
 /** @type {Record<string, [new (buffer: ArrayBuffer) => Frame["values"], bytes: number]>} */
 const encodings = { uint8: [Uint8Array, 1], uint16: [Uint16Array, 2], int16: [Int16Array, 2], float32: [Float32Array, 4], rgb: [Uint8Array, 3] };
 
-const cutShort = { code: "cut_short", detail: "the image did not arrive whole", next: "open the study again; if it stops at the same place, the file is damaged" };
+const cutShort = { code: "cut_short", detail: "the image did not arrive completely", next: "open the study again; if it stops at the same place, the file is damaged" };
 const tooLarge = { code: "too_large", detail: "the rest of this capture does not fit in the browser's memory", next: "open it in a desktop viewer, through the mount" };
 
 /** @param {API.StudyInstance} instance */

@@ -99,9 +99,9 @@ export class StudyRecord {
 
   #askOptOut() {
     ask({
-      title: "Not for diagnosis", about: "Put on record that you are not viewing this study to make a diagnosis.", verb: "Record", stay: true,
+      title: "Not for diagnosis", about: "Record that you are not viewing this study to make a diagnosis.", verb: "Record", stay: true,
       fields: select("why", "Because of", ["teaching", "consultation", "quality_review", ["display_not_diagnostic", "A display that is not diagnostic"]]),
-      run: (answers) => this.#declare({ type: "dx_mode_opt_out", opt_out: answers.text("why") }).then(() => "It is on record."),
+      run: (answers) => this.#declare({ type: "dx_mode_opt_out", opt_out: answers.text("why") }).then(() => "It is recorded."),
     });
   }
 
@@ -129,7 +129,7 @@ export class StudyRecord {
   }
 
   #history() {
-    tell("All that is declared of this study", table(this.#declared, "Nothing has been declared.", ["When", ({ time }) => moment(time), "tight"], ["Who", ({ author }) => this.#nameOf(author)],
+    tell("Everything recorded about this study", table(this.#declared, "Nothing has been recorded.", ["When", ({ time }) => moment(time), "tight"], ["Who", ({ author }) => this.#nameOf(author)],
       ["What", ({ type, review, opt_out, mark }) => twoLines(words(type), mark ? [mark.deleted && "Removed: ", amountOf(mark) || mark.text] : words(review ?? opt_out))]), "wide");
   }
 }

@@ -1,4 +1,4 @@
-// A reviewer's desk: each held capture of a study before and after masking, and their word on it.
+// A reviewer's desk: each held capture of a study before and after masking, and their decision on it.
 import { call } from "../lib/api.js";
 import { fill, h, refill } from "../lib/dom.js";
 import { count, sentence, words } from "../lib/format.js";
@@ -17,7 +17,7 @@ import { studyHeading, viewer } from "./viewer.js";
 const colours = { drawn: "#ffd54a", found: "#5eead4" };
 const mostAssigned = 250;
 const rules = new Map([
-  ["drawn", "You"], ["strokes", "Text detector"], ["still", "Still in the cine"], ["tesseract", "Text reader"], ["outside_regions", "Outside the scan"],
+  ["drawn", "You"], ["strokes", "Text detector"], ["still", "Static text in the cine"], ["tesseract", "Text reader"], ["outside_regions", "Outside the scan"],
 ]);
 
 /** @param {string} id @returns {import("../lib/screen.js").Screen} */
@@ -26,7 +26,7 @@ export const review = (id) => async (signal) => {
   const cases = study.series.flatMap((series) => series.instances
     .map((instance, i) => ({ instance, label: `${series.description || series.modality}, capture ${i + 1}`, drawn: [] }))
     .filter(({ instance }) => instance.state === "held" || instance.image_held));
-  return cases.length ? new Desk(study, cases, signal).element : h("div.desk.dark", {}, studyHeading(study), banner("info", "Nothing of this study is held now."));
+  return cases.length ? new Desk(study, cases, signal).element : h("div.desk.dark", {}, studyHeading(study), banner("info", "Nothing in this study is held now."));
 };
 
 /** @param {Case} held */
@@ -131,15 +131,15 @@ class Desk {
     const { held } = this, { instance, preview, failure } = held, reason = reasonOf(held), isChecking = Boolean(instance.frames && (held.asked || !preview && !failure));
     const needsPatient = reason?.code === "awaiting_patient";
     fill(this.why, banner("warn", instance.reason ? "Held." : "The image is held.", sentence(reason?.why ?? "")),
-      preview?.still_held && banner("bad", "Masks will not clear it.", sentence(preview.still_held.why)), failure ? trouble(failure) : null);
+      preview?.still_held && banner("bad", "Masks are not enough to de-identify it.", sentence(preview.still_held.why)), failure ? trouble(failure) : null);
     refill(this.masks, table(this.boxes, isChecking ? "" : "The gate found no text.", ["Found by", ({ rule, box }) => [rules.get(rule) ?? words(rule), h("div.muted", {}, box.join(", "))]],
       ["Actions", ({ rule, box }) => rule === "drawn" && button("Remove", () => this.setMasks(held.drawn.filter((other) => other !== box))), "buttons"]),
     h("div", { role: "status" }, isChecking && badge("pending", "The gate is looking for text")));
     refill(this.verdicts,
       instance.frames && actions(button("Type a mask", () => this.typeMask()), button("Save as device profile", () => this.saveProfile(), "", { disabled: !preview?.scanner || !held.drawn.length })),
-      actions(button("Trace", () => showTrace(instance.id)), button("Journey", () => showJourney(instance.id)), !needsPatient && button("Try again", () => this.retry())),
+      actions(button("Trace", () => showTrace(instance.id)), button("Timeline", () => showJourney(instance.id)), !needsPatient && button("Try again", () => this.retry())),
       h("div.actions.decision", {}, needsPatient ? button("Name the patient", () => this.assign(), "primary") : [
-        button("Reject", () => this.reject(), "danger"), button("Release", () => this.release(), "primary", { disabled: isChecking || !preview || Boolean(preview.still_held) }),
+        button("Reject", () => this.reject(), "danger"), button("Approve", () => this.release(), "primary", { disabled: isChecking || !preview || Boolean(preview.still_held) }),
       ]));
     this.before.redraw();
   }
@@ -170,7 +170,7 @@ class Desk {
   }
 
   /**
-   * Asks for a word on this capture, or on all that are held for the same reason.
+   * Asks for a decision on this capture, or on all that are held for the same reason.
    * @param {Omit<Parameters<typeof ask>[0], "run">} question @param {string} outcome
    * @param {(cases: Case[], answers: import("../lib/forms.js").Answers) => Promise<unknown>} act
    */
@@ -194,18 +194,18 @@ class Desk {
 
   release() {
     this.decide({
-      title: "Release from Ring 1?", verb: "Release", about: "The gate applies these masks. What it then makes of the image may go to Ring 2.",
+      title: "Approve this image?", verb: "Approve", about: "These masks are applied, and the de-identified result may then go to Ring 2.",
       fields: checkbox("looked", "I have looked at every frame, and nothing that is left identifies anyone", { required: true }),
-    }, "released to the gate", (cases) => this.send(cases, true));
+    }, "approved", (cases) => this.send(cases, true));
   }
 
   retry() {
-    this.decide({ title: "Send it to the gate again?", verb: "Try again", about: "You vouch for nothing. It is held again unless its cause has gone." },
+    this.decide({ title: "Send it to the gate again?", verb: "Try again", about: "This is not an approval. The capture is held again unless the cause has been fixed." },
       "sent to the gate again", (cases) => this.send(cases, false));
   }
 
   reject() {
-    this.decide({ title: "Reject for good?", verb: "Reject", danger: true, about: "It stays in Ring 1, where clinicians can still view it, and leaves the queue." }, "rejected", async (cases) => {
+    this.decide({ title: "Reject permanently?", verb: "Reject", danger: true, about: "It stays in Ring 1, where clinicians can still view it, and leaves the queue." }, "rejected", async (cases) => {
       for (const { instance } of cases) await call("POST /v1/captures/{id}/reject", { id: instance.id });
     });
   }
