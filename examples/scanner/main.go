@@ -1,5 +1,5 @@
-// Scanner writes the files that docs/guides/tutorial.md sends to an edge: a chest CT, and a
-// photograph with a name in its pixels, of a patient who does not exist.
+// Scanner writes the files that docs/guides/tutorial.md sends to an edge: chest CTs, and a
+// photograph with a name in its pixels, of patients who do not exist.
 package main
 
 import (
@@ -19,8 +19,8 @@ import (
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 )
 
-// patient is not among those of the demo's clinic.
-const patient = 100
+// The patients are new to the demo's clinic. There are over k of them, or its first release would block another.
+const firstPatient, lastPatient = 101, 112
 
 func main() {
 	if len(os.Args) != 2 {
@@ -37,9 +37,11 @@ func stop(status int, message string) {
 }
 
 func write(dir string) error {
-	images := map[string]*dicom.DataSet{"photo.dcm": photograph()}
-	for slice := 1; slice <= synthetic.ChestSlices; slice++ {
-		images[fmt.Sprintf("ct-%02d.dcm", slice)] = synthetic.Chest(patient, slice)
+	images := map[string]*dicom.DataSet{"photo.dcm": photograph(lastPatient)}
+	for patient := firstPatient; patient <= lastPatient; patient++ {
+		for slice := 1; slice <= synthetic.ChestSlices; slice++ {
+			images[fmt.Sprintf("ct-%d-%02d.dcm", patient, slice)] = synthetic.Chest(patient, slice)
+		}
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
@@ -57,13 +59,13 @@ func write(dir string) error {
 }
 
 // photograph draws a mole under a caption. It names no body part, so it is held with or without Tesseract.
-func photograph() *dicom.DataSet {
+func photograph(patient int) *dicom.DataSet {
 	const side, caption = 320, 32
 	picture := image.NewRGBA(image.Rect(0, 0, side, side))
 	for y := caption; y < side; y++ {
 		for x := range side {
 			dx, dy := float64(x-side/2), float64(y-(side+caption)/2)
-			mole := min(max((46+4*math.Sin(3*math.Atan2(dy, dx))-math.Hypot(dx, 1.2*dy))/12, 0), 1)
+			mole := min(max((46+1.5*math.Sin(5*math.Atan2(dy, dx))-math.Hypot(dx, 1.2*dy))/12, 0), 1)
 			picture.Set(x, y, color.RGBA{uint8(226 - 120*mole), uint8(182 - 116*mole), uint8(158 - 108*mole), 255})
 		}
 	}

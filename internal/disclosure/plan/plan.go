@@ -52,7 +52,7 @@ const (
 	ZIP      = "zip"
 )
 
-// What every table gives, whether or not its statistics list them.
+// What a table gives, whether or not its statistics list them.
 const (
 	Count   = "count"
 	Total   = "total"
