@@ -3,6 +3,7 @@ package manual
 
 import (
 	"encoding/json"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -83,7 +84,7 @@ func TestTheManualsLinksAndTestNamesLeadSomewhere(t *testing.T) {
 	t.Parallel()
 	pages := manual()
 	var tests strings.Builder
-	for depth := range 4 {
+	for depth := range 5 {
 		for _, path := range Must(filepath.Glob("../../" + strings.Repeat("*/", depth+1) + "*_test.go")) {
 			tests.Write(Must(os.ReadFile(path)))
 		}
@@ -110,4 +111,20 @@ func TestTheManualsLinksAndTestNamesLeadSomewhere(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestEveryPageIsCheckedAndInTheIndex(t *testing.T) {
+	t.Parallel()
+	pages := manual()
+	Must(0, fs.WalkDir(os.DirFS("../../docs"), ".", func(path string, _ fs.DirEntry, err error) error {
+		if strings.HasSuffix(path, ".md") && path != "README.md" {
+			if pages["../../docs/"+path] == "" {
+				t.Errorf("the manual's tests do not read docs/%s", path)
+			}
+			if !strings.Contains(pages["../../docs/README.md"], "]("+path+")") {
+				t.Errorf("the index does not link to docs/%s", path)
+			}
+		}
+		return err
+	}))
 }
