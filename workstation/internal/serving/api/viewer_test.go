@@ -24,7 +24,6 @@ import (
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 var _ = admit(map[string]string{"get /v1/captures/{id}/frames": "admin clinician patient", "get /v1/captures/{id}/readings": "admin clinician patient"})
