@@ -99,6 +99,6 @@ func auditOnWorkstation(temporalClient client.Client) func(context.Context, ring
 		if err != nil {
 			return err
 		}
-		return run.Get(ctx, nil)
+		return flow.Await(ctx, temporalClient, run, nil)
 	}
 }

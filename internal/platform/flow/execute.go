@@ -2,10 +2,15 @@ package flow
 
 import (
 	"context"
+	"errors"
+	"time"
 
 	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/temporal"
 	"go.temporal.io/sdk/workflow"
+
+	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 // batchesPerRun keeps a history short. The caller starts another run for what is left.
@@ -33,5 +38,38 @@ func Execute(ctx context.Context, temporalClient client.Client, queue, workflowN
 	if err != nil {
 		return err
 	}
-	return run.Get(ctx, output)
+	return Await(ctx, temporalClient, run, output)
+}
+
+const (
+	firstLook   = time.Second
+	longestLook = 15 * time.Second
+	// stuckAfter failures of a workflow task, the server has begun to put it off, in the end by ten minutes at a time.
+	stuckAfter = 3
+)
+
+// ErrStuck reports a workflow that is best started again.
+var ErrStuck = fault.New("workflow_stuck", "a workflow cannot take its next step", "check that the keyring can be reached; the work is started again")
+
+// Await is run.Get, but looks again now and then. The server may drop its notice
+// that a workflow has closed, and a single wait would then last 20 seconds.
+func Await(ctx context.Context, temporalClient client.Client, run client.WorkflowRun, output any) error {
+	for started := time.Now(); ; {
+		look, cancel := context.WithTimeout(ctx, min(firstLook+time.Since(started)/4, longestLook))
+		err := run.Get(look, output)
+		// The server's side of the deadline can come a moment before ours.
+		deadline, _ := look.Deadline()
+		cancel()
+		if _, failed := errors.AsType[*temporal.WorkflowExecutionError](err); err == nil || failed || ctx.Err() != nil || time.Until(deadline) > firstLook/2 {
+			return err
+		}
+		look, cancel = context.WithTimeout(ctx, longestLook)
+		state, err := temporalClient.DescribeWorkflowExecution(look, run.GetID(), run.GetRunID())
+		if cancel(); err != nil {
+			return err
+		}
+		if state.GetPendingWorkflowTask().GetAttempt() > stuckAfter {
+			return ErrStuck
+		}
+	}
 }

@@ -50,7 +50,9 @@ func Serve(ctx context.Context, temporalClient client.Client, queue string, log 
 			Interceptors:              []interceptor.WorkerInterceptor{&guard{log: log}},
 			BackgroundActivityContext: draining,
 			WorkerStopTimeout:         heartbeatTimeout,
-			OnFatalError:              func(err error) { failed <- err },
+			// Otherwise the SDK holds each beat back for 80% of the timeout, and one slow call loses the activity.
+			MaxHeartbeatThrottleInterval: heartbeatEvery,
+			OnFatalError:                 func(err error) { failed <- err },
 		})
 		register(w)
 		err := w.Start()

@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"net"
+	"time"
 
 	"go.temporal.io/server/common/authorization"
 	"go.temporal.io/server/common/cluster"
@@ -94,6 +95,8 @@ func Start(cfg Config) (*Server, error) {
 			// This scheduler runs in the history service, which spares starting the worker service.
 			dynamicconfig.EnableCHASMSchedulerCreation.Key():         true,
 			dynamicconfig.CHASMSchedulerCreationRolloutPercent.Key(): 100,
+			// A workflow task fails while Vault is away. By default its next try could then be ten minutes off.
+			dynamicconfig.WorkflowTaskRetryMaxInterval.Key(): 5 * time.Second,
 			// Each queue has one worker, and more partitions would only make it poll empty ones.
 			dynamicconfig.MatchingNumTaskqueueReadPartitions.Key():  1,
 			dynamicconfig.MatchingNumTaskqueueWritePartitions.Key(): 1,

@@ -67,8 +67,11 @@ func (k *Keeper) Run(ctx context.Context, temporalClient client.Client) error {
 }
 
 func (k *Keeper) putSchedule(ctx context.Context, schedules client.ScheduleClient) error {
-	spec := client.ScheduleSpec{CronExpressions: []string{k.Rules.Schedule}}
-	_, err := schedules.Create(ctx, client.ScheduleOptions{
+	spec, err := specOf(k.Rules.Schedule)
+	if err != nil {
+		return err
+	}
+	_, err = schedules.Create(ctx, client.ScheduleOptions{
 		ID: k.scheduleID(), Spec: spec,
 		// A workstation that is off at night makes up one run, and not one for each night.
 		CatchupWindow: day,
