@@ -92,7 +92,6 @@ type Account = desk.Account
 func DefaultConfig() Config {
 	cfg := Config{Ring0Bytes: 4 << 20}
 	cfg.Spool.ReserveBytes = 256 << 20
-	cfg.Workstation.GiveWay = 10 * time.Second
 	cfg.MQTT.Heartbeat = 10 * time.Second
 	cfg.Watch.Settle, cfg.Watch.Every = 2*time.Second, time.Second
 	cfg.HTTP.SessionLife = time.Hour

@@ -50,7 +50,7 @@ func (a *agent) openFolder() error {
 	cfg := a.cfg.Watch
 	watcher, err := watch.New(watch.Config{
 		Folder: phi.New(cfg.Folder), Ledger: filepath.Join(a.cfg.DataDir, "watched"),
-		Settle: cfg.Settle, Every: cfg.Every, Delete: cfg.Delete, Capture: a.spool.Capture, Log: a.log,
+		Settle: cfg.Settle, Every: cfg.Every, Delete: cfg.Delete, Capture: a.spool.Capture, Begin: a.spool.BeginRun, Log: a.log,
 	})
 	if err != nil {
 		return err
@@ -86,7 +86,7 @@ func (a *agent) openDICOM(ctx context.Context) error {
 		return a.spool.Capture(ctx, instance)
 	}
 	server := &dimse.Server{
-		Store: store, Commit: a.uplink.Commit, Title: cfg.Title, Callers: cfg.Callers, TLS: config, Log: a.log,
+		Store: store, Begin: a.spool.BeginRun, Commit: a.uplink.Commit, Title: cfg.Title, Callers: cfg.Callers, TLS: config, Log: a.log,
 		Refused: func(why error) { a.journal.Refused(wire.EventCallerRefused, a.journal.System(), why) },
 	}
 	a.loops = append(a.loops, func(ctx context.Context) error { return server.Serve(ctx, listener) })

@@ -3,6 +3,7 @@ package policy
 import (
 	"encoding/binary"
 
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -30,5 +31,4 @@ func (m *LabelMap) Append(label uint8, count int) {
 	}
 }
 
-// maxImageBytes bounds an image, and its maps, in Ring 2.
-const maxImageBytes = 64 << 20
+const maxImageBytes = ring2doc.MaxImageBytes

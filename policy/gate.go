@@ -27,6 +27,8 @@ type Decision struct {
 	Trace *deid.Trace
 	// Agreement and Consent are what the move rests on, where it needs grounds.
 	Agreement, Consent rings.ID
+	// Batch is set if the decision is about captures of a series, and then has their traces.
+	Batch *Batch
 }
 
 // An Auditor commits a decision. If it fails, the move does not happen.

@@ -163,6 +163,8 @@ func (c *condition) check(ctx context.Context) error {
 		return nil
 	}
 	decision := c.decision
-	decision.Trace = nil
+	if decision.Trace = nil; decision.Batch != nil {
+		decision.Batch = &Batch{Captures: decision.Batch.Captures, OfImages: decision.Batch.OfImages}
+	}
 	return c.gate.judge(ctx, &decision)
 }

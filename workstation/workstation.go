@@ -35,6 +35,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/governing/privacy"
 	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
+	"github.com/ringfence/ringfence/workstation/internal/receiving/arrivals"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/devices"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/intake"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api"
@@ -145,11 +146,12 @@ func (s *station) assemble(ctx context.Context) error {
 	s.intake = &intake.Intake{
 		Devices: board, Incoming: filepath.Join(s.cfg.DataDir, "incoming"),
 		Site: site, Catalog: registry.Catalog, Patients: registry, Objects: ring1,
-		Secret: intakeSecret, Index: secrets.Index, Arrived: pending, Log: s.log,
+		Secret: intakeSecret, Index: secrets.Index, Arrived: pending, Arrivals: arrivals.NewWatch(s.cfg.Gate.QuietTime), Log: s.log,
 	}
 	s.keeper = &gate.Keeper{
 		Site: site, Catalog: registry.Catalog, Patients: registry, Ring1: ring1, Rules: rules,
-		Ring2: features, Destinations: s.privacy.Destinations, Announce: s.privacy.Notices.Flush, Tell: s.privacy.Notices.Tell, Log: s.log,
+		Ring2: features, Editions: s.privacy.Editions, WorkDir: s.intake.Incoming,
+		Destinations: s.privacy.Destinations, Announce: s.privacy.Notices.Flush, Log: s.log,
 	}
 	s.api = &api.Server{
 		Site: site, Catalog: registry.Catalog, Devices: board, Intake: s.intake, Signer: signer, Keeper: s.keeper,
@@ -211,7 +213,7 @@ func (s *station) serve(ctx context.Context) error {
 	}
 	defer s.temporal.Close()
 	reconciler := &gate.Reconciler{
-		Catalog: s.api.Catalog, Temporal: s.temporal, Workstation: s.self.ID, Wake: s.api.Pending, Log: s.log,
+		Catalog: s.api.Catalog, Temporal: s.temporal, Workstation: s.self.ID, Arrivals: s.intake.Arrivals, Wake: s.api.Pending, Log: s.log,
 	}
 	broker := mqttlink.Link{Address: ready.MQTT, TLS: s.credentials.Client(), ClientID: s.self.ID, Log: s.log}
 

@@ -60,8 +60,7 @@ func (s *scanner) note(output string) {
 func TestNoAcknowledgedCaptureIsLostOrDoubled(t *testing.T) {
 	t.Parallel()
 	testenv.Program(t, "storescu")
-	// Uploads do not give way, so that the kills cut them too.
-	w, random := newWard(t, "EDGE_WORKSTATION_GIVE_WAY=0s"), rand.New(rand.NewPCG(*killSeed, 0))
+	w, random := newWard(t), rand.New(rand.NewPCG(*killSeed, 0))
 	spool := w.Path("edge", "data", "spool")
 	if *smallDisk != "" {
 		w.Set("EDGE_DATA_DIR="+*smallDisk, "EDGE_SPOOL_RESERVE_BYTES=2097152")

@@ -76,8 +76,8 @@ func (r room) summaries() (all []ring2doc.Record) {
 		if bytes.Contains(content, []byte("SECRET")) || bytes.Contains(content, []byte("serial")) {
 			r.T.Errorf("Ring 2 holds %s", content)
 		}
-		if parsed := Must(ring2doc.Parse(content)); parsed.Kind == "readings" {
-			all = append(all, parsed)
+		if _, kind := ring2doc.Heading(content); kind == "readings" {
+			all = append(all, Must(ring2doc.Parse(content)))
 		}
 	}
 	return all

@@ -64,7 +64,7 @@ func newChain(t *testing.T) (*chain, Officer) {
 	s3.Endpoint, pg.Address = "https://"+c.toS3.Address, c.toPostgres.Address
 	c.UseS3(s3)
 	c.UsePostgres(pg)
-	c.Set("EDGE_WATCH_FOLDER=", "EDGE_WORKSTATION_URL=https://"+c.uplink.Address, "EDGE_WORKSTATION_GIVE_WAY=0s", "EDGE_SPOOL_ALLOW_UNENCRYPTED=true",
+	c.Set("EDGE_WATCH_FOLDER=", "EDGE_WORKSTATION_URL=https://"+c.uplink.Address, "EDGE_SPOOL_ALLOW_UNENCRYPTED=true",
 		"EDGE_LOG_LEVEL=debug", "WORKSTATION_AUDIT_CHECKPOINT_EVERY=500ms")
 	c.starts = map[string]func() *Process{"Temporal": c.UseTemporal(), "Mosquitto": c.UseMosquitto()}
 	for name, role := range map[string]rings.Code{"workstation": pki.RoleWorkstation, "cloud 1": pki.RoleCloud, "cloud 2": pki.RoleCloud} {

@@ -54,7 +54,7 @@ func TestTheRolesRunOnOutsideServices(t *testing.T) {
 	station.Stop()
 
 	carry(c)
-	for ring, want := range map[rings.Ring]int{rings.Local: 8, rings.Features: 16, rings.Public: 1} {
+	for ring, want := range map[rings.Ring]int{rings.Local: 8, rings.Features: 8, rings.Public: 1} {
 		// Ring 2 also has notices and tables, as many as there was time for.
 		if got := len(Must(filepath.Glob(filepath.Join(s3.Dir, ring.String()+"-*", "[0-9a-f]*")))); got < want || got > want && ring != rings.Features {
 			t.Errorf("S3 holds %d objects of %s, want %d", got, ring, want)

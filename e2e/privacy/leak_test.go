@@ -74,7 +74,10 @@ func searchForLeaks(t *testing.T, input string, markers ...string) {
 		places["after a clean stop, "+path] = content
 	}
 	for ref, content := range openRing2(t, dir) {
-		places["the plaintext of "+ref.String()] = append(content, Must(ring2doc.Parse(content)).Header...)
+		for _, record := range Must(ring2doc.Records(ref.ID, content)) {
+			content = append(content, record.Header...)
+		}
+		places["the plaintext of "+ref.String()] = content
 	}
 	places["the audit export"] = export
 	places["the output"] = []byte(killed.Stdout.String() + killed.Stderr.String() + finished.Stdout.String() + finished.Stderr.String())

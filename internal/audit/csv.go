@@ -33,14 +33,16 @@ var columns = []string{
 	"target_kind", "target_ring", "target", "to_ring", "to", "destination", "patient", "represented_patient", "delegation_role", "payload",
 }
 
-// WriteCSV writes a header and a row for each entry. No cell can start as a formula does.
+// WriteCSV writes a header and a row for each entry, and for each capture of a batch. No cell can start as a formula does.
 func WriteCSV(w io.Writer, entries iter.Seq2[Entry, error]) error {
 	rows := csv.NewWriter(w)
 	rows.UseCRLF = true
 	_ = rows.Write(columns) // the error comes again below
 	for entry, err := range entries {
-		if err == nil {
-			err = rows.Write(rowOf(entry.Index, entry.Event))
+		for event := range entry.Event.Each() {
+			if err == nil {
+				err = rows.Write(rowOf(entry.Index, event))
+			}
 		}
 		if err != nil {
 			return err

@@ -16,6 +16,12 @@ const Version = 1
 // SubtypeMove is the subtype of a move that no gate serves. Any other move has its gate's name.
 const SubtypeMove rings.Code = "move"
 
+// The decisions on a series say which of the two they are about.
+const (
+	PurposeRecords rings.Code = "records"
+	PurposeImages  rings.Code = "images"
+)
+
 // An Event is one attributable action. It holds ids and codes alone, so it can
 // outlive the patient's data.
 type Event struct {
@@ -29,7 +35,9 @@ type Event struct {
 	// Device is the edge, workstation or cloud worker on which it happened.
 	Device rings.ID `json:"device"`
 	// Target is the object acted on, or the source of a move.
-	Target      rings.Ref  `json:"target,omitzero"`
+	Target rings.Ref `json:"target,omitzero"`
+	// Captures, if set, are all that the event is about. Target is then the first of them.
+	Captures    []rings.ID `json:"captures,omitempty"`
 	TargetKind  rings.Code `json:"target_kind,omitempty"` // user, document or record; unset means record
 	To          rings.Ref  `json:"to,omitzero"`
 	Destination rings.Code `json:"destination,omitempty"`
@@ -103,6 +111,12 @@ func (s Source) Decision(d policy.Decision) Event {
 		event.Subtype = SubtypeMove
 	}
 	event.To, event.Destination, event.Outcome, event.Reason = d.Move.To, d.Move.Destination, d.Outcome, d.Reason
+	if d.Batch != nil {
+		if event.Payload.Purpose = PurposeRecords; d.Batch.OfImages {
+			event.Payload.Purpose = PurposeImages
+		}
+		return event.Covering(d.Batch.Captures)
+	}
 	return event
 }
 
@@ -125,6 +139,8 @@ func (e Event) WellFormed() bool {
 	}
 	delegated := !e.Represented.IsZero()
 	switch {
+	case len(e.Captures) > MaxCaptures, len(e.Captures) > 0 && e.Captures[0] != e.Target.ID:
+		return false
 	case delegated != (e.DelegationRole != ""), e.Type == TypeDelegated && !delegated:
 		return false
 	case e.Type == TypeSupportGranted || e.Type == TypeSupportExpired:

@@ -117,11 +117,14 @@ func entitiesOf(entry Entry) []element {
 			entities = append(entities, element{"name": name, "what": reference(ref.Ring.String(), ref.ID)})
 		}
 	}
+	for _, id := range e.Captures[min(1, len(e.Captures)):] {
+		entities = append(entities, element{"name": "target", "what": reference(e.Target.Ring.String(), id)})
+	}
 	for name, id := range map[string]rings.ID{"patient": e.Patient, "represented_patient": e.Represented} {
 		if !id.IsZero() {
 			entities = append(entities, element{"name": name, "what": reference("patient", id), "role": coding(entityRoles, patientRole)})
 		}
 	}
-	slices.SortFunc(entities, func(a, b element) int { return cmp.Compare(a["name"].(string), b["name"].(string)) })
+	slices.SortStableFunc(entities, func(a, b element) int { return cmp.Compare(a["name"].(string), b["name"].(string)) })
 	return entities
 }

@@ -3,6 +3,7 @@ package audit
 import (
 	"bytes"
 	"encoding/json"
+	"slices"
 	"time"
 
 	"github.com/ringfence/ringfence/rings"
@@ -13,7 +14,7 @@ type Filter struct {
 	Type             Type
 	Subtype, Outcome rings.Code
 	Actor            rings.ID
-	// Target matches the id of an event's Target or To.
+	// Target matches the id of an event's Target or To, or one of its Captures.
 	Target, Device       rings.ID
 	Patient, Represented rings.ID
 	DelegationRole       rings.Code
@@ -24,7 +25,7 @@ type Filter struct {
 // Matches reports whether f chooses e.
 func (f Filter) Matches(e Event) bool {
 	return agrees(f.Type, e.Type) && agrees(f.Subtype, e.Subtype) && agrees(f.Outcome, e.Outcome) &&
-		agrees(f.Actor, e.Actor.ID) && (agrees(f.Target, e.Target.ID) || f.Target == e.To.ID) && agrees(f.Device, e.Device) &&
+		agrees(f.Actor, e.Actor.ID) && (agrees(f.Target, e.Target.ID) || f.Target == e.To.ID || slices.Contains(e.Captures, f.Target)) && agrees(f.Device, e.Device) &&
 		agrees(f.Patient, e.Patient) && agrees(f.Represented, e.Represented) && agrees(f.DelegationRole, e.DelegationRole) &&
 		!e.Time.Before(f.From) && (f.Until.IsZero() || e.Time.Before(f.Until))
 }

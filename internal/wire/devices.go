@@ -158,5 +158,5 @@ var edgeEvents = []rings.Code{
 
 // IsEventOf reports whether event is one that the edge can have seen for itself.
 func IsEventOf(edge audit.Source, event audit.Event) bool {
-	return event.WellFormed() && event.Tenant == edge.Tenant && event.Device == edge.Device && slices.Contains(edgeEvents, event.Subtype)
+	return event.WellFormed() && len(event.Captures) == 0 && event.Tenant == edge.Tenant && event.Device == edge.Device && slices.Contains(edgeEvents, event.Subtype)
 }

@@ -9,13 +9,12 @@ package deid
 
 import (
 	"context"
-	"errors"
 	"image"
 	"io"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
-	"github.com/ringfence/ringfence/internal/imaging/photo"
+	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -48,6 +47,8 @@ type Options struct {
 	Devices func(maker, model string, size image.Point) []image.Rectangle
 	// Reviewed is a person's word that a head scan or a photo may leave, whatever face it shows.
 	Reviewed bool
+	// SeriesFaceRisk is the [Result.FaceRisk] of another slice of the same volume, which holds this one too.
+	SeriesFaceRisk rings.Code
 	// HeaderOnly leaves out pixels, waveforms, documents and all other binary
 	// values. A risk is then reported, and does not hold the file.
 	HeaderOnly bool
@@ -95,12 +96,17 @@ func Scrub(ctx context.Context, w io.Writer, source io.ReaderAt, size int64, opt
 	if options.Profile == nil || options.Profile.rules == nil || options.Key.IsZero() || options.Pixels > PixelsMask {
 		return Result{}, errOptions
 	}
-	file, err := dicom.Read(source, size)
-	if errors.Is(err, dicom.ErrUnknownType) && photo.Sniff(source) != "" {
-		return scrubPhoto(ctx, w, source, size, options)
-	}
+	// The gate's source is parsed already, and shares its decoded pixels.
+	capture, err := parsed.Read(source, size)
 	if err != nil {
-		return unread(source, size, options.Profile, err)
+		return Result{}, err
+	}
+	if capture.IsPhoto() {
+		return scrubPhoto(ctx, w, capture, options)
+	}
+	file, err := capture.Copy()
+	if err != nil {
+		return unread(source, size, options.Profile, err), nil
 	}
 	if isDirectory(file.Meta) || file.Data.Has(tag.DirectoryRecordSequence) {
 		return options.Profile.stopped(StatusSkipped, reasonDirectory), nil
@@ -108,7 +114,7 @@ func Scrub(ctx context.Context, w io.Writer, source io.ReaderAt, size int64, opt
 	if !completeFromMeta(file) {
 		return options.Profile.stopped(StatusRefused, reasonNoInstance), nil
 	}
-	s := newScrubber(file, options)
+	s := newScrubber(capture, file, options)
 	result, err := s.run(ctx)
 	if stopped, ok := s.undecodable(err); ok {
 		return stopped, nil
@@ -123,16 +129,13 @@ func Scrub(ctx context.Context, w io.Writer, source io.ReaderAt, size int64, opt
 }
 
 // unread accounts for a file that the reader would not take.
-func unread(source io.ReaderAt, size int64, profile *Profile, cause error) (Result, error) {
-	if !dicom.IsBadInput(cause) {
-		return Result{}, cause
-	}
+func unread(source io.ReaderAt, size int64, profile *Profile, cause error) Result {
 	if meta, err := dicom.ReadMeta(source, size); err == nil && isDirectory(meta) {
-		return profile.stopped(StatusSkipped, reasonDirectory), nil
+		return profile.stopped(StatusSkipped, reasonDirectory)
 	}
 	result := profile.stopped(StatusRefused, fault.CodeOf(cause))
 	result.Detail = fault.Describe(cause)
-	return result, nil
+	return result
 }
 
 func (p *Profile) stopped(status, reason rings.Code) Result {

@@ -29,7 +29,7 @@ func (s *scrubber) maskInstance(ctx context.Context) (hold rings.Code, err error
 	if data.PixelElement() == nil || len(s.Masks) == 0 && !s.wantsSearch(s.risk) {
 		return "", nil
 	}
-	decoded, err := pixels.Open(ctx, s.file)
+	decoded, err := s.capture.Image(ctx)
 	if err != nil {
 		return "", err
 	}

@@ -12,8 +12,8 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/burnin"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/imaging/photo"
-	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -77,8 +77,8 @@ type Derivative struct {
 }
 
 // scrubPhoto is [Scrub] for a file that is not DICOM but a photo.
-func scrubPhoto(ctx context.Context, w io.Writer, source io.ReaderAt, size int64, options Options) (Result, error) {
-	s := newScrubber(&dicom.File{Data: new(dicom.DataSet)}, options)
+func scrubPhoto(ctx context.Context, w io.Writer, source *parsed.Capture, options Options) (Result, error) {
+	s := newScrubber(source, &dicom.File{Data: new(dicom.DataSet)}, options)
 	s.risk, s.face = ReasonPhoto, ReasonFacePhoto
 	switch {
 	case photo.Sniff(source) == photo.HEIC:
@@ -86,7 +86,7 @@ func scrubPhoto(ctx context.Context, w io.Writer, source io.ReaderAt, size int64
 	case options.Profile.dicomOnly:
 		return s.held(reasonNotDICOM), nil
 	}
-	result, content, err := s.cleanPhoto(ctx, source, size)
+	result, content, err := s.cleanPhoto(ctx, source, source.Size())
 	if stopped, ok := s.undecodable(err); ok {
 		return stopped, nil
 	}
@@ -110,7 +110,7 @@ func (s *scrubber) cleanPhoto(ctx context.Context, source io.ReaderAt, size int6
 	// A photo has no UID, so its content names it.
 	sum := sha256.Sum256(file)
 	s.trace.subjects[scopeInstance] = s.standIn(string(sum[:]))
-	parsed, err := photo.Parse(file, s.Profile.photos.RetainEXIF)
+	read, err := photo.Parse(file, s.Profile.photos.RetainEXIF)
 	switch {
 	case err != nil:
 		return Result{}, nil, err
@@ -119,14 +119,18 @@ func (s *scrubber) cleanPhoto(ctx context.Context, source io.ReaderAt, size int6
 	case s.holdsFace():
 		return s.held(s.face), nil, nil
 	}
-	s.note(pixelVerdict(removed, grounds{hipaaUniqueID, fromPS315}), parsed.Dropped)
+	s.note(pixelVerdict(removed, grounds{hipaaUniqueID, fromPS315}), read.Dropped)
 
 	var picture image.Image
 	if len(s.Masks) > 0 || s.wantsSearch(s.risk) || len(s.Profile.photos.Derivatives) > 0 {
-		if picture, err = parsed.Decode(); err != nil {
+		if picture, err = s.capture.Picture(read); err != nil {
 			return Result{}, nil, err
 		}
-		if hold, err := s.findMasks(ctx, pixels.OfPicture(picture), burnin.Findings{}); hold != "" || err != nil {
+		decoded, err := s.capture.Image(ctx)
+		if err != nil {
+			return Result{}, nil, err
+		}
+		if hold, err := s.findMasks(ctx, decoded, burnin.Findings{}); hold != "" || err != nil {
 			return s.held(hold), nil, err
 		}
 	}
@@ -134,23 +138,23 @@ func (s *scrubber) cleanPhoto(ctx context.Context, source io.ReaderAt, size int6
 		return s.released(), nil, nil
 	}
 	s.notePixels()
-	return s.encodePhoto(parsed, picture)
+	return s.encodePhoto(read, picture)
 }
 
 // encodePhoto compresses a photo again only if it is masked, and then without loss.
-func (s *scrubber) encodePhoto(parsed *photo.Photo, picture image.Image) (result Result, content []byte, err error) {
+func (s *scrubber) encodePhoto(read *photo.Photo, picture image.Image) (result Result, content []byte, err error) {
 	result = s.released()
 	if len(s.masked) == 0 {
-		result.Extension, content = string(parsed.Kind), parsed.Clean()
+		result.Extension, content = string(read.Kind), read.Clean()
 	} else {
 		picture, result.Extension = photo.Mask(picture, s.masked), string(photo.PNG)
-		content, err = parsed.Lossless(picture)
+		content, err = read.Lossless(picture)
 	}
 	sides := s.Profile.Derivatives()
 	for _, name := range slices.Sorted(maps.Keys(sides)) {
 		if err == nil {
 			var small []byte
-			small, err = parsed.Derive(picture, sides[name])
+			small, err = read.Derive(picture, sides[name])
 			result.Derivatives = append(result.Derivatives, Derivative{name, small})
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/burnin"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/replay"
+	"github.com/ringfence/ringfence/internal/imaging/faces"
 	"github.com/ringfence/ringfence/internal/imaging/photo"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -27,8 +28,8 @@ const (
 
 // Why an image may show a face.
 const (
-	ReasonHeadVolume rings.Code = "head_volume"
-	ReasonFacePhoto  rings.Code = "face_photo"
+	ReasonHeadVolume rings.Code = faces.HeadVolume
+	ReasonFacePhoto  rings.Code = faces.Photo
 )
 
 // ReasonNoDecoder holds an image that has to be searched, and that only GDCM could decode.

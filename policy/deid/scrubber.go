@@ -7,6 +7,8 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/faces"
+	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -14,6 +16,8 @@ import (
 type scrubber struct {
 	Options
 	keyed
+	// capture stays as it was read, and file is the copy that is changed.
+	capture   *parsed.Capture
 	file      *dicom.File
 	pseudonym string
 	age       patientAge
@@ -31,9 +35,9 @@ type scrubber struct {
 	byVerdict map[uint64]int32
 }
 
-func newScrubber(file *dicom.File, options Options) *scrubber {
+func newScrubber(capture *parsed.Capture, file *dicom.File, options Options) *scrubber {
 	s := &scrubber{
-		Options: options, keyed: newKeyed(options.Key), file: file, age: ageOf(file.Data), minted: map[string]bool{},
+		Options: options, keyed: newKeyed(options.Key), capture: capture, file: file, age: ageOf(file.Data), minted: map[string]bool{},
 		isAnimal:  file.Data.Has(tag.PatientSpeciesDescription) || file.Data.Has(tag.PatientSpeciesCodeSequence),
 		trace:     &Trace{profile: options.Profile.name, entries: make([]entry, 0, 112)},
 		byVerdict: make(map[uint64]int32, 100),
@@ -49,7 +53,10 @@ func newScrubber(file *dicom.File, options Options) *scrubber {
 
 func (s *scrubber) run(ctx context.Context) (Result, error) {
 	data := s.file.Data
-	s.risk, s.face = textRisk(data), faceRisk(data)
+	s.risk, s.face = textRisk(data), faces.InHeader(data)
+	if data.PixelElement() != nil {
+		s.face = cmp.Or(s.face, s.SeriesFaceRisk)
+	}
 	// The pixels come first, while the attributes that describe them are there.
 	hold, err := s.treatPixels(ctx)
 	if err != nil {

@@ -90,6 +90,10 @@ func (f *Folder) path(ctx context.Context, ref rings.Ref) (string, error) {
 
 // Put implements [Store].
 func (f *Folder) Put(ctx context.Context, ref rings.Ref, size int64, content io.Reader) error {
+	return f.put(ctx, ref, size, content, durable.Create)
+}
+
+func (f *Folder) put(ctx context.Context, ref rings.Ref, size int64, content io.Reader, create func(string, func(io.Writer) error) error) error {
 	path, err := f.path(ctx, ref)
 	if err != nil {
 		return err
@@ -99,7 +103,7 @@ func (f *Folder) Put(ctx context.Context, ref rings.Ref, size int64, content io.
 	}
 	source := sized.Content{Source: content, Left: size, WrongSize: ErrWrongSize}
 	var sourceErr error
-	err = durable.Create(path, func(file io.Writer) error {
+	err = create(path, func(file io.Writer) error {
 		piece, giveBack := scratch.Borrow(int(max(0, min(size, writeSize))))
 		defer giveBack()
 		for {

@@ -82,7 +82,7 @@ func WantEachOnce(t *testing.T, ring2 [][]byte, patients, images int) {
 	t.Helper()
 	headers := map[rings.ID][]string{}
 	for _, content := range ring2 {
-		if found, err := ring2doc.Parse(content); err == nil && found.Kind == ring2doc.KindRecord {
+		for _, found := range Must(ring2doc.Records(rings.ID{}, content)) {
 			headers[found.Subject] = append(headers[found.Subject], string(found.Header))
 			if bytes.Contains(found.Header, []byte(synthetic.NameMarker)) || bytes.Contains(found.Header, []byte(synthetic.UIDRoot)) {
 				t.Error("a record's header holds a marker")

@@ -59,6 +59,8 @@ func (s *Spool) Expire(now time.Time) (err error) {
 		if destroyErr := s.destroy(s.Dir, item); destroyErr != nil {
 			s.push(item)
 			err = destroyErr
+		} else {
+			s.forget(item)
 		}
 	}
 	if s.setAside.Load() == 0 {

@@ -22,11 +22,12 @@ import (
 // listBatch keeps a listing small, since a long outage leaves a great many entries.
 const listBatch = 256
 
-// An Item is a capture that has no receipt yet. Its entry's name holds all of it.
+// An Item is a capture that has no receipt yet. Its entry's name holds all of it but the run.
 type Item struct {
 	ID rings.ID
 	// taken and expires are Unix seconds. expires is 0 for never.
 	taken, expires int64
+	run            *run
 }
 
 func itemOf(manifest wire.Manifest) Item {
@@ -71,18 +72,35 @@ func eachItem(dir string, visit func(Item)) error {
 	return fault.Wrap(err, "list the spool")
 }
 
-// A queue is the spool's index in memory, at 32 bytes a capture.
+// A queue is the spool's index in memory, at 40 bytes a capture.
 type queue struct {
 	mu      sync.Mutex
 	waiting []Item
 	sending map[rings.ID]Item
 	arrived task.Bell
+	// ended are the runs that the workstation has yet to hear the end of.
+	ended []rings.ID
 }
 
 func (q *queue) load(dir string) error {
-	err := eachItem(dir, func(item Item) { q.waiting = append(q.waiting, item) })
+	// What a stop has left is one run, so that its series are not judged in pieces.
+	left := &run{id: rings.NewID(), used: true}
+	err := eachItem(dir, func(item Item) {
+		item.run = left
+		q.waiting = append(q.waiting, item)
+	})
+	left.undelivered = len(q.waiting)
 	slices.SortFunc(q.waiting, func(a, b Item) int { return cmp.Compare(a.taken, b.taken) })
 	return err
+}
+
+func (q *queue) add(item Item, r *run) {
+	if item.run = r; r != nil {
+		q.mu.Lock()
+		r.used, r.undelivered = true, r.undelivered+1
+		q.mu.Unlock()
+	}
+	q.push(item)
 }
 
 func (q *queue) push(item Item) {
@@ -111,14 +129,21 @@ func (q *queue) forget(item Item) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	delete(q.sending, item.ID)
+	q.leave(item)
 }
 
-// Next waits for the capture at the head of the queue, and reports false if ctx ends
+// Next waits for the capture at the head of the queue, and reports false if ctx or a run ends
 // first. The caller ends its turn with [Spool.Remove], [Spool.SetAside] or [Spool.Return].
 func (q *queue) Next(ctx context.Context) (Item, bool) {
 	for ctx.Err() == nil {
 		if item, ok := q.pop(); ok {
 			return item, true
+		}
+		q.mu.Lock()
+		ended := len(q.ended) > 0
+		q.mu.Unlock()
+		if ended {
+			break
 		}
 		q.arrived.Wait(ctx, time.Minute)
 	}

@@ -125,7 +125,7 @@ func (s *Spool) Take(ctx context.Context, details Details, source io.Reader) (ri
 	if details.After != nil {
 		details.After()
 	}
-	s.push(item)
+	s.add(item, runOf(ctx))
 	s.captured.Add(1)
 	return item.ID, nil
 }

@@ -2,6 +2,7 @@ package uplink
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/json"
@@ -17,6 +18,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
 )
 
 const (
@@ -35,6 +37,7 @@ var (
 		"check the network and the workstation's address; 'ringfence-edge doctor' checks the certificates and the clock")
 	errNoAnswer = fault.New("no_answer", "the workstation did not grant the request",
 		"check that the address is its intake port, and read its log")
+	errNoRoute  = fault.New("no_route", "the workstation does not know the request", "check that the address is its intake port, and upgrade it")
 	errRejected = fault.New("capture_rejected", "the workstation cannot open the capture",
 		"read the workstation's log; then move the entry from set-aside back into the spool and restart, or send it again from its device")
 	errRevoked = fault.New(wire.CodeRevoked, "the workstation has revoked this device",
@@ -137,13 +140,21 @@ func (c *Client) do(request *http.Request, answer any) error {
 	}
 	var rejection wire.Rejection
 	_ = json.Unmarshal(body, &rejection) // the status is enough to go on
+	return cmp.Or[error](errorOf(response.StatusCode, rejection.Code), errNoAnswer)
+}
+
+func errorOf(status int, code rings.Code) error {
 	switch {
-	case response.StatusCode == http.StatusUnprocessableEntity:
+	case status == http.StatusOK:
+		return nil
+	case status == http.StatusNotFound:
+		return errNoRoute
+	case status == http.StatusUnprocessableEntity:
 		return errRejected
-	case rejection.Code == wire.CodeRevoked:
+	case code == wire.CodeRevoked:
 		return errRevoked
-	case rejection.Code == wire.CodeTokenRefused:
+	case code == wire.CodeTokenRefused:
 		return errToken
 	}
-	return errNoAnswer.With("HTTP status", int64(response.StatusCode))
+	return errNoAnswer.With("HTTP status", int64(status))
 }

@@ -1,6 +1,6 @@
 // Package uplink is the edge's side of the link to the workstation. It sends
-// captures and audit events over mutual TLS, deletes each only once its receipt
-// is in hand, and keeps the device's certificate fresh.
+// batches of captures and audit events over mutual TLS, deletes each only once its
+// receipt is in hand, and keeps the device's certificate fresh.
 package uplink
 
 import (
@@ -12,6 +12,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -42,6 +43,9 @@ type Uplink struct {
 	Log     *safelog.Logger
 
 	burst
+	gathering sync.Mutex
+	// halvings is how often the largest batch is halved, for a link that is slow or has failed.
+	halvings              atomic.Int32
 	delivered, duplicates atomic.Int64
 	// warnedAt, in Unix nanoseconds, keeps one outage from being logged by every loop.
 	warnedAt atomic.Int64
@@ -75,22 +79,20 @@ func (u *Uplink) after(ctx context.Context, err error, pause *backoff) {
 }
 
 func (u *Uplink) sendCaptures(ctx context.Context) error {
-	for pause := backoff(0); ; {
-		item, ok := u.Spool.Next(ctx)
-		if !ok {
-			return nil
-		}
-		u.giveWay(ctx)
-		err := u.deliver(ctx, item)
-		// It is kept through the pause, or it would fail the other senders in turn.
-		if u.after(ctx, err, &pause); err != nil {
+	for pause := backoff(0); ctx.Err() == nil; {
+		parcels, ended := u.gather(ctx)
+		again, err := u.send(ctx, parcels, ended)
+		// They are kept through the pause, or they would fail the other senders in turn.
+		u.after(ctx, err, &pause)
+		for _, item := range again {
 			u.Spool.Return(item)
 		}
 	}
+	return nil
 }
 
-func (u *Uplink) deliver(ctx context.Context, item spool.Item) error {
-	receipt, err := u.upload(ctx, item)
+// conclude acts on the answer about one capture. After an error, the capture is still in the spool.
+func (u *Uplink) conclude(item spool.Item, receipt wire.Receipt, err error) error {
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EIO) {
 		err = spool.ErrDamaged.Because(err)
 	}
@@ -109,29 +111,25 @@ func (u *Uplink) deliver(ctx context.Context, item spool.Item) error {
 	return u.Spool.Remove(item)
 }
 
-func (u *Uplink) upload(ctx context.Context, item spool.Item) (receipt wire.Receipt, err error) {
-	entry, err := u.Spool.Open(item)
-	if err != nil {
-		return receipt, err
+func (u *Uplink) upload(ctx context.Context, p parcel) (receipt wire.Receipt, err error) {
+	if p.err != nil {
+		return receipt, p.err
 	}
-	defer entry.Close()
-	path, size := wire.UploadPath+item.ID.String(), entry.Object.Size()
+	path, size := wire.UploadPath+p.ID.String(), p.Object.Size()
 	offset, err := u.arrived(ctx, path, size)
 	if err != nil {
 		return receipt, err
 	}
-	request, err := u.Client.request(ctx, http.MethodPut, path, io.NewSectionReader(entry.Object, offset, size-offset))
+	request, err := u.Client.request(ctx, http.MethodPut, path, io.NewSectionReader(p.Object, offset, size-offset))
 	if err != nil {
 		return receipt, err
 	}
 	request.ContentLength = size - offset
 	request.Header.Set(wire.OffsetHeader, strconv.FormatInt(offset, 10))
-	request.Header.Set(wire.ManifestHeader, base64.StdEncoding.EncodeToString(entry.Manifest))
+	request.Header.Set(wire.ManifestHeader, base64.StdEncoding.EncodeToString(p.Manifest))
+	request.Header.Set(wire.RunHeader, p.Run().String())
 	err = u.Client.do(request, &receipt)
-	if err == nil && (receipt.Version != wire.Version || receipt.Capture != item.ID || receipt.Size != size) {
-		err = errNoAnswer
-	}
-	return receipt, err
+	return receipt, p.check(receipt, err)
 }
 
 // arrived asks how much of a large object the workstation has. The last byte is always sent.

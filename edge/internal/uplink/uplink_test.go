@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -37,6 +38,8 @@ type bench struct {
 	answer func(http.ResponseWriter, wire.Receipt)
 	opened chan string
 	held   []wire.Holding
+	// Without answerBatch, the workstation is one from before batches.
+	answerBatch func(wire.Batch, *wire.BatchReceipt)
 }
 
 func honest(w http.ResponseWriter, receipt wire.Receipt) { _ = json.NewEncoder(w).Encode(receipt) }
@@ -46,6 +49,10 @@ func newBench(t *testing.T) *bench {
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == wire.HeldPath {
 			_ = json.NewEncoder(w).Encode(b.held)
+			return
+		}
+		if r.URL.Path == wire.BatchPath {
+			b.takeBatch(w, r)
 			return
 		}
 		manifest, object := Must(base64.StdEncoding.DecodeString(r.Header.Get(wire.ManifestHeader))), bytes.NewReader(Must(io.ReadAll(r.Body)))
@@ -61,14 +68,30 @@ func newBench(t *testing.T) *bench {
 	return b
 }
 
+func (b *bench) takeBatch(w http.ResponseWriter, r *http.Request) {
+	if b.answerBatch == nil {
+		http.NotFound(w, r)
+		return
+	}
+	batch, receipt := Must(wire.ReadBatch(r.Body)), wire.BatchReceipt{Version: wire.Version}
+	for _, capture := range batch.Captures {
+		object := bytes.NewReader(Must(io.ReadAll(io.LimitReader(r.Body, capture.Size))))
+		b.opened <- b.Open(capture.Manifest, io.NewSectionReader(object, 0, object.Size())).Content
+		id := Must(wire.ParseManifest(capture.Manifest)).Capture.ID
+		receipt.Captures = append(receipt.Captures, wire.BatchAnswer{Status: http.StatusOK, Receipt: wire.Receipt{Version: wire.Version, Capture: id, Size: object.Size()}})
+	}
+	b.answerBatch(batch, &receipt)
+	_ = json.NewEncoder(w).Encode(receipt)
+}
+
 func (b *bench) capture(t *testing.T, text string) {
 	Must(0, b.Spool.Capture(t.Context(), strings.NewReader(text)))
 }
 
-// deliver tries the next capture, and then restarts, so that only what is on the disk counts.
+// deliver tries what is next, and then restarts, so that only what is on the disk counts.
 func (b *bench) deliver(t *testing.T) error {
-	item, _ := b.Spool.Next(t.Context())
-	err := b.link.deliver(t.Context(), item)
+	parcels, ended := b.link.gather(t.Context())
+	_, err := b.link.send(t.Context(), parcels, ended)
 	b.Restart()
 	b.link.Spool = b.Spool
 	return err
@@ -98,6 +121,51 @@ func TestACaptureIsDeletedOnItsOwnReceiptAlone(t *testing.T) {
 	b.answer = honest
 	if err := b.deliver(t); err != nil || b.Status() != (wire.DeviceStatus{}) || <-b.opened != "MARKER" {
 		t.Errorf("after the receipt: %v, and %+v", err, b.Status())
+	}
+}
+
+func TestEachCaptureOfABatchGoesByItsOwnAnswer(t *testing.T) {
+	b := newBench(t)
+	for _, text := range []string{"taken", "rejected", "busy", "misnamed"} {
+		b.capture(t, text)
+	}
+	b.answerBatch = func(_ wire.Batch, r *wire.BatchReceipt) {
+		r.Captures[1].Status, r.Captures[2].Status = http.StatusUnprocessableEntity, http.StatusConflict
+		r.Captures[3].Receipt.Capture = r.Captures[0].Receipt.Capture
+	}
+	if err, status := b.deliver(t), b.Status(); err == nil || status.Backlog != 2 || status.SetAside != 1 || len(b.opened) != 4 {
+		t.Fatalf("%v, and %+v", err, status)
+	}
+	b.answerBatch = func(_ wire.Batch, r *wire.BatchReceipt) { r.Captures = r.Captures[:1] }
+	if err := b.deliver(t); err == nil || b.Status().Backlog != 2 {
+		t.Fatalf("after a short receipt: %v, and %+v", err, b.Status())
+	}
+	if err := b.deliver(t); err != nil || b.Status().Backlog != 1 {
+		t.Errorf("after a failure, more than one capture went: %v, and %+v", err, b.Status())
+	}
+}
+
+func TestARunEndsOnlyAfterItsLastReceipt(t *testing.T) {
+	b := newBench(t)
+	var said []string
+	var run rings.ID
+	b.answerBatch = func(batch wire.Batch, r *wire.BatchReceipt) {
+		if said = append(said, fmt.Sprint(len(batch.Captures), slices.Equal(batch.Ended, []rings.ID{run}))); len(said) == 1 {
+			run, r.Captures[1].Status = batch.Captures[0].Run, http.StatusServiceUnavailable
+		}
+	}
+	ctx, end := b.Spool.BeginRun(t.Context())
+	Must(0, errors.Join(b.Spool.Capture(ctx, strings.NewReader("one")), b.Spool.Capture(ctx, strings.NewReader("two"))))
+	end()
+	for range 3 {
+		parcels, ended := b.link.gather(t.Context())
+		again, _ := b.link.send(t.Context(), parcels, ended)
+		for _, item := range again {
+			b.Spool.Return(item)
+		}
+	}
+	if run.IsZero() || !slices.Equal(said, []string{"2 false", "1 false", "0 true"}) {
+		t.Errorf("the workstation heard %q", said)
 	}
 }
 

@@ -41,7 +41,9 @@ type Config struct {
 	// Delete removes each file once it is on stable storage in the spool.
 	Delete  bool
 	Capture func(context.Context, io.Reader) error
-	Log     *safelog.Logger
+	// Begin, if set, gives the files that arrive together one context for Capture, and hears when no more are changing.
+	Begin func(context.Context) (_ context.Context, end func())
+	Log   *safelog.Logger
 }
 
 // A Watcher watches one folder.
@@ -78,12 +80,26 @@ func New(cfg Config) (*Watcher, error) {
 
 // Run scans until ctx ends.
 func (w *Watcher) Run(ctx context.Context) error {
-	for {
-		if err := w.Scan(ctx); err != nil {
+	for ctx.Err() == nil {
+		if err := w.scanUntilStill(ctx); err != nil {
 			return err
 		}
-		if !task.Sleep(ctx, w.cfg.Every) {
-			return nil
+		task.Sleep(ctx, w.cfg.Every)
+	}
+	return nil
+}
+
+func (w *Watcher) scanUntilStill(ctx context.Context) error {
+	if w.cfg.Begin != nil {
+		var end func()
+		ctx, end = w.cfg.Begin(ctx)
+		defer end()
+	}
+	for {
+		err := w.Scan(ctx)
+		var status wire.DeviceStatus
+		if w.Report(&status); err != nil || status.Waiting == 0 || !task.Sleep(ctx, w.cfg.Every) {
+			return err
 		}
 	}
 }

@@ -15,6 +15,19 @@ const SeriesVersion = 2
 // MaxHeaderBytes bounds what a cloud worker has to hold in memory for one header.
 const MaxHeaderBytes = 32 << 20
 
+// IsFull reports whether a series' document with so many captures, of that size together, takes no more.
+func IsFull(captures, size int) bool { return captures >= 256 || size >= 4<<20 }
+
+// Size returns about how many bytes the record takes.
+func (r Record) Size() int {
+	const measureBytes = 64
+	size := len(r.Header) + measureBytes*len(r.Measures)
+	for _, embedding := range r.Embeddings {
+		size += 4 * len(embedding)
+	}
+	return size
+}
+
 // A Series is what all the records of one document have in common, beside their subject.
 type Series struct {
 	// Edition counts the times that the series was written. While one edition replaces another,

@@ -162,3 +162,19 @@ func sortElements(elements []Element) []Element {
 	slices.SortStableFunc(elements, func(a, b Element) int { return cmp.Compare(a.Tag, b.Tag) })
 	return slices.CompactFunc(elements, func(a, b Element) bool { return a.Tag == b.Tag })
 }
+
+// Clone returns a data set whose elements can be replaced without changing d's. The two share their values' bytes.
+func (d *DataSet) Clone() *DataSet {
+	clone := &DataSet{slices.Clone(d.Elements)}
+	for i := range clone.Elements {
+		e := &clone.Elements[i]
+		if e.Encapsulated != nil {
+			e.Encapsulated = new(*e.Encapsulated)
+		}
+		e.Items = slices.Clone(e.Items)
+		for n, item := range e.Items {
+			e.Items[n] = item.Clone()
+		}
+	}
+	return clone
+}

@@ -39,6 +39,11 @@ func (a *association) run(ctx context.Context, seats chan struct{}) error {
 	default:
 		return errBusy
 	}
+	if a.server.Begin != nil {
+		var end func()
+		ctx, end = a.server.Begin(ctx)
+		defer end()
+	}
 	for err = a.accept(proposed); err == nil; {
 		err = a.serveRequest(ctx)
 	}

@@ -43,6 +43,9 @@ type Server struct {
 	// Commit returns a verdict for each reference, and may wait until the given time for a better one.
 	Commit func(ctx context.Context, references []Reference, until time.Time) []Verdict
 
+	// Begin, if set, gives each association the context for its calls of Store, and hears of its end.
+	Begin func(context.Context) (_ context.Context, end func())
+
 	// Title, if set, is the only AE title that may be called.
 	Title string
 	// Callers, if there are any, are the only ones admitted.

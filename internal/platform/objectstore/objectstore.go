@@ -40,3 +40,13 @@ func asStore(opened store.Store, err error) (store.Store, error) {
 	}
 	return opened, nil
 }
+
+// Together gives write a store whose writes share their syncs, where the store has such a thing. See [store.Folder.Together].
+func Together(objects store.Store, write func(store.Store) error) error {
+	if sharing, ok := objects.(interface {
+		Together(func(store.Store) error) error
+	}); ok {
+		return sharing.Together(write)
+	}
+	return write(objects)
+}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -174,6 +175,11 @@ func (e everywhere) Open(ctx context.Context, ref rings.Ref) (store.Object, erro
 		return object, err
 	}
 	return e.archive.openStored(ctx, ref)
+}
+
+// Together is that of the workstation's own store.
+func (e everywhere) Together(write func(store.Store) error) error {
+	return objectstore.Together(e.Store, write)
 }
 
 // openStored says that an object is missing only if every destination has said so.

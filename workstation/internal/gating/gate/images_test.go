@@ -2,7 +2,6 @@ package gate
 
 import (
 	"bytes"
-	"encoding/json"
 	"image"
 	"image/jpeg"
 	"image/png"
@@ -17,7 +16,6 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
-	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/gating/features"
@@ -28,7 +26,7 @@ import (
 // passed is all that Ring 2 and the catalog hold of one capture.
 type passed struct {
 	ring2doc.Record
-	Maps          map[rings.Code]policy.LabelMap
+	Maps          map[rings.Code]ring2doc.Map
 	File          []byte
 	state, reason rings.Code
 	imageHeld     rings.Code
@@ -36,20 +34,10 @@ type passed struct {
 
 func gateOne(t *testing.T, s *Station, k *Keeper, id rings.ID) (got passed) {
 	Must(gateAll(t, k))
-	for object, err := range s.Objects.List(t.Context(), s.Site.Tenant, rings.Features) {
-		var document struct {
-			Kind rings.Code
-			Maps map[rings.Code]policy.LabelMap
-			File []byte
-		}
-		content := Must(ring2doc.Open(t.Context(), s.Objects, s.Roots, s.Catalog.Ref(rings.Features, Must(object, err))))
-		if Must(0, json.Unmarshal(content, &document)); document.Kind == ring2doc.KindImage {
-			got.Maps, got.File = document.Maps, document.File
-		} else {
-			got.Record = Must(ring2doc.Parse(content))
-		}
+	capture, all := Must(s.Catalog.Capture(t.Context(), id)), s.Ring2()
+	if got.Maps, got.File = all.Images[capture.Record].Maps, all.Images[capture.Record].File; len(all.Records) > 0 {
+		got.Record = all.Records[0]
 	}
-	capture := Must(s.Catalog.Capture(t.Context(), id))
 	got.state, got.reason, got.imageHeld = capture.State, capture.Reason, Must(s.Catalog.Image(t.Context(), id)).Held
 	return got
 }

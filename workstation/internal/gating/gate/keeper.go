@@ -1,29 +1,23 @@
 package gate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
-	"github.com/ringfence/ringfence/internal/platform/observe"
-	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/gating/features"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/ring1"
-)
-
-const (
-	batchSize = 64
-	// capturesAtOnce lets the commits of one batch share their fsyncs.
-	capturesAtOnce = 4
 )
 
 // A Keeper does the work behind the workflows. It is safe for concurrent use.
@@ -34,58 +28,47 @@ type Keeper struct {
 	Ring1        store.Store
 	Rules        *Rules
 	Ring2        policy.Destination
+	Editions     *editions.Shelf
 	Destinations *destinations.Register
 	// Announce returns once Ring 2 has the notices that are due.
 	Announce func(context.Context) error
-	// Tell enters in Ring 2's journal that a subject's objects were written or deleted.
-	Tell func(ctx context.Context, subject rings.ID, ids ...rings.ID) error
-	Log  *safelog.Logger
+	// WorkDir is where a long series waits, sealed, for its end.
+	WorkDir string
+	Log     *safelog.Logger
 }
 
-// GateBatch decides some pending captures of a series, and reports whether there may be more.
+// GateBatch decides what a series has pending, and reports whether there may be more.
 // It can be repeated: a capture stays pending until its record is stored.
 func (k *Keeper) GateBatch(ctx context.Context, series rings.ID) (more bool, err error) {
-	captures, err := k.Catalog.PendingCaptures(ctx, series, batchSize)
-	if err != nil || len(captures) == 0 {
-		return false, err
-	}
-	// A patient who has refused research is known as such before their first record is.
-	if err := k.announce(ctx); err != nil {
-		return false, err
-	}
-	reads := make([]audit.Event, len(captures))
-	for i, capture := range captures {
-		reads[i] = k.Site.Event(audit.TypeView, "gate_read", k.Site.System(), k.Catalog.Ref(rings.Local, capture.ID))
-	}
-	if err := k.Catalog.Record(ctx, reads...); err != nil {
-		return false, err
-	}
-	// Without a shared context, so that one capture's fault stops no other.
-	var work task.Group
-	work.SetLimit(capturesAtOnce)
-	for _, capture := range captures {
-		work.Go(func() error { return k.decide(ctx, capture) })
-	}
-	return len(captures) == batchSize, work.Wait()
+	more, err = k.passAlone(ctx, series)
+	return more, cmp.Or(k.passSeries(ctx, series), err)
 }
 
-func (k *Keeper) decide(ctx context.Context, capture catalog.Capture) error {
-	move := policy.Move{
+func (k *Keeper) moveOf(capture catalog.Capture) policy.Move {
+	return policy.Move{
 		Actor: k.Site.System(), Destination: k.Ring2.Name,
 		From: k.Catalog.Ref(rings.Local, capture.ID), To: k.Catalog.Ref(rings.Features, capture.Record),
 	}
-	defer k.Patients.Moving(capture.Patient)()
-	ctx, end := observe.Step(ctx, "deidentify", capture.ID)
-	err := fault.Catch(func() error { return k.route(ctx, capture, move) })
-	if _, stopped := errors.AsType[*policy.Refusal](err); stopped {
-		err = nil // commit has settled it
+}
+
+// stopping is the workstation's own decision, where the gate gave none.
+func (k *Keeper) stopping(capture catalog.Capture, outcome, reason rings.Code) policy.Decision {
+	return policy.Decision{Move: k.moveOf(capture), Gate: policy.GateDeidentify, Outcome: outcome, Reason: reason}
+}
+
+func stateAfter(outcome rings.Code) rings.Code {
+	switch outcome {
+	case policy.OutcomeAllowed:
+		return catalog.StateRing2
+	case policy.OutcomeHeld:
+		return catalog.StateHeld
 	}
-	end(err)
-	// These would fail the same way on every retry, so a person has to look.
-	var reason rings.Code
+	return catalog.StateRefused
+}
+
+// lastingFault logs and names a fault that every retry would meet, so that a person has to look. Otherwise it returns "".
+func (k *Keeper) lastingFault(capture rings.ID, err error) (reason rings.Code) {
 	switch {
-	case errors.Is(err, catalog.ErrErased):
-		return k.Catalog.Settle(ctx, capture, catalog.StateRefused, fault.CodeOf(err)) // its row is about to go
 	case ring1.IsLost(err):
 		reason = reasonObjectLost
 	case errors.Is(err, fault.ErrPanic):
@@ -93,44 +76,15 @@ func (k *Keeper) decide(ctx context.Context, capture catalog.Capture) error {
 	case errors.Is(err, features.ErrModelFailed), errors.Is(err, features.ErrAnswer):
 		reason = fault.CodeOf(err)
 	default:
-		return err
+		return ""
 	}
-	k.Log.Error("a capture is held", safelog.ID("capture", capture.ID), safelog.Code("reason", reason), safelog.Err(err))
-	return k.stop(ctx, capture, move, policy.OutcomeHeld, reason)
+	k.Log.Error("the gate cannot judge a capture", safelog.ID("capture", capture), safelog.Code("reason", reason), safelog.Err(err))
+	return reason
 }
 
-// stop settles a capture on the workstation's own grounds, where the gate gave no decision.
-func (k *Keeper) stop(ctx context.Context, capture catalog.Capture, move policy.Move, outcome, reason rings.Code) error {
-	return k.commit(ctx, capture, policy.Decision{Move: move, Gate: policy.GateDeidentify, Outcome: outcome, Reason: reason})
-}
-
-// commit stores a decision, and then the state of a capture that goes no further.
-func (k *Keeper) commit(ctx context.Context, capture catalog.Capture, decision policy.Decision) error {
-	err := k.Catalog.RecordDecision(ctx, capture.ID, destinations.Decision(k.Site, capture.Patient, decision), decision.Trace)
-	switch {
-	case err != nil || decision.Outcome == policy.OutcomeAllowed:
-		return err
-	case decision.Outcome == policy.OutcomeHeld:
-		return k.Catalog.Settle(ctx, capture, catalog.StateHeld, decision.Reason)
-	}
-	return k.Catalog.Settle(ctx, capture, catalog.StateRefused, decision.Reason)
-}
-
-func (k *Keeper) open(ctx context.Context, capture catalog.Capture) (patients.Patient, ring1.Content, error) {
-	patient, err := k.Patients.Patient(ctx, capture.Patient)
-	if err != nil {
-		return patient, ring1.Content{}, err
-	}
-	content, err := ring1.OpenWrapped(ctx, k.Ring1, k.Catalog.Ref(rings.Local, capture.Object), patient.Key, capture.DataKey)
-	return patient, content, err
-}
-
-// writeOnce passes over a document that an attempt wrote, whole, and ended before it could say so.
-func (k *Keeper) writeOnce(ctx context.Context, ref rings.Ref, cleared policy.Record) error {
-	if err := k.Ring2.Write(ctx, cleared.Permit, ref, cleared.Content); !errors.Is(err, store.ErrExists) {
-		return fault.Wrap(err, "write to Ring 2")
-	}
-	return nil
+// readsOf returns the events that must be committed before the gate reads captures.
+func (k *Keeper) readsOf(captures []rings.ID) []audit.Event {
+	return audit.Cover(captures, k.Site.Event(audit.TypeView, "gate_read", k.Site.System(), k.Catalog.Ref(rings.Local, captures[0])))
 }
 
 // gate returns the de-identification gate, which moves nothing without the store's agreement.

@@ -3,13 +3,13 @@ package gate
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"syscall"
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
@@ -18,6 +18,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
@@ -27,7 +28,9 @@ func newKeeper(t *testing.T) (*Station, *Keeper) {
 	return s, &Keeper{
 		Site: s.Site, Catalog: s.Catalog, Patients: s.Patients, Ring1: s.Objects, Rules: Must(Config{}.Load()),
 		Ring2: ring2, Log: s.Log, Announce: func(context.Context) error { return nil },
-		Tell: func(context.Context, rings.ID, ...rings.ID) error { return nil },
+		Editions: &editions.Shelf{
+			Site: s.Site, Catalog: s.Catalog, Ring2: ring2, Log: s.Log, Changed: func(context.Context, rings.ID, ...rings.ID) error { return nil },
+		},
 		Destinations: &destinations.Register{Catalog: s.Catalog, Places: []destinations.Place{destinations.PlaceOf(ring2, objectstore.Config{Folder: s.Dir})}},
 	}
 }
@@ -52,7 +55,7 @@ func TestARecordCarriesThePseudonymAndMeasures(t *testing.T) {
 	s, k := newKeeper(t)
 	capture := s.Add(slice(1))
 	Must(gateAll(t, k))
-	stored := Must(ring2doc.Parse(Must(ring2doc.Open(t.Context(), s.Objects, s.Roots, s.Catalog.Ref(rings.Features, capture.Record)))))
+	stored := s.Ring2().Records[0]
 	if stored.Subject != Must(s.Patients.Patient(t.Context(), capture.Patient)).Pseudonym || stored.Measures["noise"] <= 0 {
 		t.Errorf("got subject %v and measures %v", stored.Subject, stored.Measures)
 	}
@@ -61,12 +64,14 @@ func TestARecordCarriesThePseudonymAndMeasures(t *testing.T) {
 	}
 }
 
-func TestALongSeriesGoesInBatches(t *testing.T) {
+func TestManyLoneCapturesGoInBatches(t *testing.T) {
 	s, k := newKeeper(t)
 	for instance := range batchSize + 1 {
-		s.Add(slice(instance))
+		upload := s.Seal(fmt.Appendf(nil, "photo %d", instance))
+		upload.Manifest.Kind = wire.KindPhoto
+		Must(s.Accept(t.Context(), upload))
 	}
-	if batches := Must(gateAll(t, k)); batches != 2 || s.Status().Ring2 != batchSize+1 {
+	if batches := Must(gateAll(t, k)); batches != 2 || s.Status().Held != batchSize+1 {
 		t.Errorf("%d batches gave %+v", batches, s.Status())
 	}
 }
@@ -103,11 +108,11 @@ func TestAFailedWriteLeavesTheCapturePendingAndARetryMendsIt(t *testing.T) {
 	} {
 		s, k := newKeeper(t)
 		s.Add(slice(1))
-		k.Ring2.Store = faultyStore{s.Objects, put}
+		k.Editions.Ring2.Store = faultyStore{s.Objects, put}
 		if _, err := gateAll(t, k); err == nil || s.Status().Pending != 1 {
 			t.Errorf("%s: got %v and %+v", name, err, s.Status())
 		}
-		k.Ring2.Store = s.Objects
+		k.Editions.Ring2.Store = s.Objects
 		if Must(gateAll(t, k)); s.Status().Ring2 != 1 || s.Stored(rings.Features) != 1 {
 			t.Errorf("%s: a retry gave %+v", name, s.Status())
 		}
@@ -117,7 +122,7 @@ func TestAFailedWriteLeavesTheCapturePendingAndARetryMendsIt(t *testing.T) {
 func TestAPanicHoldsOneCapture(t *testing.T) {
 	s, k := newKeeper(t)
 	s.Add(slice(1))
-	k.Ring2.Store = faultyStore{s.Objects, func(func() error) error { panic("DOE^JANE") }}
+	k.Editions.Ring2.Store = faultyStore{s.Objects, func(func() error) error { panic("DOE^JANE") }}
 	if Must(gateAll(t, k)); s.Status().Held != 1 || !slices.Contains(s.Audit(), "deidentify held gate_failed") {
 		t.Errorf("got %+v and %q", s.Status(), s.Audit())
 	}

@@ -5,25 +5,24 @@ import (
 	"image"
 	"io"
 
+	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
-	"github.com/ringfence/ringfence/workstation/internal/storing/ring1"
-	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
 
 // Preview says what the gate would paint black if a reviewer released a capture with these boxes. Nothing moves.
 func (k *Keeper) Preview(ctx context.Context, capture catalog.Capture, drawn []image.Rectangle) (wire.MaskPreview, error) {
 	preview := wire.MaskPreview{Masks: []wire.Mask{}}
-	err := k.withPicture(ctx, capture, func(content ring1.Content, shown studies.Picture) error {
+	err := k.withPicture(ctx, capture, func(shown *parsed.Capture) error {
 		preview.Scanner = scannerOf(shown)
 		// No key decides where a mask goes.
 		options := deid.Options{Key: rings.NewKey(), FindMasks: true, HeaderOnly: !k.Rules.allowsImage(shown.Modality())}
-		if err := k.applyRules(ctx, &options, shown, catalog.Image{Cleared: true, Masks: drawn}); err != nil {
+		if err := k.applyRules(ctx, &options, shown, catalog.Image{Cleared: true, Masks: drawn}, new(boxCache)); err != nil {
 			return err
 		}
-		result, err := deid.Scrub(ctx, io.Discard, content, content.Size(), options)
+		result, err := deid.Scrub(ctx, io.Discard, shown, shown.Size(), options)
 		if err != nil {
 			return err
 		}

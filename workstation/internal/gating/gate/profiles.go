@@ -10,6 +10,7 @@ import (
 	"github.com/ringfence/ringfence/hardware/devices"
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -17,8 +18,6 @@ import (
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
-	"github.com/ringfence/ringfence/workstation/internal/storing/ring1"
-	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
 
 // Why boxes cannot become a device profile.
@@ -29,7 +28,7 @@ var (
 )
 
 // scannerOf returns nil for a picture that can have no profile.
-func scannerOf(shown studies.Picture) *wire.Scanner {
+func scannerOf(shown *parsed.Capture) *wire.Scanner {
 	data := shown.Data()
 	scanner := &wire.Scanner{Maker: data.Text(tag.Manufacturer), Model: data.Text(tag.ManufacturerModelName)}
 	if !shown.HasPixels() || devices.PlainName(scanner.Maker) == "" || devices.PlainName(scanner.Model) == "" {
@@ -51,7 +50,7 @@ func (k *Keeper) scannerID(s wire.Scanner) rings.ID {
 // They add to the scanner's other profiles, so that saving never uncovers anything.
 func (k *Keeper) SaveProfile(ctx context.Context, actor policy.Actor, capture catalog.Capture, boxes []image.Rectangle) (wire.DeviceProfile, error) {
 	profile := wire.DeviceProfile{ID: rings.NewID(), Saved: time.Now().UTC(), SavedBy: actor.ID}
-	err := k.withPicture(ctx, capture, func(_ ring1.Content, shown studies.Picture) error {
+	err := k.withPicture(ctx, capture, func(shown *parsed.Capture) error {
 		scanner := scannerOf(shown)
 		if scanner == nil {
 			return ErrNoScanner

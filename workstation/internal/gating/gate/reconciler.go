@@ -4,20 +4,21 @@ import (
 	"context"
 	"time"
 
-	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/sdk/client"
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/receiving/arrivals"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
 const (
 	seriesAtOnce = 8
-	// gather lets the captures of one series arrive together, to share a workflow.
+	// gather lets the work that one request or batch has left be seen together.
 	gather = 20 * time.Millisecond
 	// startEvery makes a stream of captures into few workflows, each of which costs as much as a capture.
 	startEvery = 250 * time.Millisecond
@@ -33,6 +34,8 @@ type Reconciler struct {
 	Catalog     *catalog.Catalog
 	Temporal    client.Client
 	Workstation rings.ID
+	// Arrivals holds back a series until it is whole.
+	Arrivals *arrivals.Watch
 	// Wake makes it look at once, rather than at the next sweep.
 	Wake task.Bell
 	Log  *safelog.Logger
@@ -48,7 +51,8 @@ func (r *Reconciler) Run(ctx context.Context) error {
 		for len(finished) > 0 {
 			delete(running, <-finished)
 		}
-		pending, err := r.pending(ctx, running)
+		open, soonest := r.Arrivals.Open()
+		pending, err := r.pending(ctx, running, open)
 		if err != nil && ctx.Err() == nil {
 			r.Log.Error("cannot read pending work from the catalog", safelog.Err(err))
 		}
@@ -69,17 +73,17 @@ func (r *Reconciler) Run(ctx context.Context) error {
 		if len(pending) > 0 && len(running) < seriesAtOnce {
 			next = time.Now().Add(startEvery)
 		}
-		r.Wake.Wait(ctx, sweepEvery)
+		r.Wake.Wait(ctx, min(soonest, sweepEvery))
 		task.Sleep(ctx, max(gather, time.Until(next)))
 	}
 	return jobs.Wait()
 }
 
 // pending returns as many series to start as there is room for.
-func (r *Reconciler) pending(ctx context.Context, running map[rings.ID]bool) (start []rings.ID, err error) {
-	series, err := r.Catalog.PendingSeries(ctx, 2*seriesAtOnce)
+func (r *Reconciler) pending(ctx context.Context, running map[rings.ID]bool, open int) (start []rings.ID, err error) {
+	series, err := r.Catalog.PendingSeries(ctx, 2*seriesAtOnce+open)
 	for _, id := range series {
-		if !running[id] && len(running)+len(start) < seriesAtOnce {
+		if !running[id] && len(running)+len(start) < seriesAtOnce && r.Arrivals.Close(id) {
 			start = append(start, id)
 		}
 	}
@@ -87,18 +91,5 @@ func (r *Reconciler) pending(ctx context.Context, running map[rings.ID]bool) (st
 }
 
 func (r *Reconciler) gate(ctx context.Context, series rings.ID) error {
-	return Execute(ctx, r.Temporal, wire.WorkstationQueue(r.Workstation), seriesWorkflow, series, series, nil)
-}
-
-// Execute runs the workflow for id to its end. The caller must not be waiting on one for the same id.
-func Execute(ctx context.Context, temporalClient client.Client, queue, workflowName string, id rings.ID, input, output any) error {
-	run, err := temporalClient.ExecuteWorkflow(ctx, client.StartWorkflowOptions{
-		ID: workflowName + "-" + id.String(), TaskQueue: queue,
-		// A run that exists is left from a crash. Every step can be repeated, and replacing it saves waiting out its timeouts.
-		WorkflowIDConflictPolicy: enums.WORKFLOW_ID_CONFLICT_POLICY_TERMINATE_EXISTING,
-	}, workflowName, input)
-	if err != nil {
-		return err
-	}
-	return run.Get(ctx, output)
+	return flow.Execute(ctx, r.Temporal, wire.WorkstationQueue(r.Workstation), seriesWorkflow, series.String(), series, nil)
 }

@@ -4,6 +4,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -17,6 +18,8 @@ import (
 var errProfile = fault.New(policy.ReasonKeepsIdentity, "gate.profile keeps identity, so its output cannot go to Ring 2",
 	"set gate.profile to safe-harbor, or another that removes identity")
 
+var errQuiet = fault.New("bad_setting", "gate.quiet_time is negative or over an hour", "give a time such as 10s in the workstation's settings file")
+
 // Config is the section [gate] of the settings.
 type Config struct {
 	// Profile is a built-in profile's name, or a profile file. Empty means safe-harbor.
@@ -25,6 +28,8 @@ type Config struct {
 	// Images are the modalities whose cleared images go to Ring 2.
 	Images []string       `toml:"images"`
 	Model  features.Model `toml:"model"`
+	// QuietTime is how long a series waits for more while its sender has not finished. 0 means the default.
+	QuietTime time.Duration `toml:"quiet_time"`
 }
 
 // Rules are a [Config], checked and loaded.
@@ -38,6 +43,9 @@ type Rules struct {
 
 // Load refuses settings that the gate could not work with.
 func (cfg Config) Load() (*Rules, error) {
+	if cfg.QuietTime < 0 || cfg.QuietTime > time.Hour {
+		return nil, errQuiet
+	}
 	profile, err := deid.Load(cfg.Profile)
 	if err != nil {
 		return nil, fault.Wrap(err, "load gate.profile")

@@ -21,9 +21,6 @@ const (
 	seriesWorkflow = "gate-series"
 	batchActivity  = "gate-batch"
 	auditActivity  = "record-event"
-
-	// batchesPerRun keeps a history short. The reconciler starts another run for what is left.
-	batchesPerRun = 200
 )
 
 // Register adds the workstation's workflows and activities to a worker.
@@ -35,13 +32,7 @@ func (k *Keeper) Register(registry worker.Registry) {
 }
 
 func gateSeries(ctx workflow.Context, series rings.ID) error {
-	ctx = flow.WithActivityOptions(ctx)
-	for batch, more := 0, true; more && batch < batchesPerRun; batch++ {
-		if err := workflow.ExecuteActivity(ctx, batchActivity, series).Get(ctx, &more); err != nil {
-			return err
-		}
-	}
-	return nil
+	return flow.InBatches(ctx, batchActivity, series)
 }
 
 func recordEvent(ctx workflow.Context, event audit.Event) error {
@@ -51,7 +42,7 @@ func recordEvent(ctx workflow.Context, event audit.Event) error {
 // recordCloudEvent takes only what the cloud can have seen, so that it cannot write the history of Ring 1.
 func (k *Keeper) recordCloudEvent(ctx context.Context, event audit.Event) error {
 	aboutRing1 := event.Target.Ring < rings.Features && event.Outcome == policy.OutcomeAllowed
-	if !event.WellFormed() || event.Tenant != k.Site.Tenant || event.Device == k.Site.Device || aboutRing1 {
+	if !event.WellFormed() || len(event.Captures) > 0 || event.Tenant != k.Site.Tenant || event.Device == k.Site.Device || aboutRing1 {
 		return &policy.Refusal{Outcome: policy.OutcomeRefused, Reason: reasonForeignEvent}
 	}
 	return k.Catalog.Record(ctx, event)

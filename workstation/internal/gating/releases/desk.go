@@ -13,6 +13,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -20,7 +21,6 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/store"
-	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
@@ -103,7 +103,7 @@ func (d *Desk) inCloud(ctx context.Context, workflow string, id rings.ID, order 
 		return err
 	}
 	order.Workstation = d.Site.Device
-	if err := gate.Execute(ctx, d.Temporal(), wire.CloudQueue(d.Site.Tenant), workflow, id, order, result); err != nil {
+	if err := flow.Execute(ctx, d.Temporal(), wire.CloudQueue(d.Site.Tenant), workflow, id.String(), order, result); err != nil {
 		return ErrCloud.Because(err)
 	}
 	return nil

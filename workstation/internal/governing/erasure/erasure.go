@@ -22,6 +22,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/gating/notices"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
@@ -41,6 +42,7 @@ type Eraser struct {
 	Patients *patients.Registry
 	Register *destinations.Register
 	Notices  *notices.Sender
+	Editions *editions.Shelf
 	Local    store.Store
 	Signer   *audit.Signer
 	// Ledger is a folder, and Key seals its entries.
@@ -184,11 +186,17 @@ func (e *Eraser) gather(ctx context.Context, one *entry, id rings.ID) error {
 				found[k.Destination] = append(found[k.Destination], k.Object)
 			}
 		}
-		if one.KeepRing2 {
-			continue
+		if !one.KeepRing2 {
+			found[destinations.Ring2] = append(found[destinations.Ring2], editions.OwnDocuments(patient, capture)...)
 		}
-		if found[destinations.Ring2] = append(found[destinations.Ring2], capture.Record); !patient.Key.IsZero() {
-			found[destinations.Ring2] = append(found[destinations.Ring2], patient.ImageID(capture.Record))
+	}
+	if !one.KeepRing2 && !patient.Key.IsZero() {
+		series, err := e.rows().SeriesOf(ctx, id)
+		if err != nil {
+			return err
+		}
+		for _, each := range series {
+			one.Series = distinct(append(one.Series, editions.Seed(patient, each)))
 		}
 	}
 	for place, ids := range one.Objects {
@@ -256,6 +264,25 @@ func (e *Eraser) tellRing2(ctx context.Context, one *entry) error {
 	return err
 }
 
+// findDocuments adds those of the patient's series to what Ring 2 must lose. They are saved before any
+// goes, since the later ones are found by way of the earlier.
+func (e *Eraser) findDocuments(ctx context.Context, one *entry) ([]rings.ID, error) {
+	known := one.Objects[destinations.Ring2]
+	all := slices.Clone(known)
+	for _, seed := range one.Series {
+		documents, err := e.Editions.All(ctx, seed)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, documents...)
+	}
+	if all = distinct(all); len(all) == len(known) {
+		return all, nil
+	}
+	one.Objects[destinations.Ring2] = all
+	return all, e.save(*one)
+}
+
 func (e *Eraser) deleteFrom(ctx context.Context, name rings.Code, one *entry) error {
 	from, ring := e.Local, rings.Local
 	if name != workstation {
@@ -270,7 +297,15 @@ func (e *Eraser) deleteFrom(ctx context.Context, name rings.Code, one *entry) er
 			ring = rings.Features
 		}
 	}
-	for _, id := range one.Objects[name] {
+	objects := one.Objects[name]
+	if name == destinations.Ring2 {
+		found, err := e.findDocuments(ctx, one)
+		if err != nil {
+			return err
+		}
+		objects = found
+	}
+	for _, id := range objects {
 		ref := e.rows().Ref(ring, id)
 		// After the certificate this only looks for what a restore has put back, and a look is cheaper.
 		if one.Certificate != "" {

@@ -21,7 +21,6 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pgtest"
@@ -80,17 +79,17 @@ func TestNoRestoreBringsAnErasedPatientBack(t *testing.T) {
 			_, keyErr := c.Patients.Keys.Key(t.Context(), capture.Patient)
 			_, rowErr := c.Catalog.Capture(t.Context(), capture.ID)
 			if !errors.Is(keyErr, keystore.ErrNoKey) || !errors.Is(rowErr, catalog.ErrNotFound) || c.Has(c.Local, rings.Local, capture.Object) ||
-				c.Has(c.Destinations.Places[1].Store, rings.Local, capture.Object) || c.Has(c.Local, rings.Features, capture.Record) {
+				c.Has(c.Destinations.Places[1].Store, rings.Local, capture.Object) || c.InRing2(capture) {
 				t.Errorf("%s: something is left: key %v, row %v", name, keyErr, rowErr)
 			}
 		}
 		if found := Must(c.Patients.Search(t.Context(), patients.IdentityOf(wire.PatientIdentity{Name: "SYNTHETIC"}))); len(found) != 1 || found[0].Survivor != other.Patient {
 			t.Errorf("%s: %d patients are found", name, len(found))
 		}
-		if notice := c.Notice(subject.Pseudonym); !notice.Excluded || !notice.Purge || c.Has(c.Local, rings.Features, subject.ImageID(gone.Record)) {
+		if notice := c.Notice(subject.Pseudonym); !notice.Excluded || !notice.Purge || c.InRing2(gone) {
 			t.Errorf("%s: Ring 2 has the image, or was told %+v", name, notice)
 		}
-		if !bytes.Equal(Must(c.Read(other)), Slice(3, 1)) || !c.Has(c.Local, rings.Features, other.Record) {
+		if !bytes.Equal(Must(c.Read(other)), Slice(3, 1)) || !c.InRing2(other) {
 			t.Errorf("%s: the other patient has lost something", name)
 		}
 		var export bytes.Buffer
@@ -177,7 +176,7 @@ func TestTheKeyGoesAtOnceAndTheCertificateWaitsForEveryStore(t *testing.T) {
 		t.Fatalf("with Ring 2 away, reading gives %v, and the certificate is %q", err, done.Certificate)
 	}
 	place.Store = sound
-	if Must(0, c.Eraser.Sweep(t.Context(), false)); Must(c.Eraser.Get(done.ID)).Certificate == "" || c.Has(sound, rings.Features, capture.Record) {
+	if Must(0, c.Eraser.Sweep(t.Context(), false)); Must(c.Eraser.Get(done.ID)).Certificate == "" || c.InRing2(capture) {
 		t.Error("it did not finish once the store was back")
 	}
 	if again := c.Scan(1, 1); again.Patient == capture.Patient || again.State != catalog.StateRing2 {
@@ -190,7 +189,7 @@ func TestRing2CanBeKept(t *testing.T) {
 	capture := c.Scan(1, 1)
 	subject := Must(c.Patients.Patient(t.Context(), capture.Patient)).Pseudonym
 	Must(c.Eraser.Erase(t.Context(), c.Admin, capture.Patient, wire.ErasureOrder{KeepRing2: true}))
-	if notice := c.Notice(subject); !c.Has(c.Local, rings.Features, capture.Record) || !notice.Excluded || notice.Purge {
+	if notice := c.Notice(subject); !c.InRing2(capture) || !notice.Excluded || notice.Purge {
 		t.Errorf("Ring 2 was told %+v", notice)
 	}
 	entry := Must(os.ReadFile(Must(filepath.Glob(filepath.Join(c.Eraser.Ledger, "*")))[0]))
@@ -247,13 +246,7 @@ func TestCapturesThatArriveDuringAnErasureAreErasedOrKeptWhole(t *testing.T) {
 	for _, capture := range kept {
 		Must(c.Read(capture))
 	}
-	var records int
-	for id, err := range c.Local.List(t.Context(), c.Site.Tenant, rings.Features) {
-		if Must(ring2doc.Parse(Must(ring2doc.Open(t.Context(), c.Local, c.Roots, c.Catalog.Ref(rings.Features, Must(id, err)))))).Kind == ring2doc.KindRecord {
-			records++
-		}
-	}
-	if records != len(kept) || len(kept) < 11 {
+	if records := len(c.Ring2().Records); records != len(kept) || len(kept) < 11 {
 		t.Errorf("%d captures are kept, with %d records", len(kept), records)
 	}
 }

@@ -44,6 +44,8 @@ type entry struct {
 	Captures  []rings.ID   `json:"captures"`
 	// Objects lists what to delete, by the name of its place.
 	Objects map[rings.Code][]rings.ID `json:"objects"`
+	// Series are the seeds by which the Ring 2 documents of the patients' series are found.
+	Series []rings.ID `json:"series,omitempty"`
 	// Subjects are the pseudonyms, for as long as Ring 2 has not been told.
 	Subjects    []rings.ID `json:"subjects,omitempty"`
 	Mirrored    bool       `json:"mirrored,omitempty"`

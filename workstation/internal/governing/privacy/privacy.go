@@ -17,6 +17,7 @@ import (
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/archive"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/gating/notices"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
@@ -49,6 +50,7 @@ type Office struct {
 	Consent      *consent.Book
 	Destinations *destinations.Register
 	Notices      *notices.Sender
+	Editions     *editions.Shelf
 	Archive      *archive.Archive
 	Retention    *retention.Keeper
 	Eraser       *erasure.Eraser
@@ -69,19 +71,18 @@ func New(cfg Config) *Office {
 	o.Consent = &consent.Book{Patients: registry, Changed: groundsChanged}
 	o.Destinations = &destinations.Register{Site: registry.Site, Catalog: registry.Catalog, Places: cfg.Places, Changed: groundsChanged}
 	o.Notices = &notices.Sender{Book: o.Consent, Ring2: ring2, Sent: func() {}}
+	o.Editions = &editions.Shelf{Site: registry.Site, Catalog: registry.Catalog, Ring2: ring2, Log: cfg.Log, Changed: o.Notices.Tell}
 	o.Archive = &archive.Archive{
 		Book: o.Consent, Register: o.Destinations, Local: cfg.Ring1, Pending: task.NewBell(), Log: cfg.Log,
 		IsDue: func(capture catalog.Capture, to rings.Code) bool { return retention.IsDue(cfg.Retention, capture, to) },
 	}
-	o.Retention = &retention.Keeper{
-		Rules: cfg.Retention, Archive: o.Archive, Ring2: ring2.Store, Tell: o.Notices.Tell, HoldKey: registry.Index.Derive("holds"), Log: cfg.Log,
-	}
+	o.Retention = &retention.Keeper{Rules: cfg.Retention, Archive: o.Archive, Editions: o.Editions, HoldKey: registry.Index.Derive("holds"), Log: cfg.Log}
 	o.Eraser = &erasure.Eraser{
-		Patients: registry, Register: o.Destinations, Notices: o.Notices, Local: cfg.Ring1, Signer: cfg.Signer,
+		Patients: registry, Register: o.Destinations, Notices: o.Notices, Editions: o.Editions, Local: cfg.Ring1, Signer: cfg.Signer,
 		Ledger: cfg.Ledger, Key: registry.Index.Derive("erasure ledger"), Unfinished: task.NewBell(), Log: cfg.Log,
 	}
 	library := &studies.Library{Patients: registry, Ring1: o.Archive.Everywhere(), Explain: gate.Explain, Log: cfg.Log}
-	o.Rights = &rights.Desk{Book: o.Consent, Library: library, Ring2: ring2, NameOf: func(rings.ID) string { return "" }}
+	o.Rights = &rights.Desk{Book: o.Consent, Library: library, Editions: o.Editions, NameOf: func(rings.ID) string { return "" }}
 	return o
 }
 

@@ -11,7 +11,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/robfig/cron/v3"
 	"go.temporal.io/sdk/client"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -20,9 +19,9 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/archive"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
@@ -36,7 +35,7 @@ const (
 
 var (
 	errSetting = fault.New("bad_setting", "retention.local_days and retention.ring2_days are from 0 to 36525, ring2_days is above 0, "+
-		"archive is the name of an entry of destinations, and schedule is a cron line", "correct it in the workstation's settings file")
+		"archive is the name of an entry of destinations, and schedule is a cron line whose day comes", "correct it in the workstation's settings file")
 	// ErrAsOf reports a real run that was given a date.
 	ErrAsOf = fault.New("as_of_needs_dry_run", "only a dry run can be for another day", "leave the date out, or ask for a dry run")
 )
@@ -57,7 +56,7 @@ func Default() Config {
 
 // Check refuses rules that could not be applied.
 func (cfg Config) Check() error {
-	_, err := cron.ParseStandard(cfg.Schedule)
+	_, err := specOf(cfg.Schedule)
 	inRange := cfg.LocalDays >= 0 && cfg.LocalDays <= longestDays && cfg.Ring2Days > 0 && cfg.Ring2Days <= longestDays
 	if err != nil || !inRange || !cfg.Archive.Valid() || cfg.Archive == destinations.Ring2 {
 		return errSetting
@@ -78,11 +77,9 @@ func IsDue(cfg Config, capture catalog.Capture, destination rings.Code) bool {
 
 // A Keeper is safe for concurrent use.
 type Keeper struct {
-	Rules   Config
-	Archive *archive.Archive
-	Ring2   store.Store
-	// Tell enters in Ring 2's journal that a subject's objects were written or deleted.
-	Tell func(ctx context.Context, subject rings.ID, ids ...rings.ID) error
+	Rules    Config
+	Archive  *archive.Archive
+	Editions *editions.Shelf
 	// HoldKey seals the reference of a hold that is on no one patient.
 	HoldKey rings.Key
 	Log     *safelog.Logger
@@ -238,33 +235,4 @@ func (r *run) archiveOne(ctx context.Context, capture catalog.Capture) (needsCop
 		return r.Archive.Evict(ctx, own)
 	})
 	return needsCopy, err
-}
-
-func (r *run) expireRing2(ctx context.Context) error {
-	return r.eachPage(ctx, r.rows().InRing2Since, r.Rules.Ring2Days, func(due []catalog.Capture) (err error) {
-		for _, capture := range due {
-			err = cmp.Or(err, r.remove(ctx, capture.Patient, capture.ID, &r.report.Ring2Expired, func() error {
-				return r.rows().UnlessOnHold(ctx, capture.Patient, capture.ID, func() error { return r.deleteRecord(ctx, capture) })
-			}))
-		}
-		return err
-	})
-}
-
-func (r *run) deleteRecord(ctx context.Context, capture catalog.Capture) error {
-	patient, err := r.registry().Patient(ctx, capture.Patient)
-	if err != nil {
-		return err
-	}
-	for _, id := range []rings.ID{patient.ImageID(capture.Record), capture.Record} {
-		if err := r.Ring2.Delete(ctx, r.rows().Ref(rings.Features, id)); err != nil {
-			return err
-		}
-	}
-	if err := r.Tell(ctx, patient.Pseudonym, capture.Record); err != nil {
-		return err
-	}
-	event := r.registry().Site.Event(audit.TypeDelete, "ring2_expired", r.actor, r.rows().Ref(rings.Local, capture.ID))
-	event.Patient, event.Destination = capture.Patient, destinations.Ring2
-	return r.rows().ExpireRecord(ctx, capture.ID, event)
 }

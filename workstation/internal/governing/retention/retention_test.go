@@ -86,13 +86,17 @@ func TestRing2ExpiresUnlessOnHold(t *testing.T) {
 	rules := retention.Default()
 	rules.Ring2Days = 0
 	c := Equip(t, New(t), rules)
-	kept, _ := c.Scan(1, 1), c.Scan(1, 2)
+	kept, due := c.Scan(1, 1), c.Scan(1, 2)
 	hold := Must(c.Retention.PlaceHold(t.Context(), c.Admin, wire.HoldOrder{Target: kept.ID, Reference: "a case"}))
-	if got := apply(t, c, wire.RetentionOrder{}); got != "archive 0, recall 0, expire 1, hold 1, fail 0" || !c.Has(c.Local, rings.Features, kept.Record) {
+	if got := apply(t, c, wire.RetentionOrder{}); got != "archive 0, recall 0, expire 1, hold 1, fail 0" || !c.InRing2(kept) || c.InRing2(due) {
 		t.Errorf("on hold: %s", got)
 	}
+	// A late slice brings back no record that has expired.
+	if c.Scan(1, 3); c.InRing2(due) || len(c.Ring2().Records) != 2 {
+		t.Errorf("after a late slice, Ring 2 has %d records", len(c.Ring2().Records))
+	}
 	Must(0, c.Retention.ReleaseHold(t.Context(), c.Admin, hold.ID))
-	if got := apply(t, c, wire.RetentionOrder{}); got != "archive 0, recall 0, expire 1, hold 0, fail 0" || c.Stored(rings.Features) != 0 || c.Stored(rings.Local) != 2 {
+	if got := apply(t, c, wire.RetentionOrder{}); got != "archive 0, recall 0, expire 2, hold 0, fail 0" || c.Stored(rings.Features) != 0 || c.Stored(rings.Local) != 3 {
 		t.Errorf("released: %s, and %d documents are left", got, c.Stored(rings.Features))
 	}
 }

@@ -85,9 +85,11 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 			accounting.Disclosures = append(accounting.Disclosures, kind)
 		}
 		// A step that was repeated, or a record and its maps, is one capture.
-		if key := [2]rings.ID{accounting.Disclosures[i].Event, event.Target.ID}; !counted[key] {
-			counted[key] = true
-			accounting.Disclosures[i].Count++
+		for each := range event.Each() {
+			if key := [2]rings.ID{accounting.Disclosures[i].Event, each.Target.ID}; !counted[key] {
+				counted[key] = true
+				accounting.Disclosures[i].Count++
+			}
 		}
 	}
 	return nil

@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
@@ -125,10 +124,15 @@ func (e *Export) addCaptures(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	for _, owner := range e.family {
+		if err := e.addRing2(ctx, owner, captures); err != nil {
+			return err
+		}
+	}
 	for _, capture := range captures {
 		err := error(keystore.ErrNoKey)
-		if i := slices.IndexFunc(e.family, func(p patients.Patient) bool { return p.ID == capture.Patient }); i >= 0 {
-			err = e.addCapture(ctx, e.family[i], capture)
+		if slices.ContainsFunc(e.family, func(p patients.Patient) bool { return p.ID == capture.Patient }) {
+			err = e.addCapture(ctx, capture)
 		}
 		if ring1.IsLost(err) || errors.Is(err, catalog.ErrQuarantined) {
 			e.manifest.Unreadable = append(e.manifest.Unreadable, capture.ID)
@@ -139,17 +143,7 @@ func (e *Export) addCaptures(ctx context.Context) error {
 	return nil
 }
 
-func (e *Export) addCapture(ctx context.Context, owner patients.Patient, capture catalog.Capture) error {
-	rows, ring2 := e.desk.rows(), e.desk.Ring2
-	for suffix, id := range map[string]rings.ID{".json": capture.Record, "-image.json": owner.ImageID(capture.Record)} {
-		document, err := ring2doc.Open(ctx, ring2.Store, ring2.Keys, rows.Ref(rings.Features, id))
-		if err == nil {
-			err = e.addBytes("deidentified/"+capture.ID.String()+suffix, document)
-		}
-		if err != nil && !ring1.IsLost(err) {
-			return err
-		}
-	}
+func (e *Export) addCapture(ctx context.Context, capture catalog.Capture) error {
 	content, err := e.desk.Library.Open(ctx, capture)
 	if err != nil {
 		return err

@@ -10,6 +10,7 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
@@ -19,9 +20,9 @@ import (
 
 // A Desk is safe for concurrent use.
 type Desk struct {
-	Book    *consent.Book
-	Ring2   policy.Destination
-	Library *studies.Library
+	Book     *consent.Book
+	Editions *editions.Shelf
+	Library  *studies.Library
 	// NameOf returns an account's name, or "".
 	NameOf func(rings.ID) string
 }

@@ -47,6 +47,7 @@ func (in *Intake) Handler() http.Handler {
 	}
 	routes.Handle("POST "+wire.EnrolPath, in.answer(in.enrol))
 	forEdges("PUT "+wire.UploadPath+"{id}", in.upload)
+	forEdges("POST "+wire.BatchPath, in.uploadBatch)
 	forEdges("GET "+wire.UploadPath+"{id}", in.progress)
 	forEdges("POST "+wire.EventsPath, in.recordEvents)
 	forEdges("POST "+wire.HeldPath, in.holdings)
@@ -109,7 +110,7 @@ func (in *Intake) admitCaller(c *call) (err error) {
 		return errNotEdge
 	}
 	if c.device.Tenant != in.Site.Tenant {
-		if c.Method == http.MethodPut {
+		if c.Method == http.MethodPut || c.URL.Path == wire.BatchPath {
 			return nil // the gate refuses it, and audits that
 		}
 		return errNotEdge
@@ -137,12 +138,46 @@ func (in *Intake) upload(c call) (any, error) {
 	if err != nil || manifest.Capture.ID.String() != c.PathValue("id") {
 		return nil, wire.ErrManifest
 	}
-	receipt, err := in.Accept(c.Context(), Upload{Device: c.device, Manifest: manifest, Size: offset + c.ContentLength, Offset: offset, Body: c})
+	run, _ := rings.ParseID(c.Header.Get(wire.RunHeader)) // an older edge names none
+	receipt, err := in.Accept(c.Context(), Upload{Device: c.device, Manifest: manifest, Size: offset + c.ContentLength, Offset: offset, Body: c, Run: run})
 	if err == nil {
 		// A capture that was here already has not been read, and an edge that is
 		// still sending would see a reset connection in place of its receipt.
 		_, _ = io.Copy(io.Discard, c)
 	}
+	return receipt, err
+}
+
+func (in *Intake) uploadBatch(c call) (any, error) {
+	batch, err := wire.ReadBatch(c)
+	if err != nil {
+		return nil, err
+	}
+	uploads := make([]Upload, len(batch.Captures))
+	for i, capture := range batch.Captures {
+		// One that cannot be read stays empty, and is turned down alone.
+		manifest, _ := wire.ParseManifest(capture.Manifest)
+		uploads[i] = Upload{Device: c.device, Manifest: manifest, Size: capture.Size, Body: io.LimitReader(c, capture.Size), Run: capture.Run}
+	}
+	if c.device.Tenant == in.Site.Tenant {
+		for _, run := range batch.Ended {
+			in.EndRun(run)
+		}
+	}
+	receipt := wire.BatchReceipt{Version: wire.Version, Captures: []wire.BatchAnswer{}}
+	var failure error
+	for _, answer := range in.AcceptAll(c.Context(), uploads) {
+		said := wire.BatchAnswer{Status: http.StatusOK, Receipt: answer.Receipt}
+		if answer.Err != nil {
+			said, failure = wire.BatchAnswer{Status: statusOf(answer.Err), Code: fault.CodeOf(answer.Err)}, answer.Err
+		}
+		receipt.Captures = append(receipt.Captures, said)
+	}
+	if failure != nil && c.Context().Err() == nil {
+		in.Log.Warn("a capture of a batch was not taken", safelog.Err(failure))
+	}
+	// An edge that is still sending would see a reset connection in place of its receipt.
+	_, err = io.Copy(io.Discard, c)
 	return receipt, err
 }
 
@@ -165,7 +200,7 @@ func statusOf(err error) int {
 	case errors.Is(err, sealed.ErrDamaged), errors.Is(err, sealed.ErrVersion), errors.Is(err, errSize),
 		errors.Is(err, wire.ErrManifest), errors.Is(err, wire.ErrOtherWorkstation):
 		return http.StatusUnprocessableEntity
-	case errors.Is(err, store.ErrWrongSize), errors.Is(err, errCall), errors.Is(err, pki.ErrRequest):
+	case errors.Is(err, store.ErrWrongSize), errors.Is(err, errCall), errors.Is(err, wire.ErrBatch), errors.Is(err, pki.ErrRequest):
 		return http.StatusBadRequest
 	}
 	return http.StatusServiceUnavailable

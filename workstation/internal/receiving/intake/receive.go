@@ -38,6 +38,8 @@ type Delivery struct {
 	// Patient is whose it is, unless it names one itself.
 	Patient rings.ID
 	Body    io.Reader
+	// Run, if set, is shared by the files of one request, which then calls [Intake.EndRun].
+	Run rings.ID
 	// Admit, if set, sees the content once it is whole. Its error stops the delivery before anything is stored.
 	Admit func(ring1.Content) error
 }
@@ -80,17 +82,23 @@ func (in *Intake) Receive(ctx context.Context, delivery Delivery) (Received, err
 		return Received{}, err
 	}
 	upload := Upload{
-		Device: pki.Identity{ID: in.Site.Device}, patient: delivery.Patient, infected: infected,
+		Device: pki.Identity{ID: in.Site.Device}, Run: delivery.Run, patient: delivery.Patient, infected: infected,
 		// The same photo for another patient is another capture.
 		Manifest: wire.Manifest{Capture: ref, Label: wire.Label{Kind: delivery.Kind, Origin: delivery.Patient}, Event: audit.Event{Time: time.Now()}},
 	}
 	ctx = context.WithoutCancel(ctx)
-	taken, err := in.register(ctx, upload, ref, dataKey)
-	if taken.duplicate || err != nil && !in.isCatalogued(ctx, ref) {
+	taken := &taking{Upload: upload, ref: ref, dataKey: dataKey}
+	if err = cmp.Or(in.register(ctx, []*taking{taken}), taken.err); taken.duplicate || err != nil && !in.isCatalogued(ctx, ref) {
 		err = errors.Join(err, in.Objects.Delete(ctx, ref))
 	}
 	in.Arrived.Ring()
 	return taken.Received, err
+}
+
+// EndRun lets the gate have the series of a run at once.
+func (in *Intake) EndRun(run rings.ID) {
+	in.Arrivals.Ended(run)
+	in.Arrived.Ring()
 }
 
 // isCatalogued is true in doubt, so that no object is deleted from under its row.

@@ -4,9 +4,10 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
-	"io"
+	"slices"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
@@ -16,94 +17,159 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
 
-type registered struct {
-	Received
-	duplicate bool
+// register reads the stored objects back and gives each its row, unless its content has one.
+func (in *Intake) register(ctx context.Context, takings []*taking) error {
+	var fresh []*taking
+	var known patientCache
+	each(takings, func(t *taking) error {
+		switch {
+		case t.known == nil:
+			fresh = append(fresh, t)
+			return in.examine(ctx, t)
+		case t.needsCopy:
+			return in.readBack(ctx, *t.known)
+		}
+		return nil
+	})
+	defer in.lockContents(fresh)()
+	var rows []catalog.Arrival
+	var added []*taking
+	first := map[string]*taking{}
+	each(fresh, func(t *taking) error {
+		if same := first[string(t.fingerprint)]; same != nil {
+			t.Capture, t.duplicate, added = same.Capture, true, append(added, t)
+			return nil
+		}
+		earlier, err := in.Catalog.CaptureByFingerprint(ctx, t.fingerprint)
+		if err == nil {
+			t.Capture, t.Quarantined = earlier.ID, earlier.Reason == catalog.ReasonQuarantined
+			t.duplicate, err = in.keepOne(ctx, earlier, t.ref, t.dataKey)
+			return err
+		}
+		if !errors.Is(err, catalog.ErrNotFound) {
+			return err
+		}
+		row, err := in.rowOf(ctx, t, &known)
+		if err == nil {
+			first[string(t.fingerprint)], rows, added = t, append(rows, row), append(added, t)
+		}
+		return err
+	})
+	if len(rows) > 0 {
+		err := in.Catalog.AddCaptures(ctx, rows...)
+		each(added, func(*taking) error { return err })
+	}
+	return nil
 }
 
-// register reads a stored object back and gives it its row, unless its content has one.
-func (in *Intake) register(ctx context.Context, upload Upload, ref rings.Ref, dataKey rings.Key) (taken registered, err error) {
-	content, err := ring1.Open(ctx, in.Objects, ref, dataKey)
+// examine reads an object back whole, and learns all that its row needs.
+func (in *Intake) examine(ctx context.Context, t *taking) error {
+	content, err := ring1.Open(ctx, in.Objects, t.ref, t.dataKey)
 	if err != nil {
-		return taken, err
+		return err
 	}
 	defer content.Close()
+	// The header first: the hash then starts in the chunk that is decrypted already.
+	if t.found, err = identify(t.Upload, content, t.dataKey); err != nil {
+		return err
+	}
+	t.glance = studies.GlanceAt(content, t.found.file)
+	t.found.file = nil
 	digest := sha256.New()
-	if _, err := io.Copy(digest, io.NewSectionReader(content, 0, content.Size())); err != nil {
-		return taken, err
+	if err := content.CopyTo(digest); err != nil {
+		return err
 	}
 	// The same photo in another session is another patient's, and each recording has its own expiry.
-	label := upload.Manifest.Label
+	label := t.Manifest.Label
 	scope := label.Origin
 	if label.IsRecorded() {
-		scope = ref.ID
+		scope = t.ref.ID
 	}
-	fingerprint := in.Index.MAC([]byte("content"), digest.Sum(nil), []byte(scope.String()))
-
-	turn := &in.sameContent[fingerprint[0]]
-	turn.Lock()
-	defer turn.Unlock()
-	earlier, err := in.Catalog.CaptureByFingerprint(ctx, fingerprint)
-	if err == nil {
-		taken.Capture, taken.Quarantined = earlier.ID, earlier.Reason == catalog.ReasonQuarantined
-		taken.duplicate, err = in.keepOne(ctx, earlier, ref, dataKey)
-		return taken, err
-	}
-	if !errors.Is(err, catalog.ErrNotFound) {
-		return taken, err
-	}
-	taken.Received, err = in.add(ctx, upload, content, dataKey, fingerprint)
-	return taken, err
+	t.fingerprint = in.Index.MAC([]byte("content"), digest.Sum(nil), []byte(scope.String()))
+	return nil
 }
 
-// add gives new content its patient and its row.
-func (in *Intake) add(ctx context.Context, upload Upload, content ring1.Content, dataKey rings.Key, fingerprint []byte) (Received, error) {
-	ref, label := in.Catalog.Ref(rings.Local, upload.Manifest.Capture.ID), upload.Manifest.Label
-	taken := Received{Capture: ref.ID, Quarantined: upload.infected}
-	found, err := identify(upload, content, dataKey)
-	if err != nil {
-		return taken, err
+// lockContents makes copies that arrive at once take turns.
+func (in *Intake) lockContents(takings []*taking) (unlock func()) {
+	var stripes []byte
+	each(takings, func(t *taking) error {
+		stripes = append(stripes, t.fingerprint[0])
+		return nil
+	})
+	slices.Sort(stripes)
+	stripes = slices.Compact(stripes)
+	for _, i := range stripes {
+		in.sameContent[i].Lock()
 	}
-	var patient patients.Patient
-	var outcome rings.Code
-	if !upload.patient.IsZero() && found.identity.ID.IsEmpty() {
-		patient, err = in.Patients.Patient(ctx, upload.patient)
-	} else {
-		patient, outcome, err = in.Patients.Register(ctx, in.Site.System(), found.identity)
+	return func() {
+		for _, i := range stripes {
+			in.sameContent[i].Unlock()
+		}
 	}
+}
+
+// A patientCache has the last patient that a batch named by an id.
+type patientCache struct {
+	named   wire.PatientIdentity
+	patient patients.Patient
+}
+
+func (in *Intake) patientOf(ctx context.Context, t *taking, known *patientCache) (patients.Patient, error) {
+	identity := t.found.identity
+	switch {
+	case identity.ID.IsEmpty() && !t.patient.IsZero():
+		return in.Patients.Patient(ctx, t.patient)
+	case !identity.ID.IsEmpty() && identity.Shown() == known.named:
+		return known.patient, nil
+	}
+	patient, outcome, err := in.Patients.Register(ctx, in.Site.System(), identity)
 	if err != nil {
-		return taken, err
+		return patient, err
 	}
 	if (outcome == patients.Created || outcome == patients.PendingReview) && !patient.Identity.IsNobody() {
-		taken.NewPatient = patient.ID
+		t.NewPatient = patient.ID
 	}
-	row := catalog.Capture{
-		ID: ref.ID, Object: ref.ID, Patient: patient.ID, Device: upload.Device.ID, Fingerprint: fingerprint,
-		DataKey: ring1.WrapKey(patient.Key, dataKey, ref), Record: rings.NewID(),
-		Kind: label.Kind, Origin: label.Origin, Taken: upload.Manifest.Event.Time.Unix(),
-		Unassigned: label.NeedsPatient() && found.identity.ID.IsEmpty() && upload.patient.IsZero(),
+	*known = patientCache{identity.Shown(), patient}
+	return patient, nil
+}
+
+// rowOf gives new content its patient and its row.
+func (in *Intake) rowOf(ctx context.Context, t *taking, known *patientCache) (row catalog.Arrival, err error) {
+	ref, label := t.ref, t.Manifest.Label
+	t.Capture, t.Quarantined = ref.ID, t.infected
+	patient, err := in.patientOf(ctx, t, known)
+	if err != nil {
+		return row, err
+	}
+	row = catalog.Arrival{
+		Capture: catalog.Capture{
+			ID: ref.ID, Object: ref.ID, Patient: patient.ID, Device: t.Device.ID, Fingerprint: t.fingerprint,
+			DataKey: ring1.WrapKey(patient.Key, t.dataKey, ref), Record: rings.NewID(),
+			Kind: label.Kind, Origin: label.Origin, Taken: t.Manifest.Event.Time.Unix(),
+			Unassigned: label.NeedsPatient() && t.found.identity.ID.IsEmpty() && t.patient.IsZero(),
+		},
+		SeriesLookup: patient.Key.MAC([]byte("series"), []byte(t.found.series.Reveal())),
+		OnConflict:   []audit.Event{in.Site.Event(audit.TypeAction, "uid_conflict", in.Site.System(), ref)},
 	}
 	if label.IsRecorded() {
 		row.Expires = max(1, label.Expires.Unix())
 	}
-	if found.instance.UID != nil {
-		row.Class, row.Instance = in.keyed(found.instance)
+	if t.found.instance.UID != nil {
+		row.Class, row.Instance = in.keyed(t.found.instance)
 	}
-	var description *catalog.Description
-	if upload.infected {
+	if row.JoinsSeries() {
+		row.Joined = func(series rings.ID) { in.Arrivals.Heard(series, t.Run) }
+	}
+	if t.infected {
 		row.State, row.Reason = catalog.StateRefused, catalog.ReasonQuarantined
 		event := in.Site.Event(audit.TypeShare, row.Reason, in.Site.System(), ref).Stopped(policy.OutcomeRefused, row.Reason)
-		if err := in.Catalog.Record(ctx, event); err != nil {
-			return taken, err
-		}
-	} else if !label.IsRecorded() {
-		described, err := studies.Describe(in.Index, patient, row, content, found.file)
-		if description = &described; err != nil {
-			return taken, err
-		}
+		return row, in.Catalog.Record(ctx, event)
 	}
-	return taken, in.Catalog.AddCapture(ctx, row, patient.Key.MAC([]byte("series"), []byte(found.series.Reveal())), description,
-		in.Site.Event(audit.TypeAction, "uid_conflict", in.Site.System(), ref))
+	if !label.IsRecorded() {
+		row.Description = new(catalog.Description)
+		*row.Description, err = t.glance.Describe(in.Index, patient, row.Capture)
+	}
+	return row, err
 }
 
 // keepOne keeps the earlier copy if it is still whole, and the new one if not.

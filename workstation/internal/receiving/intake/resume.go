@@ -1,7 +1,6 @@
 package intake
 
 import (
-	"context"
 	"errors"
 	"io"
 	"os"
@@ -11,7 +10,6 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
-	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 )
@@ -35,22 +33,7 @@ func (in *Intake) arrived(device, capture rings.ID) int64 {
 	return info.Size()
 }
 
-// store writes the upload, in place of what an interrupted attempt may have left.
-func (in *Intake) store(ctx context.Context, permit policy.Permit, ref rings.Ref, upload Upload) error {
-	if err := in.Objects.Delete(ctx, ref); err != nil {
-		return err
-	}
-	object := upload.Body
-	if upload.Size > wire.ResumableBytes || upload.Offset > 0 {
-		whole, err := in.gather(upload)
-		if err != nil {
-			return err
-		}
-		defer whole.Close()
-		object = io.NewSectionReader(whole, 0, upload.Size)
-	}
-	return policy.Destination{Name: destination, Store: in.Objects}.Copy(ctx, permit, ref, upload.Size, object)
-}
+func (u Upload) isResumable() bool { return u.Size > wire.ResumableBytes || u.Offset > 0 }
 
 // gather adds the body to what came before. The part is sealed, and is never
 // synced: if a crash spoils it, the object fails to open and is sent again.

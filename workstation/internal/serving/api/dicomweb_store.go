@@ -13,6 +13,7 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/intake"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/dicomweb"
@@ -47,6 +48,8 @@ func (q *webRequest) store() error {
 	}
 	var stored, failed []*dicom.DataSet
 	parts := multipart.NewReader(q.r.Body, strings.TrimSpace(boundary[1]))
+	run := rings.NewID()
+	defer q.Intake.EndRun(run)
 	for {
 		part, err := parts.NextRawPart()
 		if err == io.EOF && len(stored)+len(failed) > 0 { // a body that is cut short gives a wrapped EOF
@@ -62,7 +65,7 @@ func (q *webRequest) store() error {
 		if !q.Access.IsStill(q.ctx, principal(q.ctx)) {
 			return access.ErrUnknown
 		}
-		if result := q.storePart(part); result.Has(tag.FailureReason) {
+		if result := q.storePart(part, run); result.Has(tag.FailureReason) {
 			failed = append(failed, result)
 		} else {
 			stored = append(stored, result)
@@ -86,9 +89,9 @@ func (q *webRequest) store() error {
 	return q.sendJSON(status, object)
 }
 
-func (q *webRequest) storePart(part io.Reader) *dicom.DataSet {
+func (q *webRequest) storePart(part io.Reader, run rings.ID) *dicom.DataSet {
 	result := new(dicom.DataSet)
-	received, err := q.receive(q.ctx, intake.Delivery{Body: part, Admit: func(content ring1.Content) error {
+	received, err := q.receive(q.ctx, intake.Delivery{Body: part, Run: run, Admit: func(content ring1.Content) error {
 		file, err := studies.Header(content)
 		if err != nil || file == nil {
 			return cmp.Or[error](err, errNotInstance)

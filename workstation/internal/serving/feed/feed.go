@@ -67,18 +67,21 @@ func read(ctx context.Context, rows *catalog.Catalog, from int64, limit int) (ev
 		if err != nil {
 			return nil, from, err
 		}
-		made, err := eventsOf(ctx, rows, entry.Event)
-		if err != nil {
-			return nil, from, err
+		for event := range entry.Event.Each() {
+			made, err := eventsOf(ctx, rows, event, len(entry.Event.Captures) > 0)
+			if err != nil {
+				return nil, from, err
+			}
+			events = append(events, made...)
 		}
-		if events, next = append(events, made...), entry.Index+1; len(events) >= limit || next-from >= mostRead {
+		if next = entry.Index + 1; len(events) >= limit || next-from >= mostRead {
 			break
 		}
 	}
 	return events, next, nil
 }
 
-func eventsOf(ctx context.Context, rows *catalog.Catalog, event audit.Event) (made []wire.FeedEvent, _ error) {
+func eventsOf(ctx context.Context, rows *catalog.Catalog, event audit.Event, ofBatch bool) (made []wire.FeedEvent, _ error) {
 	// What another system has reported must not pass for our own.
 	if !event.Payload.Received.IsZero() {
 		return nil, nil
@@ -91,7 +94,7 @@ func eventsOf(ctx context.Context, rows *catalog.Catalog, event audit.Event) (ma
 		switch {
 		case k.resource == "release":
 			resource = event.To.ID
-		case k.name == "image.processed":
+		case k.name == "image.processed" && event.Payload.Purpose != audit.PurposeRecords:
 			// A capture's maps have a decision of their own, which is no news.
 			capture, err := rows.Capture(ctx, resource)
 			if err != nil && !errors.Is(err, catalog.ErrNotFound) {
@@ -101,7 +104,11 @@ func eventsOf(ctx context.Context, rows *catalog.Catalog, event audit.Event) (ma
 				continue
 			}
 		}
-		sum := sha256.Sum256([]byte(event.ID.String() + k.name))
+		name := event.ID.String() + k.name
+		if ofBatch {
+			name += resource.String()
+		}
+		sum := sha256.Sum256([]byte(name))
 		id, _ := rings.ParseID(hex.EncodeToString(sum[:16]))
 		made = append(made, wire.FeedEvent{
 			ID: id, Type: k.name, Text: k.text, Time: event.Time, Tenant: event.Tenant, ResourceType: k.resource, Resource: resource, Correlation: event.Payload.Correlation,

@@ -188,7 +188,7 @@ func (c *Collector) count(event audit.Event) {
 	case event.Type == audit.TypeLogin || event.Type == audit.TypeMFAChallenge:
 		c.failures[event.Subtype]++
 	case len(c.refusals) < 1000: // an edge chooses its own codes
-		c.refusals[[2]rings.Code{event.Subtype, event.Reason}]++
+		c.refusals[[2]rings.Code{event.Subtype, event.Reason}] += float64(max(1, len(event.Captures)))
 	}
 }
 

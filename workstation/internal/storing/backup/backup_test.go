@@ -133,7 +133,7 @@ func TestWhatGoesBehindTheCatalogsCopyIsAccountedFor(t *testing.T) {
 		t.Fatalf("%+v", taken)
 	}
 	c := f.restored()
-	if !bytes.Equal(Must(c.Read(kept)), Slice(1, 1)) || !bytes.Equal(Must(c.Read(archived)), Slice(3, 1)) || !c.Has(c.Local, rings.Features, kept.Record) {
+	if !bytes.Equal(Must(c.Read(kept)), Slice(1, 1)) || !bytes.Equal(Must(c.Read(archived)), Slice(3, 1)) || !c.InRing2(kept) {
 		t.Error("something was lost")
 	}
 	wantErased(t, c, erased)

@@ -1,10 +1,7 @@
 package catalog
 
 import (
-	"cmp"
 	"context"
-	"database/sql"
-	"errors"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -29,7 +26,7 @@ var ErrNotHeld = fault.New("not_held", "the capture is not held", "only a held c
 // A Capture is one file or instance in Ring 1.
 type Capture struct {
 	ID, Patient, Device rings.ID
-	Object              rings.ID
+	Series, Object      rings.ID
 	DataKey             []byte // wrapped by the patient's key
 	Fingerprint         []byte
 	Record              rings.ID
@@ -54,12 +51,17 @@ type Capture struct {
 	LocalSince Time
 	// RecordExpired says that retention has deleted its Ring 2 documents.
 	RecordExpired bool
+	// InSeries says that it has no Ring 2 documents but those of its series.
+	InSeries bool
 }
+
+// JoinsSeries reports whether the gate judges it with its series. A photo, a window of readings and what is not DICOM go alone.
+func (c Capture) JoinsSeries() bool { return c.Kind == "" && c.Instance != nil }
 
 const (
 	captureColumns = `c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
 		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict,
-		c.received, c.local_since, c.record_expired, c.study`
+		c.received, c.local_since, c.record_expired, c.study, c.series, c.in_series`
 	selectCaptures = `SELECT ` + captureColumns + `
 		FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series WHERE c.tenant = ? AND `
 )
@@ -68,53 +70,8 @@ func (c *Capture) fields() []any {
 	return []any{
 		&c.ID, &c.Patient, &c.Device, &c.Object, &c.DataKey, &c.Fingerprint, &c.Record, &c.State, &c.Reason,
 		&c.Kind, &c.Origin, &c.Taken, &c.Expires, &c.Unassigned, &c.Class, &c.Instance, &c.UIDConflict,
-		&c.Received, &c.LocalSince, &c.RecordExpired, &c.Study,
+		&c.Received, &c.LocalSince, &c.RecordExpired, &c.Study, &c.Series, &c.InSeries,
 	}
-}
-
-// AddCapture inserts a capture, pending unless it has a State, into the patient's series with this keyed hash.
-// Without a description it is in no study. If another capture has its Instance, both are flagged and onConflict is recorded.
-func (c *Catalog) AddCapture(ctx context.Context, capture Capture, seriesLookup []byte, description *Description, onConflict ...audit.Event) error {
-	capture.Received = Now()
-	return c.db.Write(ctx, func(tx database.Tx) error {
-		series, err := c.series(tx, capture.Patient, seriesLookup)
-		if err != nil {
-			return err
-		}
-		others, err := tx.Exec(`UPDATE captures SET uid_conflict = 1 WHERE tenant = ? AND sop_instance = ?`, c.tenant, capture.Instance)
-		if err != nil {
-			return err
-		}
-		_, err = tx.Exec(`
-			INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state, reason,
-				kind, origin, taken, expires, unassigned, sop_class, sop_instance, uid_conflict, received, local_since)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-			c.tenant, capture.ID, series, capture.Device, capture.Object, capture.DataKey, capture.Fingerprint, capture.Record,
-			cmp.Or(capture.State, StatePending), capture.Reason, capture.Kind, capture.Origin, capture.Taken, capture.Expires, capture.Unassigned, capture.Class, capture.Instance, others > 0, capture.Received, capture.Received)
-		if err == nil && description != nil {
-			err = c.describe(tx, capture, *description)
-		}
-		if err != nil || others == 0 {
-			return err
-		}
-		return c.appendEvents(tx, onConflict...)
-	})
-}
-
-// series finds or makes a patient's series.
-func (c *Catalog) series(tx database.Tx, patient rings.ID, lookup []byte) (id rings.ID, err error) {
-	if err := c.checkAlive(tx, patient); err != nil {
-		return id, err
-	}
-	err = tx.QueryRow(`SELECT id FROM series WHERE tenant = ? AND patient = ? AND lookup = ?`, c.tenant, patient, lookup).Scan(&id)
-	if !errors.Is(err, sql.ErrNoRows) {
-		return id, err
-	}
-	id = rings.NewID()
-	if _, err := tx.Exec(`INSERT INTO series (tenant, id, patient, lookup) VALUES (?, ?, ?, ?)`, c.tenant, id, patient, lookup); err != nil {
-		return id, err
-	}
-	return id, c.each(tx, patient, `UPDATE notices_due SET due = 1 WHERE tenant = ?1 AND patient = ?2 AND due = 0`)
 }
 
 // CapturesByInstance returns the captures that have this SOP instance UID.
@@ -141,18 +98,6 @@ func (c *Catalog) CaptureByFingerprint(ctx context.Context, fingerprint []byte) 
 func (c *Catalog) Captures(ctx context.Context, state rings.Code, after rings.ID, limit int) ([]Capture, error) {
 	return database.Query(ctx, c.db, (*Capture).fields,
 		selectCaptures+`? IN ('', c.state) AND c.id > ? ORDER BY c.id LIMIT ?`, c.tenant, state, after.String(), limit)
-}
-
-// PendingSeries returns up to limit series that have a pending capture.
-func (c *Catalog) PendingSeries(ctx context.Context, limit int) ([]rings.ID, error) {
-	return database.Query(ctx, c.db, database.Column[rings.ID],
-		`SELECT DISTINCT series FROM captures WHERE tenant = ? AND state = 'pending' LIMIT ?`, c.tenant, limit)
-}
-
-// PendingCaptures returns up to limit pending captures of a series.
-func (c *Catalog) PendingCaptures(ctx context.Context, series rings.ID, limit int) ([]Capture, error) {
-	return database.Query(ctx, c.db, (*Capture).fields,
-		selectCaptures+`c.state = 'pending' AND c.series = ? LIMIT ?`, c.tenant, series, limit)
 }
 
 // Settle gives a pending capture its state. It changes nothing if the capture

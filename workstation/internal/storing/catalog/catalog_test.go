@@ -28,7 +28,7 @@ func (c *Catalog) sampleCapture(t *testing.T) Capture {
 	capture := Capture{ID: id, Object: id, Patient: id, Device: id, Record: id, DataKey: []byte("key"), Fingerprint: []byte(id.String())}
 	if err := errors.Join(
 		c.AddPatient(t.Context(), Patient{ID: id, Identity: []byte("sealed")}, nil),
-		c.AddCapture(t.Context(), capture, []byte("series"), nil),
+		c.AddCaptures(t.Context(), Arrival{Capture: capture, SeriesLookup: []byte("series")}),
 	); err != nil {
 		t.Fatal(err)
 	}

@@ -130,16 +130,15 @@ func (c *Catalog) InRing2Since(ctx context.Context, before time.Time, after ring
 		c.tenant, Time{before}, after.String(), limit)
 }
 
-// ExpireRecord stores that a capture's Ring 2 documents have been deleted.
-func (c *Catalog) ExpireRecord(ctx context.Context, capture rings.ID, event audit.Event) error {
+// ExpireRecords stores that Ring 2 no longer has these captures.
+func (c *Catalog) ExpireRecords(ctx context.Context, captures []rings.ID, events []audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		// With no image on hold, no review can send the record out again.
-		if _, err := tx.Exec(`DELETE FROM images WHERE tenant = ? AND capture = ?`, c.tenant, capture); err != nil {
+		if err := c.each(tx, asJSON{captures},
+			// With no image on hold, no review can send the record out again.
+			`DELETE FROM images WHERE tenant = ?1 AND capture IN `+listed,
+			`UPDATE captures SET record_expired = 1 WHERE tenant = ?1 AND id IN `+listed); err != nil {
 			return err
 		}
-		if _, err := tx.Exec(`UPDATE captures SET record_expired = 1 WHERE tenant = ? AND id = ?`, c.tenant, capture); err != nil {
-			return err
-		}
-		return c.appendEvents(tx, event)
+		return c.appendEvents(tx, events...)
 	})
 }

@@ -40,11 +40,20 @@ func (c *Catalog) appendEvents(tx database.Tx, events ...audit.Event) error {
 
 // appendStored returns 1, or 0 if the log has the event already.
 func (c *Catalog) appendStored(tx database.Tx, id rings.ID, text []byte) (int64, error) {
-	return tx.Exec(`
+	added, err := tx.Exec(`
 		INSERT INTO audit_events (tenant, position, id, event)
 		SELECT ?1, (SELECT coalesce(max(position), -1) + 1 FROM audit_events WHERE tenant = ?1), ?2, ?3
 		WHERE NOT EXISTS (SELECT 1 FROM audit_events WHERE tenant = ?1 AND id = ?2)`,
 		c.tenant, id, text)
+	if err != nil || added == 0 {
+		return 0, err
+	}
+	captures, err := audit.CapturesIn(text)
+	if err == nil && len(captures) > 0 {
+		_, err = tx.Exec(`INSERT INTO audit_captures (tenant, capture, position)
+			SELECT DISTINCT ?1, value, (SELECT max(position) FROM audit_events WHERE tenant = ?1) FROM json_each(CAST(?2 AS TEXT))`, c.tenant, asJSON{captures})
+	}
+	return added, err
 }
 
 // Events yields the audit log from its start, each event as its stored JSON.
@@ -128,7 +137,8 @@ func eventQuery(filter audit.Filter) (query string, id rings.ID) {
 	}
 	switch {
 	case !filter.Target.IsZero():
-		return by("target.id") + ` UNION ` + by("to.id"), filter.Target
+		return by("target.id") + ` UNION ` + by("to.id") + ` UNION SELECT position, event FROM audit_events WHERE tenant = ?1 AND position IN
+			(SELECT position FROM audit_captures WHERE tenant = ?1 AND capture = ?3 AND position >= ?2)`, filter.Target
 	case !filter.Represented.IsZero():
 		return by("represented_patient"), filter.Represented
 	case !filter.Patient.IsZero():

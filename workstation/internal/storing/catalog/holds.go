@@ -49,10 +49,15 @@ func (c *Catalog) HoldsOn(ctx context.Context, patient, capture rings.ID) ([]rin
 				WHERE c.tenant = ?1 AND c.id = h.target AND s.patient IN `+family+`)) ORDER BY placed`, c.tenant, patient, capture)
 }
 
+// KeepHoldsOff keeps any hold from being placed until done is called, so that a look for one stays true.
+func (c *Catalog) KeepHoldsOff() (done func()) {
+	c.deleting.RLock()
+	return c.deleting.RUnlock
+}
+
 // UnlessOnHold runs remove, during which no hold can be placed, or returns [ErrOnHold].
 func (c *Catalog) UnlessOnHold(ctx context.Context, patient, capture rings.ID, remove func() error) error {
-	c.deleting.RLock()
-	defer c.deleting.RUnlock()
+	defer c.KeepHoldsOff()()
 	holds, err := c.HoldsOn(ctx, patient, capture)
 	switch {
 	case err != nil:

@@ -18,13 +18,15 @@ type Image struct {
 	Held rings.Code
 	// Reviewed says that a person has sent it to the gate again, with Masks, and Cleared that they vouched for it.
 	Reviewed, Cleared bool
-	Masks             []image.Rectangle
+	// Rejected says that a person has decided that it stays, however often its series is judged.
+	Rejected bool
+	Masks    []image.Rectangle
 }
 
-const selectImages = `SELECT capture, held, reviewed, cleared, masks FROM images WHERE tenant = ? AND `
+const selectImages = `SELECT capture, held, reviewed, cleared, rejected, masks FROM images WHERE tenant = ? AND `
 
 func (i *Image) fields() []any {
-	return []any{&i.Capture, &i.Held, &i.Reviewed, &i.Cleared, asJSON{&i.Masks}}
+	return []any{&i.Capture, &i.Held, &i.Reviewed, &i.Cleared, &i.Rejected, asJSON{&i.Masks}}
 }
 
 // Image returns where a capture's pixels stand.
@@ -43,11 +45,13 @@ func (c *Catalog) HeldImages(ctx context.Context, after rings.ID, limit int) ([]
 
 // HoldImage stores why an image stays, or with no reason that it does so no longer.
 func (c *Catalog) HoldImage(ctx context.Context, capture rings.ID, reason rings.Code) error {
-	return c.db.Write(ctx, func(tx database.Tx) error {
-		_, err := tx.Exec(`INSERT INTO images (tenant, capture, held) VALUES (?, ?, ?)
-			ON CONFLICT (tenant, capture) DO UPDATE SET held = excluded.held`, c.tenant, capture, reason)
-		return err
-	})
+	return c.db.Write(ctx, func(tx database.Tx) error { return c.holdImage(tx, capture, reason) })
+}
+
+func (c *Catalog) holdImage(tx database.Tx, capture rings.ID, reason rings.Code) error {
+	_, err := tx.Exec(`INSERT INTO images (tenant, capture, held) VALUES (?, ?, ?)
+		ON CONFLICT (tenant, capture) DO UPDATE SET held = excluded.held WHERE images.rejected = 0`, c.tenant, capture, reason)
+	return err
 }
 
 // Review stores a person's word on a capture or an image that is held, and makes the capture pending again.

@@ -18,7 +18,7 @@ func (c *Catalog) Reject(ctx context.Context, id rings.ID, event audit.Event) er
 		if err != nil {
 			return err
 		}
-		images, err := tx.Exec(`UPDATE images SET held = '' WHERE tenant = ? AND capture = ? AND held != ''`, c.tenant, id)
+		images, err := tx.Exec(`UPDATE images SET held = '', rejected = 1 WHERE tenant = ? AND capture = ? AND held != ''`, c.tenant, id)
 		if err != nil {
 			return err
 		}

@@ -16,6 +16,8 @@ import (
 type Description struct {
 	// Study is the keyed hash that the patient's study is found by.
 	Study []byte
+	// Modality is all that a capture adds to a study that is known.
+	Modality string
 	// Summarise returns the study's sealed summary, given the one that it has or nil. It returns nil for no change.
 	Summarise func(known []byte) ([]byte, error)
 	// Summary is the capture's own, sealed.
@@ -28,29 +30,30 @@ func (c *Catalog) Describe(ctx context.Context, capture Capture, d Description) 
 		if err := c.checkAlive(tx, capture.Patient); err != nil {
 			return err
 		}
-		return c.describe(tx, capture, d)
+		study, err := c.study(tx, capture, d)
+		if err == nil {
+			_, err = tx.Exec(`UPDATE captures SET study = ?, summary = ? WHERE tenant = ? AND id = ? AND unassigned = ?`,
+				study, d.Summary, c.tenant, capture.ID, capture.Unassigned)
+		}
+		return err
 	})
 }
 
-func (c *Catalog) describe(tx database.Tx, capture Capture, d Description) error {
-	var study rings.ID
+// study finds or makes a capture's study, and brings its summary up to date.
+func (c *Catalog) study(tx database.Tx, capture Capture, d Description) (study rings.ID, err error) {
 	var known []byte
-	err := tx.QueryRow(`SELECT id, summary FROM studies WHERE tenant = ? AND lookup = ? AND patient = ?`, c.tenant, d.Study, capture.Patient).Scan(&study, &known)
+	err = tx.QueryRow(`SELECT id, summary FROM studies WHERE tenant = ? AND lookup = ? AND patient = ?`, c.tenant, d.Study, capture.Patient).Scan(&study, &known)
 	if errors.Is(err, sql.ErrNoRows) {
 		study = rings.NewID()
 	} else if err != nil {
-		return err
+		return study, err
 	}
 	summary, err := d.Summarise(known)
 	if err == nil && summary != nil {
 		_, err = tx.Exec(`INSERT INTO studies (tenant, id, patient, lookup, summary, arrived) VALUES (?, ?, ?, ?, ?, ?)
 			ON CONFLICT (tenant, id) DO UPDATE SET summary = excluded.summary`, c.tenant, study, capture.Patient, d.Study, summary, capture.Received)
 	}
-	if err == nil {
-		_, err = tx.Exec(`UPDATE captures SET study = ?, summary = ? WHERE tenant = ? AND id = ? AND unassigned = ?`,
-			study, d.Summary, c.tenant, capture.ID, capture.Unassigned)
-	}
-	return err
+	return study, err
 }
 
 // Undescribed returns up to limit captures, recordings apart, that are in no study, with ids above after.

@@ -10,21 +10,35 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
 
-// RecordDecision commits what the gate decided of a capture: the event and the trace, both or neither.
-// trace may be nil.
-func (c *Catalog) RecordDecision(ctx context.Context, capture rings.ID, event audit.Event, trace *deid.Trace) error {
+// RecordDecision commits what the gate decided of captures: the event and their traces, all or none.
+// traces is empty or has an entry for each capture, which may be nil.
+func (c *Catalog) RecordDecision(ctx context.Context, event audit.Event, captures []rings.ID, traces []*deid.Trace) error {
+	type row struct {
+		capture rings.ID
+		part    [sha256.Size]byte
+		own     []byte
+	}
+	var rows []row
+	parts := map[[sha256.Size]byte][]byte{}
+	for i, trace := range traces {
+		if trace != nil {
+			shared, own := trace.Parts()
+			hash := sha256.Sum256(shared)
+			rows, parts[hash] = append(rows, row{captures[i], hash, own}), shared
+		}
+	}
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		if err := c.appendEvents(tx, event); err != nil || trace == nil {
-			return err
+		err := c.appendEvents(tx, event)
+		for hash, shared := range parts {
+			if err == nil {
+				_, err = tx.Exec(`INSERT INTO trace_parts (tenant, hash, shared) VALUES (?, ?, ?) ON CONFLICT DO NOTHING`, c.tenant, hash[:], shared)
+			}
 		}
-		shared, own := trace.Parts()
-		hash := sha256.Sum256(shared)
-		if _, err := tx.Exec(`INSERT INTO trace_parts (tenant, hash, shared) VALUES (?, ?, ?) ON CONFLICT DO NOTHING`,
-			c.tenant, hash[:], shared); err != nil {
-			return err
+		for _, r := range rows {
+			if err == nil {
+				_, err = tx.Exec(`INSERT INTO traces (tenant, capture, event, part, own) VALUES (?, ?, ?, ?, ?)`, c.tenant, r.capture, event.ID, r.part[:], r.own)
+			}
 		}
-		_, err := tx.Exec(`INSERT INTO traces (tenant, capture, event, part, own) VALUES (?, ?, ?, ?, ?)`,
-			c.tenant, capture, event.ID, hash[:], own)
 		return err
 	})
 }

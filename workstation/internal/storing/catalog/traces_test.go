@@ -29,7 +29,7 @@ func TestASeriesStoresWhatItsTracesShareOnce(t *testing.T) {
 	ctx, c, key := t.Context(), open(t, t.TempDir()), rings.NewKey()
 	for instance := range 5 {
 		capture, event, trace := rings.NewID(), c.sampleEvent(), sampleTrace(t, key, instance)
-		if err := c.RecordDecision(ctx, capture, event, trace); err != nil {
+		if err := c.RecordDecision(ctx, event, []rings.ID{capture}, []*deid.Trace{trace}); err != nil {
 			t.Fatal(err)
 		}
 		stored, err := c.LatestTrace(ctx, capture)
@@ -51,8 +51,8 @@ func TestASeriesStoresWhatItsTracesShareOnce(t *testing.T) {
 func TestATraceAndItsEventAreCommittedTogether(t *testing.T) {
 	ctx, c := t.Context(), open(t, t.TempDir())
 	capture, trace := rings.NewID(), sampleTrace(t, rings.NewKey(), 1)
-	badEvent := c.RecordDecision(ctx, capture, audit.Event{}, trace)
-	badTrace := c.RecordDecision(ctx, rings.ID{}, c.sampleEvent(), trace)
+	badEvent := c.RecordDecision(ctx, audit.Event{}, []rings.ID{capture}, []*deid.Trace{trace})
+	badTrace := c.RecordDecision(ctx, c.sampleEvent(), []rings.ID{{}}, []*deid.Trace{trace})
 	if _, err := c.LatestTrace(ctx, capture); badEvent == nil || badTrace == nil || !errors.Is(err, ErrNotFound) || c.countEvents(t) != 0 {
 		t.Errorf("half a decision was stored: %v, %v, %v", badEvent, badTrace, err)
 	}

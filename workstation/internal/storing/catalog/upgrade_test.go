@@ -9,6 +9,7 @@ import (
 	"testing/fstest"
 	"time"
 
+	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
@@ -38,7 +39,11 @@ func TestTheFirstReleasesPatientsAndCapturesOpenWhole(t *testing.T) {
 		_, seriesErr := tx.Exec(`INSERT INTO series VALUES (?1, ?2, ?2, x'03')`, tenant, patient)
 		_, err := tx.Exec(`INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state)
 			VALUES (?1, ?3, ?2, ?3, ?3, x'04', x'05', ?3, 'ring2')`, tenant, patient, capture)
-		return errors.Join(patientErr, seriesErr, err)
+		_, imageErr := tx.Exec(`INSERT INTO images (tenant, capture) VALUES (?, ?)`, tenant, capture)
+		source := audit.Source{Tenant: tenant, Device: rings.NewID()}
+		rejection := source.Event(audit.TypeAction, "review_reject", source.System(), rings.Ref{Tenant: tenant, Ring: rings.Local, ID: capture})
+		_, eventErr := tx.Exec(`INSERT INTO audit_events VALUES (?, 0, ?, ?)`, tenant, rejection.ID, asJSON{rejection})
+		return errors.Join(patientErr, seriesErr, err, imageErr, eventErr)
 	})
 	if err := errors.Join(err, old.Close()); err != nil {
 		t.Fatal(err)
@@ -58,7 +63,10 @@ func TestTheFirstReleasesPatientsAndCapturesOpenWhole(t *testing.T) {
 	if want := []Patient{{ID: patient, Identity: []byte{2}, Provisional: true, Survivor: patient}}; !reflect.DeepEqual(found, want) || len(toIndex) != 1 {
 		t.Errorf("found %+v", found)
 	}
-	if len(captures) != 1 || captures[0].DataKey[0] != 4 || captures[0].LocalSince.IsZero() || len(due) > 0 {
+	if image, err := c.Image(t.Context(), capture); err != nil || !image.Rejected {
+		t.Errorf("a reviewer's rejection is forgotten: %v", err)
+	}
+	if len(captures) != 1 || captures[0].InSeries || captures[0].DataKey[0] != 4 || captures[0].LocalSince.IsZero() || len(due) > 0 {
 		t.Errorf("the captures are %+v, of which %d are due", captures, len(due))
 	}
 }

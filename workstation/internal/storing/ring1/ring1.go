@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 
+	"github.com/ringfence/ringfence/internal/platform/scratch"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/rings/store"
@@ -56,4 +57,13 @@ func OpenWrapped(ctx context.Context, objects store.Store, ref rings.Ref, patien
 func IsLost(err error) bool {
 	return errors.Is(err, store.ErrNotFound) || errors.Is(err, sealed.ErrDamaged) ||
 		errors.Is(err, sealed.ErrVersion) || errors.Is(err, keystore.ErrNoKey) || errors.Is(err, catalog.ErrErased)
+}
+
+// CopyTo writes the whole content to w.
+func (c Content) CopyTo(w io.Writer) error {
+	piece, giveBack := scratch.Borrow(int(min(c.Size()+1, 256<<10)))
+	defer giveBack()
+	// The struct hides any ReadFrom, which would bring a buffer of its own.
+	_, err := io.CopyBuffer(struct{ io.Writer }{w}, io.NewSectionReader(c, 0, c.Size()), piece)
+	return err
 }

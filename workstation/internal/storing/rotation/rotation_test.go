@@ -22,6 +22,7 @@ import (
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/keyring/vault"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
@@ -49,7 +50,9 @@ func TestIntakeAndTheGateWaitForVaultAndLoseNothing(t *testing.T) {
 	keeper := &gate.Keeper{
 		Site: s.Site, Catalog: s.Catalog, Patients: s.Patients, Ring1: s.Objects, Rules: Must(gate.Config{}.Load()),
 		Ring2: ring2, Log: s.Log, Announce: func(context.Context) error { return nil },
-		Tell: func(context.Context, rings.ID, ...rings.ID) error { return nil },
+		Editions: &editions.Shelf{
+			Site: s.Site, Catalog: s.Catalog, Ring2: ring2, Log: s.Log, Changed: func(context.Context, rings.ID, ...rings.ID) error { return nil },
+		},
 		Destinations: &destinations.Register{Catalog: s.Catalog, Places: []destinations.Place{destinations.PlaceOf(ring2, objectstore.Config{Folder: s.Dir})}},
 	}
 	slice := func(instance int) []byte { return Must(synthetic.Encode(synthetic.MR.Image(1, instance))) }

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
-	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -15,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/photo"
+	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -57,18 +57,30 @@ func StudyLookup(index rings.Key, uid string) []byte {
 	return index.MAC([]byte("study uid"), []byte(uid))
 }
 
-// Describe summarises a capture. file is its header, or nil if it is not DICOM.
-func Describe(index rings.Key, patient patients.Patient, capture catalog.Capture, content ring1.Content, file *dicom.File) (catalog.Description, error) {
-	own := summary{Instance: wire.InstanceSummary{Size: content.Size(), Filetype: Filetype(content, file != nil)}}
-	var study wire.StudySummary
+// A Glance is what the lists need of a capture's content.
+type Glance struct {
+	own   summary
+	study wire.StudySummary
+}
+
+// IsPHI implements phi.Marker.
+func (Glance) IsPHI() {}
+
+// GlanceAt reads a capture. file is its header, or nil if it is not DICOM.
+func GlanceAt(content ring1.Content, file *dicom.File) (g Glance) {
+	g.own.Instance = wire.InstanceSummary{Size: content.Size(), Filetype: Filetype(content, file != nil)}
 	if file != nil {
-		study = own.read(file)
-	} else {
-		own.Series.Modality = cmp.Or(string(capture.Kind), "file")
-		if photo.Sniff(content) != "" {
-			own.Series.Modality, own.Instance.Frames = string(wire.KindPhoto), 1
-		}
+		g.study = g.own.read(file)
+	} else if photo.Sniff(content) != "" {
+		g.own.Series.Modality, g.own.Instance.Frames = string(wire.KindPhoto), 1
 	}
+	return g
+}
+
+// Describe seals the summaries under the patient's key.
+func (g Glance) Describe(index rings.Key, patient patients.Patient, capture catalog.Capture) (catalog.Description, error) {
+	own, study := g.own, g.study
+	own.Series.Modality = cmp.Or(own.Series.Modality, string(capture.Kind), "file")
 	lookup := StudyLookup(index, study.UID)
 	if study.UID == "" {
 		// What has no study of its own is grouped by kind and day.
@@ -76,7 +88,7 @@ func Describe(index rings.Key, patient patients.Patient, capture catalog.Capture
 		lookup = patient.Key.MAC([]byte("study"), []byte(own.Series.Modality), []byte(study.Date))
 	}
 	stored, err := seal(patient, own, captureContext(capture.ID))
-	return catalog.Description{Study: lookup, Summary: stored, Summarise: func(known []byte) ([]byte, error) {
+	return catalog.Description{Study: lookup, Modality: own.Series.Modality, Summary: stored, Summarise: func(known []byte) ([]byte, error) {
 		if known != nil && unseal(patient, known, studyContext, &study) == nil && slices.Contains(study.Modalities, own.Series.Modality) {
 			return nil, nil
 		}
@@ -103,16 +115,20 @@ func (s *summary) read(file *dicom.File) wire.StudySummary {
 	if data.PixelElement() != nil {
 		i.Rows, i.Columns, i.Bits, i.Frames = number(tag.Rows), number(tag.Columns), number(tag.BitsAllocated), max(1, number(tag.NumberOfFrames))
 	}
-	if at, axes := data.Floats(tag.ImagePositionPatient), data.Floats(tag.ImageOrientationPatient); len(at) == 3 && len(axes) == 6 {
-		depth := at[0]*(axes[1]*axes[5]-axes[2]*axes[4]) + at[1]*(axes[2]*axes[3]-axes[0]*axes[5]) + at[2]*(axes[0]*axes[4]-axes[1]*axes[3])
-		if !math.IsNaN(depth) && !math.IsInf(depth, 0) {
-			s.Depth = &depth
-		}
-	}
+	s.Depth = slicestack.PlaceOf(data).Depth
 	return wire.StudySummary{
 		UID: text(tag.StudyInstanceUID), Date: text(tag.StudyDate), Time: text(tag.StudyTime), Accession: text(tag.AccessionNumber),
 		StudyID: text(tag.StudyID), Description: text(tag.StudyDescription), Referrer: text(tag.ReferringPhysicianName), Sex: text(tag.PatientSex),
 	}
+}
+
+// PlaceOf returns where a member lies in its series, and its modality. Of one that has not been described, neither is known.
+func PlaceOf(patient patients.Patient, member catalog.Member) (place slicestack.Place, modality string) {
+	var own summary
+	if unseal(patient, member.Summary, captureContext(member.ID), &own) != nil {
+		return place, ""
+	}
+	return slicestack.Place{Depth: own.Depth, Number: own.Instance.Number}, own.Series.Modality
 }
 
 // Filetype returns the ending that a capture's file should have.

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -28,8 +29,8 @@ const (
 // viewing bounds the memory of all viewers together, and so their number.
 var viewing = semaphore.NewWeighted(viewingBytes)
 
-func (p Picture) weight() int64 {
-	if p.isPhoto {
+func weightOf(p *parsed.Capture) int64 {
+	if p.IsPhoto() {
 		return photoBytes
 	}
 	d := p.Data().DescribePixels()
@@ -46,19 +47,19 @@ func (l *Library) WriteFrames(ctx context.Context, capture catalog.Capture, w io
 		return err
 	}
 	defer content.Close()
-	picture, err := PictureOf(content)
+	picture, err := parsed.Read(content, content.Size())
 	if err != nil {
 		return err
 	}
 	if !picture.HasPixels() {
 		return dicom.ErrNoPixels
 	}
-	weight := picture.weight()
+	weight := weightOf(picture)
 	if err := viewing.Acquire(ctx, weight); err != nil {
 		return err
 	}
 	defer viewing.Release(weight)
-	decoded, err := picture.Open(ctx)
+	decoded, err := picture.Stream(ctx)
 	if err != nil {
 		return err
 	}

@@ -199,7 +199,7 @@ func DescribeAgain(ctx context.Context, registry *patients.Registry, objects sto
 	if err != nil {
 		return err
 	}
-	description, err := Describe(l.Patients.Index, patient, capture, content, file)
+	description, err := GlanceAt(content, file).Describe(l.Patients.Index, patient, capture)
 	if err != nil {
 		return err
 	}

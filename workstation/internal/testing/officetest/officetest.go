@@ -52,7 +52,7 @@ func Equip(t testing.TB, s *Station, rules retention.Config, outside ...destinat
 		Station: s, Office: office, Local: local, Admin: policy.Actor{Kind: policy.ActorUser, ID: rings.NewID()}, t: t,
 		Keeper: &gate.Keeper{
 			Site: s.Site, Catalog: s.Catalog, Patients: s.Patients, Ring1: s.Objects, Rules: Must(gate.Config{}.Load()),
-			Ring2: ring2, Destinations: office.Destinations, Announce: office.Notices.Flush, Tell: office.Notices.Tell, Log: s.Log,
+			Ring2: ring2, Editions: office.Editions, Destinations: office.Destinations, Announce: office.Notices.Flush, Log: s.Log,
 		},
 	}
 }

@@ -1,4 +1,5 @@
-package deid
+// Package faces says whether an image, or the series that it is in, may show a face.
+package faces
 
 import (
 	"regexp"
@@ -9,6 +10,12 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/rings"
+)
+
+// Why an image may show a face.
+const (
+	HeadVolume rings.Code = "head_volume"
+	Photo      rings.Code = "face_photo"
 )
 
 var (
@@ -24,17 +31,22 @@ var (
 	wholeBody = strings.NewReplacer("WHOLE BODY", "WHOLEBODY", "ENTIRE BODY", "ENTIREBODY")
 )
 
-// faceRisk returns why an image may show a face, or "". It goes by the attributes alone.
-func faceRisk(data *dicom.DataSet) rings.Code {
+// IsVolume reports whether the images of a modality are slices that can show a face together.
+func IsVolume(modality string) bool {
+	return slices.Contains(volumeModalities, strings.ToUpper(modality))
+}
+
+// InHeader returns why an image may show a face, or "". It goes by the attributes alone.
+func InHeader(data *dicom.DataSet) rings.Code {
 	if data.PixelElement() == nil {
 		return ""
 	}
 	modality, class := strings.ToUpper(data.Text(tag.Modality)), dicom.UIDName(data.Text(tag.SOPClassUID))
 	switch {
-	case slices.Contains(volumeModalities, modality) && namesHead(data):
-		return ReasonHeadVolume
-	case (modality == "XC" || containsAny(class, "Photographic Image")) && (data.Text(tag.BodyPartExamined) == "" || namesHead(data)):
-		return ReasonFacePhoto
+	case IsVolume(modality) && namesHead(data):
+		return HeadVolume
+	case (modality == "XC" || strings.Contains(class, "Photographic Image")) && (data.Text(tag.BodyPartExamined) == "" || namesHead(data)):
+		return Photo
 	}
 	return ""
 }
