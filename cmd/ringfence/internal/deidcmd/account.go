@@ -54,11 +54,11 @@ func newAccount(w io.Writer, asJSON bool) *account {
 	return a
 }
 
-func (a *account) add(j *job) error {
+func (a *account) add(input string, j *outcome) error {
 	result := j.result
 	a.counts[result.Status]++
 	if a.json != nil {
-		line := jsonLine{j.input.Name, result.Status, j.output, result.Reason, result.Detail, j.capture}
+		line := jsonLine{input, result.Status, j.output, result.Reason, result.Detail, j.capture}
 		return fault.Wrap(a.json.Encode(line), "print the result")
 	}
 	if result.Status == deid.StatusReleased {
@@ -71,7 +71,7 @@ func (a *account) add(j *job) error {
 	}
 	g := a.groups[i]
 	if g.count++; g.count <= examplesShown {
-		example := printable(j.input.Name)
+		example := printable(input)
 		if detail, repeats := strings.CutPrefix(result.Detail, g.why); repeats && g.why != "" {
 			example += detail
 		} else if detail != "" {

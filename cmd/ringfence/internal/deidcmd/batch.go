@@ -3,11 +3,14 @@ package deidcmd
 import (
 	"context"
 	"errors"
+	"io"
 	"runtime"
 	"runtime/debug"
+	"sync"
 
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/inputs"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/policy/deid"
@@ -15,20 +18,26 @@ import (
 )
 
 const (
-	// lookAhead is how many inputs are open at once.
+	// lookAhead is how many inputs wait for a worker.
 	lookAhead = 128
 	// maxWorkers keeps memory small on a large machine, where the disk is the limit anyway.
 	maxWorkers      = 16
 	softMemoryLimit = 72 << 20
+	// bytesForAnInput is about what the survey keeps of each.
+	bytesForAnInput = 1 << 10
 )
 
 var errInterrupted = fault.New("interrupted", "interrupted; each file in OUT is complete", "run it again into an empty folder, or with the same --key-file")
 
-// A job is one input, and once done is closed, what became of it.
+// A job is one input, and once it is done, what became of it.
 type job struct {
-	input inputs.Input
-	done  chan struct{}
+	input  inputs.Input
+	series *series
+	place  slicestack.Place
+	done   *outcome
+}
 
+type outcome struct {
 	capture rings.ID
 	result  deid.Result
 	// next is what to do about a file that was not released.
@@ -36,47 +45,47 @@ type job struct {
 	output string
 }
 
-// scrubAll works on every core, and reports in the order of the inputs.
+func workers() int { return min(runtime.GOMAXPROCS(0), maxWorkers) }
+
+// scrubAll works through each series on every core, and reports in the order of the inputs.
 func scrubAll(parent context.Context, root string, options deid.Options, out *output, account *account) error {
 	// So little stays live that the default would collect after every few dozen files.
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
-	defer debug.SetMemoryLimit(debug.SetMemoryLimit(softMemoryLimit))
+	unreported, all, err := survey(parent, root)
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(softMemoryLimit + bytesForAnInput*int64(len(unreported))))
 
 	group, ctx := task.WithContext(parent)
-	waiting, unreported := make(chan *job, lookAhead), make(chan *job, lookAhead)
+	waiting := make(chan *job, lookAhead)
 	group.Go(func() error {
 		defer close(waiting)
-		defer close(unreported)
-		for input := range inputs.Under(root) {
-			j := &job{input: input, done: make(chan struct{})}
-			if !send(ctx, unreported, j) || !send(ctx, waiting, j) {
-				break
+		for _, s := range all {
+			for _, j := range s.jobs {
+				if err != nil || !send(ctx, waiting, j) {
+					return err
+				}
 			}
 		}
-		return nil
+		return err
 	})
-	for number := range min(runtime.GOMAXPROCS(0), maxWorkers) {
-		group.Go(func() error { return work(ctx, waiting, options, out, number) })
-	}
-	group.Go(func() error {
-		for j := range unreported {
-			select {
-			case <-ctx.Done():
-				return nil
-			case <-j.done:
-			}
-			j.input.Done()
-			if err := account.add(j); err != nil {
+	var reporting sync.Mutex
+	report := func(j *job, done *outcome) error {
+		reporting.Lock()
+		defer reporting.Unlock()
+		for j.done = done; len(unreported) > 0 && unreported[0].done != nil; unreported = unreported[1:] {
+			if err := account.add(unreported[0].input.Name, unreported[0].done); err != nil {
 				return err
 			}
+			unreported[0].done = nil
 		}
 		return nil
-	})
-	err := group.Wait()
-	if parent.Err() != nil {
-		return errInterrupted
 	}
-	return err
+	for number := range workers() {
+		group.Go(func() error { return work(ctx, waiting, options, out, number, report) })
+	}
+	if err := group.Wait(); parent.Err() == nil {
+		return err
+	}
+	return errInterrupted
 }
 
 func send(ctx context.Context, jobs chan<- *job, j *job) bool {
@@ -88,7 +97,7 @@ func send(ctx context.Context, jobs chan<- *job, j *job) bool {
 	}
 }
 
-func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *output, number int) error {
+func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *output, number int, report func(*job, *outcome) error) error {
 	stage, err := out.newStage(number)
 	if err != nil {
 		return err
@@ -97,51 +106,46 @@ func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *o
 		if ctx.Err() != nil {
 			break
 		}
-		if err := errors.Join(j.scrub(ctx, stage, options), stage.close()); err != nil {
+		done := &outcome{capture: rings.NewID()}
+		options.SeriesFaceRisk = j.series.face
+		if err := errors.Join(done.scrub(ctx, j.input, stage, options), stage.close()); err != nil {
 			return errOutput.Because(err)
 		}
-		if err := out.commit(j, stage); err != nil {
+		if err := out.commit(done, stage); err != nil {
 			return err
 		}
-		close(j.done)
+		done.result.Trace, done.result.Masks = nil, nil // it may wait a while to be reported
+		if err := report(j, done); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
 // scrub returns an error only if the output cannot be written, which would stop every other file too.
-func (j *job) scrub(ctx context.Context, stage *stage, options deid.Options) error {
-	j.capture = rings.NewID()
-	if j.input.Err != nil {
-		j.fail(j.input.Err)
-		return nil
-	}
-	source, size, err := j.input.Open()
-	if err != nil {
-		j.fail(err)
-		return nil
-	}
-	file, err := stage.open()
-	if err != nil {
-		return err
-	}
-	err = fault.Catch(func() (err error) {
-		j.result, err = deid.Scrub(ctx, file, source, size, options)
-		return err
+func (o *outcome) scrub(ctx context.Context, input inputs.Input, stage *stage, options deid.Options) error {
+	opened := false
+	err := input.Read(func(source io.ReaderAt, size int64) error {
+		opened = true
+		file, err := stage.open()
+		if err != nil {
+			return err
+		}
+		return fault.Catch(func() (err error) {
+			o.result, err = deid.Scrub(ctx, file, source, size, options)
+			return err
+		})
 	})
 	switch {
 	case err == nil:
-		_, j.next, _ = deid.Explain(j.result.Reason)
-	case errors.Is(err, dicom.ErrSource), errors.Is(err, dicom.ErrUnwritable), errors.Is(err, fault.ErrPanic), dicom.IsBadInput(err):
-		j.fail(err)
+		_, o.next, _ = deid.Explain(o.result.Reason)
+	case !opened, errors.Is(err, dicom.ErrSource), errors.Is(err, dicom.ErrUnwritable), errors.Is(err, fault.ErrPanic), dicom.IsBadInput(err):
+		o.result = deid.Result{Status: deid.StatusRefused, Reason: fault.CodeOf(err), Detail: fault.Describe(err), Trace: new(deid.Trace)}
+		if o.next = fault.HintOf(err); input.Skipped {
+			o.result.Status = deid.StatusSkipped
+		}
 	default:
 		return err
 	}
 	return nil
-}
-
-func (j *job) fail(cause error) {
-	j.result = deid.Result{Status: deid.StatusRefused, Reason: fault.CodeOf(cause), Detail: fault.Describe(cause), Trace: new(deid.Trace)}
-	if j.next = fault.HintOf(cause); j.input.Skipped {
-		j.result.Status = deid.StatusSkipped
-	}
 }

@@ -84,8 +84,8 @@ func (s *stage) close() error {
 	return file.Close()
 }
 
-// commit traces a job and, if it was released, moves its file into place.
-func (o *output) commit(j *job, from *stage) error {
+// commit traces an input and, if it was released, moves its file into place.
+func (o *output) commit(j *outcome, from *stage) error {
 	if err := o.record(j); err != nil || j.result.Status != deid.StatusReleased {
 		return err
 	}
@@ -104,14 +104,14 @@ func (o *output) commit(j *job, from *stage) error {
 			err = durable.WriteFile(strings.TrimSuffix(j.output, j.result.Extension)+"."+string(derivative.Name)+".jpg", derivative.Content)
 		}
 	}
-	j.result.Derivatives = nil // the job may wait a while to be reported
+	j.result.Derivatives = nil
 	if err != nil {
 		return errOutput.Because(err)
 	}
 	return nil
 }
 
-func (o *output) record(j *job) error {
+func (o *output) record(j *outcome) error {
 	if o.trace == nil {
 		return nil
 	}

@@ -2,6 +2,7 @@
 package inputs
 
 import (
+	"archive/zip"
 	"io"
 	"io/fs"
 	"iter"
@@ -10,7 +11,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -29,20 +29,43 @@ type Input struct {
 	// Err is why it cannot be read. With Skipped, there was no need to.
 	Err     error
 	Skipped bool
-	// Open may be called once, if Err is nil.
-	Open func() (source io.ReaderAt, size int64, err error)
-	// file is to be closed once this input, and all before it, have been read.
-	file *os.File
+
+	file *handle
+	// entry is set for one of an archive.
+	entry *zip.File
+	limit *limits
 }
 
 // IsPHI implements phi.Marker.
 func (Input) IsPHI() {}
 
-// Done must be called for each input, in order, once it has been read.
-func (in Input) Done() {
-	if in.file != nil {
-		_ = in.file.Close() // nothing was written
+// Read passes the content to use, or returns why it cannot. It may be called again, and from many goroutines.
+func (in Input) Read(use func(source io.ReaderAt, size int64) error) error { return in.read(true, use) }
+
+// Peek is [Input.Read] for one who wants the start alone. It does not check an archive's entry.
+func (in Input) Peek(use func(source io.ReaderAt, size int64) error) error {
+	return in.read(false, use)
+}
+
+func (in Input) read(checked bool, use func(source io.ReaderAt, size int64) error) (err error) {
+	if in.Err != nil {
+		return in.Err
 	}
+	if err := in.file.hold(); err != nil {
+		return err
+	}
+	defer in.file.release()
+	var source io.ReaderAt
+	var size int64
+	if in.entry == nil {
+		source, size, err = in.file.whole()
+	} else {
+		source, size, err = openEntry(in.entry, *in.limit, checked)
+	}
+	if err != nil {
+		return err
+	}
+	return use(source, size)
 }
 
 // Under yields the inputs at root, which is a folder or a file, in the order of their names.
@@ -88,21 +111,19 @@ func inFile(name string, kind fs.FileMode, yield func(Input) bool) bool {
 	if !kind.IsRegular() {
 		return yield(Input{Name: name, Err: errSpecial, Skipped: true})
 	}
-	// Without O_NONBLOCK, Go spends four more system calls on finding that it cannot poll a file.
-	file, err := os.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	file := &handle{path: name}
+	if err := file.hold(); err != nil {
+		return yield(Input{Name: name, Err: err})
+	}
+	defer file.release()
+	if !isArchive(file) {
+		return yield(Input{Name: name, file: file})
+	}
+	_, size, err := file.whole()
 	if err != nil {
-		return yield(unreadable(name, err))
+		return yield(Input{Name: name, Err: err})
 	}
-	size, err := file.Seek(0, io.SeekEnd)
-	if err == nil && isArchive(file) {
-		return inArchive(name, file, size, standardLimits, yield)
-	}
-	return yield(Input{Name: name, file: file, Open: func() (io.ReaderAt, int64, error) {
-		if err != nil {
-			return nil, 0, dicom.ErrSource.Because(err)
-		}
-		return file, size, nil
-	}})
+	return inArchive(name, file, size, &standardLimits, yield)
 }
 
 func isSystemFile(name string) bool {

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"os"
 	"slices"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/replay"
@@ -39,25 +38,21 @@ func isArchive(source io.ReaderAt) bool {
 	return (string(head[:4]) == "PK\x03\x04" || string(head[:4]) == "PK\x05\x06") && string(head[128:]) != "DICM"
 }
 
-func inArchive(name string, file *os.File, size int64, limit limits, yield func(Input) bool) bool {
-	entries, err := listArchive(file, size, limit)
+func inArchive(name string, file *handle, size int64, limit *limits, yield func(Input) bool) bool {
+	entries, err := listArchive(file, size, *limit)
 	if err != nil {
-		return yield(Input{Name: name, Err: err, file: file})
+		return yield(Input{Name: name, Err: err})
 	}
 	if len(entries) == 0 {
-		return yield(Input{Name: name, Err: errNoEntries, Skipped: true, file: file})
+		return yield(Input{Name: name, Err: errNoEntries, Skipped: true})
 	}
-	for i, entry := range entries {
+	for _, entry := range entries {
 		// No entry is ever written under its name, so one such as ../x is harmless.
-		in := Input{Name: name + "!/" + entry.Name, Open: func() (io.ReaderAt, int64, error) { return openEntry(entry, limit) }}
+		in := Input{Name: name + "!/" + entry.Name, file: file, entry: entry, limit: limit}
 		if isSystemFile(entry.Name) {
 			in.Err, in.Skipped = errSystemFile, true
 		}
-		if i == len(entries)-1 {
-			in.file = file
-		}
 		if !yield(in) {
-			_ = file.Close()
 			return false
 		}
 	}
@@ -108,8 +103,8 @@ func listArchive(source io.ReaderAt, size int64, limit limits) ([]*zip.File, err
 	return slices.DeleteFunc(archive.File, func(entry *zip.File) bool { return entry.Mode().IsDir() }), nil
 }
 
-// openEntry inflates the whole entry first, since only then is its checksum known.
-func openEntry(entry *zip.File, limit limits) (io.ReaderAt, int64, error) {
+// openEntry inflates the whole entry first if it is to be checked, since only then is its checksum known.
+func openEntry(entry *zip.File, limit limits, checked bool) (io.ReaderAt, int64, error) {
 	const encrypted = 1
 	if entry.Flags&encrypted != 0 || entry.Method != zip.Store && entry.Method != zip.Deflate {
 		return nil, 0, errLocked
@@ -118,6 +113,10 @@ func openEntry(entry *zip.File, limit limits) (io.ReaderAt, int64, error) {
 		return nil, 0, errArchiveLarge.With("limit", limit.entrySize)
 	}
 	size := int64(entry.UncompressedSize64)
+	streamed := replay.New(size, func() (io.Reader, error) { return entry.Open() })
+	if !checked {
+		return streamed, size, nil
+	}
 	var whole bytes.Buffer
 	sink := io.Discard
 	if size <= heldInMemory {
@@ -134,7 +133,7 @@ func openEntry(entry *zip.File, limit limits) (io.ReaderAt, int64, error) {
 	}
 	var source io.ReaderAt = bytes.NewReader(whole.Bytes())
 	if size > heldInMemory {
-		source = replay.New(size, func() (io.Reader, error) { return entry.Open() })
+		source = streamed
 	}
 	if isArchive(source) {
 		return nil, 0, errNested

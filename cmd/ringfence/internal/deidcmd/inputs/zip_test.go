@@ -35,7 +35,7 @@ func unpack(archive []byte, limit limits) (string, error) {
 	entries, err := listArchive(bytes.NewReader(archive), int64(len(archive)), limit)
 	var all strings.Builder
 	for _, entry := range entries {
-		source, size, err := openEntry(entry, limit)
+		source, size, err := openEntry(entry, limit, true)
 		if err == nil {
 			_, err = io.Copy(&all, io.NewSectionReader(source, 0, size))
 		}
