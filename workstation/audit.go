@@ -10,7 +10,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/settings"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/trail"
-	"github.com/ringfence/ringfence/workstation/internal/serving/api"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/auditapi"
 )
 
 const (
@@ -54,7 +54,7 @@ func (s *station) assembleAudit(ctx context.Context) error {
 	log := &trail.Trail{
 		Site: s.api.Site, Catalog: s.api.Catalog, Signer: s.api.Signer, Roots: s.roots, Archive: archive, Every: cfg.CheckpointEvery, Log: s.log,
 	}
-	s.api.Trail, s.loops = api.Trail{Log: log, ExternalSubtypes: cfg.ExternalSubtypes}, append(s.loops, log.Run)
+	s.api.Trail, s.loops = auditapi.Trail{Log: log, ExternalSubtypes: cfg.ExternalSubtypes}, append(s.loops, log.Run)
 	log.Recover(ctx)
 
 	values, err := settings.Values(s.cfg)

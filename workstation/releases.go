@@ -10,7 +10,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/gating/releases"
-	"github.com/ringfence/ringfence/workstation/internal/serving/api"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/releaseapi"
 )
 
 // ReleasesConfig is the section [releases] of the settings.
@@ -39,7 +39,7 @@ func (s *station) assembleReleases(context.Context) error {
 		Work:         task.NewBell(), Changed: task.NewBell(),
 	}
 	s.privacy.Notices.Sent = desk.Changed.Ring
-	s.api.Publishing = api.Publishing{Desk: desk, Summaries: cfg.Summaries, TableReaders: slices.Clone(cfg.TableReaders)}
+	s.api.Publishing = releaseapi.Publishing{Desk: desk, Summaries: cfg.Summaries, TableReaders: slices.Clone(cfg.TableReaders)}
 	s.loops = append(s.loops, desk.Run, func(ctx context.Context) error { return desk.KeepFresh(ctx, cfg.RefreshEvery) })
 	return nil
 }

@@ -17,7 +17,6 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/imports"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 const cleanPatients = "patient_id,family_name,given_name,birth_date,postcode\n001,Müller-Test,One,1970-03-25,02139\n002,Test,Two,1980-12-13,10115\n"

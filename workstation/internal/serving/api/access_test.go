@@ -22,6 +22,7 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/accountapi"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/testing/officetest"
 )
@@ -120,6 +121,7 @@ func TestWhoMayCallEachRoute(t *testing.T) {
 			defer func() { _, support = f.person(wire.RoleSupport) }()
 		}
 		var allowed []string
+		roles := append(slices.Clone(wire.Roles), wire.RolePatient, wire.RoleSupport)
 		for i, token := range append(slices.Clone(wire.Roles), wire.RolePatient, support) {
 			if token == wire.RolePatient { // made last, since the admin may just have signed them out
 				token = f.patientToken(capture.Patient, rings.ID{})
@@ -127,7 +129,7 @@ func TestWhoMayCallEachRoute(t *testing.T) {
 			if f.call(token, route, "").Code == http.StatusForbidden {
 				denied++
 			} else {
-				allowed = append(allowed, string(signedIn[i]))
+				allowed = append(allowed, string(roles[i]))
 			}
 		}
 		if got := strings.Join(allowed, " "); got != want[name] {
@@ -288,7 +290,7 @@ func TestAClientIsHeldToItsScopes(t *testing.T) {
 	})
 	server := httptest.NewServer(f.handler)
 	defer server.Close()
-	token := Must((&clientcredentials.Config{ClientID: made.Account.String(), ClientSecret: made.Secret, TokenURL: server.URL + tokenPath}).Token(t.Context()))
+	token := Must((&clientcredentials.Config{ClientID: made.Account.String(), ClientSecret: made.Secret, TokenURL: server.URL + accountapi.TokenPath}).Token(t.Context()))
 	var allowed []string
 	f.eachRoute(f.Add(officetest.Slice(1, 1)), func(name, route string) {
 		if admitted[name] != "anyone" && f.call(rings.Code(token.AccessToken), route, "").Code != http.StatusForbidden {

@@ -1,5 +1,7 @@
-// Package api is the workstation's HTTP API and its overview page. Paths and
-// errors hold ids, codes and counts alone. A body that holds PHI is audited first.
+// Package api puts the workstation's HTTP API together, and admits each request. The routes are in
+// the packages below, by subject, and are written with package route.
+//
+// Paths and errors hold ids, codes and counts alone. A body that holds PHI is audited first.
 package api
 
 import (
@@ -23,12 +25,18 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/receiving/devices"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/intake"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/accountapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/auditapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/captureapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/dicomwebapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/privacyapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/releaseapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/siteapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
-
-const maxBodyBytes = 16 << 10
 
 // A Server answers for one tenant.
 type Server struct {
@@ -49,34 +57,34 @@ type Server struct {
 	Health func(*http.ServeMux)
 
 	Privacy    *privacy.Office
-	Trail      Trail
-	Keys       Keys
-	Publishing Publishing
+	Trail      auditapi.Trail
+	Keys       siteapi.Keys
+	Publishing releaseapi.Publishing
 
-	// scopes are those that the routes need.
-	scopes []string
-	// underWay holds the idempotency keys and the uploads that are being answered.
+	kit *route.Kit
+	// underWay holds the idempotency keys that are being answered.
 	underWay sync.Map
 }
 
 // Handler returns the routes.
 func (s *Server) Handler() http.Handler {
+	s.kit = &route.Kit{Site: s.Site, Catalog: s.Catalog, Access: s.Access, Log: s.Log, Statuses: statuses}
 	config := huma.DefaultConfig("Ringfence", "1")
 	config.OpenAPIPath = "/v1/openapi"
 	// The docs page loads scripts from outside, and the hooks add a field to every body.
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
 	config.RejectUnknownQueryParameters = true
 	config.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[rings.ID](), reflect.TypeFor[string]())
-	flow := &huma.OAuthFlow{TokenURL: tokenPath, Scopes: map[string]string{}}
+	flow := &huma.OAuthFlow{TokenURL: accountapi.TokenPath, Scopes: map[string]string{}}
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
-		bearerScheme: {Type: "http", Scheme: "bearer", Description: "Each route lists the roles that it admits."},
-		cookieScheme: {Type: "apiKey", In: "cookie", Name: sessionCookie},
-		clientScheme: {Type: "oauth2", Flows: &huma.OAuthFlows{ClientCredentials: flow}, Description: "A client needs one of the roles too."},
+		route.BearerScheme: {Type: "http", Scheme: "bearer", Description: "Each route lists the roles that it admits."},
+		route.CookieScheme: {Type: "apiKey", In: "cookie", Name: route.SessionCookie},
+		route.ClientScheme: {Type: "oauth2", Flows: &huma.OAuthFlows{ClientCredentials: flow}, Description: "A client needs one of the roles too."},
 	}
-	config.Transformers = append(config.Transformers, correlate)
+	config.Transformers = append(config.Transformers, route.Correlate)
 	config.OnAddOperation = append(config.OnAddOperation, func(_ *huma.OpenAPI, operation *huma.Operation) {
 		for _, way := range operation.Security {
-			for _, scope := range way[clientScheme] {
+			for _, scope := range way[route.ClientScheme] {
 				flow.Scopes[scope] = "The routes that list it."
 			}
 		}
@@ -91,34 +99,25 @@ func (s *Server) Handler() http.Handler {
 	routes := http.NewServeMux()
 	operations := humago.New(routes, config)
 	operations.UseMiddleware(s.authorize)
-	s.addSessionRoutes(operations, routes)
-	s.addAccountRoutes(operations)
-	s.addStudyRoutes(operations)
-	s.addUploadRoutes(operations)
-	s.addFeedRoutes(operations)
-	s.addDICOMweb(operations)
-	s.addCaptureRoutes(operations)
-	s.addCustodyRoutes(operations)
-	s.addDeviceRoutes(operations)
-	s.addImageRoutes(operations)
-	s.addReleaseRoutes(operations)
-	s.addAuditRoutes(operations)
-	s.addPatientRoutes(operations)
-	s.addConsentRoutes(operations)
-	s.addDestinationRoutes(operations)
-	s.addRetentionRoutes(operations)
-	s.addRightsRoutes(operations)
-	s.addKeyRoutes(operations)
-	s.addViewerRoutes(operations)
-	s.addHeldRoutes(operations)
+	s.addRoutes(operations, routes, func() []string { return slices.Sorted(maps.Keys(flow.Scopes)) })
 	pages.Add(routes)
 	if s.Health != nil {
 		s.Health(routes)
 	}
-	s.scopes = slices.Sorted(maps.Keys(flow.Scopes))
 	sameSite := http.NewCrossOriginProtection()
-	sameSite.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.refuse(w, r, errCSRF) }))
+	sameSite.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.kit.Refuse(w, r, errCSRF) }))
 	return withHeaders(sameSite.Handler(routes))
+}
+
+func (s *Server) addRoutes(operations huma.API, mux *http.ServeMux, scopes func() []string) {
+	captures := &captureapi.Routes{Kit: s.kit, Intake: s.Intake, Keeper: s.Keeper, Library: s.Library, Privacy: s.Privacy, Pending: s.Pending}
+	(&accountapi.Routes{Kit: s.kit, Scopes: scopes}).Add(operations, mux)
+	captures.Add(operations)
+	(&dicomwebapi.Routes{Kit: s.kit, Intake: s.Intake, Library: s.Library, Privacy: s.Privacy, Receive: captures.Receive}).Add(operations)
+	(&privacyapi.Routes{Kit: s.kit, Privacy: s.Privacy}).Add(operations)
+	(&releaseapi.Routes{Kit: s.kit, Publishing: s.Publishing}).Add(operations)
+	(&auditapi.Routes{Kit: s.kit, Trail: s.Trail}).Add(operations)
+	(&siteapi.Routes{Kit: s.kit, Devices: s.Devices, Hooks: s.Hooks, Keys: s.Keys}).Add(operations)
 }
 
 const correlationHeader = "X-Correlation-Id"
@@ -140,12 +139,4 @@ func withHeaders(next http.Handler) http.Handler {
 		w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; frame-ancestors 'none'")
 		next.ServeHTTP(w, r.WithContext(audit.WithRequest(r.Context(), audit.Request{Correlation: correlation})))
 	})
-}
-
-// A reply is a response with a JSON body.
-type reply[Body any] struct{ Body Body }
-
-// An object is a request that names one.
-type object struct {
-	ID rings.ID `path:"id"`
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
@@ -103,7 +104,7 @@ func TestAProblemHasANextStepAndRepeatsNothingThatWasSent(t *testing.T) {
 		{"GET /v1/releases/" + id, "", 404},
 		{"POST /v1/moves", `{"DOE`, 400},
 		{"POST /v1/moves", `{"object":"DOE","from":1,"to":2}`, 422},
-		{"POST /v1/moves", `"` + strings.Repeat("DOE", maxBodyBytes) + `"`, 413},
+		{"POST /v1/moves", `"` + strings.Repeat("DOE", route.MaxBodyBytes) + `"`, 413},
 	} {
 		response := f.call(wire.RoleAdmin, c.route, c.body)
 		if response.Code != c.status || response.Header().Get("Content-Type") != "application/problem+json" ||

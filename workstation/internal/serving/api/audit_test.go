@@ -17,6 +17,7 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/trail"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/auditapi"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
@@ -27,7 +28,7 @@ var _ = admit(map[string]string{
 
 func init() {
 	equipment = append(equipment, func(t *testing.T, s *Station, server *Server) {
-		server.Trail = Trail{ExternalSubtypes: []rings.Code{"intake_form"}, Log: &trail.Trail{
+		server.Trail = auditapi.Trail{ExternalSubtypes: []rings.Code{"intake_form"}, Log: &trail.Trail{
 			Site: s.Site, Catalog: s.Catalog, Signer: server.Signer, Log: s.Log,
 			Archive: Must(trail.OpenArchive(objectstore.Config{Folder: t.TempDir()}, s.Site.Tenant, 0)),
 		}}
@@ -129,7 +130,7 @@ func TestAReportHasNoRoomForTextAndIsStoredWholeOrNot(t *testing.T) {
 	for sent := 0; ; sent += 100 {
 		if status, _ := f.report(batch[1:]...); status == http.StatusTooManyRequests {
 			break
-		} else if sent > 100*reportedPerSecond {
+		} else if sent > 100_000 {
 			t.Fatal("no limit of rate")
 		}
 	}

@@ -23,6 +23,14 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/testing/officetest"
 )
 
+// The paths of PS3.18.
+const (
+	dicomwebRoot = "/v1/dicomweb"
+	studyPath    = "/studies/{study}"
+	seriesPath   = studyPath + "/series/{series}"
+	instancePath = seriesPath + "/instances/{instance}"
+)
+
 func init() {
 	for _, path := range []string{
 		"/studies", "/series", "/instances", studyPath + "/series", studyPath + "/instances", seriesPath + "/instances", studyPath, seriesPath, instancePath,

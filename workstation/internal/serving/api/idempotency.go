@@ -19,6 +19,7 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
@@ -51,10 +52,10 @@ func (s *Server) once(w http.ResponseWriter, r *http.Request, operation *huma.Op
 		serve(w, r)
 		return
 	}
-	secret, p := s.patients().Index.Derive("replies"), principal(r.Context())
+	secret, p := s.Privacy.Consent.Patients.Index.Derive("replies"), route.Principal(r.Context())
 	lookup := secret.MAC([]byte(p.ID.String()), []byte(p.Role), []byte(key))
 	if _, busy := s.underWay.LoadOrStore(string(lookup), true); busy {
-		s.refuse(w, r, errUnderWay)
+		s.kit.Refuse(w, r, errUnderWay)
 		return
 	}
 	defer s.underWay.Delete(string(lookup))
@@ -68,12 +69,12 @@ func (s *Server) once(w http.ResponseWriter, r *http.Request, operation *huma.Op
 	earlier, err := s.earlierReply(r.Context(), secret, lookup)
 	switch {
 	case len(key) > maxKeyBytes || err == nil && !bytes.Equal(earlier.Request, requestHash()):
-		s.refuse(w, r, errKey)
+		s.kit.Refuse(w, r, errKey)
 	case err == nil:
 		w.Header().Set("Idempotent-Replay", "true")
 		earlier.send(w)
 	case !errors.Is(err, catalog.ErrNotFound):
-		s.refuse(w, r, err)
+		s.kit.Refuse(w, r, err)
 	default:
 		r.Body = struct {
 			io.Reader

@@ -10,6 +10,7 @@ import (
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/workstation/internal/gating/releases"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/releaseapi"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
@@ -21,7 +22,7 @@ var _ = admit(map[string]string{
 
 func init() {
 	equipment = append(equipment, func(t *testing.T, s *Station, server *Server) {
-		server.Publishing = Publishing{
+		server.Publishing = releaseapi.Publishing{
 			Desk: &releases.Desk{Site: s.Site, Catalog: s.Catalog, Work: task.NewBell()}, Summaries: t.Name() != "TestSummariesCanBeTurnedOff",
 		}
 	})

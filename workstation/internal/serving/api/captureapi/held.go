@@ -1,0 +1,86 @@
+package captureapi
+
+import (
+	"context"
+	"image"
+	"net/http"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/ringfence/ringfence/hardware/devices"
+	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+)
+
+// ErrNoPatient reports a held capture that has no patient yet.
+var ErrNoPatient = fault.New(wire.ReasonAwaitingPatient, "the capture has no patient yet", "name its patient first")
+
+func (s *Routes) addHeldRoutes(operations huma.API) {
+	huma.Register(operations, route.For(http.MethodPost, "/v1/captures/{id}/masks", "preview-masks",
+		"Say what the gate would paint black if a capture were approved with these boxes; nothing changes", route.Custodians), withBoxes(s, s.Keeper.Preview))
+	route.Perform(s.Kit, operations, route.For(http.MethodPost, "/v1/captures/{id}/reject", "reject-capture", "Keep a held capture or image in Ring 1 permanently", route.Custodians), s.reject)
+	huma.Register(operations, route.For(http.MethodPost, "/v1/captures/{id}/device-profile", "save-device-profile",
+		"Have these boxes masked on every image of this size from the same model of scanner, which then needs no review", route.Custodians),
+		withBoxes(s, func(ctx context.Context, capture catalog.Capture, boxes []image.Rectangle) (wire.DeviceProfile, error) {
+			return s.Keeper.SaveProfile(ctx, route.Actor(ctx), capture, boxes)
+		}))
+	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/devices/profiles", "list-device-profiles", "List the device profiles that reviewers have saved", route.Staff),
+		func(ctx context.Context, _ *route.Nothing) ([]wire.DeviceProfile, error) {
+			return s.Keeper.SavedProfiles(ctx)
+		})
+	route.Perform(s.Kit, operations, route.For(http.MethodDelete, "/v1/devices/profiles/{id}", "remove-device-profile", "Remove a saved device profile", route.Admins),
+		func(ctx context.Context, in *route.Object) error {
+			return s.Keeper.RemoveProfile(ctx, route.Actor(ctx), in.ID)
+		})
+	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/status/uid-conflicts", "count-uid-conflicts",
+		"Count the captures that share a SOP instance UID with another whose content differs", route.Staff),
+		func(ctx context.Context, _ *route.Nothing) (wire.CaptureCount, error) {
+			count, err := s.Catalog.UIDConflicts(ctx)
+			return wire.CaptureCount{Captures: int(count)}, err
+		})
+}
+
+// withBoxes makes the handler of a route that takes a reviewer's boxes on a capture.
+func withBoxes[Body any](s *Routes, handle func(context.Context, catalog.Capture, []image.Rectangle) (Body, error),
+) func(context.Context, *route.PostedTo[wire.Drawn]) (*route.Reply[Body], error) {
+	return func(ctx context.Context, in *route.PostedTo[wire.Drawn]) (*route.Reply[Body], error) {
+		boxes, err := parseBoxes(in.Body.Masks)
+		if err != nil {
+			return nil, err
+		}
+		capture, err := s.SeeCapture(ctx, in.ID)
+		if err != nil {
+			return nil, s.Failure(err)
+		}
+		body, err := handle(ctx, capture, boxes)
+		return replyOfContent(s, body, err)
+	}
+}
+
+func parseBoxes(texts []string) (boxes []image.Rectangle, _ error) {
+	for _, text := range texts {
+		box, err := devices.ParseBox(text)
+		if err != nil {
+			return nil, route.ProblemOf(http.StatusUnprocessableEntity, err)
+		}
+		boxes = append(boxes, box)
+	}
+	return boxes, nil
+}
+
+func (s *Routes) reject(ctx context.Context, in *route.Object) error {
+	capture, err := s.Catalog.Capture(ctx, in.ID)
+	if err == nil && capture.Unassigned {
+		err = ErrNoPatient // naming one would send it to the gate again
+	}
+	if err != nil {
+		return err
+	}
+	event := s.Site.Event(audit.TypeAction, "review_reject", route.Actor(ctx), s.Catalog.Ref(rings.Local, in.ID))
+	event.Patient = capture.Patient
+	return s.Catalog.Reject(ctx, in.ID, event)
+}

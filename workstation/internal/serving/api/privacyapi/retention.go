@@ -1,0 +1,34 @@
+package privacyapi
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
+)
+
+func (s *Routes) addRetentionRoutes(operations huma.API) {
+	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/retention", "get-retention",
+		"Get the retention rules, and when they are next applied", route.Auditors), func(ctx context.Context, _ *route.Nothing) (wire.Retention, error) {
+		return s.Privacy.Retention.Shown(ctx), nil
+	})
+	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/retention/runs", "run-retention",
+		"Apply the retention rules now, or say what they would do", route.Admins), func(ctx context.Context, in *route.Posted[wire.RetentionOrder]) (wire.RetentionReport, error) {
+		return s.Privacy.Retention.Apply(ctx, route.Actor(ctx), in.Body)
+	})
+	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/holds", "list-holds",
+		"List the legal holds, released ones too", route.Admins), func(ctx context.Context, _ *route.Nothing) ([]wire.Hold, error) {
+		return s.Privacy.Retention.Holds(ctx, route.Actor(ctx))
+	})
+	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/holds", "place-hold",
+		"Keep a patient, a capture or everything from deletion and erasure", route.Admins), func(ctx context.Context, in *route.Posted[wire.HoldOrder]) (wire.Hold, error) {
+		return s.Privacy.Retention.PlaceHold(ctx, route.Actor(ctx), in.Body)
+	})
+	route.Perform(s.Kit, operations, route.For(http.MethodDelete, "/v1/holds/{id}", "release-hold",
+		"Release a legal hold", route.Admins), func(ctx context.Context, in *route.Object) error {
+		return s.Privacy.Retention.ReleaseHold(ctx, route.Actor(ctx), in.ID)
+	})
+}

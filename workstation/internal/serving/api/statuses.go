@@ -1,0 +1,54 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/gating/archive"
+	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
+	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
+	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
+	"github.com/ringfence/ringfence/workstation/internal/receiving/clamd"
+	"github.com/ringfence/ringfence/workstation/internal/receiving/devices"
+	"github.com/ringfence/ringfence/workstation/internal/receiving/intake"
+	"github.com/ringfence/ringfence/workstation/internal/serving/access"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/captureapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/dicomwebapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
+	"github.com/ringfence/ringfence/workstation/internal/serving/dicomweb"
+	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
+	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
+)
+
+// statuses lists the errors that are the caller's to mend.
+var statuses = []route.Status{
+	{Code: http.StatusUnauthorized, Errors: []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrStranger}},
+	{Code: http.StatusForbidden, Errors: []error{errRole, errCSRF, route.ErrDownload, access.ErrScope, access.ErrNotYours}},
+	{Code: http.StatusBadRequest, Errors: []error{dicomweb.ErrQuery, intake.ErrEmpty, intake.ErrCutOff}},
+	{Code: http.StatusNotAcceptable, Errors: []error{dicomweb.ErrNotAcceptable}},
+	{Code: http.StatusRequestEntityTooLarge, Errors: []error{intake.ErrTooLarge}},
+	{Code: http.StatusUnsupportedMediaType, Errors: []error{dicomwebapi.ErrNotMultipart}},
+	{Code: http.StatusServiceUnavailable, Errors: []error{clamd.ErrUnscanned, keyring.ErrUnavailable}},
+	{Code: http.StatusTooManyRequests, Errors: []error{access.ErrRate}},
+	{Code: http.StatusNotFound, Errors: []error{dicomweb.ErrFrame, access.ErrInvitation, access.ErrShare, access.ErrNoOIDC, catalog.ErrNotFound, destinations.ErrUnknown}},
+	{Code: http.StatusGone, Errors: []error{catalog.ErrErased}},
+	{Code: http.StatusUnprocessableEntity, Errors: []error{
+		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
+		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
+		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, studies.ErrCursor, studies.ErrDeclaration, errKey,
+		feed.ErrWebhook, feed.ErrPrivate,
+	}},
+	{Code: http.StatusConflict, Errors: []error{
+		catalog.ErrNotHeld, captureapi.ErrNoPatient, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
+		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
+		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, studies.ErrEventID, errUnderWay,
+		catalog.ErrQuarantined, catalog.ErrNotQuarantined, captureapi.ErrUploaded, dicomwebapi.ErrTwoPatients, dicom.ErrPixelLayout,
+		store.ErrNotFound, keystore.ErrNoKey,
+	}},
+}
