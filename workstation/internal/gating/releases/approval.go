@@ -12,7 +12,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
-	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/releaserows"
 )
 
 var (
@@ -46,16 +46,16 @@ func reasonOf(err error) wire.Reason {
 }
 
 // Approve lets the draft with digest be published.
-func (d *Desk) Approve(ctx context.Context, actor policy.Actor, release catalog.Release, digest string) error {
+func (d *Desk) Approve(ctx context.Context, actor policy.Actor, release releaserows.Release, digest string) error {
 	event := d.event(audit.TypeAction, "release_approve", actor, release)
 	switch {
 	case actor.ID == release.Actor.ID:
 		return d.Refuse(ctx, event, ErrOwnRelease)
-	case release.State != catalog.StatePending || release.Stage != wire.StageAwaiting || !sameDigest(release.Digest, digest):
-		return d.Refuse(ctx, event, catalog.ErrNotAwaiting)
+	case release.State != releaserows.StatePending || release.Stage != wire.StageAwaiting || !sameDigest(release.Digest, digest):
+		return d.Refuse(ctx, event, releaserows.ErrNotAwaiting)
 	}
 	defer d.Work.Ring()
-	return d.Catalog.ApproveRelease(ctx, release, event)
+	return d.Catalog.Releases.Approve(ctx, release, event)
 }
 
 // sameDigest takes a digest with or without its prefix and in either case, as other tools print hashes.
@@ -64,12 +64,12 @@ func sameDigest(draft, given string) bool {
 }
 
 // Reject ends a release that has a file and is not yet approved. The one who ordered it may do so too.
-func (d *Desk) Reject(ctx context.Context, actor policy.Actor, release catalog.Release) error {
+func (d *Desk) Reject(ctx context.Context, actor policy.Actor, release releaserows.Release) error {
 	event := d.event(audit.TypeAction, "release_reject", actor, release)
-	if release.State != catalog.StatePending || release.Stage == wire.StagePublishing || len(release.Plan) == 0 {
-		return d.Refuse(ctx, event, catalog.ErrNotAwaiting)
+	if release.State != releaserows.StatePending || release.Stage == wire.StagePublishing || len(release.Plan) == 0 {
+		return d.Refuse(ctx, event, releaserows.ErrNotAwaiting)
 	}
-	return d.Catalog.RejectRelease(ctx, release, event, reasonOf(errRejected))
+	return d.Catalog.Releases.Reject(ctx, release, event, reasonOf(errRejected))
 }
 
 // Refuse audits event as refused, and returns why.
@@ -81,8 +81,8 @@ func (d *Desk) Refuse(ctx context.Context, event audit.Event, why error) error {
 }
 
 // Draft returns what a release would publish, or did. Review is empty for anyone but an approver.
-func (d *Desk) Draft(ctx context.Context, actor policy.Actor, release catalog.Release) (draft wire.Draft, err error) {
-	if release.Digest == "" || release.State == catalog.StateRefused {
+func (d *Desk) Draft(ctx context.Context, actor policy.Actor, release releaserows.Release) (draft wire.Draft, err error) {
+	if release.Digest == "" || release.State == releaserows.StateRefused {
 		return draft, ErrNoDraft
 	}
 	err = d.read(ctx, d.event(audit.TypeView, "release_preview", actor, release), func(rings.ID) rings.ID { return release.Source }, &draft)

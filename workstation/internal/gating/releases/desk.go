@@ -22,6 +22,7 @@ import (
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/releaserows"
 )
 
 const (
@@ -51,7 +52,7 @@ type Desk struct {
 // Run takes each release as far as it can go, one at a time, until ctx ends.
 func (d *Desk) Run(ctx context.Context) error {
 	for pause := time.Duration(0); d.Work.Wait(ctx, pause); {
-		pending, err := d.Catalog.ReleasesToWorkOn(ctx)
+		pending, err := d.Catalog.Releases.ToWorkOn(ctx)
 		for _, release := range pending {
 			err = errors.Join(err, d.advance(ctx, release))
 		}
@@ -63,7 +64,7 @@ func (d *Desk) Run(ctx context.Context) error {
 	return nil
 }
 
-func (d *Desk) advance(ctx context.Context, release catalog.Release) error {
+func (d *Desk) advance(ctx context.Context, release releaserows.Release) error {
 	workflow := wire.DraftWorkflow
 	order := wire.ReleaseOrder{
 		Table: d.Catalog.Ref(rings.Features, release.Source), Release: d.Catalog.Ref(rings.Public, release.ID), Actor: release.Actor,
@@ -88,11 +89,11 @@ func (d *Desk) advance(ctx context.Context, release catalog.Release) error {
 	case result.Stale:
 		err = d.rebuild(ctx, release)
 	case result.Digest != "":
-		err = d.Catalog.AwaitApproval(ctx, release, result.Digest)
+		err = d.Catalog.Releases.AwaitApproval(ctx, release, result.Digest)
 	default:
-		err = d.Catalog.FinishRelease(ctx, release.ID, result)
+		err = d.Catalog.Releases.Finish(ctx, release.ID, result)
 	}
-	if errors.Is(err, catalog.ErrNotAwaiting) {
+	if errors.Is(err, releaserows.ErrNotAwaiting) {
 		return nil // it was rejected meanwhile
 	}
 	return err
@@ -109,12 +110,12 @@ func (d *Desk) inCloud(ctx context.Context, workflow string, id rings.ID, order 
 	return nil
 }
 
-func (d *Desk) rebuild(ctx context.Context, release catalog.Release) error {
+func (d *Desk) rebuild(ctx context.Context, release releaserows.Release) error {
 	defer d.Work.Ring()
-	return d.Catalog.RebuildRelease(ctx, release, d.event(audit.TypeAction, "release_rebuild", d.Site.System(), release))
+	return d.Catalog.Releases.Rebuild(ctx, release, d.event(audit.TypeAction, "release_rebuild", d.Site.System(), release))
 }
 
-func (d *Desk) event(kind audit.Type, subtype rings.Code, actor policy.Actor, release catalog.Release) audit.Event {
+func (d *Desk) event(kind audit.Type, subtype rings.Code, actor policy.Actor, release releaserows.Release) audit.Event {
 	event := d.Site.Event(kind, subtype, actor, d.Catalog.Ref(rings.Features, release.Source))
 	event.To = d.Catalog.Ref(rings.Public, release.ID)
 	return event

@@ -14,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
 )
 
 // ErrDelegation reports someone who may not speak for the patient.
@@ -21,15 +22,15 @@ var ErrDelegation = fault.New("no_delegation", "that delegation is not this pati
 	"name one that is in force, or add one with 'ringfence consent delegate'")
 
 // speaker returns the delegation with this id, or the zero one for no id.
-func (b *Book) speaker(ctx context.Context, patient, id rings.ID) (catalog.Delegation, error) {
+func (b *Book) speaker(ctx context.Context, patient, id rings.ID) (consentrows.Delegation, error) {
 	if id.IsZero() {
-		return catalog.Delegation{}, nil
+		return consentrows.Delegation{}, nil
 	}
-	all, err := b.catalog().Delegations(ctx, patient)
-	if i := slices.IndexFunc(all, func(d catalog.Delegation) bool { return d.ID == id && d.InForce(time.Now()) }); i >= 0 {
+	all, err := b.catalog().Consents.Delegations(ctx, patient)
+	if i := slices.IndexFunc(all, func(d consentrows.Delegation) bool { return d.ID == id && d.InForce(time.Now()) }); i >= 0 {
 		return all[i], nil
 	}
-	return catalog.Delegation{}, cmp.Or[error](err, ErrDelegation)
+	return consentrows.Delegation{}, cmp.Or[error](err, ErrDelegation)
 }
 
 func nameContext(delegation rings.ID) string { return "delegate " + delegation.String() }
@@ -48,7 +49,7 @@ func (b *Book) Delegate(ctx context.Context, actor policy.Actor, patientID rings
 	id := rings.NewID()
 	event := b.Patients.Event(audit.TypeAction, "delegation_added", actor, patient.ID)
 	event.Payload = audit.Payload{Record: id, Purpose: delegate.Role, Expires: delegate.Until}
-	return wire.Delegation{ID: id, Delegate: delegate, InForce: true}, b.catalog().AddDelegation(ctx, catalog.Delegation{
+	return wire.Delegation{ID: id, Delegate: delegate, InForce: true}, b.catalog().Consents.AddDelegation(ctx, consentrows.Delegation{
 		ID: id, Patient: patient.ID, Role: delegate.Role, Until: catalog.Time{Time: delegate.Until},
 		Name: sealed.Encrypt(patient.Key, []byte(delegate.Name), nameContext(id)),
 	}, event)
@@ -56,7 +57,7 @@ func (b *Book) Delegate(ctx context.Context, actor policy.Actor, patientID rings
 
 // Delegations returns everyone who has been allowed to speak for a person.
 func (b *Book) Delegations(ctx context.Context, patient rings.ID) ([]wire.Delegation, error) {
-	rows, err := b.catalog().Delegations(ctx, patient)
+	rows, err := b.catalog().Consents.Delegations(ctx, patient)
 	if err != nil {
 		return nil, err
 	}
@@ -77,11 +78,11 @@ func (b *Book) Delegations(ctx context.Context, patient rings.ID) ([]wire.Delega
 
 // EndDelegation stops someone speaking for a patient. What they said before stands.
 func (b *Book) EndDelegation(ctx context.Context, actor policy.Actor, id rings.ID) error {
-	delegation, err := b.catalog().Delegation(ctx, id)
+	delegation, err := b.catalog().Consents.Delegation(ctx, id)
 	if err != nil {
 		return err
 	}
 	event := b.Patients.Event(audit.TypeRevoke, "delegation_ended", actor, delegation.Patient)
 	event.Payload.Record = id
-	return b.catalog().EndDelegation(ctx, id, event)
+	return b.catalog().Consents.EndDelegation(ctx, id, event)
 }

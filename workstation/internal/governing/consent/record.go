@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
 )
 
 // EventChanged is the subtype of the event for each answer.
@@ -84,22 +85,22 @@ func (b *Book) Record(ctx context.Context, actor policy.Actor, patient rings.ID,
 		}
 	}
 	// A refusal goes to every merged record, so that no unmerge can bring a grant back.
-	records, events := make([]catalog.Consent, len(family)), make([]audit.Event, len(family))
+	records, events := make([]consentrows.Consent, len(family)), make([]audit.Event, len(family))
 	for i, member := range family {
-		records[i] = catalog.Consent{
+		records[i] = consentrows.Consent{
 			ID: rings.NewID(), Patient: member.ID, Type: answer.Type, Status: answer.Status, Version: answer.TextVersion, Actor: actor.ID,
 			Given: catalog.Time{Time: answer.Given}, Expires: catalog.Time{Time: answer.Expires}, Recorded: catalog.Now(), Delegation: answer.Delegation,
 		}
 		events[i] = b.event(actor, records[i], delegation)
 	}
-	if err := b.catalog().AddConsents(ctx, records, answer.Type == Research, events); err != nil {
+	if err := b.catalog().Consents.Add(ctx, records, answer.Type == Research, events); err != nil {
 		return wire.ConsentRecord{}, err
 	}
 	b.Changed()
 	return recordOf(records[0]), nil
 }
 
-func (b *Book) event(actor policy.Actor, record catalog.Consent, by catalog.Delegation) audit.Event {
+func (b *Book) event(actor policy.Actor, record consentrows.Consent, by consentrows.Delegation) audit.Event {
 	event := b.Patients.Event(audit.TypeAction, EventChanged, actor, record.Patient)
 	event.Reason, event.Payload = record.Status, audit.Payload{Record: record.ID, Purpose: record.Type, Expires: record.Expires.Time}
 	if record.Status == policy.ConsentWithdrawn {

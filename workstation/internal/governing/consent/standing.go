@@ -10,13 +10,14 @@ import (
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
 )
 
 // A History is all that one person has said.
 type History struct {
 	family []catalog.Patient
 	// Records are in the order in which they were given.
-	Records []catalog.Consent
+	Records []consentrows.Consent
 }
 
 // History returns that of the person whom patient belongs to.
@@ -24,7 +25,7 @@ func (b *Book) History(ctx context.Context, patient rings.ID) (h History, err er
 	if h.family, err = b.catalog().Family(ctx, patient); err != nil {
 		return h, err
 	}
-	h.Records, err = b.catalog().Consents(ctx, patient)
+	h.Records, err = b.catalog().Consents.Of(ctx, patient)
 	return h, err
 }
 
@@ -41,16 +42,16 @@ func (b *Book) Current(ctx context.Context, patient rings.ID, code rings.Code) (
 }
 
 // ForGate returns a record as a gate reads it.
-func ForGate(record catalog.Consent) policy.Consent {
+func ForGate(record consentrows.Consent) policy.Consent {
 	return policy.Consent{ID: record.ID, Status: record.Status, Expires: record.Expires.Time}
 }
 
 // Current returns the record that holds, or the zero one if nothing was said.
-func (h History) Current(code rings.Code) catalog.Consent { return h.holding(h.family[0].ID, code) }
+func (h History) Current(code rings.Code) consentrows.Consent { return h.holding(h.family[0].ID, code) }
 
 // holding is a patient's latest word, unless a record that was merged into them
 // has a stricter one. Only something said after that merge overrides it.
-func (h History) holding(patient rings.ID, code rings.Code) (holds catalog.Consent) {
+func (h History) holding(patient rings.ID, code rings.Code) (holds consentrows.Consent) {
 	for _, record := range h.Records {
 		if record.Patient == patient && record.Type == code && (record.Given.After(holds.Given.Time) || isStricter(record, holds)) {
 			holds = record
@@ -70,7 +71,7 @@ func (h History) holding(patient rings.ID, code rings.Code) (holds catalog.Conse
 }
 
 // isStricter reports whether a allows less than b. Saying nothing is no answer, so it never wins.
-func isStricter(a, b catalog.Consent) bool {
+func isStricter(a, b consentrows.Consent) bool {
 	order := []rings.Code{"", policy.ConsentGranted, policy.ConsentDenied, policy.ConsentWithdrawn}
 	if a.Status != b.Status {
 		return slices.Index(order, a.Status) > slices.Index(order, b.Status)
@@ -103,7 +104,7 @@ func (b *Book) Shown(ctx context.Context, patient rings.ID) (wire.Consents, erro
 	return shown, nil
 }
 
-func recordOf(r catalog.Consent) wire.ConsentRecord {
+func recordOf(r consentrows.Consent) wire.ConsentRecord {
 	return wire.ConsentRecord{
 		ID: r.ID, Patient: r.Patient, Recorded: r.Recorded.Time, RecordedBy: r.Actor,
 		ConsentAnswer: wire.ConsentAnswer{

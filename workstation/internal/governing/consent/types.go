@@ -14,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
 )
 
 // The types that every tenant has. Gates read the middle two.
@@ -24,7 +25,7 @@ const (
 	AITraining   rings.Code = "ai_training"
 )
 
-var builtIn = []catalog.ConsentType{
+var builtIn = []consentrows.Type{
 	{Code: Care, Name: "Care"}, {Code: CloudStorage, Name: "Cloud storage"}, {Code: Research, Name: "Research"}, {Code: AITraining, Name: "AI training"},
 }
 
@@ -45,17 +46,17 @@ func (b *Book) catalog() *catalog.Catalog { return b.Patients.Catalog }
 
 // Types returns the tenant's types, each with its texts.
 func (b *Book) Types(ctx context.Context) ([]wire.ConsentType, error) {
-	saved, err := b.catalog().ConsentTypes(ctx)
+	saved, err := b.catalog().Consents.Types(ctx)
 	if err != nil {
 		return nil, err
 	}
-	texts, err := b.catalog().ConsentTexts(ctx)
+	texts, err := b.catalog().Consents.Texts(ctx)
 	if err != nil {
 		return nil, err
 	}
 	rows := slices.Clone(builtIn)
 	for _, row := range saved {
-		if i := slices.IndexFunc(rows, func(t catalog.ConsentType) bool { return t.Code == row.Code }); i >= 0 {
+		if i := slices.IndexFunc(rows, func(t consentrows.Type) bool { return t.Code == row.Code }); i >= 0 {
 			rows[i] = row
 		} else {
 			rows = append(rows, row)
@@ -96,7 +97,7 @@ func (b *Book) SaveType(ctx context.Context, actor policy.Actor, code rings.Code
 	if !code.Valid() {
 		return ErrType
 	}
-	return b.catalog().SaveConsentType(ctx, catalog.ConsentType{Code: code, Name: t.Name, LegalBasis: t.LegalBasis, Retired: t.Retired},
+	return b.catalog().Consents.SaveType(ctx, consentrows.Type{Code: code, Name: t.Name, LegalBasis: t.LegalBasis, Retired: t.Retired},
 		b.settingEvent("consent_type_saved", actor, code))
 }
 
@@ -120,7 +121,7 @@ func (b *Book) Publish(ctx context.Context, actor policy.Actor, code rings.Code,
 		}
 	}
 	now := catalog.Now()
-	version, err := b.catalog().AddConsentText(ctx, catalog.ConsentText{Type: code, Locale: wording.Locale, Body: wording.Body, Published: now},
+	version, err := b.catalog().Consents.AddText(ctx, consentrows.Text{Type: code, Locale: wording.Locale, Body: wording.Body, Published: now},
 		b.settingEvent("consent_text_published", actor, code))
 	return wire.ConsentText{Version: version, Published: now.Time, ConsentWording: wording}, err
 }

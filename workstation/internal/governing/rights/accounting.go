@@ -18,6 +18,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/gating/archive"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
 )
 
 // accountedYears is how far back an accounting goes unless it is asked otherwise.
@@ -64,7 +65,7 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 	if err != nil {
 		return err
 	}
-	consents, err := d.rows().Consents(ctx, accounting.Patient)
+	consents, err := d.rows().Consents.Of(ctx, accounting.Patient)
 	if err != nil {
 		return err
 	}
@@ -102,7 +103,7 @@ var seen = map[rings.Code]string{
 	eventAccessExport: "Everything held",
 }
 
-func disclosureOf(event audit.Event, actorName string, agreements []catalog.Agreement, consents []catalog.Consent) (d wire.Disclosure, disclosed bool) {
+func disclosureOf(event audit.Event, actorName string, agreements []catalog.Agreement, consents []consentrows.Consent) (d wire.Disclosure, disclosed bool) {
 	d.Date = event.Time.UTC().Format(time.DateOnly)
 	switch {
 	case event.Subtype == archive.EventExported:
@@ -134,7 +135,7 @@ func disclosureOf(event audit.Event, actorName string, agreements []catalog.Agre
 		d.Recipient, d.Address = a.Recipient, strings.TrimSpace(a.Address+" (region "+a.Region+")")
 		d.Grounds = "BAA " + cmp.Or(a.Reference, a.ID.String()) + ", in force from " + a.Starts.Format(time.DateOnly)
 	}
-	if i := slices.IndexFunc(consents, func(c catalog.Consent) bool { return c.ID == event.Payload.Consent }); i >= 0 {
+	if i := slices.IndexFunc(consents, func(c consentrows.Consent) bool { return c.ID == event.Payload.Consent }); i >= 0 {
 		d.Grounds += fmt.Sprintf("; consent to cloud storage of %s, text version %d", consents[i].Given.Format(time.DateOnly), consents[i].Version)
 	}
 	return d, true

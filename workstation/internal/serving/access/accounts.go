@@ -17,6 +17,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/accountrows"
 )
 
 const (
@@ -48,7 +49,7 @@ type account struct {
 func accountContext(id rings.ID) string { return "account " + id.String() }
 
 func (c *Control) load(ctx context.Context) error {
-	rows, err := c.rows().Accounts(ctx)
+	rows, err := c.rows().Accounts.All(ctx)
 	for _, row := range rows {
 		var a account
 		plain, err := sealed.Decrypt(c.key, row.Settings, accountContext(row.ID))
@@ -100,7 +101,7 @@ func (c *Control) save(ctx context.Context, a account, events ...audit.Event) er
 	plain, err := json.Marshal(a) //nolint:gosec // It is sealed on the next line.
 	if err == nil {
 		// Not cancelled, or the catalog could have a change that memory lacks.
-		err = c.rows().SaveAccount(context.WithoutCancel(ctx), catalog.Account{ID: a.ID, Settings: sealed.Encrypt(c.key, plain, accountContext(a.ID))}, events...)
+		err = c.rows().Accounts.Save(context.WithoutCancel(ctx), accountrows.Account{ID: a.ID, Settings: sealed.Encrypt(c.key, plain, accountContext(a.ID))}, events...)
 	}
 	if err != nil {
 		return err

@@ -15,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/accountrows"
 )
 
 const (
@@ -50,12 +51,12 @@ func (c *Control) MayReach(ctx context.Context, p Principal, subject Subject) er
 	if p.Role != wire.RoleClinician || p.AllPatients || subject.Unassigned {
 		return nil
 	}
-	care, err := c.rows().CareOf(ctx, subject.Patient)
-	if err != nil || slices.ContainsFunc(care, func(r catalog.Care) bool { return r.Account == p.Account }) {
+	care, err := c.rows().Accounts.CareOf(ctx, subject.Patient)
+	if err != nil || slices.ContainsFunc(care, func(r accountrows.Care) bool { return r.Account == p.Account }) {
 		return err
 	}
-	shares, err := c.rows().SharesOf(ctx, subject.Study)
-	if slices.ContainsFunc(shares, func(s catalog.Share) bool { return s.Recipient == p.Account && s.InForce() }) {
+	shares, err := c.rows().Accounts.SharesOf(ctx, subject.Study)
+	if slices.ContainsFunc(shares, func(s accountrows.Share) bool { return s.Recipient == p.Account && s.InForce() }) {
 		return nil
 	}
 	return cmp.Or[error](err, ErrNotYours)
@@ -124,20 +125,20 @@ func (c *Control) Assign(ctx context.Context, actor policy.Actor, clinician, pat
 	if _, err := c.patients.Patient(ctx, patient); err != nil {
 		return err
 	}
-	care, err := c.rows().CareOf(ctx, patient)
-	if err != nil || slices.ContainsFunc(care, func(r catalog.Care) bool { return r.Account == clinician && r.Until.IsZero() }) {
+	care, err := c.rows().Accounts.CareOf(ctx, patient)
+	if err != nil || slices.ContainsFunc(care, func(r accountrows.Care) bool { return r.Account == clinician && r.Until.IsZero() }) {
 		return err
 	}
 	event := c.patients.Event(audit.TypeRoleChanged, "clinician_assigned", actor, patient)
 	event.Payload.Other = clinician
-	return c.rows().AddCare(ctx, catalog.Care{ID: rings.NewID(), Account: clinician, Patient: patient, Since: catalog.Now()}, event)
+	return c.rows().Accounts.AddCare(ctx, accountrows.Care{ID: rings.NewID(), Account: clinician, Patient: patient, Since: catalog.Now()}, event)
 }
 
 // Unassign ends an assignment, and the use of any broken glass.
 func (c *Control) Unassign(ctx context.Context, actor policy.Actor, clinician, patient rings.ID) error {
 	event := c.patients.Event(audit.TypeRevoke, "clinician_unassigned", actor, patient)
 	event.Payload.Other = clinician
-	return c.rows().EndCare(ctx, clinician, patient, event)
+	return c.rows().Accounts.EndCare(ctx, clinician, patient, event)
 }
 
 func reasonContext(care rings.ID) string { return "break glass " + care.String() }
@@ -151,20 +152,20 @@ func (c *Control) BreakGlass(ctx context.Context, p Principal, id rings.ID, said
 	if err != nil {
 		return wire.Care{}, err
 	}
-	care := catalog.Care{ID: rings.NewID(), Account: p.Account, Patient: id, Since: catalog.Now(), Until: catalog.Time{Time: c.now().Add(glassLife).UTC()}}
+	care := accountrows.Care{ID: rings.NewID(), Account: p.Account, Patient: id, Since: catalog.Now(), Until: catalog.Time{Time: c.now().Add(glassLife).UTC()}}
 	care.Reason = sealed.Encrypt(patient.Key, []byte(said.Reason), reasonContext(care.ID))
 	event := c.patients.Event(audit.TypeEscalation, "break_glass", p.Actor(), id)
 	event.Payload = audit.Payload{Record: care.ID, Expires: care.Until.Time}
-	return c.careOf(care), c.rows().AddCare(ctx, care, event)
+	return c.careOf(care), c.rows().Accounts.AddCare(ctx, care, event)
 }
 
-func (c *Control) careOf(r catalog.Care) wire.Care {
+func (c *Control) careOf(r accountrows.Care) wire.Care {
 	return wire.Care{Account: r.Account, Name: c.NameOf(r.Account), Patient: r.Patient, Since: r.Since.Time, Until: r.Until.Time}
 }
 
 // Carers returns the clinicians who may see a patient now.
 func (c *Control) Carers(ctx context.Context, patient rings.ID) ([]wire.Care, error) {
-	rows, err := c.rows().CareOf(ctx, patient)
+	rows, err := c.rows().Accounts.CareOf(ctx, patient)
 	all := make([]wire.Care, len(rows))
 	for i, row := range rows {
 		all[i] = c.careOf(row)
@@ -174,7 +175,7 @@ func (c *Control) Carers(ctx context.Context, patient rings.ID) ([]wire.Care, er
 
 // BrokenGlass audits the read, and returns the latest 200 times that the glass was broken, with the reasons.
 func (c *Control) BrokenGlass(ctx context.Context, reader policy.Actor) ([]wire.Care, error) {
-	rows, err := c.rows().BrokenGlass(ctx, 200)
+	rows, err := c.rows().Accounts.BrokenGlass(ctx, 200)
 	if err == nil {
 		err = c.rows().Record(ctx, c.patients.Site.Event(audit.TypeView, "broken_glass", reader, rings.Ref{}))
 	}

@@ -16,6 +16,8 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/accountrows"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
 )
 
 const (
@@ -47,12 +49,12 @@ func (c *Control) IssueCode(ctx context.Context, actor policy.Actor, id rings.ID
 	code := wire.AccessCode{Code: letters[:4] + "-" + letters[4:8] + "-" + letters[8:12] + "-" + letters[12:], Expires: c.now().Add(codeLife).UTC()}
 	event := c.patients.Event(audit.TypeShare, "access_code_issued", actor, id)
 	event.Payload = audit.Payload{Record: order.Delegation, Expires: code.Expires}
-	return code, c.rows().AddAccessCode(ctx, c.codeHash(code.Code),
-		catalog.AccessCode{Patient: id, Delegation: order.Delegation, Expires: catalog.Time{Time: code.Expires}}, event)
+	return code, c.rows().Accounts.AddAccessCode(ctx, c.codeHash(code.Code),
+		accountrows.AccessCode{Patient: id, Delegation: order.Delegation, Expires: catalog.Time{Time: code.Expires}}, event)
 }
 
 func (c *Control) signInByCode(ctx context.Context, said wire.SignIn) (wire.Session, error) {
-	code, err := c.rows().SpendAccessCode(ctx, c.codeHash(said.Code))
+	code, err := c.rows().Accounts.SpendAccessCode(ctx, c.codeHash(said.Code))
 	if errors.Is(err, catalog.ErrNotFound) {
 		err = c.refuse(ctx, audit.TypeLogin, MethodCode, rings.ID{}, ErrSignIn)
 	}
@@ -72,8 +74,8 @@ func (c *Control) patientPrincipal(ctx context.Context, s *session) (Principal, 
 	if s.account == s.patient {
 		return p, nil
 	}
-	all, err := c.rows().Delegations(ctx, s.patient)
-	i := slices.IndexFunc(all, func(d catalog.Delegation) bool { return d.ID == s.account && d.InForce(c.now()) })
+	all, err := c.rows().Consents.Delegations(ctx, s.patient)
+	i := slices.IndexFunc(all, func(d consentrows.Delegation) bool { return d.ID == s.account && d.InForce(c.now()) })
 	if i < 0 {
 		return Principal{}, cmp.Or[error](err, ErrUnknown)
 	}
@@ -87,7 +89,7 @@ func (c *Control) EndPatientSessions(ctx context.Context, actor policy.Actor, id
 	if err != nil {
 		return err
 	}
-	if err := c.rows().VoidAccessCodes(ctx, id, c.patients.Event(audit.TypeRevoke, "sessions_ended", actor, id)); err != nil {
+	if err := c.rows().Accounts.VoidAccessCodes(ctx, id, c.patients.Event(audit.TypeRevoke, "sessions_ended", actor, id)); err != nil {
 		return err
 	}
 	c.drop(func(s *session) bool {

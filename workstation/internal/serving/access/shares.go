@@ -13,6 +13,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/accountrows"
 )
 
 // SharePath starts a share link. What follows the # never reaches a server's log.
@@ -24,8 +25,8 @@ var ErrShare = fault.New("bad_share", "the link is unknown, revoked, expired or 
 // CheckShare refuses a share for an account that could not use it, or by one who has the study only on loan.
 func (c *Control) CheckShare(ctx context.Context, p Principal, study catalog.Study, terms wire.ShareTerms) error {
 	if p.Role == wire.RoleClinician && !p.AllPatients {
-		care, err := c.rows().CareOf(ctx, study.Patient)
-		if !slices.ContainsFunc(care, func(r catalog.Care) bool { return r.Account == p.Account && r.Until.IsZero() }) {
+		care, err := c.rows().Accounts.CareOf(ctx, study.Patient)
+		if !slices.ContainsFunc(care, func(r accountrows.Care) bool { return r.Account == p.Account && r.Until.IsZero() }) {
 			return cmp.Or[error](err, ErrNotYours)
 		}
 	}
@@ -39,27 +40,27 @@ func (c *Control) shareHash(secret string) []byte { return c.key.MAC([]byte("sha
 
 // Share makes the link that was declared. The same declaration gives the same link.
 func (c *Control) Share(ctx context.Context, p Principal, study catalog.Study, declared wire.Declared) (link string, err error) {
-	share := catalog.Share{
+	share := accountrows.Share{
 		ID: declared.EventID, Study: study.ID, Sharer: p.ID, Recipient: declared.Share.Recipient,
 		Expires: catalog.Time{Time: declared.Time.Add(time.Duration(declared.Share.Hours) * time.Hour)},
 	}
 	secret := patients.DeriveID(c.key, "share link", share.ID.String()).String()
-	return SharePath + secret, c.rows().AddShare(ctx, share, c.shareHash(secret), c.shareEvent(audit.TypeShare, "share_link", p, study, share))
+	return SharePath + secret, c.rows().Accounts.AddShare(ctx, share, c.shareHash(secret), c.shareEvent(audit.TypeShare, "share_link", p, study, share))
 }
 
-func (c *Control) shareEvent(kind audit.Type, subtype rings.Code, p Principal, study catalog.Study, share catalog.Share) audit.Event {
+func (c *Control) shareEvent(kind audit.Type, subtype rings.Code, p Principal, study catalog.Study, share accountrows.Share) audit.Event {
 	event := c.patients.Site.Event(kind, subtype, p.Actor(), c.rows().Ref(rings.Local, study.ID))
 	event.Patient, event.Payload = study.Patient, audit.Payload{Record: share.ID, Other: share.Recipient, Expires: share.Expires.Time}
 	return event
 }
 
-func shareOf(s catalog.Share) wire.Share {
+func shareOf(s accountrows.Share) wire.Share {
 	return wire.Share{ID: s.ID, Study: s.Study, Sharer: s.Sharer, Recipient: s.Recipient, Expires: s.Expires.Time, InForce: s.InForce()}
 }
 
 // Shares returns a study's links, without their secrets.
 func (c *Control) Shares(ctx context.Context, study rings.ID) ([]wire.Share, error) {
-	rows, err := c.rows().SharesOf(ctx, study)
+	rows, err := c.rows().Accounts.SharesOf(ctx, study)
 	all := make([]wire.Share, len(rows))
 	for i, row := range rows {
 		all[i] = shareOf(row)
@@ -69,7 +70,7 @@ func (c *Control) Shares(ctx context.Context, study rings.ID) ([]wire.Share, err
 
 // OpenShare gives a signed-in clinician the study behind a link.
 func (c *Control) OpenShare(ctx context.Context, p Principal, secret string) (wire.Share, error) {
-	share, err := c.rows().ShareBySecret(ctx, c.shareHash(secret))
+	share, err := c.rows().Accounts.ShareBySecret(ctx, c.shareHash(secret))
 	if errors.Is(err, catalog.ErrNotFound) || err == nil && !share.InForce() {
 		err = ErrShare
 	}
@@ -82,7 +83,7 @@ func (c *Control) OpenShare(ctx context.Context, p Principal, secret string) (wi
 	}
 	study, err := c.rows().Study(ctx, share.Study)
 	if share.Recipient = p.Account; err == nil {
-		err = c.rows().ClaimShare(ctx, share.ID, p.Account, c.shareEvent(audit.TypeShare, "share_opened", p, study, share))
+		err = c.rows().Accounts.ClaimShare(ctx, share.ID, p.Account, c.shareEvent(audit.TypeShare, "share_opened", p, study, share))
 	}
 	if errors.Is(err, catalog.ErrNotFound) {
 		return wire.Share{}, ErrShare
@@ -92,7 +93,7 @@ func (c *Control) OpenShare(ctx context.Context, p Principal, secret string) (wi
 
 // RevokeShare ends a link, from the next request on.
 func (c *Control) RevokeShare(ctx context.Context, p Principal, id rings.ID) error {
-	share, err := c.rows().Share(ctx, id)
+	share, err := c.rows().Accounts.Share(ctx, id)
 	if err != nil {
 		return err
 	}
@@ -100,5 +101,5 @@ func (c *Control) RevokeShare(ctx context.Context, p Principal, id rings.ID) err
 	if err != nil {
 		return err
 	}
-	return c.rows().RevokeShare(ctx, id, c.shareEvent(audit.TypeRevoke, "share_revoked", p, study, share))
+	return c.rows().Accounts.RevokeShare(ctx, id, c.shareEvent(audit.TypeRevoke, "share_revoked", p, study, share))
 }

@@ -137,7 +137,7 @@ func (s *Server) subjectOf(ctx context.Context, path string, id rings.ID) (subje
 		capture, err := s.Catalog.Capture(ctx, id)
 		return route.SubjectOfCapture(capture), true, err
 	case "shares":
-		share, err := s.Catalog.Share(ctx, id)
+		share, err := s.Catalog.Accounts.Share(ctx, id)
 		if err != nil {
 			return subject, true, err
 		}

@@ -148,7 +148,7 @@ func TestMovesOnRequest(t *testing.T) {
 func TestAResearcherIsNotToldWhatWasWithheld(t *testing.T) {
 	f := newFixture(t)
 	ordered := decode[wire.Release](f.call(wire.RoleAdmin, "POST /v1/releases", ""))
-	Must(0, f.Catalog.FinishRelease(t.Context(), ordered.ID, wire.ReleaseResult{
+	Must(0, f.Catalog.Releases.Finish(t.Context(), ordered.ID, wire.ReleaseResult{
 		Table: policy.Table{Groups: []policy.Group{{Name: "ct", Patients: 12}}}, Withheld: []rings.Code{"mg"},
 	}))
 	for role, withheld := range map[rings.Code]int{wire.RoleAdmin: 1, wire.RoleResearcher: 0} {

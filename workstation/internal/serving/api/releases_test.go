@@ -44,7 +44,7 @@ func TestOnlyASecondPersonApprovesAndOnlyWhatTheyPreviewed(t *testing.T) {
 	if early := f.call(wire.RoleAuditor, "POST "+path+"/approve", `{"digest":""}`); early.Code != http.StatusConflict {
 		t.Errorf("before it was built: %d", early.Code)
 	}
-	Must(0, f.Catalog.AwaitApproval(t.Context(), Must(f.Catalog.Release(t.Context(), ordered.ID)), "seen"))
+	Must(0, f.Catalog.Releases.AwaitApproval(t.Context(), Must(f.Catalog.Releases.Get(t.Context(), ordered.ID)), "seen"))
 	if seen := decode[wire.Release](f.call(wire.RoleResearcher, "GET "+path, "")); seen.Title != "" || seen.Digest != "" || !seen.OrderedBy.IsZero() {
 		t.Errorf("a researcher sees %+v", seen)
 	}
@@ -69,7 +69,7 @@ func TestADigestIsTakenWithOrWithoutItsPrefix(t *testing.T) {
 	for digest, want := range map[string]int{"sha256:ab12": 200, "ab12": 200, "AB12": 200, "ab1": 409, "sha256:": 409, "": 409, "md5:ab12": 409} {
 		f := newFixture(t)
 		id := decode[wire.Release](f.call(wire.RoleAdmin, "POST /v1/releases", sampleRelease)).ID
-		Must(0, f.Catalog.AwaitApproval(t.Context(), Must(f.Catalog.Release(t.Context(), id)), "sha256:ab12"))
+		Must(0, f.Catalog.Releases.AwaitApproval(t.Context(), Must(f.Catalog.Releases.Get(t.Context(), id)), "sha256:ab12"))
 		answer := f.call(wire.RoleAuditor, "POST /v1/releases/"+id.String()+"/approve", `{"digest":"`+digest+`"}`)
 		if answer.Code != want || want == http.StatusConflict && !strings.Contains(answer.Body.String(), "the digest is not that of") {
 			t.Errorf("%q gave %d %s", digest, answer.Code, answer.Body)

@@ -20,6 +20,7 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/webhookrows"
 )
 
 const (
@@ -72,14 +73,14 @@ func (h *Hooks) serve(ctx context.Context, id rings.ID) error {
 		if err != nil {
 			return err
 		}
-		due, err := h.rows.DueDeliveries(ctx, id, h.now(), batchSize)
+		due, err := h.rows.Webhooks.DueDeliveries(ctx, id, h.now(), batchSize)
 		if err != nil || len(due) == 0 && !moved {
 			return err
 		}
 		var work task.Group
 		work.SetLimit(deliveriesAtOnce)
 		for _, delivery := range due {
-			work.Go(func() error { return h.rows.SettleDelivery(ctx, h.attempt(ctx, one, delivery)) })
+			work.Go(func() error { return h.rows.Webhooks.SettleDelivery(ctx, h.attempt(ctx, one, delivery)) })
 		}
 		if err := work.Wait(); err != nil {
 			return err
@@ -101,11 +102,11 @@ func (h *Hooks) queue(ctx context.Context, one hook) (moved bool, err error) {
 			}
 		}
 	}
-	return true, h.rows.Offer(ctx, one.id, bodies, next, h.now())
+	return true, h.rows.Webhooks.Offer(ctx, one.id, bodies, next, h.now())
 }
 
 // attempt posts once, and returns the delivery as it then stands.
-func (h *Hooks) attempt(ctx context.Context, one hook, d catalog.Delivery) catalog.Delivery {
+func (h *Hooks) attempt(ctx context.Context, one hook, d webhookrows.Delivery) webhookrows.Delivery {
 	status, err := h.post(ctx, one, d.Event)
 	retry := false
 	switch d.Status, d.Due = status, (catalog.Time{}); {

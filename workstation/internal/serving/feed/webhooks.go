@@ -19,6 +19,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/webhookrows"
 )
 
 const (
@@ -60,7 +61,7 @@ type hook struct {
 }
 
 func (h *Hooks) load(ctx context.Context) ([]hook, error) {
-	rows, err := h.rows.Webhooks(ctx)
+	rows, err := h.rows.Webhooks.All(ctx)
 	hooks := make([]hook, len(rows))
 	for i, row := range rows {
 		hooks[i].id, hooks[i].position = row.ID, row.Position
@@ -87,7 +88,7 @@ func (h *Hooks) issue(ctx context.Context, actor policy.Actor, subtype rings.Cod
 	one.OldSecret, one.OldUntil, one.Secret = one.Secret, h.now().Add(secretOverlap), "rfw_"+rand.Text()
 	plain, err := json.Marshal(one) //nolint:gosec // It is sealed on the next line.
 	if err == nil {
-		err = h.rows.SaveWebhook(ctx, catalog.Webhook{ID: one.id, Settings: sealed.Encrypt(h.key, plain, one.id.String())}, h.event(audit.TypeAction, subtype, actor, one.id))
+		err = h.rows.Webhooks.Save(ctx, webhookrows.Webhook{ID: one.id, Settings: sealed.Encrypt(h.key, plain, one.id.String())}, h.event(audit.TypeAction, subtype, actor, one.id))
 	}
 	return wire.Webhook{ID: one.id, WebhookOrder: one.WebhookOrder, Secret: one.Secret}, err
 }
@@ -123,7 +124,7 @@ func (h *Hooks) Rotate(ctx context.Context, actor policy.Actor, id rings.ID) (wi
 
 // Remove ends a webhook.
 func (h *Hooks) Remove(ctx context.Context, actor policy.Actor, id rings.ID) error {
-	return h.rows.RemoveWebhook(ctx, id, h.event(audit.TypeRevoke, "webhook_removed", actor, id))
+	return h.rows.Webhooks.Remove(ctx, id, h.event(audit.TypeRevoke, "webhook_removed", actor, id))
 }
 
 // List returns the webhooks, without their secrets.
@@ -132,7 +133,7 @@ func (h *Hooks) List(ctx context.Context) ([]wire.Webhook, error) {
 	list := make([]wire.Webhook, len(hooks))
 	for i := 0; i < len(hooks) && err == nil; i++ {
 		list[i] = wire.Webhook{ID: hooks[i].id, WebhookOrder: hooks[i].WebhookOrder}
-		list[i].Waiting, list[i].Dead, err = h.rows.CountDeliveries(ctx, hooks[i].id)
+		list[i].Waiting, list[i].Dead, err = h.rows.Webhooks.CountDeliveries(ctx, hooks[i].id)
 	}
 	return list, err
 }
@@ -142,7 +143,7 @@ func (h *Hooks) DeadLetters(ctx context.Context, id, after rings.ID, limit int) 
 	if _, err := h.find(ctx, id); err != nil {
 		return nil, err
 	}
-	rows, err := h.rows.DeadLetters(ctx, id, after, limit)
+	rows, err := h.rows.Webhooks.DeadLetters(ctx, id, after, limit)
 	letters := make([]wire.DeadLetter, len(rows))
 	for i, row := range rows {
 		letters[i] = wire.DeadLetter{ID: row.ID, Attempts: row.Attempts, Failure: row.Failure, Status: row.Status}
@@ -156,5 +157,5 @@ func (h *Hooks) Retry(ctx context.Context, actor policy.Actor, id rings.ID) erro
 	if _, err := h.find(ctx, id); err != nil {
 		return err
 	}
-	return h.rows.ReviveDeadLetters(ctx, id, h.now(), h.event(audit.TypeAction, "webhook_retried", actor, id))
+	return h.rows.Webhooks.ReviveDeadLetters(ctx, id, h.now(), h.event(audit.TypeAction, "webhook_retried", actor, id))
 }

@@ -107,7 +107,7 @@ func (c *Collector) queues(ctx context.Context, s scrape) error {
 	if err != nil {
 		return err
 	}
-	releases, err := c.Catalog.ReleasesToWorkOn(ctx)
+	releases, err := c.Catalog.Releases.ToWorkOn(ctx)
 	if err != nil {
 		return err
 	}

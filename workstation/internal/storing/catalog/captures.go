@@ -11,13 +11,12 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
 
-// The states of a capture. Releases are pending, published or refused.
+// The states of a capture.
 const (
-	StatePending   rings.Code = "pending"
-	StateRing2     rings.Code = "ring2"
-	StateHeld      rings.Code = "held"
-	StateRefused   rings.Code = "refused"
-	StatePublished rings.Code = "published"
+	StatePending rings.Code = "pending"
+	StateRing2   rings.Code = "ring2"
+	StateHeld    rings.Code = "held"
+	StateRefused rings.Code = "refused"
 )
 
 // ErrNotHeld reports a capture that is not waiting for a person.

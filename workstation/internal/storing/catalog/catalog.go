@@ -14,6 +14,11 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/postgres"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/accountrows"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/internal/tables"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/releaserows"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/webhookrows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
 
@@ -25,8 +30,15 @@ var ErrNotFound = database.ErrNoRow
 
 // A Catalog is safe for concurrent use. What its methods write is on stable storage when they return.
 type Catalog struct {
+	// The subjects that stand alone.
+	Accounts accountrows.Tables
+	Consents consentrows.Tables
+	Releases releaserows.Tables
+	Webhooks webhookrows.Tables
+
 	db     *database.DB
 	tenant rings.ID
+	tables tables.Tenant
 	// deleting keeps a legal hold from being placed between the look for one and a deletion.
 	deleting sync.RWMutex
 }
@@ -66,8 +78,16 @@ func opened(tenant rings.ID) func(*database.DB, error) (*Catalog, error) {
 		if err != nil {
 			return nil, fault.Wrap(err, "open the catalog")
 		}
-		return &Catalog{db: db, tenant: tenant}, nil
+		return newCatalog(db, tenant), nil
 	}
+}
+
+func newCatalog(db *database.DB, tenant rings.ID) *Catalog {
+	c := &Catalog{db: db, tenant: tenant}
+	c.tables = tables.Tenant{DB: db, ID: tenant, AppendEvents: c.appendEvents}
+	c.Accounts, c.Releases, c.Webhooks = accountrows.New(c.tables), releaserows.New(c.tables), webhookrows.New(c.tables)
+	c.Consents = consentrows.New(c.tables, c.checkAlive, c.noticeDue)
+	return c
 }
 
 // Close closes the file or the connections.

@@ -60,7 +60,7 @@ func TestOneTenantSeesNothingOfAnother(t *testing.T) {
 	ctx, dir := t.Context(), t.TempDir()
 	mine, theirs := open(t, dir), open(t, dir)
 	capture := theirs.sampleCapture(t)
-	release, err := theirs.OrderRelease(ctx, theirs.sampleEvent())
+	release, err := theirs.Releases.Order(ctx, theirs.sampleEvent())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -68,7 +68,7 @@ func TestOneTenantSeesNothingOfAnother(t *testing.T) {
 	_, byObject := mine.CaptureByObject(ctx, capture.Object)
 	_, byContent := mine.CaptureByFingerprint(ctx, capture.Fingerprint)
 	_, patient := mine.Patient(ctx, capture.Patient)
-	_, ordered := mine.Release(ctx, release.ID)
+	_, ordered := mine.Releases.Get(ctx, release.ID)
 	for i, err := range []error{byID, byObject, byContent, patient, ordered} {
 		if !errors.Is(err, ErrNotFound) {
 			t.Errorf("look-up %d: %v", i, err)
@@ -125,7 +125,7 @@ func TestACaptureIsSettledOnce(t *testing.T) {
 func TestAReleaseIsOrderedOnceForTheSameRecords(t *testing.T) {
 	ctx, c := t.Context(), open(t, t.TempDir())
 	order := func() rings.ID {
-		release, err := c.OrderRelease(ctx, c.sampleEvent())
+		release, err := c.Releases.Order(ctx, c.sampleEvent())
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -133,7 +133,7 @@ func TestAReleaseIsOrderedOnceForTheSameRecords(t *testing.T) {
 	}
 	first := order()
 	whilePending := order()
-	_ = c.FinishRelease(ctx, first, wire.ReleaseResult{})
+	_ = c.Releases.Finish(ctx, first, wire.ReleaseResult{})
 	oncePublished := order()
 	_ = c.Settle(ctx, c.sampleCapture(t), StateRing2, "")
 	if whilePending != first || oncePublished != first || order() == first {
@@ -157,10 +157,10 @@ func TestWhatWaitsIsFound(t *testing.T) {
 	ctx, c := t.Context(), open(t, t.TempDir())
 	capture := c.sampleCapture(t)
 	oldest, oldestErr := c.OldestPending(ctx)
-	release, err := c.OrderRelease(ctx, c.sampleEvent())
-	err = errors.Join(err, oldestErr, c.RebuildRelease(ctx, release, c.sampleEvent()), c.Settle(ctx, capture, StateHeld, "sample"),
+	release, err := c.Releases.Order(ctx, c.sampleEvent())
+	err = errors.Join(err, oldestErr, c.Releases.Rebuild(ctx, release, c.sampleEvent()), c.Settle(ctx, capture, StateHeld, "sample"),
 		c.Describe(ctx, capture, Description{Study: []byte("study"), Summarise: func([]byte) ([]byte, error) { return []byte("sealed"), nil }}))
-	releases, releasesErr := c.ReleasesToWorkOn(ctx)
+	releases, releasesErr := c.Releases.ToWorkOn(ctx)
 	studies, studiesErr := c.Studies(ctx, StudyFilter{WithHeld: true}, 10)
 	if err := errors.Join(err, releasesErr, studiesErr); err != nil || oldest.IsZero() || len(studies) != 1 || len(releases) != 1 || releases[0].Source == release.Source {
 		t.Errorf("pending since %v, with %d studies and the releases %+v: %v", oldest, len(studies), releases, err)

@@ -120,14 +120,14 @@ func (c *Catalog) SetLocal(ctx context.Context, capture Capture, since Time, eve
 func (c *Catalog) LocalSince(ctx context.Context, before time.Time, after rings.ID, limit int) ([]Capture, error) {
 	return database.Query(ctx, c.db, (*Capture).fields,
 		selectCaptures+`+c.local_since BETWEEN 1 AND ? AND c.state != 'pending' AND c.expires = 0 AND c.id > ? ORDER BY c.id LIMIT ?`,
-		c.tenant, Time{before}, after.String(), limit)
+		c.tenant, Time{Time: before}, after.String(), limit)
 }
 
 // InRing2Since returns up to limit captures, with ids above after, whose records date from before then.
 func (c *Catalog) InRing2Since(ctx context.Context, before time.Time, after rings.ID, limit int) ([]Capture, error) {
 	return database.Query(ctx, c.db, (*Capture).fields,
 		selectCaptures+`c.received <= ? AND +c.state = 'ring2' AND c.record_expired = 0 AND c.id > ? ORDER BY c.id LIMIT ?`,
-		c.tenant, Time{before}, after.String(), limit)
+		c.tenant, Time{Time: before}, after.String(), limit)
 }
 
 // ExpireRecords stores that Ring 2 no longer has these captures.

@@ -36,5 +36,5 @@ func (c *Catalog) NoticeSent(ctx context.Context, sent DueNotice, again time.Tim
 		return c.change(ctx, nil, nil, `DELETE FROM notices_due WHERE tenant = ? AND patient = ? AND serial = ?`, c.tenant, sent.Patient, sent.Serial)
 	}
 	return c.change(ctx, nil, nil, `UPDATE notices_due SET due = ? WHERE tenant = ? AND patient = ? AND serial = ?`,
-		Time{again}, c.tenant, sent.Patient, sent.Serial)
+		Time{Time: again}, c.tenant, sent.Patient, sent.Serial)
 }

@@ -6,13 +6,13 @@ import (
 	"errors"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/internal/tables"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
 
 // ErrErased reports a patient who has been erased.
-var ErrErased = fault.New("patient_erased", "the patient has been erased", "see the certificate in 'ringfence erasure list'")
+var ErrErased = tables.ErrErased
 
 // A Patient is one row of patients. A person has several after a merge, each with its own key.
 type Patient struct {
@@ -33,10 +33,7 @@ const selectPatients = `
 	SELECT p.id, p.identity, coalesce(s.provisional, p.provisional), p.doubt, p.erased, coalesce(p.survivor, p.id), p.merged_into, p.merged_at
 	FROM patients p LEFT JOIN patients s ON s.tenant = p.tenant AND s.id = p.survivor WHERE p.tenant = ?1 AND `
 
-// family lists every row of the person whom the row ?2 belongs to.
-const family = `(
-	SELECT coalesce(survivor, id) FROM patients WHERE tenant = ?1 AND id = ?2 UNION ALL
-	SELECT id FROM patients WHERE tenant = ?1 AND survivor = (SELECT coalesce(survivor, id) FROM patients WHERE tenant = ?1 AND id = ?2))`
+const family = tables.Family
 
 func (p *Patient) fields() []any {
 	return []any{&p.ID, &p.Identity, &p.Provisional, &p.Doubt, &p.Erased, &p.Survivor, &p.MergedInto, &p.MergedAt}

@@ -14,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/internal/testing/pgtest"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/accountrows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
 
@@ -195,7 +196,7 @@ func testCopy(t *testing.T, place Place) {
 	openAt(t, Place{File: filepath.Join(dir, "first.db")}, rings.NewID()).sampleCapture(t)
 	for range 70 {
 		capture, event := first.sampleCapture(t), first.sampleEvent()
-		if err := first.AddCare(ctx, Care{ID: capture.ID, Account: capture.ID, Patient: capture.Patient}, event); err != nil {
+		if err := first.Accounts.AddCare(ctx, accountrows.Care{ID: capture.ID, Account: capture.ID, Patient: capture.Patient}, event); err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -42,7 +42,7 @@ func (c *Catalog) Upload(ctx context.Context, id rings.ID) (Upload, error) {
 // SaveUpload stores an upload, and forgets those that nothing has happened to since before then.
 func (c *Catalog) SaveUpload(ctx context.Context, u Upload, forgetBefore time.Time) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		if err := c.each(tx, Time{forgetBefore}, `DELETE FROM uploads WHERE tenant = ?1 AND updated < ?2`); err != nil {
+		if err := c.each(tx, Time{Time: forgetBefore}, `DELETE FROM uploads WHERE tenant = ?1 AND updated < ?2`); err != nil {
 			return err
 		}
 		_, err := tx.Exec(`INSERT INTO uploads (tenant, id, account, patient, capture, kind, updated) VALUES (?, ?, ?, ?, ?, ?, ?)

@@ -20,7 +20,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/gating/releases"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
-	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/releaserows"
 )
 
 const releasesListed = 100
@@ -70,7 +70,7 @@ type releaseFile struct {
 
 func (s *Routes) orderRelease(ctx context.Context, request *releaseFile) (*route.Reply[wire.Release], error) {
 	event := s.Site.Event(audit.TypeAction, "release_order", route.Actor(ctx), s.Catalog.Ref(rings.Public, rings.NewID()))
-	var release catalog.Release
+	var release releaserows.Release
 	var err error
 	switch {
 	case !slices.Contains([]string{"", "{}", "null"}, string(bytes.TrimSpace(request.RawBody))):
@@ -78,9 +78,9 @@ func (s *Routes) orderRelease(ctx context.Context, request *releaseFile) (*route
 		if file, err = plan.Canonical(request.RawBody); err != nil {
 			return nil, route.ProblemOf(http.StatusUnprocessableEntity, err)
 		}
-		release, err = s.Catalog.OrderPlan(ctx, event, file)
+		release, err = s.Catalog.Releases.OrderPlan(ctx, event, file)
 	case s.Publishing.Summaries:
-		release, err = s.Catalog.OrderRelease(ctx, event)
+		release, err = s.Catalog.Releases.Order(ctx, event)
 	default:
 		err = s.Publishing.Desk.Refuse(ctx, event, errNoSummaries)
 	}
@@ -92,7 +92,7 @@ func (s *Routes) orderRelease(ctx context.Context, request *releaseFile) (*route
 }
 
 func (s *Routes) listReleases(ctx context.Context, _ *struct{}) (*route.Reply[[]wire.Release], error) {
-	rows, err := s.Catalog.Releases(ctx, "", releasesListed)
+	rows, err := s.Catalog.Releases.List(ctx, "", releasesListed)
 	if err != nil {
 		return nil, s.Failure(err)
 	}
@@ -104,7 +104,7 @@ func (s *Routes) listReleases(ctx context.Context, _ *struct{}) (*route.Reply[[]
 }
 
 func (s *Routes) getRelease(ctx context.Context, request *route.Object) (*route.Reply[wire.Release], error) {
-	release, err := s.Catalog.Release(ctx, request.ID)
+	release, err := s.Catalog.Releases.Get(ctx, request.ID)
 	if err != nil {
 		return nil, s.Failure(err)
 	}
@@ -112,7 +112,7 @@ func (s *Routes) getRelease(ctx context.Context, request *route.Object) (*route.
 }
 
 func (s *Routes) draft(ctx context.Context, id rings.ID) (draft wire.Draft, err error) {
-	release, err := s.Catalog.Release(ctx, id)
+	release, err := s.Catalog.Releases.Get(ctx, id)
 	if err == nil {
 		draft, err = s.Publishing.Desk.Draft(ctx, route.Actor(ctx), release)
 	}
@@ -148,19 +148,19 @@ type releaseApproval struct {
 }
 
 func (s *Routes) approveRelease(ctx context.Context, request *releaseApproval) (*route.Reply[wire.Release], error) {
-	return s.decideRelease(ctx, request.ID, func(release catalog.Release) error {
+	return s.decideRelease(ctx, request.ID, func(release releaserows.Release) error {
 		return s.Publishing.Desk.Approve(ctx, route.Actor(ctx), release, request.Body.Digest)
 	})
 }
 
 func (s *Routes) rejectRelease(ctx context.Context, request *route.Object) (*route.Reply[wire.Release], error) {
-	return s.decideRelease(ctx, request.ID, func(release catalog.Release) error {
+	return s.decideRelease(ctx, request.ID, func(release releaserows.Release) error {
 		return s.Publishing.Desk.Reject(ctx, route.Actor(ctx), release)
 	})
 }
 
-func (s *Routes) decideRelease(ctx context.Context, id rings.ID, decide func(catalog.Release) error) (*route.Reply[wire.Release], error) {
-	release, err := s.Catalog.Release(ctx, id)
+func (s *Routes) decideRelease(ctx context.Context, id rings.ID, decide func(releaserows.Release) error) (*route.Reply[wire.Release], error) {
+	release, err := s.Catalog.Releases.Get(ctx, id)
 	if err == nil {
 		err = decide(release)
 	}
@@ -173,7 +173,7 @@ func (s *Routes) decideRelease(ctx context.Context, id rings.ID, decide func(cat
 func (s *Routes) releaseFailure(err error) *route.Problem {
 	for known, status := range map[error]int{
 		releases.ErrOwnRelease: http.StatusForbidden, errNoSummaries: http.StatusForbidden, errNotReader: http.StatusForbidden,
-		catalog.ErrNotAwaiting: http.StatusConflict, releases.ErrNoDraft: http.StatusConflict, releases.ErrCloud: http.StatusServiceUnavailable,
+		releaserows.ErrNotAwaiting: http.StatusConflict, releases.ErrNoDraft: http.StatusConflict, releases.ErrCloud: http.StatusServiceUnavailable,
 	} {
 		if errors.Is(err, known) {
 			return route.ProblemOf(status, known)
@@ -182,21 +182,21 @@ func (s *Routes) releaseFailure(err error) *route.Problem {
 	return s.Failure(err)
 }
 
-func releaseFor(reader access.Principal, row catalog.Release) wire.Release {
+func releaseFor(reader access.Principal, row releaserows.Release) wire.Release {
 	release := wire.Release{ID: row.ID, State: row.State, Key: row.Result.Key, SameAs: row.Result.SameAs}
 	isStaff := reader.Role != wire.RoleResearcher
 	switch {
-	case row.State == catalog.StatePending:
+	case row.State == releaserows.StatePending:
 		release.Stage = row.Stage
-	case row.State == catalog.StateRefused && (isStaff || row.Result.Why == ""):
+	case row.State == releaserows.StateRefused && (isStaff || row.Result.Why == ""):
 		release.Reason = new(releases.Explain(row.Result))
-	case row.State == catalog.StateRefused:
+	case row.State == releaserows.StateRefused:
 		// The sentence may count the people of a small cohort.
 		release.Reason = &wire.Reason{Code: "refused", Why: "it was not published", Next: "ask the clinic"}
 	case len(row.Plan) == 0:
 		release.Table = &row.Result.Table
 	}
-	if isStaff || row.State == catalog.StatePublished {
+	if isStaff || row.State == releaserows.StatePublished {
 		var named struct{ Title, Kind string }
 		_ = json.Unmarshal(row.Plan, &named) // a summary has no file
 		release.Title, release.Kind, release.Digest = named.Title, named.Kind, row.Digest

@@ -1,4 +1,5 @@
-package catalog
+// Package releaserows is the part of the catalog that holds the releases that were ordered, and where each stands.
+package releaserows
 
 import (
 	"context"
@@ -11,8 +12,22 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/internal/tables"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
+
+// The states of a release.
+const (
+	StatePending   rings.Code = "pending"
+	StatePublished rings.Code = "published"
+	StateRefused   rings.Code = "refused"
+)
+
+// Tables are those of one tenant.
+type Tables struct{ t tables.Tenant }
+
+// New is called by the catalog.
+func New(t tables.Tenant) Tables { return Tables{t} }
 
 // A Release is one order to publish, and what came of it.
 type Release struct {
@@ -45,23 +60,23 @@ func (r *storedResult) Scan(stored any) error {
 	return json.Unmarshal(text, r)
 }
 
-// OrderRelease adds the pending summary that event targets, with the event, and
+// Order adds the pending summary that event targets, with the event, and
 // returns it. If one is pending, or one was published from Ring 2 as it stands,
 // it returns that one and adds nothing.
-func (c *Catalog) OrderRelease(ctx context.Context, event audit.Event) (Release, error) {
+func (c Tables) Order(ctx context.Context, event audit.Event) (Release, error) {
 	return c.OrderPlan(ctx, event, nil)
 }
 
-// OrderPlan is [Catalog.OrderRelease] for a release file. Only a pending release of the same file stands in for it.
-func (c *Catalog) OrderPlan(ctx context.Context, event audit.Event, plan []byte) (Release, error) {
+// OrderPlan is [Tables.Order] for a release file. Only a pending release of the same file stands in for it.
+func (c Tables) OrderPlan(ctx context.Context, event audit.Event, plan []byte) (Release, error) {
 	var release Release
-	err := c.db.Write(ctx, func(tx database.Tx) error {
+	err := c.t.DB.Write(ctx, func(tx database.Tx) error {
 		var records int64
-		if err := tx.QueryRow(`SELECT count(*) FROM captures WHERE tenant = ? AND state = 'ring2'`, c.tenant).Scan(&records); err != nil {
+		if err := tx.QueryRow(`SELECT count(*) FROM captures WHERE tenant = ? AND state = 'ring2'`, c.t.ID).Scan(&records); err != nil {
 			return err
 		}
 		err := tx.QueryRow(selectReleases+`AND plan = ? AND (state = 'pending' OR state = 'published' AND plan = '' AND records = ?)
-			ORDER BY position DESC`, c.tenant, string(plan), records).Scan(release.fields()...)
+			ORDER BY position DESC`, c.t.ID, string(plan), records).Scan(release.fields()...)
 		if !errors.Is(err, sql.ErrNoRows) {
 			return err
 		}
@@ -69,26 +84,26 @@ func (c *Catalog) OrderPlan(ctx context.Context, event audit.Event, plan []byte)
 		if _, err := tx.Exec(`
 			INSERT INTO releases (tenant, id, position, source, actor_kind, actor, records, state, result, plan)
 			VALUES (?1, ?2, (SELECT count(*) FROM releases WHERE tenant = ?1), ?3, ?4, ?5, ?6, 'pending', ?7, ?8)`,
-			c.tenant, release.ID, release.Source, release.Actor.Kind, release.Actor.ID, records, []byte("{}"), string(plan)); err != nil {
+			c.t.ID, release.ID, release.Source, release.Actor.Kind, release.Actor.ID, records, []byte("{}"), string(plan)); err != nil {
 			return err
 		}
-		return c.appendEvents(tx, event)
+		return c.t.AppendEvents(tx, event)
 	})
 	return release, err
 }
 
 // AwaitApproval notes the draft that was built for a release.
-func (c *Catalog) AwaitApproval(ctx context.Context, release Release, digest string) error {
+func (c Tables) AwaitApproval(ctx context.Context, release Release, digest string) error {
 	return c.advance(ctx, release, nil, `stage = ?, digest = ?`, wire.StageAwaiting, digest)
 }
 
-// ApproveRelease lets the draft be published, in the name of the event's actor.
-func (c *Catalog) ApproveRelease(ctx context.Context, release Release, event audit.Event) error {
+// Approve lets the draft be published, in the name of the event's actor.
+func (c Tables) Approve(ctx context.Context, release Release, event audit.Event) error {
 	return c.advance(ctx, release, []audit.Event{event}, `stage = ?, approver = ?`, wire.StagePublishing, event.Actor.ID)
 }
 
-// RejectRelease ends a release for the event's reason.
-func (c *Catalog) RejectRelease(ctx context.Context, release Release, event audit.Event, why wire.Reason) error {
+// Reject ends a release for the event's reason.
+func (c Tables) Reject(ctx context.Context, release Release, event audit.Event, why wire.Reason) error {
 	result, err := json.Marshal(wire.ReleaseResult{Reason: why.Code, Why: why.Why, Next: why.Next})
 	if err != nil {
 		return err
@@ -96,28 +111,28 @@ func (c *Catalog) RejectRelease(ctx context.Context, release Release, event audi
 	return c.advance(ctx, release, []audit.Event{event}, `state = ?, result = ?`, StateRefused, result)
 }
 
-// RebuildRelease drops a draft and any approval of it.
-func (c *Catalog) RebuildRelease(ctx context.Context, release Release, event audit.Event) error {
+// Rebuild drops a draft and any approval of it.
+func (c Tables) Rebuild(ctx context.Context, release Release, event audit.Event) error {
 	return c.advance(ctx, release, []audit.Event{event}, `stage = ?, source = ?, digest = '', approver = NULL`, wire.StageBuilding, rings.NewID())
 }
 
 // advance changes a pending release if it still stands as it was read, and returns [ErrNotAwaiting] otherwise.
-func (c *Catalog) advance(ctx context.Context, from Release, events []audit.Event, set string, values ...any) error {
-	return c.db.Write(ctx, func(tx database.Tx) error {
+func (c Tables) advance(ctx context.Context, from Release, events []audit.Event, set string, values ...any) error {
+	return c.t.DB.Write(ctx, func(tx database.Tx) error {
 		changed, err := tx.Exec(`UPDATE releases SET `+set+` WHERE tenant = ? AND id = ? AND state = 'pending' AND stage = ? AND source = ?`,
-			append(values, c.tenant, from.ID, from.Stage, from.Source)...)
+			append(values, c.t.ID, from.ID, from.Stage, from.Source)...)
 		if err != nil {
 			return err
 		}
 		if changed == 0 {
 			return ErrNotAwaiting
 		}
-		return c.appendEvents(tx, events...)
+		return c.t.AppendEvents(tx, events...)
 	})
 }
 
-// FinishRelease stores what the release gate decided.
-func (c *Catalog) FinishRelease(ctx context.Context, id rings.ID, result wire.ReleaseResult) error {
+// Finish stores what the release gate decided.
+func (c Tables) Finish(ctx context.Context, id rings.ID, result wire.ReleaseResult) error {
 	text, err := json.Marshal(result)
 	if err != nil {
 		return err
@@ -126,26 +141,26 @@ func (c *Catalog) FinishRelease(ctx context.Context, id rings.ID, result wire.Re
 	if result.Reason != "" {
 		state = StateRefused
 	}
-	return c.db.Write(ctx, func(tx database.Tx) error {
+	return c.t.DB.Write(ctx, func(tx database.Tx) error {
 		_, err := tx.Exec(`UPDATE releases SET state = ?, result = ? WHERE tenant = ? AND id = ? AND state = 'pending'`,
-			state, text, c.tenant, id)
+			state, text, c.t.ID, id)
 		return err
 	})
 }
 
-// Release returns one release.
-func (c *Catalog) Release(ctx context.Context, id rings.ID) (Release, error) {
-	return database.QueryOne(ctx, c.db, (*Release).fields, selectReleases+`AND id = ?`, c.tenant, id)
+// Get returns one release.
+func (c Tables) Get(ctx context.Context, id rings.ID) (Release, error) {
+	return database.QueryOne(ctx, c.t.DB, (*Release).fields, selectReleases+`AND id = ?`, c.t.ID, id)
 }
 
-// Releases returns up to limit releases, the newest first. An empty state matches all.
-func (c *Catalog) Releases(ctx context.Context, state rings.Code, limit int) ([]Release, error) {
-	return database.Query(ctx, c.db, (*Release).fields,
-		selectReleases+`AND ? IN ('', state) ORDER BY position DESC LIMIT ?`, c.tenant, state, limit)
+// List returns up to limit releases, the newest first. An empty state matches all.
+func (c Tables) List(ctx context.Context, state rings.Code, limit int) ([]Release, error) {
+	return database.Query(ctx, c.t.DB, (*Release).fields,
+		selectReleases+`AND ? IN ('', state) ORDER BY position DESC LIMIT ?`, c.t.ID, state, limit)
 }
 
-// ReleasesToWorkOn returns the pending releases that do not wait for a person, the oldest first.
-func (c *Catalog) ReleasesToWorkOn(ctx context.Context) ([]Release, error) {
-	return database.Query(ctx, c.db, (*Release).fields,
-		selectReleases+`AND state = 'pending' AND stage != ? ORDER BY position`, c.tenant, wire.StageAwaiting)
+// ToWorkOn returns the pending releases that do not wait for a person, the oldest first.
+func (c Tables) ToWorkOn(ctx context.Context) ([]Release, error) {
+	return database.Query(ctx, c.t.DB, (*Release).fields,
+		selectReleases+`AND state = 'pending' AND stage != ? ORDER BY position`, c.t.ID, wire.StageAwaiting)
 }
