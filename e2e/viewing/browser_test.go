@@ -47,7 +47,8 @@ type visit struct {
 func startVisit(t *testing.T, write func(dir string)) *visit {
 	v, input, path := &visit{browser: newBrowser(t)}, t.TempDir(), os.Getenv("PATH")
 	write(input)
-	t.Setenv("PATH", "") // without Tesseract, every ultrasound is held
+	Built(t, "ringfenced") // while go is still on PATH
+	t.Setenv("PATH", "")   // without Tesseract, every ultrasound is held
 	v.process, v.demo = ServeDemo(t, t.TempDir(), "--input", input)
 	t.Setenv("PATH", path)
 	v.mu.Lock()
