@@ -10,7 +10,11 @@ import (
 )
 
 // A chest series has this many pixels to a side, slices, and millimetres to a pixel.
-const ChestSide, ChestSlices, ChestSpacing = 384, 12, 0.9
+const (
+	ChestSide    = 384
+	ChestSlices  = 12
+	ChestSpacing = 0.9
+)
 
 // Chest draws a CT slice from ellipses. Its aorta is 200 HU, with no noise, around the pixel 212,226.
 func Chest(patient, slice int) *dicom.DataSet {
