@@ -86,6 +86,8 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 	observer.Needs("temporal", func(ctx context.Context) error { return doctor.TryTemporal(ctx, temporalClient) })
 	loops := []func(context.Context) error{observer.Run, func(ctx context.Context) error {
 		return flow.Serve(ctx, temporalClient, wire.CloudQueue(self.Tenant), log, worker.register)
+	}, func(ctx context.Context) error {
+		return flow.ServeAtMost(ctx, temporalClient, partsQueue(wire.CloudQueue(self.Tenant)), partsAtOnce(), log, worker.registerParts)
 	}}
 	var address string
 	if cfg.Portal.Listen != "" {

@@ -15,6 +15,8 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/release"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/formats/featuretable"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -46,7 +48,7 @@ type draft struct {
 	People map[rings.ID]rings.ID `json:"people"`
 }
 
-func (d draft) isOvertaken(now notices) bool {
+func (d draft) isOvertaken(now register) bool {
 	for subject, person := range d.People {
 		if now.of(subject, false) != (standing{person: person}) {
 			return true
@@ -59,27 +61,37 @@ func (d draft) isOvertaken(now notices) bool {
 func (j job) draft(ctx context.Context) (wire.ReleaseResult, error) {
 	var d draft
 	if err := j.read(ctx, j.Table.ID, kindDraft, &d); !errors.Is(err, store.ErrNotFound) {
+		if err == nil {
+			err = j.tellOfTable(ctx) // the attempt that wrote it may have ended before it could
+		}
 		return wire.ReleaseResult{Digest: d.Preview.Digest}, err
 	}
 	p, err := j.plan()
 	if err != nil {
 		return j.refuse(ctx, err)
 	}
-	var v view
-	var tables wire.FeatureTables
-	if err := untilFirst(func() (err error) {
-		if v, err = j.refresh(ctx); err != nil {
-			return err
-		}
-		return j.read(ctx, v.tables, kindTables, &tables)
-	}); err != nil {
-		return wire.ReleaseResult{}, err
+	wanted := set[string]{featuretable.ProvisionalColumn: true}
+	for _, name := range p.Inputs() {
+		wanted[spreadsheet.Key(name)] = true
 	}
-	earlier, err := j.amendLedger(ctx, v.notices.purge)
+	var cohort *table.Table
+	v, err := j.withTables(ctx, func(v view) (err error) {
+		cohort, err = j.shelf().Table(ctx, v.Manifest, featuretable.Named[p.Cohort.Table], func(column string) bool { return wanted[spreadsheet.Key(column)] })
+		return err
+	})
 	if err != nil {
 		return wire.ReleaseResult{}, err
 	}
-	made, err := build(ctx, p, tables.Tables[p.Cohort.Table].Parquet, v.notices.merged(earlier))
+	// A release that was under way during an erasure may have entered the subject since.
+	erased, err := j.erased(ctx, v.register)
+	if err != nil {
+		return wire.ReleaseResult{}, err
+	}
+	earlier, err := j.amendView(ctx, v, forgetting(erased))
+	if err != nil {
+		return wire.ReleaseResult{}, err
+	}
+	made, err := build(ctx, p, cohort, v.merged(earlier))
 	if err != nil {
 		return j.refuse(ctx, err)
 	}
@@ -95,11 +107,19 @@ func (j job) draft(ctx context.Context) (wire.ReleaseResult, error) {
 			return result, err
 		}
 	}
-	if d, err = newDraft(made, j.Release.ID, v, earlier); err != nil {
+	if d, err = newDraft(made, j.Release.ID, v, cohort, earlier); err != nil {
 		return wire.ReleaseResult{}, err
 	}
 	// If another attempt got there first, this one fails, and the next finds that draft.
-	return wire.ReleaseResult{Digest: d.Preview.Digest}, j.write(ctx, j.Table.ID, d)
+	if err := j.write(ctx, j.Table.ID, d); err != nil {
+		return wire.ReleaseResult{}, err
+	}
+	return wire.ReleaseResult{Digest: d.Preview.Digest}, j.tellOfTable(ctx)
+}
+
+// tellOfTable has later notices held against the order's draft or summary's table.
+func (j job) tellOfTable(ctx context.Context) error {
+	return j.tell(ctx, ring2doc.Entry{Notes: []rings.ID{j.Table.ID}})
 }
 
 func (j job) plan() (plan.Plan, error) {
@@ -115,43 +135,50 @@ func (j job) plan() (plan.Plan, error) {
 	}
 	p.Cohort.Subject = ""
 	for _, name := range p.Inputs() {
-		if slices.Contains([]string{subjectColumn, studyColumn, provisionalColumn}, spreadsheet.Key(name)) {
+		if slices.Contains([]string{featuretable.SubjectColumn, featuretable.StudyColumn, featuretable.ProvisionalColumn}, spreadsheet.Key(name)) {
 			return p, errIDColumn.About(name)
 		}
 		if c := p.Column(name); c.Hierarchy != "" && len(c.Levels) == 0 {
 			return p, errLevels.About(name)
 		}
 	}
-	p.Cohort.Subject = subjectColumn
+	p.Cohort.Subject = featuretable.SubjectColumn
 	return p, nil
 }
 
-func build(ctx context.Context, p plan.Plan, parquet []byte, earlier *ledger.Ledger) (*release.Release, error) {
-	input, err := table.Read(bytes.NewReader(parquet), int64(len(parquet)), append(p.Inputs(), provisionalColumn), "")
+func build(ctx context.Context, p plan.Plan, cohort *table.Table, earlier *ledger.Ledger) (*release.Release, error) {
+	// By way of a file, so that the columns are found and typed as those of any other.
+	parquet, err := cohort.Parquet()
+	if err != nil {
+		return nil, err
+	}
+	input, err := table.Read(bytes.NewReader(parquet), int64(len(parquet)), append(p.Inputs(), featuretable.ProvisionalColumn), "")
 	if err != nil {
 		return nil, err
 	}
 	// Two provisional subjects may be one person, so they cannot count toward k.
-	provisional := input.Column(provisionalColumn)
+	provisional := input.Column(featuretable.ProvisionalColumn)
 	known := slices.DeleteFunc(table.Count(input.Len()), func(row int32) bool { return provisional.Cell(int(row)) != "false" })
 	return release.Make(ctx, p, input.Select(known), earlier)
 }
 
-func newDraft(made *release.Release, id rings.ID, v view, earlier *ledger.Ledger) (d draft, err error) {
+func newDraft(made *release.Release, id rings.ID, v view, cohort *table.Table, earlier *ledger.Ledger) (d draft, err error) {
 	d = draft{heading: headed(kindDraft), Evidence: made.Evidence, Entry: made.Entry, Earlier: len(earlier.Entries), People: map[rings.ID]rings.ID{}}
-	inCohort, damaged := map[ledger.Token]bool{}, 0
+	inCohort := set[ledger.Token]{}
 	for _, person := range made.People {
 		inCohort[person] = true
 	}
-	for _, o := range v.objects {
-		if s := v.notices.of(o.Subject, false); o.Facts != nil && !s.provisional && inCohort[token(earlier, s.person)] {
-			d.People[o.Subject] = s.person
-		}
-		if o.Kind == kindDamaged {
-			damaged++
+	for _, text := range cohort.Column(featuretable.SubjectColumn).Values {
+		if person, err := rings.ParseID(text); err == nil && inCohort[token(earlier, person)] {
+			d.People[person] = person
 		}
 	}
-	if damaged > 0 {
+	for subject := range v.Notices {
+		if s := v.of(subject, false); s == (standing{person: s.person}) && !d.People[s.person].IsZero() {
+			d.People[subject] = s.person
+		}
+	}
+	if damaged := len(v.Damaged); damaged > 0 {
 		made.Summary.Notes = append(made.Summary.Notes,
 			fmt.Sprintf("%d objects in Ring 2 are damaged and were left out. One of them could be a withdrawal of consent.", damaged))
 	}
@@ -185,8 +212,8 @@ func (j job) publish(ctx context.Context) (wire.ReleaseResult, error) {
 	if published, err := j.isPublished(ctx, j.Release.ID); err != nil || published {
 		return done, err
 	}
-	// It deletes a draft that a notice has overtaken.
-	if _, err := j.refresh(ctx); err != nil {
+	v, err := j.refresh(ctx)
+	if err != nil {
 		return stale, err
 	}
 	var d draft
@@ -195,8 +222,11 @@ func (j job) publish(ctx context.Context) (wire.ReleaseResult, error) {
 	} else if err != nil {
 		return stale, err
 	}
+	if d.isOvertaken(v.register) {
+		return stale, j.remove(ctx, j.Table.ID)
+	}
 	// The ledger first: an entry without a release is only too careful.
-	current, err := j.amendLedger(ctx, func(l *ledger.Ledger) bool {
+	current, err := j.amendView(ctx, v, func(l *ledger.Ledger) bool {
 		isNext := len(l.Entries) == d.Earlier
 		if isNext {
 			l.Entries = append(l.Entries, d.Entry)

@@ -4,7 +4,11 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"io"
+	"iter"
+	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -12,6 +16,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/formats/featuretable"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
@@ -22,35 +27,84 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
+	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/rings/store"
 )
 
-// A countingStore counts the objects that are opened.
-type countingStore struct {
+// A watchedStore notes what is done with Ring 2, and lets a test step in before each change.
+type watchedStore struct {
 	store.Store
-	opened atomic.Int64
+	mu       sync.Mutex
+	listings int
+	opened   set[rings.ID]
+	written  []rings.ID
+	// before may fail a Put or a Delete.
+	before func(rings.ID) error
 }
 
-func (s *countingStore) Open(ctx context.Context, ref rings.Ref) (store.Object, error) {
-	s.opened.Add(1)
+func (s *watchedStore) note(do func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	do()
+}
+
+func (s *watchedStore) forget() { s.listings, s.opened, s.written = 0, set[rings.ID]{}, nil }
+
+func (s *watchedStore) List(ctx context.Context, tenant rings.ID, ring rings.Ring) iter.Seq2[rings.ID, error] {
+	if ring == rings.Features {
+		s.note(func() { s.listings++ })
+	}
+	return s.Store.List(ctx, tenant, ring)
+}
+
+func (s *watchedStore) Open(ctx context.Context, ref rings.Ref) (store.Object, error) {
+	s.note(func() { s.opened[ref.ID] = true })
 	return s.Store.Open(ctx, ref)
 }
 
-type fixture struct {
-	*releaser
-	t        *testing.T
-	store    *countingStore
-	sequence atomic.Int64
-	audited  sync.Map
+func (s *watchedStore) Put(ctx context.Context, ref rings.Ref, size int64, content io.Reader) error {
+	if err := s.before(ref.ID); err != nil {
+		return err
+	}
+	s.note(func() { s.written = append(s.written, ref.ID) })
+	return s.Store.Put(ctx, ref, size, content)
 }
 
-func newFixture(t *testing.T) *fixture { return fixtureOn(t, Must(store.OpenFolder(t.TempDir()))) }
+func (s *watchedStore) Delete(ctx context.Context, ref rings.Ref) error {
+	if err := s.before(ref.ID); err != nil {
+		return err
+	}
+	return s.Store.Delete(ctx, ref)
+}
+
+func allow(rings.ID) error { return nil }
+
+type fixture struct {
+	*releaser
+	t           *testing.T
+	store       *watchedStore
+	workstation rings.ID
+	// unjournaled has it act as a workstation from before there was a journal.
+	unjournaled bool
+	sequence    atomic.Int64
+	audited     sync.Map
+}
+
+// newFixture keeps its folder in memory where it can, since the tests make thousands of syncs.
+func newFixture(t *testing.T) *fixture {
+	dir, err := os.MkdirTemp("/dev/shm", "ringfence-test") //nolint:usetesting // That is on a disk.
+	if err != nil {
+		dir = t.TempDir()
+	}
+	t.Cleanup(func() { Must(0, os.RemoveAll(dir)) })
+	return fixtureOn(t, Must(store.OpenFolder(dir)))
+}
 
 func fixtureOn(t *testing.T, objects store.Store) *fixture {
 	self := audit.Source{Tenant: rings.NewID(), Device: rings.NewID()}
-	f := &fixture{t: t, store: &countingStore{Store: objects}}
+	f := &fixture{t: t, store: &watchedStore{Store: objects, opened: set[rings.ID]{}, before: allow}, workstation: rings.NewID()}
 	f.releaser = &releaser{
-		self: self, k: 3, log: safelog.Discard(),
+		self: self, k: 3, log: safelog.Discard(), partWeight: 4, objectsOnSheet: 16,
 		record: func(_ context.Context, _ rings.ID, event audit.Event) error {
 			f.audited.Store(event.Reason, true)
 			return nil
@@ -63,13 +117,89 @@ func fixtureOn(t *testing.T, objects store.Store) *fixture {
 
 // put writes a document as a workstation would, in the place of any with that id.
 func (f *fixture) put(id rings.ID, document any) rings.ID {
-	f.putRaw(id, Must(ring2doc.Seal(f.ring2.Keys, f.inRing2(id), Must(json.Marshal(document)))))
+	content, isPacked := document.([]byte)
+	if !isPacked {
+		content = Must(json.Marshal(document))
+	}
+	f.putRaw(id, Must(ring2doc.Seal(f.ring2.Keys, f.inRing2(id), content)))
+	if records, _ := ring2doc.Records(id, content); len(records) > 0 {
+		f.changed(records[0].Subject, id)
+	} else {
+		f.enter(ring2doc.Entry{Notes: []rings.ID{id}})
+	}
 	return id
 }
 
 func (f *fixture) putRaw(id rings.ID, object []byte) {
-	Must(0, f.store.Delete(f.t.Context(), f.inRing2(id)))
-	Must(0, f.store.Put(f.t.Context(), f.inRing2(id), int64(len(object)), bytes.NewReader(object)))
+	f.lose(id)
+	Must(0, f.store.Store.Put(f.t.Context(), f.inRing2(id), int64(len(object)), bytes.NewReader(object)))
+}
+
+func (f *fixture) lose(id rings.ID) { Must(0, f.store.Store.Delete(f.t.Context(), f.inRing2(id))) }
+
+func (f *fixture) changed(subject rings.ID, ids ...rings.ID) {
+	f.enter(ring2doc.Entry{Changed: map[ring2doc.Place][]rings.ID{ring2doc.PlaceOf(subject): ids}})
+}
+
+func (f *fixture) enter(entry ring2doc.Entry) {
+	if !f.unjournaled {
+		Must(entry.Append(f.t.Context(), f.store.Store, f.self.Tenant, 0, func(id rings.ID, e ring2doc.Entry) error {
+			f.putRaw(id, Must(ring2doc.Seal(f.ring2.Keys, f.inRing2(id), Must(json.Marshal(e)))))
+			return nil
+		}))
+	}
+}
+
+// objects returns Ring 2 as it is stored.
+func (f *fixture) objects() map[rings.ID][]byte {
+	all := map[rings.ID][]byte{}
+	for id, err := range f.store.Store.List(f.t.Context(), f.self.Tenant, rings.Features) {
+		object := Must(f.store.Store.Open(f.t.Context(), f.inRing2(Must(id, err))))
+		all[id] = Must(io.ReadAll(io.NewSectionReader(object, 0, object.Size())))
+		Must(0, object.Close())
+	}
+	return all
+}
+
+// restore makes Ring 2 what objects returned.
+func (f *fixture) restore(backup map[rings.ID][]byte) {
+	for id := range f.objects() {
+		f.lose(id)
+	}
+	for id, object := range backup {
+		f.putRaw(id, object)
+	}
+}
+
+// leftovers counts what rounds have written that the last manifest has no use for.
+func (f *fixture) leftovers() (count int) {
+	head := Must(f.head(f.t.Context()))
+	for id := range f.objects() {
+		_, piece := f.shelf().Origin(id)
+		if generation := f.lineage(kindLedger).Number(id); piece != 0 && !slices.Contains(f.piecesOf(head), id) || 0 < generation && generation < head.Ledger {
+			count++
+		}
+	}
+	return count
+}
+
+// holders returns the kinds of the objects that name a subject, by any of the words.
+func (f *fixture) holders(words ...string) (kinds []rings.Code) {
+	for id := range f.objects() {
+		content, err := f.open(f.t.Context(), id)
+		if errors.Is(err, sealed.ErrDamaged) {
+			continue
+		}
+		_, kind := ring2doc.Heading(Must(content, err))
+		if bytes.HasPrefix(content, []byte("PAR1")) {
+			kind, content = "parquet", Must(table.ReadSome(bytes.NewReader(content), int64(len(content)), func(string) bool { return true })).CSV()
+		}
+		if slices.ContainsFunc(words, func(word string) bool { return bytes.Contains(content, []byte(word)) }) {
+			kinds = append(kinds, kind)
+		}
+	}
+	slices.Sort(kinds)
+	return slices.Compact(kinds)
 }
 
 func recordOf(subject rings.ID, data *dicom.DataSet, noise float64) ring2doc.Record {
@@ -89,9 +219,9 @@ func (f *fixture) add(patients int, modality string) (subjects []rings.ID) {
 	return subjects
 }
 
-func (f *fixture) notify(n ring2doc.Notice) {
+func (f *fixture) notify(n ring2doc.Notice) rings.ID {
 	n.Version, n.Kind, n.Sequence = ring2doc.Version, ring2doc.KindNotice, f.sequence.Add(1)
-	f.put(rings.NewID(), n)
+	return f.put(rings.NewID(), n)
 }
 
 func user() policy.Actor { return policy.Actor{Kind: policy.ActorUser, ID: rings.NewID()} }
@@ -99,7 +229,7 @@ func user() policy.Actor { return policy.Actor{Kind: policy.ActorUser, ID: rings
 func (f *fixture) job(releaseFile string) job {
 	return job{f.releaser, wire.ReleaseOrder{
 		Table: f.inRing2(rings.NewID()), Release: rings.Ref{Tenant: f.self.Tenant, Ring: rings.Public, ID: rings.NewID()},
-		Actor: user(), Approver: user(), Plan: []byte(releaseFile),
+		Actor: user(), Approver: user(), Plan: []byte(releaseFile), Workstation: f.workstation, Journaled: !f.unjournaled,
 	}}
 }
 
@@ -141,15 +271,15 @@ func (f *fixture) publicObjects() (count int) {
 	return count
 }
 
-func (f *fixture) table(name string) *table.Table {
-	var tables wire.FeatureTables
-	Must(0, f.read(f.t.Context(), Must(f.job("").refreshTables(f.t.Context())), kindTables, &tables))
-	return tableIn(tables.Tables[name])
+func (f *fixture) table(name string) (t *table.Table) {
+	Must(f.job("").withTables(f.t.Context(), func(v view) (err error) {
+		t, err = f.shelf().Table(f.t.Context(), v.Manifest, featuretable.Named[name], nil)
+		return err
+	}))
+	return t
 }
 
-func tableIn(stored wire.FeatureTable) *table.Table {
-	return Must(table.Read(bytes.NewReader(stored.Parquet), int64(len(stored.Parquet)), stored.Columns, ""))
-}
+func (f *fixture) subjects() []string { return cells(f.table(wire.TableSubjects), "subject") }
 
 func cells(t *table.Table, column string) (all []string) {
 	for row := range t.Len() {

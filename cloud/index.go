@@ -1,213 +1,236 @@
 package cloud
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"maps"
 	"slices"
+	"sync"
 
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
-	"github.com/ringfence/ringfence/internal/platform/task"
-	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/rings/store"
 )
 
-const readsAtOnce = 16
-
-// What the index calls an object that the cloud has no use for, and one that it cannot open.
 const (
-	kindOther   rings.Code = "other"
-	kindDamaged rings.Code = "damaged"
+	placesAtOnce    = 4
+	documentsAtOnce = 4
 )
 
-// An index is what the cloud has learnt of each Ring 2 object, so that it decrypts each only once.
+// An index is what one part knows of its subjects: enough to write its tables, and to read only the studies that change.
 type index struct {
 	heading
-	Objects map[rings.ID]object `json:"objects"`
+	Subjects map[rings.ID]*subjectEntry `json:"subjects"`
+	// Damaged are the documents that its round could not read.
+	Damaged set[rings.ID] `json:"damaged,omitempty"`
 }
 
-type object struct {
-	Kind rings.Code `json:"kind"`
-	// Stamp changes when the object is written again under its id.
-	Stamp string `json:"stamp,omitempty"`
-
-	// A record has its subject and, unless that is excluded, its facts.
-	Subject rings.ID `json:"subject,omitzero"`
-	Facts   *facts   `json:"facts,omitempty"`
-	// Notice is not stored if it is of an erased subject.
-	Notice *ring2doc.Notice `json:"notice,omitempty"`
-	// Swept is the digest of the notices that a draft or a summary's table was last held against.
-	Swept string `json:"swept,omitempty"`
+type subjectEntry struct {
+	Person rings.ID `json:"person"`
+	Basis  basis    `json:"basis"`
+	// An excluded subject's documents are empty, and there are no studies.
+	Documents map[rings.ID]documentEntry `json:"documents"`
+	Studies   []study                    `json:"studies,omitempty"`
 }
 
-// A view is Ring 2 at one moment.
-type view struct {
-	objects map[rings.ID]object
-	notices notices
-	// tables is the id of the feature tables.
-	tables rings.ID
+type documentEntry struct {
+	Studies []string `json:"studies,omitempty"`
+	// Loose are the records of no study, such as readings. They are kept here, or each new one would have all of them read again.
+	Loose []facts `json:"loose,omitempty"`
 }
 
-func (j job) refreshTables(ctx context.Context) (rings.ID, error) {
-	v, err := j.refresh(ctx)
-	return v.tables, err
+// A basis is as much of a standing as a subject's figures depend on. When it changes, their documents are read again.
+type basis struct {
+	Excluded bool `json:"excluded,omitempty"`
+	Purged   bool `json:"purged,omitempty"`
+	// Known and Provisional overrule the records.
+	Known       bool `json:"known,omitempty"`
+	Provisional bool `json:"provisional,omitempty"`
 }
 
-// refresh brings the index and the feature tables up to date, and removes what the notices have overtaken.
-func (j job) refresh(ctx context.Context) (v view, err error) {
-	indexes, tables := j.lineage(kindIndex), j.lineage(kindTables)
-	err = untilFirst(func() error {
-		ids, err := j.list(ctx)
-		if err != nil {
-			return err
+func (all register) basisOf(subject rings.ID) basis {
+	s := all.of(subject, false)
+	return basis{Excluded: s.excluded, Purged: s.purged, Known: !all.of(subject, true).provisional, Provisional: s.provisional}
+}
+
+// An update makes a part's next index, a place at a time, so that it holds only a few subjects' records.
+type update struct {
+	*releaser
+	now    register
+	order  partOrder
+	places map[ring2doc.Place]map[rings.ID]*subjectEntry
+
+	mu      sync.Mutex
+	damaged set[rings.ID]
+}
+
+func newUpdate(r *releaser, now register, order partOrder) *update {
+	return &update{releaser: r, now: now, order: order, places: map[ring2doc.Place]map[rings.ID]*subjectEntry{}, damaged: set[rings.ID]{}}
+}
+
+func (u *update) owns(subject rings.ID) bool {
+	return !subject.IsZero() && u.order.covers(u.now.placeOf(subject))
+}
+
+func (u *update) at(place ring2doc.Place) map[rings.ID]*subjectEntry {
+	if u.places[place] == nil {
+		u.places[place] = map[rings.ID]*subjectEntry{}
+	}
+	return u.places[place]
+}
+
+func (u *update) adopt(old index) {
+	for subject, entry := range old.Subjects {
+		if u.owns(subject) {
+			u.at(ring2doc.PlaceOf(subject))[subject] = entry
 		}
-		known, generation := index{}, indexes.latest(ids)
-		if generation > 0 {
-			// A damaged index costs only the time to read everything again.
-			if err := j.read(ctx, indexes.id(generation), kindIndex, &known); err != nil && !errors.Is(err, sealed.ErrDamaged) {
-				return err
-			}
-		}
-		if v, err = j.survey(ctx, ids, known.Objects); err != nil {
-			return err
-		}
-		if err := j.sweep(ctx, v, known.Objects); err != nil {
-			return err
-		}
-		if generation == 0 || !maps.EqualFunc(known.Objects, v.objects, object.same) {
-			generation = max(generation, tables.latest(ids)) + 1
-			if err := j.write(ctx, indexes.id(generation), index{headed(kindIndex), v.objects}); err != nil {
-				return err
-			}
-		}
-		if v.tables = tables.id(generation); !slices.Contains(ids, v.tables) {
-			document, err := v.featureTables()
-			if err != nil {
-				return err
-			}
-			if err := ignoreExisting(j.write(ctx, v.tables, document)); err != nil {
-				return err
-			}
-		}
-		return errors.Join(j.prune(ctx, indexes, ids, generation), j.prune(ctx, tables, ids, generation))
+	}
+}
+
+func (u *update) apply(ctx context.Context, told map[ring2doc.Place][]rings.ID) (index, error) {
+	for place := range told {
+		u.at(place)
+	}
+	err := inParallel(ctx, placesAtOnce, slices.Collect(maps.Keys(u.places)), func(ctx context.Context, _ int, place ring2doc.Place) error {
+		return u.applyAt(ctx, place, told[place])
 	})
-	return v, err
-}
-
-// same leaves Swept out, which changes only together with a notice.
-func (o object) same(other object) bool { return o.Kind == other.Kind && o.Stamp == other.Stamp }
-
-func (r *releaser) survey(ctx context.Context, ids []rings.ID, known map[rings.ID]object) (view, error) {
-	for _, kind := range []rings.Code{kindIndex, kindTables, kindLedger, kindKey} {
-		own := r.lineage(kind)
-		ids = slices.DeleteFunc(slices.Clone(ids), func(id rings.ID) bool { return own.generation(id) > 0 })
-	}
-	v := view{objects: map[rings.ID]object{}, notices: notices{}}
-	if err := r.examineAll(ctx, ids, known, v.objects); err != nil {
-		return v, err
-	}
-	for _, id := range ids {
-		if n := v.objects[id].Notice; n != nil {
-			v.notices.add(*n)
+	next := index{headed(kindPart), map[rings.ID]*subjectEntry{}, u.damaged}
+	for _, subjects := range u.places {
+		for subject, entry := range subjects {
+			if entry.Person = u.now.of(subject, false).person; len(entry.Documents) > 0 {
+				next.Subjects[subject] = entry
+			}
 		}
 	}
-	// The records of a subject who is let in again have to be read again.
-	returned := slices.DeleteFunc(ids, func(id rings.ID) bool {
-		o := v.objects[id]
-		return o.Subject.IsZero() || o.Facts != nil || v.notices.of(o.Subject, false).excluded
-	})
-	if err := r.examineAll(ctx, returned, nil, v.objects); err != nil {
-		return v, err
-	}
-	for id, o := range v.objects {
-		switch s := v.notices.of(o.Subject, false); {
-		case o.Notice != nil && (v.notices.of(o.Notice.Subject, false).purged || v.notices.of(o.Notice.SameAs, false).purged):
-			o.Notice = nil
-		case s.purged:
-			delete(v.objects, id)
-			continue
-		case s.excluded:
-			o.Facts = nil
-		}
-		v.objects[id] = o
-	}
-	return v, nil
+	return next, err
 }
 
-func (r *releaser) examineAll(ctx context.Context, ids []rings.ID, known, into map[rings.ID]object) error {
-	found := make([]object, len(ids))
-	readers, ctx := task.WithContext(ctx)
-	readers.SetLimit(readsAtOnce)
-	for i, id := range ids {
-		readers.Go(func() (err error) {
-			found[i], err = r.examine(ctx, id, known[id])
-			switch {
-			case errors.Is(err, store.ErrNotFound):
-				found[i] = object{}
-			case errors.Is(err, sealed.ErrDamaged):
-				r.log.Error("a Ring 2 object is left out of the tables", safelog.ID("object", id), safelog.Err(err))
-				// What a notice said still stands.
-				if found[i] = known[id]; found[i].Notice == nil {
-					found[i] = object{Kind: kindDamaged}
+func (u *update) applyAt(ctx context.Context, place ring2doc.Place, told []rings.ID) error {
+	subjects, changed, stale := u.places[place], set[rings.ID]{}, set[string]{}
+	for _, id := range told {
+		changed[id] = true
+	}
+	for subject, entry := range subjects {
+		was := entry.Basis
+		entry.Basis = u.now.basisOf(subject)
+		for id, d := range entry.Documents {
+			if changed[id] || was != entry.Basis {
+				changed[id] = true
+				delete(entry.Documents, id)
+				for _, study := range d.Studies {
+					stale[study] = true
 				}
-			default:
-				return err
 			}
-			return nil
-		})
-	}
-	err := readers.Wait()
-	for i, id := range ids {
-		if into[id] = found[i]; found[i].Kind == "" {
-			delete(into, id)
 		}
 	}
+	read, err := u.readAll(ctx, slices.Collect(maps.Keys(changed)))
+	if err != nil {
+		return err
+	}
+	fresh := map[rings.ID][]facts{}
+	for _, d := range read {
+		if ring2doc.PlaceOf(d.subject) != place || !u.owns(d.subject) {
+			continue // the journal has it at its own place too
+		}
+		if subjects[d.subject] == nil {
+			subjects[d.subject] = &subjectEntry{Basis: u.now.basisOf(d.subject), Documents: map[rings.ID]documentEntry{}}
+		}
+		switch entry := subjects[d.subject]; {
+		case entry.Basis.Purged:
+			if err := u.remove(ctx, d.id); err != nil {
+				return err
+			}
+		case entry.Basis.Excluded:
+			entry.Documents[d.id] = documentEntry{}
+		default:
+			entry.Documents[d.id], fresh[d.subject] = d.entry(), append(fresh[d.subject], d.records...)
+			for _, study := range entry.Documents[d.id].Studies {
+				stale[study] = true
+			}
+		}
+	}
+	for subject, entry := range subjects {
+		if err := u.restudy(ctx, subject, entry, fresh[subject], changed, stale); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// restudy works out a subject's stale studies again, from the records of the changed documents and from the others.
+func (u *update) restudy(ctx context.Context, subject rings.ID, entry *subjectEntry, records []facts, changed set[rings.ID], stale set[string]) error {
+	var others []rings.ID
+	for id, d := range entry.Documents {
+		if !changed[id] && slices.ContainsFunc(d.Studies, func(study string) bool { return stale[study] }) {
+			others = append(others, id)
+		}
+	}
+	read, err := u.readAll(ctx, others)
+	for _, d := range read {
+		// It may have been written again since, of which a later entry tells.
+		if d.subject == subject {
+			known := entry.Documents[d.id].Studies
+			records = append(records, slices.DeleteFunc(d.records, func(f facts) bool { return !slices.Contains(known, f.Study) })...)
+		}
+	}
+	records = slices.DeleteFunc(records, func(f facts) bool { return !stale[f.Study] })
+	entry.Studies = append(slices.DeleteFunc(entry.Studies, func(s study) bool { return stale[s.Key] }), studiesOf(records)...)
 	return err
 }
 
-// examine decrypts an object only if it is not the one that was known.
-func (r *releaser) examine(ctx context.Context, id rings.ID, known object) (object, error) {
-	if known.Kind == kindOther || ctx.Err() != nil {
-		return known, ctx.Err()
-	}
-	stamp, err := r.stamp(ctx, id)
-	if err != nil || stamp == known.Stamp && (known.Kind != ring2doc.KindNotice || known.Notice != nil) {
-		return known, err
-	}
-	content, err := ring2doc.Open(ctx, r.ring2.Store, r.ring2.Keys, r.inRing2(id))
-	if err != nil {
-		return object{}, err
-	}
-	var found struct{ Kind string }
-	_ = json.Unmarshal(content, &found) // what is not ours has no kind
-	switch found.Kind {
-	case string(ring2doc.KindRecord), string(ring2doc.KindReadings):
-		parsed, err := ring2doc.Parse(content)
-		return object{Kind: parsed.Kind, Stamp: stamp, Subject: parsed.Subject, Facts: factsOf(parsed)}, err
-	case string(ring2doc.KindNotice):
-		notice, err := ring2doc.ParseNotice(content)
-		return object{Kind: ring2doc.KindNotice, Stamp: stamp, Notice: &notice}, err
-	case string(ring2doc.KindTable):
-		return object{Kind: ring2doc.KindTable, Stamp: stamp}, nil
-	case string(kindDraft):
-		return object{Kind: kindDraft, Stamp: stamp}, nil
-	}
-	return object{Kind: kindOther}, nil
+// A readDocument is one of records. That of any other, and of one that is lost, has no subject.
+type readDocument struct {
+	id, subject rings.ID
+	records     []facts
 }
 
-// stamp hashes the wrapped data key, which is new with every write, and needs no root key to read.
-func (r *releaser) stamp(ctx context.Context, id rings.ID) (string, error) {
-	stored, err := r.ring2.Store.Open(ctx, r.inRing2(id))
-	if err != nil {
-		return "", err
+func (d readDocument) entry() (entry documentEntry) {
+	for _, f := range d.records {
+		if f.Study == "" {
+			entry.Loose = append(entry.Loose, f)
+		} else if !slices.Contains(entry.Studies, f.Study) {
+			entry.Studies = append(entry.Studies, f.Study)
+		}
 	}
-	defer stored.Close()
-	keySlot, err := sealed.KeySlot(stored, stored.Size())
-	sum := sha256.Sum256(keySlot)
-	return hex.EncodeToString(sum[:8]), err
+	return entry
+}
+
+func (u *update) readAll(ctx context.Context, ids []rings.ID) ([]readDocument, error) {
+	slices.SortFunc(ids, compareIDs)
+	read := make([]readDocument, len(ids))
+	return read, inParallel(ctx, documentsAtOnce, ids, func(ctx context.Context, i int, id rings.ID) (err error) {
+		if read[i], err = u.readOne(ctx, id); u.isDamage(id, err) {
+			u.mu.Lock()
+			defer u.mu.Unlock()
+			u.damaged[id] = true
+		} else if !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+		return nil
+	})
+}
+
+func (u *update) readOne(ctx context.Context, id rings.ID) (readDocument, error) {
+	document, err := ring2doc.Unseal(ctx, u.ring2.Store, u.ring2.Keys, u.inRing2(id))
+	if err != nil {
+		return readDocument{}, err
+	}
+	defer document.Close()
+	if kind, err := document.Kind(); kind != ring2doc.KindRecord && kind != ring2doc.KindReadings {
+		return readDocument{}, err
+	}
+	content, unread := document.Content()
+	records, err := ring2doc.Records(id, content)
+	if err = cmp.Or(unread, err); err != nil || len(records) == 0 {
+		return readDocument{}, err
+	}
+	version, _ := ring2doc.Heading(content)
+	d := readDocument{id: id, subject: records[0].Subject}
+	provisional := u.now.of(d.subject, records[0].Provisional).provisional
+	for _, record := range records {
+		record.Provisional = provisional
+		d.records = append(d.records, factsOf(record, version == ring2doc.SeriesVersion))
+	}
+	return d, nil
 }

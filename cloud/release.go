@@ -3,13 +3,12 @@ package cloud
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 
-	"go.temporal.io/sdk/activity"
 	"go.temporal.io/sdk/client"
-	"go.temporal.io/sdk/worker"
-	"go.temporal.io/sdk/workflow"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -26,30 +25,17 @@ type releaser struct {
 	ring2, ring3 policy.Destination
 	k            int
 	log          *safelog.Logger
+	// partWeight and objectsOnSheet are the usual ones if they are 0.
+	partWeight, objectsOnSheet int
+
+	// lastManifest is where the search for the last one starts.
+	lastManifest atomic.Int64
 }
 
 // A job is one order in a worker's hands. Each of its steps can be repeated, by any worker.
 type job struct {
 	*releaser
 	wire.ReleaseOrder
-}
-
-func (r *releaser) register(registry worker.Registry) {
-	offer(registry, r, wire.TablesWorkflow, job.refreshTables)
-	offer(registry, r, wire.ReleaseWorkflow, job.summarise)
-	offer(registry, r, wire.DraftWorkflow, job.draft)
-	offer(registry, r, wire.PublishWorkflow, job.publish)
-}
-
-// offer registers a step as a workflow that retries it until it is done or refused.
-func offer[Result any](registry worker.Registry, r *releaser, name string, step func(job, context.Context) (Result, error)) {
-	registry.RegisterActivityWithOptions(func(ctx context.Context, order wire.ReleaseOrder) (Result, error) {
-		return step(job{r, order}, ctx)
-	}, activity.RegisterOptions{Name: name})
-	registry.RegisterWorkflowWithOptions(func(ctx workflow.Context, order wire.ReleaseOrder) (result Result, err error) {
-		err = workflow.ExecuteActivity(flow.WithActivityOptions(ctx), name, order).Get(ctx, &result)
-		return result, err
-	}, workflow.RegisterOptions{Name: name})
 }
 
 func (j job) gate() *policy.Gate { return policy.NewGate(j.self.Tenant, j.audit) }
@@ -73,14 +59,7 @@ func (j job) refuse(ctx context.Context, cause error) (wire.ReleaseResult, error
 
 // isPublished reports whether Ring 3 has a release.
 func (r *releaser) isPublished(ctx context.Context, release rings.ID) (bool, error) {
-	object, err := r.ring3.Store.Open(ctx, rings.Ref{Tenant: r.self.Tenant, Ring: rings.Public, ID: release})
-	if errors.Is(err, store.ErrNotFound) {
-		return false, nil
-	}
-	if err != nil {
-		return false, err
-	}
-	return true, object.Close()
+	return ring2doc.Exists(ctx, r.ring3.Store, rings.Ref{Tenant: r.self.Tenant, Ring: rings.Public, ID: release})
 }
 
 // ignoreExisting lets a step be repeated: writes are whole or absent, so the earlier attempt stands.

@@ -19,7 +19,7 @@ import (
 	"github.com/ringfence/ringfence/rings/store"
 )
 
-// summaryTable is the Ring 2 document that a summary is made from: a row for each record.
+// summaryTable is the Ring 2 document that a summary is made from: a row for each person and modality.
 type summaryTable struct {
 	heading
 	Rows []policy.Observation `json:"rows"`
@@ -40,24 +40,22 @@ func (j job) summarise(ctx context.Context) (result wire.ReleaseResult, err erro
 	} else if !errors.Is(err, store.ErrNotFound) {
 		return result, err
 	}
-	v, err := j.refresh(ctx)
+	var all, rows []policy.Observation
+	v, err := j.withTables(ctx, func(v view) (err error) {
+		all, err = j.observations(ctx, v)
+		return err
+	})
 	if err != nil {
 		return result, err
 	}
-	var all, rows []policy.Observation
-	for _, r := range v.rows() {
-		if !r.Provisional && r.Modality != sensorModality {
-			all = append(all, policy.Observation{Subject: r.person, Group: r.Modality, Measures: r.Measures})
-		}
-	}
 	var overlapping []rings.Code
 	attempt := rings.NewID().String()
-	if _, err := j.amendLedger(ctx, func(l *ledger.Ledger) bool {
+	if _, err := j.amendView(ctx, v, func(l *ledger.Ledger) bool {
 		entry := ledger.Entry{Release: j.Release.ID, Fingerprint: attempt, K: j.k}
 		if entered(l, entry) {
 			return false
 		}
-		rows, overlapping = screen(v.notices.merged(l), all, j.k)
+		rows, overlapping = screen(v.merged(l), all, j.k)
 		if entry.Layers = summaryLayers(l, rows, j.k); len(entry.Layers) > 0 {
 			l.Entries = append(l.Entries, entry)
 		}
@@ -74,6 +72,9 @@ func (j job) summarise(ctx context.Context) (result wire.ReleaseResult, err erro
 	if err := ignoreExisting(j.write(ctx, j.Table.ID, summaryTable{headed(ring2doc.KindTable), rows, true})); err != nil {
 		return result, err
 	}
+	if err := j.tellOfTable(ctx); err != nil {
+		return result, err
+	}
 	cleared, err := j.gate().Release(ctx, j.moveBy(j.Actor), rows, j.k)
 	result = wire.ReleaseResult{Table: cleared.Table, Withheld: append(cleared.Withheld, overlapping...)}
 	if refusal, ok := errors.AsType[*policy.Refusal](err); ok {
@@ -84,6 +85,40 @@ func (j job) summarise(ctx context.Context) (result wire.ReleaseResult, err erro
 		return result, err
 	}
 	return result, ignoreExisting(j.ring3.Write(ctx, cleared.Permit, j.Release, cleared.Content))
+}
+
+// observations has each person's means in each modality, over their images that are not provisional.
+func (j job) observations(ctx context.Context, v view) (all []policy.Observation, err error) {
+	for _, part := range v.Parts {
+		stored, err := j.indexOf(ctx, part)
+		if err != nil {
+			return nil, err
+		}
+		for person, studies := range stored.people() {
+			groups := map[rings.Code]map[rings.Code]tally{}
+			for _, s := range studies {
+				if s.Known == nil || s.Modality == sensorModality {
+					continue
+				}
+				if groups[s.Modality] == nil {
+					groups[s.Modality] = map[rings.Code]tally{}
+				}
+				for measure, t := range s.Known {
+					groups[s.Modality][measure] = groups[s.Modality][measure].plus(t)
+				}
+			}
+			for modality, tallies := range groups {
+				means := map[rings.Code]float64{}
+				for measure, t := range tallies {
+					if !notFinite(t.Mean) {
+						means[measure] = t.Mean
+					}
+				}
+				all = append(all, policy.Observation{Subject: person, Group: modality, Measures: means})
+			}
+		}
+	}
+	return all, nil
 }
 
 // A figure is a group's count, which has no measure, or one of its means.

@@ -36,6 +36,7 @@ func (s *station) assembleReleases(context.Context) error {
 		Site: s.api.Site, Catalog: s.api.Catalog, Ring2: s.keeper.Ring2.Store, Keys: s.roots, Log: s.log,
 		Temporal:     func() client.Client { return s.temporal },
 		FlushNotices: func(ctx context.Context) error { return s.flushNotices(ctx) },
+		Notices:      s.privacy.Notices,
 		Work:         task.NewBell(), Changed: task.NewBell(),
 	}
 	s.privacy.Notices.Sent = desk.Changed.Ring

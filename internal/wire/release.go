@@ -14,7 +14,8 @@ const (
 	ReleaseWorkflow = "release"
 	DraftWorkflow   = "draft-release"
 	PublishWorkflow = "publish-release"
-	// TablesWorkflow brings the feature tables up to date, and returns the id of their [FeatureTables].
+	// TablesWorkflow brings the feature tables up to date, and returns the id of their manifest,
+	// or for an order that is not Journaled that of their [FeatureTables].
 	TablesWorkflow = "refresh-tables"
 	// AuditWorkflow runs on the workstation: it commits one audit event of the cloud's.
 	AuditWorkflow = "audit"
@@ -34,6 +35,9 @@ type ReleaseOrder struct {
 	Actor   policy.Actor `json:"actor"`
 	// Workstation keeps the audit events.
 	Workstation rings.ID `json:"workstation"`
+	// Journaled says that it tells Ring 2's journal of all that it writes and deletes. LastEntry is its latest, if it knows one.
+	Journaled bool `json:"journaled,omitempty"`
+	LastEntry int  `json:"last_entry,omitempty"`
 
 	// Plan is the release file. Approver has approved the draft with Digest.
 	Plan     json.RawMessage `json:"plan,omitempty"`
@@ -123,7 +127,7 @@ const (
 	TableSubjects = "subjects"
 )
 
-// FeatureTables is the Ring 2 document that holds them, by name.
+// FeatureTables is a Ring 2 document that holds them whole, by name, for a workstation that knows no parts.
 type FeatureTables struct {
 	Version int                     `json:"version"`
 	Kind    rings.Code              `json:"kind"`

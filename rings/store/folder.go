@@ -1,13 +1,17 @@
 package store
 
 import (
+	"bytes"
+	"cmp"
 	"context"
+	"encoding/hex"
 	"errors"
 	"io"
 	"io/fs"
 	"iter"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -154,22 +158,60 @@ func (f *Folder) List(ctx context.Context, tenant rings.ID, ring rings.Ring) ite
 			yield(rings.ID{}, ErrBadRef)
 			return
 		}
-		entries, err := os.ReadDir(filepath.Join(f.root, rings.Bucket(tenant, ring)))
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			yield(rings.ID{}, folderError(err))
-			return
-		}
-		for _, entry := range entries {
-			if err := ctx.Err(); err != nil {
+		// A folder is read in no order, so a large one is read again for each batch, which bounds the memory.
+		for after, more := "", true; more; {
+			ids, err := firstIDs(ctx, filepath.Join(f.root, rings.Bucket(tenant, ring)), after)
+			if err != nil {
 				yield(rings.ID{}, err)
 				return
 			}
-			id, err := rings.ParseID(entry.Name())
-			if err == nil && id.String() == entry.Name() && !entry.IsDir() && !yield(id, nil) {
-				return
+			for _, packed := range ids {
+				after = hex.EncodeToString(packed[:])
+				id, _ := rings.ParseID(after) // 32 digits by construction
+				if err := ctx.Err(); err != nil {
+					yield(rings.ID{}, err)
+					return
+				}
+				if !yield(id, nil) {
+					return
+				}
 			}
+			more = len(ids) == idsAtOnce
 		}
 	}
+}
+
+// idsAtOnce is a variable so that a test can cross it.
+var idsAtOnce = 1 << 19
+
+// firstIDs returns in order the lowest of the ids in a folder that come after one.
+func firstIDs(ctx context.Context, path, after string) (ids [][16]byte, err error) {
+	folder, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, folderError(err)
+	}
+	defer folder.Close()
+	const entriesAtOnce = 1024
+	for ended := false; !ended; {
+		entries, err := folder.ReadDir(entriesAtOnce)
+		if ended = errors.Is(err, io.EOF); !ended && err != nil || ctx.Err() != nil {
+			return nil, cmp.Or(ctx.Err(), folderError(err))
+		}
+		for _, entry := range entries {
+			if id, err := rings.ParseID(entry.Name()); err == nil && id.String() == entry.Name() && !entry.IsDir() && entry.Name() > after {
+				packed, _ := hex.DecodeString(entry.Name()) // it has just been parsed
+				ids = append(ids, [16]byte(packed))
+			}
+		}
+		if ended || len(ids) >= 2*idsAtOnce {
+			slices.SortFunc(ids, func(a, b [16]byte) int { return bytes.Compare(a[:], b[:]) })
+			ids = slices.Compact(ids)
+			ids = ids[:min(len(ids), idsAtOnce)]
+		}
+	}
+	return ids, nil
 }
 
 // Delete implements [Store].

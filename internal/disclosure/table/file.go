@@ -22,7 +22,7 @@ var errTotal = fault.New("total_row", "the last row is a total, and no person", 
 func Read(file io.ReaderAt, size int64, names []string, encoding string) (*Table, error) {
 	magic := make([]byte, len(parquetMagic))
 	if _, err := file.ReadAt(magic, 0); err == nil && string(magic) == parquetMagic {
-		return readParquet(file, size, names)
+		return readParquet(file, size, func([]string) []string { return names })
 	}
 	reader, err := spreadsheet.NewReader(io.NewSectionReader(file, 0, size), spreadsheet.Options{Columns: names, Encoding: encoding, MaxRows: MaxRows})
 	if err != nil {

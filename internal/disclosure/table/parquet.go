@@ -110,7 +110,14 @@ func (c *Column) stored(place int) (parquet.Node, []parquet.Value) {
 	return parquet.Optional(node), values
 }
 
-func readParquet(from io.ReaderAt, size int64, names []string) (t *Table, err error) {
+// ReadSome returns the wanted columns of a Parquet file as text.
+func ReadSome(file io.ReaderAt, size int64, wanted func(column string) bool) (*Table, error) {
+	return readParquet(file, size, func(header []string) []string {
+		return slices.DeleteFunc(slices.Clone(header), func(column string) bool { return !wanted(column) })
+	})
+}
+
+func readParquet(from io.ReaderAt, size int64, names func(header []string) []string) (t *Table, err error) {
 	// The library panics on some damaged files.
 	crash := fault.Catch(func() error {
 		t, err = readColumns(from, size, names)
@@ -122,7 +129,7 @@ func readParquet(from io.ReaderAt, size int64, names []string) (t *Table, err er
 	return t, err
 }
 
-func readColumns(from io.ReaderAt, size int64, names []string) (*Table, error) {
+func readColumns(from io.ReaderAt, size int64, names func(header []string) []string) (*Table, error) {
 	file, err := parquet.OpenFile(from, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return nil, errParquet
@@ -134,7 +141,7 @@ func readColumns(from io.ReaderAt, size int64, names []string) (*Table, error) {
 	for _, column := range file.Root().Columns() {
 		header = append(header, column.Name())
 	}
-	places, builders, err := locate(header, names)
+	places, builders, err := locate(header, names(header))
 	if err != nil {
 		return nil, err
 	}

@@ -54,10 +54,12 @@ func ParseEntry(content []byte) (Entry, error) {
 func (e Entry) Append(ctx context.Context, in store.Store, tenant rings.ID, known int, write func(rings.ID, Entry) error) (int, error) {
 	e.Version, e.Kind, e.Stamp = Version, KindEntry, rings.NewID()
 	for journal := LineageOf(tenant, KindEntry); ; known++ {
-		var err error
-		if known, err = journal.Last(ctx, in, known); err != nil {
+		last, err := journal.Last(ctx, in, known)
+		if err != nil {
 			return 0, err
 		}
+		// What an entry told is lost with it.
+		e.Survey, known = e.Survey || last < known, last
 		if err := write(journal.ID(known+1), e); !errors.Is(err, store.ErrExists) {
 			return known + 1, err
 		}

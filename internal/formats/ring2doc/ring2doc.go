@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"io"
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
@@ -79,24 +78,12 @@ func Seal(keys *keyring.Keyring, ref rings.Ref, content []byte) ([]byte, error) 
 
 // Open returns the content of an object that [Seal] made.
 func Open(ctx context.Context, from store.Store, keys *keyring.Keyring, ref rings.Ref) ([]byte, error) {
-	object, err := from.Open(ctx, ref)
+	document, err := Unseal(ctx, from, keys, ref)
 	if err != nil {
 		return nil, err
 	}
-	defer object.Close()
-	keySlot, err := sealed.KeySlot(object, object.Size())
-	if err != nil {
-		return nil, err
-	}
-	dataKey, err := keys.UnwrapContext(ctx, rootOf(ref), keySlot, ref.String())
-	if err != nil {
-		return nil, err
-	}
-	content, err := sealed.Open(object, object.Size(), dataKey, ref)
-	if err != nil {
-		return nil, err
-	}
-	return io.ReadAll(io.NewSectionReader(content, 0, content.Size()))
+	defer document.Close()
+	return document.Content()
 }
 
 // Parse reads a Ring 2 document. One of another kind than [KindRecord] comes

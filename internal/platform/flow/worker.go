@@ -42,6 +42,11 @@ func WithActivityOptions(ctx workflow.Context) workflow.Context {
 
 // Serve runs a worker on queue until ctx ends. It waits for Temporal if that is away.
 func Serve(ctx context.Context, temporalClient client.Client, queue string, log *safelog.Logger, register func(worker.Registry)) error {
+	return ServeAtMost(ctx, temporalClient, queue, 0, log, register)
+}
+
+// ServeAtMost is [Serve] for a queue of activities alone, of which it takes so many at once and leaves the rest to other workers.
+func ServeAtMost(ctx context.Context, temporalClient client.Client, queue string, activities int, log *safelog.Logger, register func(worker.Registry)) error {
 	draining, cut := context.WithCancel(context.WithoutCancel(ctx))
 	defer cut()
 	for pause := time.Second; ; pause = min(2*pause, longestRetry) {
@@ -53,6 +58,8 @@ func Serve(ctx context.Context, temporalClient client.Client, queue string, log 
 			// Otherwise the SDK holds each beat back for 80% of the timeout, and one slow call loses the activity.
 			MaxHeartbeatThrottleInterval: heartbeatEvery,
 			OnFatalError:                 func(err error) { failed <- err },
+
+			MaxConcurrentActivityExecutionSize: activities, DisableWorkflowWorker: activities > 0,
 		})
 		register(w)
 		err := w.Start()

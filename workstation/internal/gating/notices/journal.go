@@ -37,8 +37,18 @@ func (s *Sender) Tell(ctx context.Context, subject rings.ID, ids ...rings.ID) er
 	})
 }
 
-// LastEntry returns the number of the latest entry that it wrote to the journal, or 0.
-func (s *Sender) LastEntry() int { return int(s.journal.last.Load()) }
+// LastEntry returns the number of the latest entry that it wrote, or 0. If Ring 2 has lost that, it first asks for a survey.
+func (s *Sender) LastEntry(ctx context.Context) (int, error) {
+	last := int(s.journal.last.Load())
+	if last == 0 {
+		return 0, nil
+	}
+	kept, err := ring2doc.LineageOf(s.Book.Patients.Site.Tenant, ring2doc.KindEntry).Has(ctx, s.Ring2.Store, last)
+	if err == nil && !kept {
+		err = s.Tell(ctx, rings.ID{})
+	}
+	return int(s.journal.last.Load()), err
+}
 
 func (s *Sender) enter(ctx context.Context, add func(*ring2doc.Entry)) error {
 	j := &s.journal
@@ -61,7 +71,7 @@ func (s *Sender) enter(ctx context.Context, add func(*ring2doc.Entry)) error {
 		j.next = nil
 	}
 	j.mu.Unlock()
-	number, err := shared.Append(ctx, s.Ring2.Store, s.Book.Patients.Site.Tenant, s.LastEntry(), func(id rings.ID, e ring2doc.Entry) error {
+	number, err := shared.Append(ctx, s.Ring2.Store, s.Book.Patients.Site.Tenant, int(j.last.Load()), func(id rings.ID, e ring2doc.Entry) error {
 		return s.Write(ctx, id, e)
 	})
 	if shared.written = err == nil; shared.written {

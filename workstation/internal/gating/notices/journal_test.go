@@ -57,3 +57,19 @@ func TestARecordAndAWithdrawalAreInTheJournal(t *testing.T) {
 		t.Errorf("the note is %+v", notice)
 	}
 }
+
+func TestAnEntryThatIsLostAsksForASurvey(t *testing.T) {
+	c := NewClinic(t)
+	for name, next := range map[string]func(){
+		"an order":      func() { Must(c.Notices.LastEntry(t.Context())) },
+		"another entry": func() { Must(0, c.Notices.Tell(t.Context(), rings.NewID(), rings.NewID())) },
+	} {
+		Must(0, c.Notices.Tell(t.Context(), rings.NewID(), rings.NewID()))
+		last := Must(c.Notices.LastEntry(t.Context()))
+		Must(0, c.Local.Delete(t.Context(), c.Catalog.Ref(rings.Features, ring2doc.LineageOf(c.Site.Tenant, ring2doc.KindEntry).ID(last))))
+		next()
+		if all, stored := entries(t, c); len(all) != last || !all[last-1].Survey {
+			t.Errorf("after %s, the journal is %s", name, stored)
+		}
+	}
+}

@@ -9,7 +9,6 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
-	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/releaserows"
@@ -85,7 +84,7 @@ func (d *Desk) Draft(ctx context.Context, actor policy.Actor, release releaserow
 	if release.Digest == "" || release.State == releaserows.StateRefused {
 		return draft, ErrNoDraft
 	}
-	err = d.read(ctx, d.event(audit.TypeView, "release_preview", actor, release), func(rings.ID) rings.ID { return release.Source }, &draft)
+	err = d.read(ctx, d.event(audit.TypeView, "release_preview", actor, release), &draft)
 	if errors.Is(err, store.ErrNotFound) {
 		if err = ErrNoDraft; release.Stage == wire.StageAwaiting {
 			err = errors.Join(err, d.rebuild(ctx, release))

@@ -21,6 +21,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/gating/notices"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/releaserows"
 )
@@ -44,6 +45,7 @@ type Desk struct {
 	Temporal func() client.Client
 	// FlushNotices returns once Ring 2 knows of every withdrawal, merge and erasure so far.
 	FlushNotices func(context.Context) error
+	Notices      *notices.Sender
 	// Work rings when a release has been ordered or approved, and Changed when the tables should be refreshed.
 	Work, Changed task.Bell
 	Log           *safelog.Logger
@@ -103,7 +105,11 @@ func (d *Desk) inCloud(ctx context.Context, workflow string, id rings.ID, order 
 	if err := d.FlushNotices(ctx); err != nil {
 		return err
 	}
-	order.Workstation = d.Site.Device
+	last, err := d.Notices.LastEntry(ctx)
+	if err != nil {
+		return err
+	}
+	order.Workstation, order.Journaled, order.LastEntry = d.Site.Device, true, last
 	if err := flow.Execute(ctx, d.Temporal(), wire.CloudQueue(d.Site.Tenant), workflow, id.String(), order, result); err != nil {
 		return ErrCloud.Because(err)
 	}

@@ -3,17 +3,17 @@ package releases
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/formats/featuretable"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/rings/store"
 )
 
 // readerWaits is how long a request waits for the cloud, which then goes on without it.
@@ -32,28 +32,53 @@ func (d *Desk) KeepFresh(ctx context.Context, every time.Duration) error {
 	return nil
 }
 
-// Tables returns the feature tables as of now.
-func (d *Desk) Tables(ctx context.Context, actor policy.Actor) (tables wire.FeatureTables, err error) {
-	// Newer tables may take their place between the refresh and the read.
-	const attempts = 3
+// Table returns the feature table with a name, as of now.
+func (d *Desk) Table(ctx context.Context, actor policy.Actor, name string) (t *table.Table, err error) {
+	shelf := featuretable.Shelf{Store: d.Ring2, Keys: d.Keys, Tenant: d.Site.Tenant}
+	// Newer parts may take the place of some between the refresh and the read.
+	const attempts = 4
+	var failed rings.ID
 	for range attempts {
 		event := d.Site.Event(audit.TypeView, "table_read", actor, rings.Ref{})
-		if err = d.read(ctx, event, func(current rings.ID) rings.ID { return current }, &tables); !errors.Is(err, store.ErrNotFound) {
+		id, unread := d.refresh(ctx, event)
+		if unread != nil {
+			return nil, unread
+		}
+		event.Target = d.Catalog.Ref(rings.Features, id)
+		if err := d.Catalog.Record(ctx, event); err != nil {
+			return nil, err
+		}
+		var manifest featuretable.Manifest
+		if manifest, err = shelf.Manifest(ctx, id); err == nil {
+			t, err = shelf.Table(ctx, manifest, featuretable.Named[name], nil)
+		}
+		if !featuretable.IsLost(err) {
 			break
 		}
+		// There are no newer ones, so a part is lost, and the cloud has to build it again.
+		if id == failed {
+			if err := d.Notices.Tell(ctx, rings.ID{}); err != nil {
+				return nil, err
+			}
+		}
+		failed = id
 	}
-	return tables, err
+	return t, err
 }
 
-// read has the cloud apply every notice, commits event, and then opens the document that pick names.
-func (d *Desk) read(ctx context.Context, event audit.Event, pick func(tables rings.ID) rings.ID, into any) error {
+// refresh has the cloud apply every notice before the read that event stands for, and returns the tables' manifest.
+func (d *Desk) refresh(ctx context.Context, event audit.Event) (manifest rings.ID, err error) {
 	waiting, cancel := context.WithTimeout(ctx, readerWaits)
 	defer cancel()
-	var tables rings.ID
-	if err := d.inCloud(waiting, wire.TablesWorkflow, event.ID, wire.ReleaseOrder{Actor: event.Actor}, &tables); err != nil {
+	err = d.inCloud(waiting, wire.TablesWorkflow, event.ID, wire.ReleaseOrder{Actor: event.Actor}, &manifest)
+	return manifest, err
+}
+
+// read has the cloud apply every notice, commits event, and then opens its target.
+func (d *Desk) read(ctx context.Context, event audit.Event, into any) error {
+	if _, err := d.refresh(ctx, event); err != nil {
 		return err
 	}
-	event.Target = d.Catalog.Ref(rings.Features, pick(tables))
 	if err := d.Catalog.Record(ctx, event); err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package releaseapi
 
 import (
-	"bytes"
 	"context"
 	"net/http"
 	"slices"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
-	"github.com/ringfence/ringfence/internal/disclosure/table"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -40,17 +38,16 @@ func (s *Routes) readTable(ctx context.Context, request *tableRequest) (*tableFi
 	if !slices.Contains(s.Publishing.TableReaders, actor.ID) {
 		return nil, s.releaseFailure(desk.Refuse(ctx, s.Site.Event(audit.TypeView, "table_read", actor, rings.Ref{}), errNotReader))
 	}
-	tables, err := desk.Tables(ctx, actor)
+	rows, err := desk.Table(ctx, actor, request.Name)
 	if err != nil {
 		return nil, s.releaseFailure(err)
 	}
-	stored := tables.Tables[request.Name]
 	if request.Format != "csv" {
-		return &tableFile{bundle.MediaTypes[bundle.Parquet], stored.Parquet}, nil
-	}
-	rows, err := table.Read(bytes.NewReader(stored.Parquet), int64(len(stored.Parquet)), stored.Columns, "")
-	if err != nil {
-		return nil, s.Failure(err)
+		file, err := rows.Parquet()
+		if err != nil {
+			return nil, s.Failure(err)
+		}
+		return &tableFile{bundle.MediaTypes[bundle.Parquet], file}, nil
 	}
 	return &tableFile{"text/csv; charset=utf-8", rows.CSV()}, nil
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
-	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -32,6 +31,11 @@ const (
 
 // facts are what the tables need of one record: numbers, hashes and words from fixed lists.
 type facts struct {
+	ID rings.ID `json:"id"`
+	// Rank is 0 for a lone record, and rises with the edition of a series. OfSeries are the measures of the whole series.
+	Rank     int                    `json:"rank,omitempty"`
+	OfSeries map[rings.Code]float64 `json:"of_series,omitempty"`
+
 	Provisional bool                   `json:"provisional,omitempty"`
 	Study       string                 `json:"study,omitempty"`
 	Series      string                 `json:"series,omitempty"`
@@ -42,12 +46,15 @@ type facts struct {
 	Weight      *float64               `json:"weight,omitempty"`
 	Height      *float64               `json:"height,omitempty"`
 	Measures    map[rings.Code]float64 `json:"measures,omitempty"`
-	// Planes has each frame's position and then its two axes.
+	// Planes has the position and then the two axes of each frame of a lone record.
 	Planes [][]float64 `json:"planes,omitempty"`
 }
 
-func factsOf(r ring2doc.Record) *facts {
-	f := &facts{Provisional: r.Provisional, Modality: otherModality, Measures: r.Measures}
+func factsOf(r ring2doc.Record, inSeries bool) facts {
+	f := facts{ID: r.ID, Provisional: r.Provisional, Modality: otherModality, Measures: r.Measures}
+	if inSeries {
+		f.Rank, f.OfSeries = 1+max(0, r.Series.Edition), r.Series.Measures
+	}
 	if r.Kind == ring2doc.KindReadings {
 		f.Modality = sensorModality
 	}
@@ -66,6 +73,9 @@ func factsOf(r ring2doc.Record) *facts {
 		f.Sex = sex
 	}
 	f.Age, f.Weight, f.Height = ageOf(data, f.Date), positive(data.Floats(tag.PatientWeight)), positive(data.Floats(tag.PatientSize))
+	if inSeries {
+		return f
+	}
 	for frame := range max(1, len(data.Items(tag.PerFrameFunctionalGroupsSequence))) {
 		at := slicestack.ForFrame(data, frame, tag.PlanePositionSequence).Floats(tag.ImagePositionPatient)
 		axes := slicestack.ForFrame(data, frame, tag.PlaneOrientationSequence).Floats(tag.ImageOrientationPatient)
@@ -108,46 +118,6 @@ func modalityOf(data *dicom.DataSet) rings.Code {
 		return otherModality
 	}
 	return modalities[i]
-}
-
-// A row is one record as it stands now.
-type row struct {
-	facts
-	person rings.ID
-}
-
-// rows returns the records of everyone who is not excluded, in the order of their ids. It adds each
-// series' missing slices, which the workstation cannot know while more may come.
-func (v view) rows() (rows []row) {
-	stacks := map[string]*slicestack.Stack{}
-	for _, id := range slices.SortedFunc(maps.Keys(v.objects), compareIDs) {
-		o := v.objects[id]
-		if o.Facts == nil || o.Subject.IsZero() {
-			continue
-		}
-		s := v.notices.of(o.Subject, o.Facts.Provisional)
-		next := row{*o.Facts, s.person}
-		next.Provisional = s.provisional
-		if rows = append(rows, next); stacks[next.Series] == nil {
-			stacks[next.Series] = &slicestack.Stack{}
-		}
-		for _, plane := range next.Planes {
-			stacks[next.Series].Add(new(dicom.DataSet).SetFloat(tag.ImagePositionPatient, plane[:3]...).SetFloat(tag.ImageOrientationPatient, plane[3:]...))
-		}
-	}
-	missing := map[string]float64{}
-	for series, s := range stacks {
-		if count, ok := s.Missing(); ok {
-			missing[series] = float64(count)
-		}
-	}
-	for i, r := range rows {
-		if count, ok := missing[r.Series]; ok {
-			rows[i].Measures = map[rings.Code]float64{slicestack.MissingSlices: count}
-			maps.Copy(rows[i].Measures, r.Measures)
-		}
-	}
-	return rows
 }
 
 func compareIDs(a, b rings.ID) int { return strings.Compare(a.String(), b.String()) }
