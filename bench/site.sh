@@ -3,7 +3,8 @@
 #
 #   bench/site.sh speed [ROUNDS]   the CT workload, against Orthanc; needs RINGFENCE_SHARED, or WORKLOAD=folder
 #   bench/site.sh growth           once and ten times as many captures, then single ones; needs 25 GB of disk
-#   bench/site.sh viewer           the worklist, the first image, the mount and the cloud's tables, with 100,000 captures
+#   bench/site.sh viewer           the worklist, the first image and the mount, with 100,000 captures
+#   bench/site.sh cloud [STUDIES]  the cloud's tables and releases over 10,000 studies of 100 slices; with LONE=1, a document for each slice
 . "$(dirname "$0")/harness.sh"
 
 export RINGFENCE_URL=https://127.0.0.1:$((port + 3)) RINGFENCE_CA_FILE=$work/run/site/workstation/ca.pem
@@ -108,25 +109,85 @@ viewer() {
 	await $! grep -q Mounted "$work/run/mount.log"
 	read_mount "a file of 512 MiB" -type f -size +100M
 	read_mount "the CT slices" -type f -path '*Workload*'
-	"$work/viewer" || missed=1
-	tables
-	[ -z "${missed:-}" ]
+	"$work/viewer"
 }
 
-# A summary makes a cloud worker build its tables from every record.
-tables() {
-	RINGFENCE_CLOUD_TEMPORAL_ADDRESS=$RINGFENCE_WORKSTATION_TEMPORAL_LISTEN "$bin/ringfenced" cloud --config "$work/run/site/cloud/cloud.toml" 2>"$work/run/cloud.log" &
-	worker=$! running="$! $running"
-	RINGFENCE_TOKEN=$(token admin)
-	api --request POST --output /dev/null "$RINGFENCE_URL/v1/releases"
-	until api "$RINGFENCE_URL/v1/releases" | grep -q '"state":"published"'; do kill -0 "$worker" && sleep 1; done
-	processor "$worker" "for its tables and a summary, the cloud worker"
-	peak "$worker" "the cloud worker"
+# workers COUNT CORES starts cloud workers, in the place of any that run.
+workers() {
+	for pid in ${workers:-}; do kill "$pid" && wait "$pid" && running=$(echo " $running " | sed "s/ $pid / /"); done
+	workers=
+	rm -f "$work"/run/cloud-*.log
+	for n in $(seq "$1"); do
+		GOMAXPROCS=$2 RINGFENCE_CLOUD_TEMPORAL_ADDRESS=$RINGFENCE_WORKSTATION_TEMPORAL_LISTEN \
+			"$bin/ringfenced" cloud --config "$work/run/site/cloud/cloud.toml" 2>"$work/run/cloud-$n.log" &
+		worker=$! workers="$workers $!" running="$! $running"
+		await $worker grep -q 'cloud worker started' "$work/run/cloud-$n.log"
+	done
+}
+
+parts_built() { for log in "$work"/run/cloud-*.log; do grep -c 'built a part' "$log" || :; done | xargs; }
+elapsed() { echo "$((($(date +%s%N) - started) / 1000000)) ms  $1"; }
+released() { api "$RINGFENCE_URL/v1/releases/$id" | grep -q "$1"; }
+
+# refresh WHAT FLAGS...
+refresh() {
+	what=$1
+	shift
+	"$work/cloud" "$work/run/site" "$@" >"$work/refresh"
+	echo "$(cat "$work/refresh") ms  $what; parts built so far, by worker: $(parts_built)"
+}
+
+cloud() {
+	go build -C "$(dirname "$0")/cloud" -o "$work/cloud"
+	fresh
+	"$work/cloud" "$work/run/site" --fill "$1" ${LONE:+--lone}
+	echo "$(($1 * 100)) slices in $(du -sm --apparent-size "$work/run/site/cloud/store" | cut -f 1) MiB"
+	RINGFENCE_WORKSTATION_RELEASES_TABLE_READERS=$(grep -B 3 "^role = .admin" "$work/run/site/workstation/workstation.toml" | grep -o '^id = .[0-9a-f]*' | cut -c 7-)
+	export RINGFENCE_WORKSTATION_RELEASES_TABLE_READERS
+	sync; workstation
+	# With a core each, a second worker adds what a second machine would.
+	workers 1 1; refresh "the first refresh, by one worker on one core"
+	workers 2 1; refresh "the same again, by two such workers" --after survey
+	workers 1 "$(nproc)"; refresh "the same again, by one worker on every core" --after survey
+	peak "$worker" "that worker, so far"
+
+	export RINGFENCE_TOKEN="$(token admin)"
+	started=$(date +%s%N)
+	id=$(api --request POST "$RINGFENCE_URL/v1/releases" | grep -o '"id":"[0-9a-f]*' | cut -c 7-)
+	await "$worker" released '"state":"published"'; elapsed "a summary"
+	cat >"$work/cohort.toml" <<-'END'
+		title = "Fat by age and sex"
+		licence = "CC0-1.0"
+		kind = "cohort"
+		cohort = { table = "studies" }
+		columns = [{ name = "age", role = "quasi" }, { name = "sex", role = "quasi" }, { name = "weight_kg", role = "quasi" }, { name = "fat_cm3", role = "keep" }]
+	END
+	started=$(date +%s%N)
+	id=$("$bin/ringfence" release order "$work/cohort.toml" | grep -o '[0-9a-f]\{32\}' | head -n 1)
+	RINGFENCE_TOKEN=$(token auditor)
+	"$bin/ringfence" release approve "$id" "$("$bin/ringfence" release preview "$id" | grep -o 'sha256:[0-9a-f]*' | head -n 1)" >/dev/null
+	await "$worker" released '"state":"published"'; elapsed "a cohort of every study: ordered, previewed, approved and published"
+	RINGFENCE_TOKEN=$(token admin) started=$(date +%s%N)
+	"$bin/ringfence" pull table studies "$work/studies.csv" >/dev/null; elapsed "pull table studies"
+	same $(($(wc -l <"$work/studies.csv") - 1)) "$1"
+
+	for _ in $(seq 11); do "$work/cloud" "$work/run/site" --after study ${LONE:+--lone} >>"$work/study"; done
+	echo "$(median study) ms  a refresh after one new study, and at most $(sort -n "$work/study" | tail -n 1); parts built so far: $(parts_built)"
+	refresh "a refresh after an erasure" --after erasure
+	refresh "a refresh with nothing new"
+	peak "$worker" "that worker, in all"
+	"$bin/ringfence" pull table studies "$work/after.csv" >/dev/null
+	same $(($(wc -l <"$work/after.csv") - 1)) $(($1 + 11 - 1))
+	if [ "$(median study)" -ge 1000 ] || ! awk '/^VmHWM/ { exit $2 * 1024 >= 300e6 }' "/proc/$worker/status"; then
+		echo "missed: a refresh after one study is to take under a second, and the worker under 300 MB" >&2
+		exit 1
+	fi
 }
 
 case ${1:-} in
 speed) speed "${2:-3}" ;;
 growth) growth ;;
 viewer) viewer ;;
-*) sed -n '2,6s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
+cloud) cloud "${2:-10000}" ;;
+*) sed -n '2,7s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
 esac

@@ -120,7 +120,7 @@ func TestAnyObjectOfTheTablesOrTheJournalMayBeDamagedOrLost(t *testing.T) {
 	// A round is under way, with its parts built.
 	p := Must(f.job("").advance(t.Context(), progress{}))
 	for _, order := range p.ToBuild {
-		Must(f.job("").buildPart(t.Context(), order))
+		p.Built = append(p.Built, Must(f.job("").buildPart(t.Context(), order)))
 	}
 	for state, objects := range map[string]map[rings.ID][]byte{"between rounds": idle, "in a round": f.objects()} {
 		for id := range objects {
@@ -129,7 +129,10 @@ func TestAnyObjectOfTheTablesOrTheJournalMayBeDamagedOrLost(t *testing.T) {
 			}
 			for harm, do := range map[string]func(){"damage": func() { f.putRaw(id, objects[id][:len(objects[id])-1]) }, "loss": func() { f.lose(id) }} {
 				f.restore(objects)
-				do()
+				// Its workflow goes on after a loss, and is itself lost with the damage.
+				if do(); state == "in a round" && harm == "loss" {
+					Must(f.job("").advance(t.Context(), p))
+				}
 				f.table(wire.TableStudies)
 				Must(f.job("").withTables(t.Context(), func(v view) error {
 					_, err := f.job("").observations(t.Context(), v)

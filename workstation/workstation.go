@@ -184,7 +184,9 @@ func (s *station) openDatabases(ctx context.Context) (*patients.Registry, error)
 		return nil, err
 	}
 	s.closers = append(s.closers, rows.Close)
-	s.loops = append(s.loops, func(ctx context.Context) error { return state.RecordEvents(ctx, rows, s.log) })
+	// A backup is not of one moment, so its Ring 2 may hold what its journal does not tell.
+	survey := func(ctx context.Context) error { return s.privacy.Notices.Tell(ctx, rings.ID{}) }
+	s.loops = append(s.loops, func(ctx context.Context) error { return state.RecordEvents(ctx, rows, survey, s.log) })
 	return &patients.Registry{Catalog: rows, Keys: keys}, nil
 }
 

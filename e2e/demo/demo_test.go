@@ -126,11 +126,14 @@ func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 	if got, want := DemoOnce(t, dir, "--input", input).Status(), (wire.Status{Ring1: 401, Ring2: 400, Held: 1, Ring3: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	// Ring 2 holds a record and a tissue map of each, and the index, the tables, the ledger, the key and the draft.
-	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 805, rings.Public: 5} {
+	// Ring 2 holds a record and a tissue map of each, the key and the draft.
+	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 802, rings.Public: 5} {
 		if got := len(Objects(dir, ring)); got != want {
 			t.Errorf("%s holds %d objects, want %d", ring, got, want)
 		}
+	}
+	if got := len(Pieces(dir)); got != 4 {
+		t.Errorf("the tables are %d objects, want the register, and one part's index and two files", got)
 	}
 }
 

@@ -111,9 +111,8 @@ func TestTheCloudCannotOpenARing1Object(t *testing.T) {
 	DemoOnce(t, dir, "--input", input).Status()
 	kinds := map[string]int{}
 	for _, content := range openRing2(t, dir) {
-		var document struct{ Kind string }
-		Must(0, json.Unmarshal(content, &document))
-		kinds[document.Kind]++
+		_, kind := ring2doc.Heading(content)
+		kinds[string(kind)]++
 	}
 	if kinds[string(ring2doc.KindRecord)] != 1 || kinds[string(ring2doc.KindImage)] != 1 {
 		t.Fatalf("the cloud opens %v in Ring 2, want a record and a map among them", kinds)

@@ -5,9 +5,13 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
+	"github.com/ringfence/ringfence/internal/formats/featuretable"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -56,7 +60,32 @@ func AwaitStatus(p *Process, client *apiclient.Client, want wire.Status) {
 	})
 }
 
-// Objects lists the objects of a ring in a demo's folder stores.
+// Objects lists the objects of a ring in a demo's folder stores. Of Ring 2 it leaves out what
+// depends on how the work fell into batches: the journal, the ledger's generations, and the feature tables.
 func Objects(dir string, ring rings.Ring) []string {
+	return slices.DeleteFunc(allObjects(dir, ring), func(path string) bool {
+		tenant, id := nameOf(path)
+		return isPiece(path) || slices.ContainsFunc([]rings.Code{ring2doc.KindEntry, featuretable.KindManifest, "release_ledger"},
+			func(kind rings.Code) bool { return ring2doc.LineageOf(tenant, kind).Number(id) > 0 })
+	})
+}
+
+// Pieces lists the objects of the feature tables, without their manifests.
+func Pieces(dir string) []string {
+	return slices.DeleteFunc(allObjects(dir, rings.Features), func(path string) bool { return !isPiece(path) })
+}
+
+func allObjects(dir string, ring rings.Ring) []string {
 	return Must(filepath.Glob(filepath.Join(dir, "site", "*", "store", ring.String()+"-*", "[0-9a-f]*")))
+}
+
+func nameOf(path string) (tenant, id rings.ID) {
+	_, text, _ := strings.Cut(filepath.Base(filepath.Dir(path)), "-")
+	return Must(rings.ParseID(text)), Must(rings.ParseID(filepath.Base(path)))
+}
+
+func isPiece(path string) bool {
+	tenant, id := nameOf(path)
+	_, piece := featuretable.Shelf{Tenant: tenant}.Origin(id)
+	return piece != 0
 }

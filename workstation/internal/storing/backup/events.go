@@ -23,6 +23,8 @@ const (
 	failurePause = time.Minute
 )
 
+const eventRestored rings.Code = "backup_restored"
+
 // leaveEvent puts an event on stable storage for the workstation, which alone writes to the audit log.
 func (s Site) leaveEvent(subtype rings.Code, count int64) error {
 	event := s.Event(audit.TypeAction, subtype, s.System(), rings.Ref{})
@@ -38,10 +40,11 @@ func (s Site) leaveEvent(subtype rings.Code, count int64) error {
 }
 
 // RecordEvents takes the events of backups, restores and moves into the audit log, until ctx ends.
-func (s Site) RecordEvents(ctx context.Context, rows *catalog.Catalog, log *safelog.Logger) error {
+// It calls restored for a restore, until that has succeeded.
+func (s Site) RecordEvents(ctx context.Context, rows *catalog.Catalog, restored func(context.Context) error, log *safelog.Logger) error {
 	for pause := time.Duration(0); task.Sleep(ctx, pause); {
 		pause = lookEvery
-		if err := s.recordLeft(ctx, rows); err != nil && ctx.Err() == nil {
+		if err := s.recordLeft(ctx, rows, restored); err != nil && ctx.Err() == nil {
 			log.Warn("cannot record a file of events-to-record in the data folder; will keep trying", safelog.Err(err))
 			pause = failurePause
 		}
@@ -49,7 +52,7 @@ func (s Site) RecordEvents(ctx context.Context, rows *catalog.Catalog, log *safe
 	return nil
 }
 
-func (s Site) recordLeft(ctx context.Context, rows *catalog.Catalog) (failure error) {
+func (s Site) recordLeft(ctx context.Context, rows *catalog.Catalog, restored func(context.Context) error) (failure error) {
 	names, failure := namesIn(s.path(eventsFolder))
 	for _, name := range names {
 		var event audit.Event
@@ -60,6 +63,9 @@ func (s Site) recordLeft(ctx context.Context, rows *catalog.Catalog) (failure er
 		}
 		if err == nil {
 			err = rows.Record(ctx, event)
+		}
+		if err == nil && event.Subtype == eventRestored {
+			err = restored(ctx)
 		}
 		if err == nil {
 			err = os.Remove(path)

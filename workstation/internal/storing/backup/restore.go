@@ -93,7 +93,7 @@ func (s Site) Restore(ctx context.Context, b Backup, replace bool) (done Restore
 		func() (err error) { done.Ring1, err = s.restoreObjects(ctx, b, s.Ring1, rings.Local); return err },
 		func() (err error) { done.Ring2, err = s.restoreRing2(ctx, b); return err },
 		func() (err error) { done.Old, err = s.restoreCatalog(ctx); return err },
-		func() error { return s.leaveEvent("backup_restored", int64(done.Ring1)) },
+		func() error { return s.leaveEvent(eventRestored, int64(done.Ring1)) },
 	} {
 		if err := step(); err != nil {
 			return done, err
