@@ -29,6 +29,7 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
