@@ -163,6 +163,7 @@ func (f *fixture) objects() map[rings.ID][]byte {
 
 // restore makes Ring 2 what objects returned.
 func (f *fixture) restore(backup map[rings.ID][]byte) {
+	f.lastRegister.Store(nil)
 	for id := range f.objects() {
 		f.lose(id)
 	}

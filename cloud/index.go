@@ -1,10 +1,10 @@
 package cloud
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
+	"runtime"
 	"slices"
 	"sync"
 
@@ -17,6 +17,9 @@ const (
 	placesAtOnce    = 4
 	documentsAtOnce = 4
 )
+
+// unpacking has a place for each core. Many documents wait for the store at once, but their headers are many times their size.
+var unpacking = make(chan struct{}, min(runtime.GOMAXPROCS(0), 4))
 
 // An index is what one part knows of its subjects: enough to write its tables, and to read only the studies that change.
 type index struct {
@@ -220,9 +223,14 @@ func (u *update) readOne(ctx context.Context, id rings.ID) (readDocument, error)
 	if kind, err := document.Kind(); kind != ring2doc.KindRecord && kind != ring2doc.KindReadings {
 		return readDocument{}, err
 	}
-	content, unread := document.Content()
+	content, err := document.Content()
+	if err != nil {
+		return readDocument{}, err
+	}
+	unpacking <- struct{}{}
+	defer func() { <-unpacking }()
 	records, err := ring2doc.Records(id, content)
-	if err = cmp.Or(unread, err); err != nil || len(records) == 0 {
+	if err != nil || len(records) == 0 {
 		return readDocument{}, err
 	}
 	version, _ := ring2doc.Heading(content)

@@ -80,9 +80,22 @@ func orBroken(err error) error {
 	return err
 }
 
+// A knownRegister is the one that a round wrote.
+type knownRegister struct {
+	round featuretable.Round
+	register
+}
+
+// registerOf returns what the caller must not change, since each step of a refresh needs it and it is read only once.
 func (r *releaser) registerOf(ctx context.Context, m featuretable.Manifest) (register, error) {
+	if last := r.lastRegister.Load(); last != nil && last.round == m.Register {
+		return last.register, nil
+	}
 	stored := registerDocument{register: newRegister()}
 	err := r.readPiece(ctx, r.shelf().ID(m.Register, featuretable.PieceRegister, 0), kindRegister, &stored)
+	if err == nil {
+		r.lastRegister.Store(&knownRegister{m.Register, stored.register})
+	}
 	return stored.register, err
 }
 

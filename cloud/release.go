@@ -30,6 +30,7 @@ type releaser struct {
 
 	// lastManifest is where the search for the last one starts.
 	lastManifest atomic.Int64
+	lastRegister atomic.Pointer[knownRegister]
 }
 
 // A job is one order in a worker's hands. Each of its steps can be repeated, by any worker.

@@ -219,7 +219,10 @@ func (j job) commit(ctx context.Context, round featuretable.Round, built []built
 		}
 		p.enterWorkstation(c.after)
 		next.Register = round
-		if err := j.writePiece(ctx, j.shelf().ID(round, featuretable.PieceRegister, 0), registerDocument{headed(kindRegister), c.after}); ignoreExisting(err) != nil {
+		err := j.writePiece(ctx, j.shelf().ID(round, featuretable.PieceRegister, 0), registerDocument{headed(kindRegister), c.after})
+		if err == nil {
+			j.lastRegister.Store(&knownRegister{round, c.after})
+		} else if !errors.Is(err, store.ErrExists) {
 			return err
 		}
 	}

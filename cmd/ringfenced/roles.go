@@ -1,12 +1,18 @@
 package main
 
 import (
+	"os"
+	"runtime/debug"
+
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/cloud"
 	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/workstation"
 )
+
+// cloudHeapTarget has the collector work harder, before a worker's heap and the program itself come to 300 MB.
+const cloudHeapTarget = 150 << 20
 
 func workstationCommand() *cobra.Command {
 	command := &cobra.Command{
@@ -48,6 +54,9 @@ func cloudCommand() *cobra.Command {
 		log, err := daemon(command, cfg.LogLevel)
 		if err != nil {
 			return err
+		}
+		if _, set := os.LookupEnv("GOMEMLIMIT"); !set {
+			debug.SetMemoryLimit(cloudHeapTarget)
 		}
 		return cloud.Run(command.Context(), cfg, log)
 	}
