@@ -55,7 +55,7 @@ func cloudCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if _, set := os.LookupEnv("GOMEMLIMIT"); !set {
+		if os.Getenv("GOMEMLIMIT") == "" {
 			debug.SetMemoryLimit(cloudHeapTarget)
 		}
 		return cloud.Run(command.Context(), cfg, log)
