@@ -21,9 +21,9 @@ roles() {
 
 api() { curl --silent --fail --noproxy '*' --cacert "$RINGFENCE_CA_FILE" --oauth2-bearer "$RINGFENCE_TOKEN" "$@"; }
 
-# await_ring2 SLICES PAUSE. Listing costs less than asking, so it first waits for each slice's record and map.
+# await_ring2 SLICES PAUSE. Listing costs less than asking, so it first waits for the records and the maps of each series of 100.
 await_ring2() {
-	until [ "$(ls -U "$work"/run/site/cloud/store/ring2-* 2>/dev/null | wc -l)" -ge $((2 * $1)) ]; do
+	until [ "$(ls -U "$work"/run/site/cloud/store/ring2-* 2>/dev/null | wc -l)" -ge $((2 * $1 / 100)) ]; do
 		kill -0 "$station" && sleep "$2"
 	done
 	until api "$RINGFENCE_URL/v1/status" | grep -q "\"ring2\":$1[,}]"; do kill -0 "$station" && sleep 0.02; done
