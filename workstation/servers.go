@@ -1,6 +1,7 @@
 package workstation
 
 import (
+	"bufio"
 	"context"
 	"crypto/tls"
 	"net"
@@ -28,8 +29,39 @@ func (s *station) listen(ctx context.Context, address string, bound *string, con
 	})
 	*bound = listener.Addr().String()
 	return func(ctx context.Context) error {
-		return httpserve.Serve(ctx, tls.NewListener(listener, config), handler, s.log)
+		return httpserve.Serve(ctx, tls.NewListener(buffering{listener}, config), handler, s.log)
 	}, nil
+}
+
+// buffering lets an upload be read in large pieces, where TLS alone would make a system call for each 16 KiB.
+type buffering struct{ net.Listener }
+
+func (l buffering) Accept() (net.Conn, error) {
+	socket, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return &buffered{Conn: socket}, nil
+}
+
+type buffered struct {
+	net.Conn
+	// ahead is made once the socket has shown that it carries much.
+	ahead *bufio.Reader
+	read  int
+}
+
+func (b *buffered) Read(p []byte) (int, error) {
+	const piece = 256 << 10
+	if b.ahead == nil && b.read > piece {
+		b.ahead = bufio.NewReaderSize(b.Conn, piece)
+	}
+	if b.ahead != nil {
+		return b.ahead.Read(p)
+	}
+	n, err := b.Conn.Read(p)
+	b.read += n
+	return n, err
 }
 
 // startBroker returns the address of the outside broker, or starts the embedded one.

@@ -1,7 +1,7 @@
 package sealed
 
 import (
-	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -9,7 +9,6 @@ import (
 
 	"github.com/minio/sio"
 
-	"github.com/ringfence/ringfence/internal/platform/scratch"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -76,6 +75,16 @@ func (r *Reader) ReadAt(p []byte, offset int64) (n int, err error) {
 		if offset >= r.size {
 			return n, io.EOF
 		}
+		// Whole chunks are decrypted in place. The last has a byte that is not content.
+		if first := offset / chunkSize; offset%chunkSize == 0 && first != r.index {
+			if count := min(int64(len(p)-n)/chunkSize, r.lastChunk()-first); count > 0 {
+				if err := r.decrypt(p[n:][:count*chunkSize], first); err != nil {
+					return n, err
+				}
+				n, offset = n+int(count*chunkSize), offset+count*chunkSize
+				continue
+			}
+		}
 		if err := r.load(offset / chunkSize); err != nil {
 			return n, err
 		}
@@ -93,31 +102,51 @@ func (r *Reader) load(index int64) error {
 		return nil
 	}
 	r.index = -1
-	offset := index * sealedChunkSize
-	chunk, giveBack := scratch.Borrow(int(min(sealedChunkSize, r.chunks.Size()-offset)))
-	defer giveBack()
-	if err := readFull(r.chunks, chunk, offset); err != nil {
+	r.plain = r.plain[:min(chunkSize, r.size+1-index*chunkSize)]
+	if err := r.decrypt(r.plain, index); err != nil {
 		return err
 	}
-	stream := r.stream
-	stream.SequenceNumber = uint32(index)
-	decrypted, err := sio.DecryptReader(bytes.NewReader(chunk), stream)
-	if err != nil {
-		return errDamaged
-	}
-	r.plain = r.plain[:len(chunk)-chunkOverhead]
-	if _, err := io.ReadFull(decrypted, r.plain); err != nil {
-		return errDamaged
-	}
-	// The stream ends cleanly after the chunk that was sealed as the last, and after no other.
-	_, err = decrypted.Read(make([]byte, 1))
-	isLast := index == r.lastChunk()
-	if errors.Is(err, io.EOF) != isLast {
-		return errDamaged
-	}
-	if isLast {
+	if r.index = index; index == r.lastChunk() {
 		r.plain = r.plain[:len(r.plain)-1]
 	}
-	r.index = index
 	return nil
+}
+
+// decrypt fills into with the chunks from first on, which it must fit exactly.
+func (r *Reader) decrypt(into []byte, first int64) error {
+	count := (int64(len(into)) + chunkSize - 1) / chunkSize
+	source := &chunkSource{chunks: r.chunks, offset: first * sealedChunkSize, left: int64(len(into)) + count*chunkOverhead}
+	stream := r.stream
+	stream.SequenceNumber = uint32(first)
+	decrypted, err := sio.DecryptReader(source, stream)
+	if err == nil {
+		_, err = io.ReadFull(decrypted, into)
+	}
+	if err != nil {
+		return cmp.Or[error](source.failure, errDamaged)
+	}
+	// The stream ends cleanly after the chunk that was sealed as the last, and after no other.
+	if _, err = decrypted.Read(make([]byte, 1)); errors.Is(err, io.EOF) != (first+count-1 == r.lastChunk()) {
+		return errDamaged
+	}
+	return nil
+}
+
+// A chunkSource keeps a failure of the source apart from damage, which the cipher would report alike.
+type chunkSource struct {
+	chunks       io.ReaderAt
+	offset, left int64
+	failure      error
+}
+
+func (s *chunkSource) Read(p []byte) (int, error) {
+	if s.left == 0 {
+		return 0, io.EOF
+	}
+	p = p[:min(int64(len(p)), s.left)]
+	if s.failure = readFull(s.chunks, p, s.offset); s.failure != nil {
+		return 0, s.failure
+	}
+	s.offset, s.left = s.offset+int64(len(p)), s.left-int64(len(p))
+	return len(p), nil
 }

@@ -33,10 +33,8 @@ type parcel struct {
 // travelsAlone is true of what is large enough to be resumed.
 func (p parcel) travelsAlone() bool { return p.err != nil || p.Object.Size() > wire.ResumableBytes }
 
-// gather waits for something to say, and returns it. Senders take turns at it, so that batches fill.
+// gather waits for something to say, and returns it.
 func (u *Uplink) gather(ctx context.Context) (parcels []parcel, ended []rings.ID) {
-	u.gathering.Lock()
-	defer u.gathering.Unlock()
 	item, ok := u.Spool.Next(ctx)
 	if ok {
 		u.giveWay(ctx)

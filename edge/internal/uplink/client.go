@@ -26,7 +26,7 @@ const (
 	stallTimeout   = time.Minute
 	receiptTimeout = 10 * time.Minute // the workstation reads the whole capture back first
 	maxAnswerBytes = 64 << 10
-	// largestWrite is one TLS record, with room to spare.
+	// largestWrite is the most that a link with a limit gets at once.
 	largestWrite = 32 << 10
 )
 
@@ -57,7 +57,7 @@ func NewClient(address string, config *tls.Config, bytesPerSecond int) (*Client,
 	if err != nil || base.Scheme != "https" || base.Hostname() == "" {
 		return nil, errURL.About(address)
 	}
-	budget := rate.NewLimiter(rate.Inf, largestWrite)
+	budget := rate.NewLimiter(rate.Inf, 2*pieceBytes)
 	if bytesPerSecond > 0 {
 		budget = rate.NewLimiter(rate.Limit(bytesPerSecond), min(bytesPerSecond, largestWrite))
 	}
@@ -65,14 +65,9 @@ func NewClient(address string, config *tls.Config, bytesPerSecond int) (*Client,
 	return &Client{base, &http.Client{
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Transport: &http.Transport{
-			DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-				socket, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, address)
-				if err != nil {
-					return nil, err
-				}
-				return paced{socket, budget}, nil
+			DialTLSContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+				return dial(ctx, network, address, config, budget)
 			},
-			TLSClientConfig: config, TLSHandshakeTimeout: stallTimeout,
 			ResponseHeaderTimeout: receiptTimeout, IdleConnTimeout: time.Minute,
 			MaxIdleConnsPerHost: parallel + 2, WriteBufferSize: 64 << 10,
 		},
@@ -84,24 +79,6 @@ func (c *Client) Host() string { return c.base.Hostname() }
 
 // Close ends idle connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
-
-// paced keeps a connection within its budget, and gives up on one that has gone quiet without closing.
-type paced struct {
-	net.Conn
-	budget *rate.Limiter
-}
-
-func (p paced) Write(data []byte) (written int, err error) {
-	for written < len(data) && err == nil {
-		piece := data[written:min(len(data), written+p.budget.Burst())]
-		time.Sleep(p.budget.ReserveN(time.Now(), len(piece)).Delay())
-		_ = p.SetWriteDeadline(time.Now().Add(stallTimeout)) // if it fails, so does the write
-		var n int
-		n, err = p.Conn.Write(piece)
-		written += n
-	}
-	return written, err
-}
 
 // Post sends request as JSON, and reads the answer.
 func Post[Answer any](ctx context.Context, c *Client, path string, request any) (answer Answer, err error) {

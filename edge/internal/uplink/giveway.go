@@ -2,6 +2,7 @@ package uplink
 
 import (
 	"context"
+	"math"
 	"sync"
 	"time"
 
@@ -28,6 +29,8 @@ func (b *burst) Heard() {
 	b.last = now
 }
 
+func (b *burst) isOn() bool { return b.isYoungerThan(math.MaxInt64) }
+
 func (b *burst) isYoungerThan(age time.Duration) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -35,7 +38,7 @@ func (b *burst) isYoungerThan(age time.Duration) bool {
 }
 
 // giveWay leaves the processor and the disk to a scanner, which waits for every
-// acknowledgement, unless the spool could fill meanwhile.
+// acknowledgement, unless the spool could fill meanwhile. Only a very slow device needs it.
 func (u *Uplink) giveWay(ctx context.Context) {
 	for since := time.Now(); time.Since(since) < u.GiveWay && u.isYoungerThan(u.GiveWay) && u.Spool.IsRoomy(); {
 		if !task.Sleep(ctx, lull/4) {

@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -80,8 +81,16 @@ func (u *Uplink) after(ctx context.Context, err error, pause *backoff) {
 
 func (u *Uplink) sendCaptures(ctx context.Context) error {
 	for pause := backoff(0); ctx.Err() == nil; {
+		// Senders take turns at gathering, so that batches fill.
+		u.gathering.Lock()
+		endTurn := sync.OnceFunc(u.gathering.Unlock)
 		parcels, ended := u.gather(ctx)
+		// While a scanner waits for each acknowledgement, one batch at a time leaves it room on the processor and the disk.
+		if !u.isOn() || slices.ContainsFunc(parcels, parcel.travelsAlone) {
+			endTurn()
+		}
 		again, err := u.send(ctx, parcels, ended)
+		endTurn()
 		// They are kept through the pause, or they would fail the other senders in turn.
 		u.after(ctx, err, &pause)
 		for _, item := range again {

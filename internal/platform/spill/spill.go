@@ -38,10 +38,10 @@ func (l *List[T]) Add(item T, size int) error {
 	}
 	if l.file == nil {
 		if err := l.create(); err != nil {
-			return fault.Wrap(err, "make a sealed working file")
+			return fault.Wrap(err, "make an encrypted working file")
 		}
 	}
-	return fault.Wrap(json.NewEncoder(l.sealer).Encode(item), "write a sealed working file")
+	return fault.Wrap(json.NewEncoder(l.sealer).Encode(item), "write an encrypted working file")
 }
 
 func (l *List[T]) create() (err error) {
@@ -85,7 +85,7 @@ func (l *List[T]) Drain(take func(T) error) error {
 	return errLost.With("bytes", int64(l.used))
 }
 
-var errLost = fault.New("working_file", "a sealed working file could not be read back", "check the data folder's disk; the work is done again")
+var errLost = fault.New("working_file", "an encrypted working file could not be read back", "check the data folder's disk; the work is done again")
 
 func (l *List[T]) reopen() (*json.Decoder, error) {
 	if err := l.sealer.Close(); err != nil {

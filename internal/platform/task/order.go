@@ -6,43 +6,39 @@ import "context"
 // items' order. At most width results wait. The first error ends it.
 func InOrder[Item, Result any](ctx context.Context, items []Item, width int, work func(context.Context, Item) (Result, error), take func(Item, Result) error) error {
 	group, ctx := WithContext(ctx)
-	due := make(chan chan Result, max(0, width-1))
-	group.Go(func() error {
-		defer close(due)
-		for _, item := range items {
-			result := make(chan Result, 1)
-			select {
-			case due <- result:
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-			group.Go(func() error {
-				done, err := work(ctx, item)
-				if err == nil {
-					result <- done
+	// Each worker has every width-th item, so the results are in order when the workers are asked in turn.
+	results := make([]chan Result, min(width, len(items)))
+	for worker := range results {
+		results[worker] = make(chan Result)
+		group.Go(func() error {
+			for i := worker; i < len(items); i += len(results) {
+				result, err := work(ctx, items[i])
+				if err != nil {
+					return err
 				}
-				return err
-			})
-		}
-		return nil
-	})
+				select {
+				case results[worker] <- result:
+				case <-ctx.Done():
+					return ctx.Err()
+				}
+			}
+			return nil
+		})
+	}
 	group.Go(func() error {
-		next := 0
-		for result := range due {
+		for i, item := range items {
 			select {
-			case done := <-result:
-				if err := take(items[next], done); err != nil {
+			case result := <-results[i%len(results)]:
+				if err := take(item, result); err != nil {
 					return err
 				}
 			case <-ctx.Done():
 				return ctx.Err()
 			}
-			next++
 		}
 		return nil
 	})
-	err := group.Wait()
-	if err != nil {
+	if group.Wait() != nil {
 		return context.Cause(ctx) // the fault itself, and not the cancellation that it caused
 	}
 	return nil

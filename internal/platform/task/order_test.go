@@ -26,7 +26,7 @@ func TestResultsAreTakenInOrderWithFewWaiting(t *testing.T) {
 			}
 			return item * 10, nil
 		}, func(item, result int) error {
-			if taken = append(taken, result); result != item*10 || int(started.Load()) > len(taken)+2 {
+			if taken = append(taken, result); result != item*10 || int(started.Load()) > len(taken)+3 {
 				t.Errorf("%d for %d, with %d started", result, item, started.Load())
 			}
 			return nil
