@@ -63,6 +63,7 @@ func Seal(keys *keyring.Keyring, ref rings.Ref, content []byte) ([]byte, error) 
 		return nil, err
 	}
 	var object bytes.Buffer
+	object.Grow(len(content) + len(content)/1000 + 2<<10) // with the header, and what each chunk adds
 	w, err := sealed.NewWriter(&object, dataKey, ref, keySlot)
 	if err != nil {
 		return nil, err

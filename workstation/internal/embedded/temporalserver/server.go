@@ -97,6 +97,8 @@ func Start(cfg Config) (*Server, error) {
 			dynamicconfig.CHASMSchedulerCreationRolloutPercent.Key(): 100,
 			// A workflow task fails while Vault is away. By default its next try could then be ten minutes off.
 			dynamicconfig.WorkflowTaskRetryMaxInterval.Key(): 5 * time.Second,
+			// Nearly all workflows are short, and by default each would stay in memory for an hour after its end.
+			dynamicconfig.HistoryCacheHostLevelMaxSize.Key(): 256,
 			// Each queue has one worker, and more partitions would only make it poll empty ones.
 			dynamicconfig.MatchingNumTaskqueueReadPartitions.Key():  1,
 			dynamicconfig.MatchingNumTaskqueueWritePartitions.Key(): 1,
