@@ -28,7 +28,7 @@ type Draft struct {
 
 // Begin starts an edition.
 func (s *Shelf) Begin(ctx context.Context, patient patients.Patient, series catalog.Series) (*Draft, error) {
-	d := &Draft{shelf: s, patient: patient, series: series, seed: Seed(patient, series)}
+	d := &Draft{shelf: s, patient: patient, series: series, seed: Seed(series)}
 	found, err := s.find(ctx, d.seed, series.Edition)
 	if err != nil {
 		return nil, err

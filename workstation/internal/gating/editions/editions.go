@@ -1,7 +1,7 @@
 // Package editions keeps the Ring 2 documents of each series. A stored object never changes, so a
 // series that is judged again, or loses a record to retention, gets a new edition, and the old one then goes.
 //
-// Odd and even editions each have a row of ids that follow from the patient's key and the series. A row is filled from
+// Odd and even editions each have a row of ids that follow from the series' keyed hash. A row is filled from
 // its start and emptied from its end. So the documents can be found without a list, even from a restored catalog.
 package editions
 
@@ -21,7 +21,6 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/rings/store"
-	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
@@ -67,15 +66,17 @@ func (s *Shelf) Lock(ctx context.Context, series rings.ID) (unlock func(), err e
 	}, nil
 }
 
-// Seed is what the ids of a series' documents follow from. It opens nothing.
-func Seed(patient patients.Patient, series catalog.Series) rings.ID {
-	return patients.DeriveID(patient.Key, "series documents", string(series.Lookup))
+// Seed is what the ids of a series' documents follow from. It needs no key, so a patient whose key is lost can still be erased.
+func Seed(series catalog.Series) rings.ID { return hashed(series.Lookup) }
+
+func hashed(text []byte) rings.ID {
+	sum := sha256.Sum256(text)
+	id, _ := rings.ParseID(hex.EncodeToString(sum[:16])) // 32 digits by construction
+	return id
 }
 
 func documentID(seed rings.ID, edition, number int) rings.ID {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%s %d %d", seed, edition%2, number))
-	id, _ := rings.ParseID(hex.EncodeToString(sum[:16])) // 32 digits by construction
-	return id
+	return hashed(fmt.Appendf(nil, "%s %d %d", seed, edition%2, number))
 }
 
 func (s *Shelf) ref(id rings.ID) rings.Ref { return s.Catalog.Ref(rings.Features, id) }
@@ -140,7 +141,7 @@ func (s *Shelf) find(ctx context.Context, seed rings.ID, stored int) (found stan
 }
 
 // Read passes take the content of each document of a series' present edition. It takes the lock itself.
-func (s *Shelf) Read(ctx context.Context, patient patients.Patient, id rings.ID, take func(content []byte) error) error {
+func (s *Shelf) Read(ctx context.Context, id rings.ID, take func(content []byte) error) error {
 	unlock, err := s.Lock(ctx, id)
 	if err != nil {
 		return err
@@ -150,7 +151,7 @@ func (s *Shelf) Read(ctx context.Context, patient patients.Patient, id rings.ID,
 	if err != nil {
 		return err
 	}
-	found, err := s.find(ctx, Seed(patient, series), series.Edition)
+	found, err := s.find(ctx, Seed(series), series.Edition)
 	if err != nil {
 		return err
 	}

@@ -190,13 +190,13 @@ func (e *Eraser) gather(ctx context.Context, one *entry, id rings.ID) error {
 			found[destinations.Ring2] = append(found[destinations.Ring2], editions.OwnDocuments(patient, capture)...)
 		}
 	}
-	if !one.KeepRing2 && !patient.Key.IsZero() {
+	if !one.KeepRing2 {
 		series, err := e.rows().SeriesOf(ctx, id)
 		if err != nil {
 			return err
 		}
 		for _, each := range series {
-			one.Series = distinct(append(one.Series, editions.Seed(patient, each)))
+			one.Series = distinct(append(one.Series, editions.Seed(each)))
 		}
 	}
 	for place, ids := range one.Objects {

@@ -30,6 +30,7 @@ import (
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
@@ -248,5 +249,23 @@ func TestCapturesThatArriveDuringAnErasureAreErasedOrKeptWhole(t *testing.T) {
 	}
 	if records := len(c.Ring2().Records); records != len(kept) || len(kept) < 11 {
 		t.Errorf("%d captures are kept, with %d records", len(kept), records)
+	}
+}
+
+func TestEveryEditionOfASeriesGoesThoughTheCatalogIsBehindOrTheKeyLost(t *testing.T) {
+	for name, spoil := range map[string]func(*Clinic, catalog.Capture){
+		"the catalog is behind": func(c *Clinic, _ catalog.Capture) { Must(0, c.Exec(`UPDATE series SET edition = 0, documents = 0`)) },
+		"the key is lost":       func(c *Clinic, one catalog.Capture) { Must(0, c.Patients.Keys.Destroy(t.Context(), one.Patient)) },
+		"a document is lost": func(c *Clinic, one catalog.Capture) {
+			documents := Must(c.Editions.All(t.Context(), editions.Seed(Must(c.Catalog.Series(t.Context(), one.Series)))))
+			Must(0, c.Local.Delete(t.Context(), c.Catalog.Ref(rings.Features, documents[0])))
+		},
+	} {
+		c := NewClinic(t)
+		first, _, _, other := c.Scan(1, 1), c.Scan(1, 2), c.Scan(1, 3), c.Scan(2, 1)
+		spoil(c, first)
+		if done, left := erase(t, c, first.Patient), c.Ring2(); done.Certificate == "" || left.Documents != 2 || !c.InRing2(other) {
+			t.Errorf("%s: %d documents are left", name, left.Documents)
+		}
 	}
 }

@@ -52,7 +52,7 @@ func (e *Export) addRing2(ctx context.Context, owner patients.Patient, captures 
 		}
 	}
 	for _, id := range series {
-		if err := shelf.Read(ctx, owner, id, func(content []byte) error { return take(rings.ID{}, content) }); err != nil {
+		if err := shelf.Read(ctx, id, func(content []byte) error { return take(rings.ID{}, content) }); err != nil {
 			return err
 		}
 	}

@@ -24,6 +24,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
+	"github.com/ringfence/ringfence/workstation/internal/receiving/intake"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
 )
@@ -143,5 +144,30 @@ func TestNoTenantReachesAnothersPatients(t *testing.T) {
 	n.Eraser.Ledger = t.TempDir()
 	if Must(n.Eraser.Erase(ctx, n.Admin, own.Patient, wire.ErasureOrder{})); !bytes.Equal(Must(c.Read(capture)), Slice(1, 2)) {
 		t.Error("the neighbour's erasure reached across")
+	}
+}
+
+func TestEachCaptureOfABatchHasItsOwnTimelineAndCountsOnce(t *testing.T) {
+	c := NewClinic(t)
+	var uploads []intake.Upload
+	for instance := range 3 {
+		uploads = append(uploads, c.Seal(Slice(1, instance)))
+	}
+	answers := c.AcceptAll(t.Context(), uploads)
+	c.Settle()
+	var patient rings.ID
+	for _, answer := range answers {
+		journey := Must(c.Rights.Journey(t.Context(), Must(answer.Capture, answer.Err)))
+		var steps []rings.Code
+		for _, step := range journey.Steps {
+			steps = append(steps, step.What)
+		}
+		if patient = journey.Patient; !slices.Equal(steps, []rings.Code{"capture", "transfer", "deidentify", "deidentify"}) {
+			t.Errorf("the steps are %q", steps)
+		}
+	}
+	c.Scan(1, 9) // which has the three judged again
+	if got := Must(c.Rights.Accounting(t.Context(), c.Admin, patient, time.Time{}, time.Time{})).Disclosures[0]; got.What != "De-identified records" || got.Count != 4 {
+		t.Errorf("got %+v", got)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -112,5 +113,21 @@ func TestAWebhookIsSignedRetriedOnScheduleAndThenDead(t *testing.T) {
 	page := Must(Page(ctx, s.Catalog, "", 1))
 	if rest := Must(Page(ctx, s.Catalog, page.NextCursor, 10)); len(page.Items) != 1 || len(rest.Items) != 1 || rest.Items[0] != dead[0].Event {
 		t.Errorf("polling gives %+v", rest)
+	}
+}
+
+func TestABatchGivesAnEventForEachCapture(t *testing.T) {
+	c := officetest.NewClinic(t)
+	want := map[rings.ID]int{c.Add(officetest.Slice(1, 1)).ID: 1, c.Add(officetest.Slice(1, 2)).ID: 1}
+	c.Settle()
+	got, ids := map[rings.ID]int{}, map[rings.ID]bool{}
+	for _, event := range Must(Page(t.Context(), c.Catalog, "", 100)).Items {
+		if event.Type == "image.processed" {
+			got[event.Resource]++
+			ids[event.ID] = true
+		}
+	}
+	if !maps.Equal(got, want) || len(ids) != 2 {
+		t.Errorf("got %v, with %d ids", got, len(ids))
 	}
 }
