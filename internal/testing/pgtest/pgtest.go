@@ -73,6 +73,7 @@ func Start(t testing.TB) *Server {
 
 // programs returns their folder, which Debian keeps off PATH.
 func programs(t testing.TB) string {
+	testenv.Slow(t)
 	if found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb"); len(found) > 0 {
 		return filepath.Dir(slices.Max(found))
 	}

@@ -1,5 +1,5 @@
 // Package testenv finds what tests need from the machine, and skips a test,
-// naming what it lacks, where that is absent.
+// naming what it lacks, where that is absent. Under -short, every such test skips.
 package testenv
 
 import (
@@ -17,6 +17,7 @@ import (
 // Shared returns a path inside the folder of public test files and judges.
 func Shared(t testing.TB, parts ...string) string {
 	t.Helper()
+	Slow(t)
 	root := os.Getenv("RINGFENCE_SHARED")
 	if root == "" {
 		t.Skip("needs the shared test files: set RINGFENCE_SHARED to their folder")
@@ -31,6 +32,7 @@ func Shared(t testing.TB, parts ...string) string {
 // Program returns the path of an outside program.
 func Program(t testing.TB, name string) string {
 	t.Helper()
+	Slow(t)
 	// Debian puts servers in /usr/sbin, which only root has on PATH.
 	for _, candidate := range []string{name, filepath.Join("/usr/sbin", name)} {
 		if path, err := exec.LookPath(candidate); err == nil {
@@ -44,6 +46,7 @@ func Program(t testing.TB, name string) string {
 // Kernel returns the folder into which a Debian kernel package for amd64 was unpacked.
 func Kernel(t testing.TB) string {
 	t.Helper()
+	Slow(t)
 	root := os.Getenv("RINGFENCE_KERNEL")
 	if images, _ := filepath.Glob(filepath.Join(root, "boot", "vmlinuz-*")); root == "" || len(images) == 0 {
 		t.Skip("needs a kernel for QEMU: run tools/fetch-kernel FOLDER, and set RINGFENCE_KERNEL to the folder")
@@ -54,6 +57,7 @@ func Kernel(t testing.TB) string {
 // Python returns the path of a Python interpreter that can import modules.
 func Python(t testing.TB, modules ...string) string {
 	t.Helper()
+	Slow(t)
 	script := "import " + strings.Join(append([]string{"sys"}, modules...), ", ")
 	for _, python := range []string{"/usr/bin/python3", "python3"} {
 		if exec.CommandContext(t.Context(), python, "-c", script).Run() == nil {
