@@ -30,7 +30,7 @@ const (
 	markup = `<img src=x onerror=alert(1)><b>&amp;"'</b>`
 )
 
-// writeClinic writes enough patients for a release, and the cases that the pages are tested on.
+// writeClinic writes enough patients for a release, and the studies that the pages are tested on.
 func writeClinic(dir string) {
 	var all []*dicom.DataSet
 	for slice := 1; slice <= chestSlices; slice++ {

@@ -90,7 +90,7 @@ type Series struct {
 	Instances []StudyInstance `json:"instances"`
 }
 
-// A Study is a case: the unit that is audited, shared and declared on.
+// A Study is the unit that is audited, shared and declared on.
 type Study struct {
 	WorklistItem
 	Series []Series `json:"series"`

@@ -20,8 +20,8 @@ import (
 
 const (
 	glassLife = time.Hour
-	// EventCaseAccess is the one event for all that someone sees of a study in a session.
-	EventCaseAccess rings.Code = "case_access"
+	// EventStudyAccess is the one event for all that someone sees of a study in a session.
+	EventStudyAccess rings.Code = "case_access"
 )
 
 // Why someone may not see a patient.
@@ -78,7 +78,7 @@ type sight struct {
 
 // Saw commits that the principal is shown these, unless it has been in this session. A program
 // that has no session counts as starting one whenever a person's would have ended. So the log has
-// each case once, and never which image, when next, or for how long.
+// each study once, and never which image, when next, or for how long.
 func (c *Control) Saw(ctx context.Context, p Principal, subtype rings.Code, subjects ...Subject) error {
 	until := c.now().Add(c.cfg.SessionLife)
 	fresh := map[sight]audit.Event{}

@@ -326,7 +326,7 @@ func TestAnIdempotencyKeyCarriesARequestOutOnce(t *testing.T) {
 	}
 }
 
-func TestTheLogHasEachCaseOnceAndNeverAnImage(t *testing.T) {
+func TestTheLogHasEachStudyOnceAndNeverAnImage(t *testing.T) {
 	f := newFixture(t)
 	captures := []catalog.Capture{f.Add(officetest.Slice(1, 2)), f.Add(officetest.Slice(1, 1)), f.Add(officetest.Slice(1, 3))}
 	id, token := f.person(wire.RoleAdmin)

@@ -158,6 +158,6 @@ func TestWADOGivesFilesFramesAndAttributes(t *testing.T) {
 		}
 	}
 	if looks := slices.DeleteFunc(f.Audit(), func(line string) bool { return line != "case_access allowed" }); len(looks) != 2 {
-		t.Errorf("two cases gave %d events", len(looks))
+		t.Errorf("two studies gave %d events", len(looks))
 	}
 }

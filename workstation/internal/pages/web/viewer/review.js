@@ -12,7 +12,7 @@ import { drawMark } from "./marks.js";
 import { Stage } from "./stage.js";
 import { studyHeading, viewer } from "./viewer.js";
 
-/** @typedef {{ instance: API.StudyInstance, label: string, drawn: number[][], preview?: API.MaskPreview, failure?: unknown, asked?: AbortController }} Case */
+/** @typedef {{ instance: API.StudyInstance, label: string, drawn: number[][], preview?: API.MaskPreview, failure?: unknown, asked?: AbortController }} Held */
 
 const colours = { drawn: "#ffd54a", found: "#5eead4" };
 const mostAssigned = 250;
@@ -23,16 +23,16 @@ const rules = new Map([
 /** @param {string} id @returns {import("../lib/screen.js").Screen} */
 export const review = (id) => async (signal) => {
   const study = await call("GET /v1/studies/{id}", { id });
-  const cases = study.series.flatMap((series) => series.instances
+  const waiting = study.series.flatMap((series) => series.instances
     .map((instance, i) => ({ instance, label: `${series.description || series.modality}, capture ${i + 1}`, drawn: [] }))
     .filter(({ instance }) => instance.state === "held" || instance.image_held));
-  return cases.length ? new Desk(study, cases, signal).element : h("div.desk.dark", {}, studyHeading(study), banner("info", "Nothing in this study is held now."));
+  return waiting.length ? new Desk(study, waiting, signal).element : h("div.desk.dark", {}, studyHeading(study), banner("info", "Nothing in this study is held now."));
 };
 
-/** @param {Case} held */
+/** @param {Held} held */
 const masksOf = ({ drawn }) => drawn.map((box) => box.join(","));
 
-/** @param {Case} held */
+/** @param {Held} held */
 const reasonOf = ({ instance }) => instance.reason ?? instance.image_held;
 
 class Desk {
@@ -43,12 +43,12 @@ class Desk {
   masks = h("div");
   verdicts = h("div.verdicts");
 
-  /** @param {API.Study} study @param {Case[]} cases @param {AbortSignal} signal */
-  constructor(study, cases, signal) {
-    this.cases = cases;
-    this.held = cases[0];
+  /** @param {API.Study} study @param {Held[]} waiting @param {AbortSignal} signal */
+  constructor(study, waiting, signal) {
+    this.waiting = waiting;
+    this.held = waiting[0];
     this.signal = signal;
-    this.loader = new Loader([cases.map(({ instance }) => instance)], signal, () => this.showFrame());
+    this.loader = new Loader([waiting.map(({ instance }) => instance)], signal, () => this.showFrame());
     this.loader.loadNextPart();
     this.after.view = this.before.view;
     this.before.overlay = () => {
@@ -59,9 +59,9 @@ class Desk {
     this.after.drag = (dx, dy) => (this.after.pan(dx, dy), this.before.redraw());
     this.before.pen = { needs: 2, sketch: (points) => drawMark(this.before, "box", points, colours.drawn), finish: (points) => this.addMask(points) };
     /** @type {HTMLSelectElement} */
-    const chooser = h("select", { "aria-label": "Capture", change: () => this.choose(cases[chooser.selectedIndex]) }, options(cases.map(({ instance, label }) => [instance.id, label])));
+    const chooser = h("select", { "aria-label": "Capture", change: () => this.choose(waiting[chooser.selectedIndex]) }, options(waiting.map(({ instance, label }) => [instance.id, label])));
     const zoom = (/** @type {number} */ factor) => () => (this.before.zoom(factor), this.before.redraw());
-    this.element = h("div.desk.dark", {}, studyHeading(study, cases.length > 1 && chooser, button("Open in the viewer", () => open(viewer(study.id)))), this.why,
+    this.element = h("div.desk.dark", {}, studyHeading(study, waiting.length > 1 && chooser, button("Open in the viewer", () => open(viewer(study.id)))), this.why,
       h("div.pair", {}, h("section", {}, h("h2", {}, "Before", h("span.muted", {}, "Drag to draw a mask")), this.before.element),
         h("section", {}, h("h2", {}, "After", h("span.muted", {}, "The same masks cover every frame")), this.after.element)),
       h("div.transport", {}, button("Zoom in", zoom(1.5)), button("Zoom out", zoom(1 / 1.5)), this.slider), h("div.record", {}, h("h2", {}, "Masks"), this.masks, this.verdicts));
@@ -76,10 +76,10 @@ class Desk {
 
   // In a fixed order, like the images.
   async previewAll() {
-    for (const held of this.cases) if (held.instance.frames && !held.drawn.length && !this.signal.aborted) await this.preview(held, true);
+    for (const held of this.waiting) if (held.instance.frames && !held.drawn.length && !this.signal.aborted) await this.preview(held, true);
   }
 
-  /** @param {Case} held */
+  /** @param {Held} held */
   async preview(held, background = false) {
     held.asked?.abort();
     const signal = AbortSignal.any([this.signal, (held.asked = new AbortController()).signal]);
@@ -91,7 +91,7 @@ class Desk {
     if (held === this.held) this.draw();
   }
 
-  /** @param {Case} held */
+  /** @param {Held} held */
   choose(held) {
     this.held = held;
     Object.assign(this.slider, { max: held.instance.frames ?? 1, value: 1, hidden: (held.instance.frames ?? 1) === 1 });
@@ -172,48 +172,48 @@ class Desk {
   /**
    * Asks for a decision on this capture, or on all that are held for the same reason.
    * @param {Omit<Parameters<typeof ask>[0], "run">} question @param {string} outcome
-   * @param {(cases: Case[], answers: import("../lib/forms.js").Answers) => Promise<unknown>} act
+   * @param {(waiting: Held[], answers: import("../lib/forms.js").Answers) => Promise<unknown>} act
    */
   decide(question, outcome, act) {
-    const alike = this.cases.filter((other) => reasonOf(other)?.code === reasonOf(this.held)?.code);
+    const alike = this.waiting.filter((other) => reasonOf(other)?.code === reasonOf(this.held)?.code);
     ask({
       ...question, stay: true, fields: [question.fields, alike.length > 1 && checkbox("all", `The same for all ${alike.length} captures that are held for this reason`)],
       run: async (answers) => {
         const chosen = answers.has("all") ? alike : [this.held];
         await act(chosen, answers);
-        await (chosen.length === this.cases.length ? back() : refresh());
+        await (chosen.length === this.waiting.length ? back() : refresh());
         return `${count(chosen.length, "capture")} ${outcome}.`;
       },
     });
   }
 
-  /** The masks of the capture on show go to all that are chosen, beside their own. @param {Case[]} cases @param {boolean} release */
-  async send(cases, release) {
-    for (const held of cases) await call("POST /v1/captures/{id}/review", { id: held.instance.id, body: { release, masks: [...new Set([...masksOf(held), ...masksOf(this.held)])] } });
+  /** The masks of the capture on show go to all that are chosen, beside their own. @param {Held[]} waiting @param {boolean} release */
+  async send(waiting, release) {
+    for (const held of waiting) await call("POST /v1/captures/{id}/review", { id: held.instance.id, body: { release, masks: [...new Set([...masksOf(held), ...masksOf(this.held)])] } });
   }
 
   release() {
     this.decide({
       title: "Approve this image?", verb: "Approve", about: "These masks are applied, and the de-identified result may then go to Ring 2.",
       fields: checkbox("looked", "I have looked at every frame, and nothing that is left identifies anyone", { required: true }),
-    }, "approved", (cases) => this.send(cases, true));
+    }, "approved", (waiting) => this.send(waiting, true));
   }
 
   retry() {
     this.decide({ title: "Send it to the gate again?", verb: "Try again", about: "This is not an approval. The capture is held again unless the cause has been fixed." },
-      "sent to the gate again", (cases) => this.send(cases, false));
+      "sent to the gate again", (waiting) => this.send(waiting, false));
   }
 
   reject() {
-    this.decide({ title: "Reject permanently?", verb: "Reject", danger: true, about: "It stays in Ring 1, where clinicians can still view it, and leaves the queue." }, "rejected", async (cases) => {
-      for (const { instance } of cases) await call("POST /v1/captures/{id}/reject", { id: instance.id });
+    this.decide({ title: "Reject permanently?", verb: "Reject", danger: true, about: "It stays in Ring 1, where clinicians can still view it, and leaves the queue." }, "rejected", async (waiting) => {
+      for (const { instance } of waiting) await call("POST /v1/captures/{id}/reject", { id: instance.id });
     });
   }
 
   assign() {
-    this.decide({ title: "Name the patient", verb: "Assign", about: "Give the id that the clinic's scanners use.", fields: identityFields().slice(0, 4) }, "assigned", async (cases, answers) => {
-      for (let i = 0; i < cases.length; i += mostAssigned) {
-        const captures = cases.slice(i, i + mostAssigned).map(({ instance }) => instance.id);
+    this.decide({ title: "Name the patient", verb: "Assign", about: "Give the id that the clinic's scanners use.", fields: identityFields().slice(0, 4) }, "assigned", async (waiting, answers) => {
+      for (let i = 0; i < waiting.length; i += mostAssigned) {
+        const captures = waiting.slice(i, i + mostAssigned).map(({ instance }) => instance.id);
         await call("POST /v1/assignments", { body: { patient: { ...identityOf(answers), id: answers.text("id") }, captures } });
       }
     });

@@ -27,7 +27,7 @@ export const viewer = (id) => async (signal) => {
 };
 
 /** @param {API.Study} study @param {import("../lib/dom.js").Child[]} buttons */
-export const studyHeading = (study, ...buttons) => h("header.case", {}, backButton(),
+export const studyHeading = (study, ...buttons) => h("header.study-heading", {}, backButton(),
   h("div", {}, h("h1", { tabindex: -1 }, nameOf(study.patient)), h("p.muted", {}, detailsOf(study.patient))),
   h("div", {}, h("p", {}, study.description || capital(study.modalities.join(", "))), h("p.muted", {}, [day(study.date), study.accession].filter(Boolean).join(" · "))), actions(buttons));
 

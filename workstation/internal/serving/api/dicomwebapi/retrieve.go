@@ -26,7 +26,7 @@ type target struct {
 	series string
 }
 
-// targets audits the look at a case, and returns the instances that the path names.
+// targets audits the look at a study, and returns the instances that the path names.
 // A study that the caller may not see is not told from none.
 func (q *webRequest) targets() (targets []target, err error) {
 	var patient rings.ID

@@ -69,7 +69,7 @@ func (s *Routes) registerPatient(ctx context.Context, in *route.Posted[wire.Pati
 	return wire.Registration{Patient: patient.Survivor, Outcome: outcome}, err
 }
 
-// getPatient is audited once a session, as a case is.
+// getPatient is audited once a session, as a study is.
 func (s *Routes) getPatient(ctx context.Context, in *route.Object) (wire.Person, error) {
 	person, err := s.Privacy.Rights.Person(ctx, in.ID)
 	if err != nil {

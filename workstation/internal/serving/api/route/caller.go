@@ -63,9 +63,9 @@ func (k *Kit) Deny(ctx context.Context, subject access.Subject, why error) error
 	return cmp.Or(k.Catalog.Record(ctx, event), why)
 }
 
-// See commits the one event for the caller's look at a case.
+// See commits the one event for the caller's look at a study.
 func (k *Kit) See(ctx context.Context, subject access.Subject) error {
-	return k.Access.Saw(ctx, Principal(ctx), access.EventCaseAccess, subject)
+	return k.Access.Saw(ctx, Principal(ctx), access.EventStudyAccess, subject)
 }
 
 // SeeListed commits that the caller is shown these patients' identifiers.
@@ -86,7 +86,7 @@ func (k *Kit) SeeStudy(ctx context.Context, id rings.ID) error {
 	return k.See(ctx, subject)
 }
 
-// SeeCapture audits the look at a capture's case, and returns the capture. Recordings have a route of their own.
+// SeeCapture audits the look at a capture's study, and returns the capture. Recordings have a route of their own.
 func (k *Kit) SeeCapture(ctx context.Context, id rings.ID) (catalog.Capture, error) {
 	capture, err := k.Catalog.Capture(ctx, id)
 	if err == nil && capture.Expires > 0 {
