@@ -1,5 +1,5 @@
-// Package wire is what the roles say to each other. Every field is an id, a
-// code, a number or ciphertext.
+// Package wire is the messages that the roles exchange, and the bodies of the workstation's API.
+// Between roles every field is an id, a code, a number or ciphertext. A body that names a patient is marked as PHI.
 package wire
 
 import (

@@ -1,5 +1,5 @@
 // Package apicommand is what the commands that call a workstation share: the flags
-// that name it, the call, and the report of a refusal.
+// that name it, the call, tables, and the report of a refusal.
 package apicommand
 
 import (

@@ -1,7 +1,7 @@
 // Package release makes a release from a table and a release file. The command
 // line and the cloud's workers both use it.
 //
-// Start with [Make]. The packages below this one are its steps.
+// Start with [Make]. The packages beside this one are its steps.
 package release
 
 import (

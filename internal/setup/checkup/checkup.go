@@ -1,4 +1,4 @@
-// Package checkup is what each role's doctor reports.
+// Package checkup is the findings that each role's doctor reports.
 package checkup
 
 import (

@@ -1,5 +1,5 @@
 // Package dicomweb is the formats of DICOMweb (PS3.18): the JSON model, the
-// matching of QIDO, and multipart bodies. Package api gives them their routes and their checks.
+// matching of QIDO, and multipart bodies. Package dicomwebapi gives them their routes and their checks.
 package dicomweb
 
 import (
