@@ -21,6 +21,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pkitest"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -49,6 +50,7 @@ func gateway(t *testing.T, server *grpc.ClientConn, secure *tls.Config, admit fu
 }
 
 func TestAnOutsideServerTakesAnAPIKeyOrItsOwnCertificate(t *testing.T) {
+	testenv.Slow(t)
 	site, dir := pkitest.NewSite(t), t.TempDir()
 	own, identity := site.Machine(t, pki.RoleWorkstation)
 	server := Must(temporalserver.Start(temporalserver.Config{Listen: "127.0.0.1:0", Dir: dir, Namespace: flow.DefaultNamespace, Credentials: own, Log: safelog.Discard()}))

@@ -23,6 +23,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/task"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pkitest"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
@@ -58,6 +59,7 @@ func run(ctx workflow.Context, failure, echo string) (answer string, err error) 
 }
 
 func TestAgainstARealServer(t *testing.T) {
+	testenv.Slow(t)
 	ctx, site, dir := t.Context(), pkitest.NewSite(t), t.TempDir()
 	keys := keyring.Generate(keyring.Root{Tenant: site.Tenant, Ring: rings.Features})
 	logPath := filepath.Join(dir, "log")

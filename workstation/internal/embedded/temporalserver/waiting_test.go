@@ -16,6 +16,7 @@ import (
 	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pkitest"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
@@ -27,6 +28,7 @@ import (
 func repeat(_ workflow.Context, text string) (string, error) { return text, nil }
 
 func TestAWorkflowWaitsWhileVaultIsSealed(t *testing.T) {
+	testenv.Slow(t)
 	ctx, site, v, log := t.Context(), pkitest.NewSite(t), vaulttest.StartStandIn(t), safelog.Discard()
 	keys, closeKeys, err := vault.Open(keyring.Config{Vault: v.Role(vaultpolicy.Workstation(v.Mount, site.Tenant), time.Hour, time.Hour)})
 	defer Must(closeKeys, err)() //nolint:errcheck // It cannot fail.
