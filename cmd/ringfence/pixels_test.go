@@ -135,6 +135,7 @@ func (c cine) ReadAt(p []byte, offset int64) (n int, _ error) {
 }
 
 func TestALongCineIsMaskedInLittleMemory(t *testing.T) {
+	testenv.Slow(t)
 	if runtime.GOOS != "linux" {
 		t.Skip("needs Linux, for its count of memory")
 	}

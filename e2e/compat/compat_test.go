@@ -19,6 +19,7 @@ import (
 	. "github.com/ringfence/ringfence/e2e/internal/harness"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	. "github.com/ringfence/ringfence/internal/testing/must"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -126,6 +127,7 @@ func (s *surface) members(t *types.Named) {
 
 // The tags of the fields are in it, so this holds the settings' keys too.
 func TestCompatibleGoNamesAndSettings(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	var public []string
 	for _, found := range Must(packages.Load(&packages.Config{Mode: packages.NeedName | packages.NeedFiles}, module+"...")) {

@@ -67,6 +67,7 @@ func totalArea(boxes []image.Rectangle) (total int) {
 }
 
 func TestGeneratedNamesAreMasked(t *testing.T) {
+	testenv.Slow(t)
 	if masked, kept := score(250); masked < 0.99 || kept < 0.93 {
 		t.Errorf("%.1f%% of lines masked, %.1f%% of the rest kept", 100*masked, 100*kept)
 	}
@@ -81,6 +82,7 @@ func BenchmarkGeneratedNames(b *testing.B) {
 }
 
 func TestAnatomyWithoutTextIsLeftAlone(t *testing.T) {
+	testenv.Slow(t)
 	const scenes = 50
 	var kept int
 	for seed := range uint64(scenes) {
@@ -144,6 +146,7 @@ func TestTextInOneFrameAndInitialsThatStayStillAreFound(t *testing.T) {
 }
 
 func TestATestPatternIsGivenUpOn(t *testing.T) {
+	testenv.Slow(t)
 	pattern := image.NewGray(image.Rect(0, 0, 1024, 1024))
 	for i := range pattern.Pix {
 		pattern.Pix[i] = uint8(i % 2 * 255)

@@ -221,6 +221,7 @@ func TestMalformedTrafficEndsTheAssociation(t *testing.T) {
 }
 
 func TestSilentCallersAreDropped(t *testing.T) {
+	testenv.Slow(t)
 	r := start(t, &Server{idle: 100 * time.Millisecond})
 	for _, traffic := range [][]byte{nil, usualRequest()[:20], usualRequest(), slices.Concat(usualRequest(), storePDU, dataPDU(0, "half"))} {
 		p := r.dial(t)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
 	. "github.com/ringfence/ringfence/internal/testing/must"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/testing/vaulttest"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
@@ -165,6 +166,7 @@ func TestARetiredOrDeletedKeyIsNotDamage(t *testing.T) {
 }
 
 func TestASignInOutlivesItsFirstToken(t *testing.T) {
+	testenv.Slow(t)
 	const life = 4 * time.Second
 	v := vaulttest.Start(t)
 	workstation(t, byRole(v))

@@ -6,12 +6,14 @@ import (
 	"golang.org/x/tools/go/analysis/analysistest"
 
 	"github.com/ringfence/ringfence/cmd/phicheck/internal/phicheck"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
 // The cases import the real packages and Temporal's real SDK. A line without a
 // "want" comment must give no finding, which also holds for the last four
 // packages: they do what the rules forbid elsewhere.
 func TestRules(t *testing.T) {
+	testenv.Slow(t)
 	analysistest.Run(t, "../../../..", phicheck.Analyzer,
 		"./cmd/phicheck/internal/phicheck/testdata/values", "./cmd/phicheck/internal/phicheck/testdata/workflows",
 		"./cmd/phicheck/internal/phicheck/testdata/bypass", "./cmd/phicheck/internal/phicheck/testdata/exemptions",
