@@ -4,7 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"slices"
+
+	"github.com/ringfence/ringfence/internal/imaging/vector"
 )
 
 // A Bulk is a value that stays in its source.
@@ -56,15 +57,9 @@ func (b Bulk) Map(wordSize int, change func(words []byte)) Bulk {
 }
 
 func (b Bulk) swapped(wordSize int) Bulk {
-	swapped := b.Map(wordSize, func(words []byte) { swapBytes(words, wordSize) })
+	swapped := b.Map(wordSize, func(words []byte) { vector.SwapBytes(words, wordSize) })
 	swapped.BigEndian = !b.BigEndian
 	return swapped
-}
-
-func swapBytes(words []byte, wordSize int) {
-	for ; wordSize > 1 && len(words) >= wordSize; words = words[wordSize:] {
-		slices.Reverse(words[:wordSize])
-	}
 }
 
 type mappedSource struct {

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/vector"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
@@ -249,9 +250,9 @@ func (p *parser) readValue(e *Element, h header, l layout, end int64) (err error
 	}
 	e.Value, err = p.take(int(length))
 	if l.big && e.VR == usOrSS {
-		swapBytes(e.Value, US.wordSize())
+		vector.SwapBytes(e.Value, US.wordSize())
 	} else if l.big {
-		swapBytes(e.Value, e.VR.wordSize())
+		vector.SwapBytes(e.Value, e.VR.wordSize())
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/vector"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
@@ -191,7 +192,7 @@ func (c *encoder) writeElement(e *Element) {
 		}
 		if c.big && vr.wordSize() > 1 {
 			value = slices.Clone(value)
-			swapBytes(value, vr.wordSize())
+			vector.SwapBytes(value, vr.wordSize())
 		}
 		c.writeHeader(e.Tag, vr, uint32(length))
 		c.write(value)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/vector"
 )
 
 // A span is a range of stored values. The zero span is none.
@@ -50,6 +51,16 @@ func (f *Frame) levels() span {
 
 // levelsAndPadding also returns the second-lowest value, since the lowest is often padding from far below the rest.
 func (f *Frame) levelsAndPadding() (seen span, second float64) {
+	if layout, ok := f.Layout(); ok {
+		row := make([]int16, f.Columns)
+		all := f.sum(row, vector.Nothing)
+		rest := f.sum(row, vector.Span{First: all.Least, Last: all.Least})
+		if rest.Count == 0 {
+			rest = all
+		}
+		offset := float64(layout.Offset())
+		return span{float64(all.Least) + offset, float64(all.Most) + offset}, float64(rest.Least) + offset
+	}
 	low, high, second := math.Inf(1), math.Inf(-1), math.Inf(1)
 	row := make([]float64, f.Columns)
 	for y := range f.Rows {
@@ -72,6 +83,14 @@ func (f *Frame) levelsAndPadding() (seen span, second float64) {
 		return span{}, 0
 	}
 	return span{low, high}, min(second, high)
+}
+
+func (f *Frame) sum(row []int16, skip vector.Span) (all vector.Sums) {
+	for y := range f.Rows {
+		f.Unpack(row, y)
+		all.Add(vector.Sum(row, skip))
+	}
+	return all
 }
 
 // Views returns the frame as 8-bit greys, in each of the ways that may make
@@ -103,27 +122,47 @@ func (f *Frame) Views(reuse []*image.Gray) []*image.Gray {
 	views := make([]*image.Gray, len(spans))
 	for i, shown := range spans {
 		views[i] = view(i)
-		f.shade(views[i].Pix, shown)
+		f.shade(views[i].Pix, seen, shown)
 	}
 	return views
 }
 
-func (f *Frame) shade(into []uint8, shown span) {
-	scale, row := 255/shown.width(), make([]float64, f.Columns)
+// shade spreads shown over the greys. Every value of the frame is within seen.
+func (f *Frame) shade(into []uint8, seen, shown span) {
+	scale := 255 / shown.width()
 	var flip uint8
 	if f.inverted {
 		flip = 0xFF
 	}
+	greyOf := func(value float64) uint8 {
+		var grey uint8 // also for what is not a number
+		if level := (value - shown.low) * scale; level >= 255 {
+			grey = 255
+		} else if level > 0 {
+			grey = uint8(level + 0.5)
+		}
+		return grey ^ flip
+	}
+	if layout, ok := f.Layout(); ok {
+		var greys [1 << 16]uint8
+		for value := int(seen.low); value <= int(seen.high); value++ {
+			greys[uint16(value-layout.Offset())] = greyOf(float64(value))
+		}
+		row := make([]int16, f.Columns)
+		for y := range f.Rows {
+			f.Unpack(row, y)
+			shaded := into[y*f.Columns:][:len(row)]
+			for x, sample := range row {
+				shaded[x] = greys[uint16(sample)]
+			}
+		}
+		return
+	}
+	row := make([]float64, f.Columns)
 	for y := range f.Rows {
 		f.Row(row, y, 0)
 		for x, value := range row {
-			var grey uint8 // also for what is not a number
-			if level := (value - shown.low) * scale; level >= 255 {
-				grey = 255
-			} else if level > 0 {
-				grey = uint8(level + 0.5)
-			}
-			into[y*f.Columns+x] = grey ^ flip
+			into[y*f.Columns+x] = greyOf(value)
 		}
 	}
 }

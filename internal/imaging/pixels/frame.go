@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"image"
 	"math"
+
+	"github.com/ringfence/ringfence/internal/imaging/vector"
 )
 
 // A Frame is one decoded frame: samples interleaved and little-endian, a single bit in a byte.
@@ -27,6 +29,18 @@ func (f Format) Range() (floor, ceiling float64) {
 	return 0, levels - 1
 }
 
+// Layout reports whether a pixel is one integer of at most 16 bits, as in nearly every CT, MR and radiograph.
+func (f Format) Layout() (_ vector.Layout, ok bool) {
+	return vector.Layout{Bytes: f.sampleBytes(), BitsStored: f.BitsStored, HighBit: f.HighBit, Signed: f.Signed},
+		f.Samples == 1 && f.BitsAllocated <= 16
+}
+
+// Unpack fills into with the samples of row y, in a frame that has a [Format.Layout].
+func (f *Frame) Unpack(into []int16, y int) {
+	layout, _ := f.Layout()
+	layout.Unpack(into, f.Data[y*f.Columns*layout.Bytes:])
+}
+
 // Row fills into with the stored values of one channel of row y.
 func (f *Frame) Row(into []float64, y, channel int) {
 	size, stride := f.sampleBytes(), f.pixelBytes()
@@ -34,8 +48,16 @@ func (f *Frame) Row(into []float64, y, channel int) {
 	// Shifting left drops the bits above the high bit, and shifting back drops those below the stored ones.
 	left, right := uint(31-f.HighBit)&31, uint(32-f.BitsStored)&31
 	signed, float := f.Signed, f.Float
-	if size == 2 && stride == 2 && !float { // nearly every CT, MR and radiograph
-		greyRow(into, raw, left, right, signed)
+	if layout, ok := f.Layout(); ok {
+		var part [256]int16
+		for offset := layout.Offset(); len(into) > 0; {
+			samples := part[:min(len(part), len(into))]
+			layout.Unpack(samples, raw)
+			for x, sample := range samples {
+				into[x] = float64(int(sample) + offset)
+			}
+			into, raw = into[len(samples):], raw[len(samples)*size:]
+		}
 		return
 	}
 	for x := range into {
@@ -59,25 +81,6 @@ func (f *Frame) Row(into []float64, y, channel int) {
 		default:
 			into[x] = float64(word << left >> right)
 		}
-	}
-}
-
-func greyRow(into []float64, raw []byte, left, right uint, signed bool) {
-	// Four at a time, where every bit is the value's.
-	for ; left == 16 && right == 16 && len(into) >= 4 && len(raw) >= 8; into, raw = into[4:], raw[8:] {
-		if w := binary.LittleEndian.Uint64(raw); signed {
-			into[0], into[1], into[2], into[3] = float64(int16(w)), float64(int16(w>>16)), float64(int16(w>>32)), float64(int16(w>>48))
-		} else {
-			into[0], into[1], into[2], into[3] = float64(uint16(w)), float64(uint16(w>>16)), float64(uint16(w>>32)), float64(uint16(w>>48))
-		}
-	}
-	// A mask undoes the sign's extension, which spares a branch for each pixel.
-	keep := int32(-1)
-	if !signed {
-		keep = int32(^uint32(0) >> right)
-	}
-	for x := 0; x < len(into) && len(raw) >= 2; x, raw = x+1, raw[2:] {
-		into[x] = float64(int32(uint32(binary.LittleEndian.Uint16(raw))<<(left&31)) >> (right & 31) & keep)
 	}
 }
 

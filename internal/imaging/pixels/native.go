@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/vector"
 )
 
 func (im *Image) openNative(data *dicom.DataSet) error {
@@ -38,10 +39,8 @@ func (im *Image) openNative(data *dicom.DataSet) error {
 		if err := readAt(stored.Data, raw, int64(index)*int64(len(raw))); err != nil {
 			return err
 		}
-		if size := im.sampleBytes(); stored.Order == binary.BigEndian && size > 1 {
-			for sample := range slices.Chunk(raw, size) {
-				slices.Reverse(sample)
-			}
+		if stored.Order == binary.BigEndian {
+			vector.SwapBytes(raw, im.sampleBytes())
 		}
 		switch {
 		case halfChroma:

@@ -7,6 +7,7 @@ import (
 	"context"
 	"image"
 	"maps"
+	"math"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
@@ -45,29 +46,50 @@ func (s Source) eachFrame(ctx context.Context, visit func(index int, frame *pixe
 
 // Measure computes the built-in features.
 func Measure(ctx context.Context, s Source) (policy.Features, error) {
+	_, narrow := s.Image.Layout()
+	return measureBy(ctx, s, narrow && isGrey(s.Image))
+}
+
+// A meter gathers the features of an image. Both of its ways to add a frame give the same.
+type meter struct {
+	Source
+	quality   *quality
+	intensity *intensity
+	tissue    *tissue
+}
+
+func (m meter) addFloats(frame *pixels.Frame, by scale) {
+	rows, tally := newBrightness(m.Image), newTally(m.Source)
+	defer tally.release()
+	tally.take = func(stored, count float64, masked bool) {
+		if m.quality.addLevel(stored, count); !masked {
+			m.intensity.add(stored, count, by)
+		}
+	}
+	for y := range frame.Rows {
+		row := rows.read(frame, y)
+		tally.add(row, y)
+		m.quality.addTexture(row, y)
+		m.tissue.add(row, by)
+	}
+	tally.endFrame()
+}
+
+func measureBy(ctx context.Context, s Source, integers bool) (policy.Features, error) {
 	quality, intensity, tissue := newQuality(s.Image), newIntensity(s), newTissue(s)
-	rows, tally := newBrightness(s.Image), newTally(s)
+	m := meter{s, quality, intensity, tissue}
 	err := s.eachFrame(ctx, func(index int, frame *pixels.Frame) error {
-		scale := scaleOf(s.Data, index)
-		tally.take = func(stored, count float64, masked bool) {
-			if quality.addLevel(stored, count); !masked {
-				intensity.add(stored, count, scale)
-			}
+		if by := scaleOf(s.Data, index); integers && by.isFinite() {
+			m.addIntegers(frame, by)
+		} else {
+			m.addFloats(frame, by)
 		}
-		for y := range frame.Rows {
-			row := rows.read(frame, y)
-			tally.add(row, y)
-			quality.addTexture(row, y)
-			tissue.add(row, scale)
-		}
-		tally.endFrame()
 		tissue.endFrame(s.Data, index)
 		return nil
 	})
 	if err != nil {
 		return policy.Features{}, err
 	}
-	tally.release()
 	found := policy.Features{Measures: quality.measures()}
 	maps.Copy(found.Measures, intensity.measures())
 	tissue.report(&found)
@@ -83,6 +105,11 @@ func Measure(ctx context.Context, s Source) (policy.Features, error) {
 type scale struct{ slope, intercept float64 }
 
 func (s scale) apply(stored float64) float64 { return stored*s.slope + s.intercept }
+
+// isFinite reports whether every value of 16 bits becomes a number.
+func (s scale) isFinite() bool {
+	return math.Abs(s.slope)*(1<<16)+math.Abs(s.intercept) <= math.MaxFloat64
+}
 
 func scaleOf(data *dicom.DataSet, frame int) scale {
 	holder := slicestack.ForFrame(data, frame, tag.PixelValueTransformationSequence)

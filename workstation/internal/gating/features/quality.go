@@ -21,10 +21,7 @@ type quality struct {
 }
 
 func newQuality(im *pixels.Image) *quality {
-	s := &quality{
-		inverted: im.Photometric == pixels.Monochrome1, low: math.Inf(1), high: math.Inf(-1),
-		above: make([]float64, im.Columns), middle: make([]float64, im.Columns), below: make([]float64, im.Columns),
-	}
+	s := &quality{inverted: im.Photometric == pixels.Monochrome1, low: math.Inf(1), high: math.Inf(-1)}
 	s.floor, s.ceiling = rangeOf(im)
 	return s
 }
@@ -46,7 +43,7 @@ func (s *quality) addLevel(value, count float64) {
 
 func (s *quality) addTexture(row []float64, y int) {
 	s.above, s.middle, s.below = s.middle, s.below, s.above
-	if copy(s.below, row); y < 2 || len(row) <= 2 {
+	if s.below = append(s.below[:0], row...); y < 2 || len(row) <= 2 {
 		return
 	}
 	above, middle, below := s.above[:len(row)], s.middle[:len(row)], s.below[:len(row)]

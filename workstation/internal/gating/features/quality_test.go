@@ -90,11 +90,3 @@ func TestWhatCannotBeMeasuredIsLeftOut(t *testing.T) {
 		}
 	}
 }
-
-func BenchmarkMeasureCTSlice(b *testing.B) {
-	data := noisy(512, 40)
-	b.SetBytes(512 * 512 * 2)
-	for b.Loop() {
-		_, _ = measure(data)
-	}
-}

@@ -15,8 +15,8 @@ var tallies = sync.Pool{New: func() any { return new([tallySize]uint32) }}
 // A tally passes on how many pixels have each value. Counting first spares all arithmetic for each pixel,
 // but only where a frame has about as many pixels as there are values; otherwise they go one by one.
 type tally struct {
-	masks []image.Rectangle
-	take  func(stored, count float64, masked bool)
+	masks, crossed []image.Rectangle
+	take           func(stored, count float64, masked bool)
 
 	counts       *[tallySize]uint32 // of the unmasked, from floor on; all zero between frames
 	floor, width int
@@ -39,16 +39,21 @@ func rangeOf(im *pixels.Image) (floor, ceiling float64) {
 	return im.Range()
 }
 
+// crossing returns the masks that row y crosses, in the memory of reuse.
+func crossing(reuse, masks []image.Rectangle, y int) []image.Rectangle {
+	return slices.DeleteFunc(append(reuse[:0], masks...), func(box image.Rectangle) bool { return y < box.Min.Y || y >= box.Max.Y })
+}
+
 func (t *tally) add(row []float64, y int) {
-	masks := slices.DeleteFunc(slices.Clone(t.masks), func(box image.Rectangle) bool { return y < box.Min.Y || y >= box.Max.Y })
-	if counts, floor := t.counts, t.floor; counts != nil && len(masks) == 0 {
+	t.crossed = crossing(t.crossed, t.masks, y)
+	if counts, floor := t.counts, t.floor; counts != nil && len(t.crossed) == 0 {
 		for _, stored := range row {
 			counts[uint16(int(stored)-floor)]++
 		}
 		return
 	}
 	for x, stored := range row {
-		t.take(stored, 1, slices.ContainsFunc(masks, image.Pt(x, y).In))
+		t.take(stored, 1, slices.ContainsFunc(t.crossed, image.Pt(x, y).In))
 	}
 }
 

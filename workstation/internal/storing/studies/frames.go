@@ -105,6 +105,9 @@ func encodingOf(format pixels.Format) rings.Code {
 func appendFrame(record []byte, described wire.Frame, frame *pixels.Frame) ([]byte, error) {
 	header, err := json.Marshal(described)
 	record = append(binary.LittleEndian.AppendUint32(record, uint32(len(header))), header...)
+	if _, ok := frame.Layout(); ok && (described.Encoding == asInt16 || described.Encoding == asUint16) {
+		return appendWords(record, frame), err
+	}
 	rgb, values := make([]byte, 3*frame.Columns), make([]float64, frame.Columns)
 	for y := range frame.Rows {
 		if described.Encoding == asRGB {
@@ -116,6 +119,18 @@ func appendFrame(record []byte, described wire.Frame, frame *pixels.Frame) ([]by
 		}
 	}
 	return record, err
+}
+
+func appendWords(record []byte, frame *pixels.Frame) []byte {
+	if frame.BitsAllocated == 16 && frame.BitsStored == 16 {
+		return append(record, frame.Data...)
+	}
+	row := make([]int16, frame.Columns)
+	for y := range frame.Rows {
+		frame.Unpack(row, y)
+		record, _ = binary.Append(record, binary.LittleEndian, row) // it fails only on a type without a size
+	}
+	return record
 }
 
 func appendValues(record []byte, encoding rings.Code, values []float64) []byte {
