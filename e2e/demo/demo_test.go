@@ -20,6 +20,7 @@ import (
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/store"
 )
 
 func TestTheSyntheticClinicReachesRing3AndShowsEachRefusal(t *testing.T) {
@@ -115,8 +116,8 @@ func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 			return len(Must(filepath.Glob(filepath.Join(dir, "site", "workstation", "data", "temporal", "*")))) > 0
 		},
 		func() bool { return len(Objects(dir, rings.Local)) >= 20 },
-		func() bool { return len(Objects(dir, rings.Features)) >= 100 },
-		func() bool { return len(Objects(dir, rings.Features)) >= 800 },
+		func() bool { return len(Objects(dir, rings.Features)) >= 10 },
+		func() bool { return len(Objects(dir, rings.Features)) >= 80 },
 	} {
 		// Without --once, so that the process is there to be killed however fast it is.
 		run := Ringfenced(t, nil, "demo", "--dir", dir, "--input", input)
@@ -126,12 +127,14 @@ func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 	if got, want := DemoOnce(t, dir, "--input", input).Status(), (wire.Status{Ring1: 401, Ring2: 400, Held: 1, Ring3: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	// Ring 2 holds a record and a tissue map of each, the key and the draft.
-	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 802, rings.Public: 5} {
+	// Ring 2 holds the records and the tissue maps of each series, the key and the draft.
+	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 82, rings.Public: 5} {
 		if got := len(Objects(dir, ring)); got != want {
 			t.Errorf("%s holds %d objects, want %d", ring, got, want)
 		}
 	}
+	site := &Clinic{T: t, Site: Site(filepath.Join(dir, "site"))}
+	WantEachOnce(t, site.OpenRing2(Must(store.OpenFolder(site.Path("cloud", "store")))), 40, 10)
 	if got := len(Pieces(dir)); got != 4 {
 		t.Errorf("the tables are %d objects, want the register, and one part's index and two files", got)
 	}

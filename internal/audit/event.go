@@ -64,6 +64,8 @@ type Payload struct {
 	Purpose rings.Code `json:"purpose,omitempty"`
 	Count   int64      `json:"count,omitempty"`
 	Expires time.Time  `json:"expires_at,omitzero"`
+	// Again says that the gate has judged these captures once more with their series, and decided as before.
+	Again bool `json:"again,omitempty"`
 
 	// A support session has all three, and Expires. A sign-in has Session alone.
 	Session    rings.ID `json:"session,omitzero"`

@@ -193,9 +193,25 @@ func (j *judging) commit(ctx context.Context, decision policy.Decision) error {
 	if batch == nil { // it is about the whole series
 		return j.Catalog.Record(ctx, j.aboutPending(decision)...)
 	}
-	event := destinations.Decision(j.Site, j.patient.ID, decision)
-	if err := j.Catalog.RecordDecision(ctx, event, batch.Captures, batch.Traces); err != nil {
-		return err
+	// What is no news has an event of its own, so that webhooks and metrics can pass it over.
+	for _, again := range []bool{false, true} {
+		some := policy.Batch{OfImages: batch.OfImages}
+		for i, id := range batch.Captures {
+			if j.isAsBefore(id, decision) != again {
+				continue
+			}
+			if some.Captures = append(some.Captures, id); len(batch.Traces) > 0 {
+				some.Traces = append(some.Traces, batch.Traces[i])
+			}
+		}
+		if decision.Batch = &some; len(some.Captures) == 0 {
+			continue
+		}
+		event := destinations.Decision(j.Site, j.patient.ID, decision)
+		event.Payload.Again = again
+		if err := j.Catalog.RecordDecision(ctx, event, some.Captures, some.Traces); err != nil {
+			return err
+		}
 	}
 	for _, id := range batch.Captures {
 		if o := j.outcomes[id]; batch.OfImages {
@@ -205,6 +221,14 @@ func (j *judging) commit(ctx context.Context, decision policy.Decision) error {
 		}
 	}
 	return nil
+}
+
+func (j *judging) isAsBefore(id rings.ID, decision policy.Decision) bool {
+	was := j.outcomes[id].Member
+	if decision.Batch.OfImages {
+		return !isPending(was) && was.Image.Held == decision.Reason
+	}
+	return !isPending(was) && decision.Outcome == policy.OutcomeAllowed
 }
 
 func (j *judging) aboutPending(decision policy.Decision) []audit.Event {

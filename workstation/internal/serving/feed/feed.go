@@ -83,7 +83,7 @@ func read(ctx context.Context, rows *catalog.Catalog, from int64, limit int) (ev
 
 func eventsOf(ctx context.Context, rows *catalog.Catalog, event audit.Event, ofBatch bool) (made []wire.FeedEvent, _ error) {
 	// What another system has reported must not pass for our own.
-	if !event.Payload.Received.IsZero() {
+	if !event.Payload.Received.IsZero() || event.Payload.Again {
 		return nil, nil
 	}
 	for _, k := range kinds {

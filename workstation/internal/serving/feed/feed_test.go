@@ -120,6 +120,7 @@ func TestABatchGivesAnEventForEachCapture(t *testing.T) {
 	c := officetest.NewClinic(t)
 	want := map[rings.ID]int{c.Add(officetest.Slice(1, 1)).ID: 1, c.Add(officetest.Slice(1, 2)).ID: 1}
 	c.Settle()
+	want[c.Scan(1, 3).ID] = 1 // which has the others judged again
 	got, ids := map[rings.ID]int{}, map[rings.ID]bool{}
 	for _, event := range Must(Page(t.Context(), c.Catalog, "", 100)).Items {
 		if event.Type == "image.processed" {
@@ -127,7 +128,7 @@ func TestABatchGivesAnEventForEachCapture(t *testing.T) {
 			ids[event.ID] = true
 		}
 	}
-	if !maps.Equal(got, want) || len(ids) != 2 {
+	if !maps.Equal(got, want) || len(ids) != 3 {
 		t.Errorf("got %v, with %d ids", got, len(ids))
 	}
 }

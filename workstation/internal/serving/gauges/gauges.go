@@ -184,7 +184,7 @@ func (c *Collector) counters(ctx context.Context, s scrape) error {
 func (c *Collector) count(event audit.Event) {
 	c.events[event.Type]++
 	switch {
-	case event.Outcome == policy.OutcomeAllowed || !event.Payload.Received.IsZero():
+	case event.Outcome == policy.OutcomeAllowed || !event.Payload.Received.IsZero() || event.Payload.Again:
 	case event.Type == audit.TypeLogin || event.Type == audit.TypeMFAChallenge:
 		c.failures[event.Subtype]++
 	case len(c.refusals) < 1000: // an edge chooses its own codes
