@@ -149,7 +149,7 @@ cloud() {
 	workers 1 1; refresh "the first refresh, by one worker on one core"
 	workers 2 1; refresh "the same again, by two such workers" --after survey
 	workers 1 "$(nproc)"; refresh "the same again, by one worker on every core" --after survey
-	peak "$worker" "that worker, so far"
+	processor "$worker" "that worker"; peak "$worker" "that worker, so far"
 
 	export RINGFENCE_TOKEN="$(token admin)"
 	started=$(date +%s%N)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -15,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
+	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -41,11 +41,13 @@ func (s *station) fill(ctx context.Context, studies int) error {
 
 func (s *station) write(ctx context.Context, id rings.ID, content []byte) error {
 	ref := rings.Ref{Tenant: s.Identity.Tenant, Ring: rings.Features, ID: id}
-	object, err := ring2doc.Seal(s.Keys, ref, content)
+	// The site is the benchmark's own, and its audit log is not running yet.
+	gate := policy.NewGate(ref.Tenant, func(context.Context, policy.Decision) error { return nil })
+	permit, err := gate.Carry(ctx, policy.Move{Actor: s.actor(), From: ref, To: ref, Destination: "ring2"})
 	if err != nil {
 		return err
 	}
-	return s.ring2.Put(ctx, ref, int64(len(object)), bytes.NewReader(object))
+	return policy.Destination{Name: "ring2", Store: s.ring2, Keys: s.Keys}.Write(ctx, permit, ref, content)
 }
 
 // writeStudy writes a CT series' records, its maps, and the notice of its patient's consent. It returns their entry for the journal.

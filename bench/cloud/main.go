@@ -71,6 +71,10 @@ func (s *station) open(site string) (err error) {
 	return err
 }
 
+func (s *station) actor() policy.Actor {
+	return policy.Actor{Kind: policy.ActorSystem, ID: s.Identity.ID}
+}
+
 func (s *station) change(ctx context.Context, what string) (err error) {
 	entry := ring2doc.Entry{Survey: what == "survey"}
 	switch what {
@@ -105,7 +109,7 @@ func (s *station) refresh(ctx context.Context) (time.Duration, error) {
 		return 0, err
 	}
 	defer temporal.Close()
-	order := wire.ReleaseOrder{Actor: policy.Actor{Kind: policy.ActorSystem, ID: s.Identity.ID}, Workstation: s.Identity.ID, Journaled: true}
+	order := wire.ReleaseOrder{Actor: s.actor(), Workstation: s.Identity.ID, Journaled: true}
 	started := time.Now()
 	err = flow.Execute(ctx, temporal, wire.CloudQueue(s.Identity.Tenant), wire.TablesWorkflow, rings.NewID().String(), order, nil)
 	return time.Since(started), err
