@@ -9,6 +9,7 @@ import (
 	"context"
 	"crypto/tls"
 	"net"
+	"runtime"
 
 	"github.com/ringfence/ringfence/cloud/internal/portal"
 	"github.com/ringfence/ringfence/internal/audit"
@@ -48,6 +49,8 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 		return err
 	}
 	defer closeKeys() //nolint:errcheck // It only ends the renewal of a token.
+	// Opening a keyring file takes 64 MiB, and the heap would otherwise grow to twice that before its next collection.
+	runtime.GC()
 	if err := checkKeys(ctx, keys, self.Tenant, log); ctx.Err() != nil {
 		return nil
 	} else if err != nil {

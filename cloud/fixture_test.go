@@ -164,11 +164,16 @@ func (f *fixture) objects() map[rings.ID][]byte {
 // restore makes Ring 2 what objects returned.
 func (f *fixture) restore(backup map[rings.ID][]byte) {
 	f.lastRegister.Store(nil)
-	for id := range f.objects() {
-		f.lose(id)
+	now := f.objects()
+	for id := range now {
+		if backup[id] == nil {
+			f.lose(id)
+		}
 	}
 	for id, object := range backup {
-		f.putRaw(id, object)
+		if !bytes.Equal(now[id], object) {
+			f.putRaw(id, object)
+		}
 	}
 }
 

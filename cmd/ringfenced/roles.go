@@ -12,7 +12,7 @@ import (
 )
 
 // cloudHeapTarget has the collector work harder, before a worker's heap and the program itself come to 300 MB.
-const cloudHeapTarget = 150 << 20
+const cloudHeapTarget = 128 << 20
 
 func workstationCommand() *cobra.Command {
 	command := &cobra.Command{

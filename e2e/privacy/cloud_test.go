@@ -2,8 +2,10 @@ package privacy
 
 import (
 	"net/http"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"testing"
 
 	. "github.com/ringfence/ringfence/e2e/internal/harness"
@@ -47,6 +49,15 @@ func TestAWithdrawalOvertakesAReleaseThatAwaitsApproval(t *testing.T) {
 	p.run(wire.RoleAdmin, 0, "pull", "table", "subjects", subjects)
 	if listed, released := len(readCSV(subjects))-1, len(readCSV(filepath.Join(p.pull(id), "data.csv")))-1; listed != patients-2 || released > patients-11 {
 		t.Errorf("%d subjects are in the table, and %d in the release", listed, released)
+	}
+
+	// A reader who finds a part damaged has it built again.
+	for _, piece := range Pieces(p.dir) {
+		Must(0, os.Truncate(piece, 100))
+	}
+	again := filepath.Join(t.TempDir(), "again.csv")
+	if p.run(wire.RoleAdmin, 0, "pull", "table", "subjects", again); !reflect.DeepEqual(readCSV(again), readCSV(subjects)) {
+		t.Errorf("after the damage, the table is %q", readCSV(again))
 	}
 }
 
