@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -121,7 +122,10 @@ func (a *agent) openStorage() error {
 		Dir: a.cfg.spoolDir(), Device: source, IntakeKey: intakeKey, Memory: memory,
 		Reserve: a.cfg.Spool.ReserveBytes, Free: spool.FreeSpace, Audit: a.journal.Record, Log: a.log,
 	})
-	a.uplink = &uplink.Uplink{Client: client, Spool: a.spool, Journal: a.journal, Device: a.device, GiveWay: a.cfg.Workstation.GiveWay, Log: a.log}
+	a.uplink = &uplink.Uplink{
+		Client: client, Spool: a.spool, Journal: a.journal, Device: a.device, Log: a.log,
+		GiveWay: a.cfg.Workstation.GiveWay, SharesMachine: pki.IsLoopback(net.JoinHostPort(client.Host(), "0")),
+	}
 	return errors.Join(err, durable.Sweep(a.cfg.DataDir, 0))
 }
 

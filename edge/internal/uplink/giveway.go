@@ -46,3 +46,12 @@ func (u *Uplink) giveWay(ctx context.Context) {
 		}
 	}
 }
+
+// rest keeps uploads to a quarter of a burst's time where the workstation's work on them would slow the scanner.
+func (u *Uplink) rest(ctx context.Context, worked time.Duration) {
+	for until := time.Now().Add(3 * min(worked, batchTime)); u.SharesMachine && time.Now().Before(until) && u.isOn() && u.Spool.IsRoomy(); {
+		if !task.Sleep(ctx, min(time.Until(until), lull/4)) {
+			return
+		}
+	}
+}

@@ -41,7 +41,9 @@ type Uplink struct {
 	Device  *pki.Device
 	// GiveWay is how long into a scanner's burst uploads wait.
 	GiveWay time.Duration
-	Log     *safelog.Logger
+	// SharesMachine says that the workstation has the same processor and disk.
+	SharesMachine bool
+	Log           *safelog.Logger
 
 	burst
 	gathering sync.Mutex
@@ -86,10 +88,15 @@ func (u *Uplink) sendCaptures(ctx context.Context) error {
 		endTurn := sync.OnceFunc(u.gathering.Unlock)
 		parcels, ended := u.gather(ctx)
 		// While a scanner waits for each acknowledgement, one batch at a time leaves it room on the processor and the disk.
-		if !u.isOn() || slices.ContainsFunc(parcels, parcel.travelsAlone) {
+		sparing := u.isOn() && !slices.ContainsFunc(parcels, parcel.travelsAlone)
+		if !sparing {
 			endTurn()
 		}
+		started := time.Now()
 		again, err := u.send(ctx, parcels, ended)
+		if sparing {
+			u.rest(ctx, time.Since(started))
+		}
 		endTurn()
 		// They are kept through the pause, or they would fail the other senders in turn.
 		u.after(ctx, err, &pause)

@@ -240,6 +240,23 @@ func TestUploadsGiveWayToABurstForALimitedTimeAndNotOnATightDisk(t *testing.T) {
 	}
 }
 
+func TestOnASharedMachineUploadsRestBetweenBatchesOnlyWhileAScannerSends(t *testing.T) {
+	b := NewBox(t)
+	b.Free.Store(1 << 40)
+	for _, c := range []struct {
+		shared       bool
+		worked, want time.Duration
+	}{{false, lull / 4, 0}, {true, lull / 4, 3 * lull / 4}, {true, time.Minute, lull}} {
+		synctest.Test(t, func(t *testing.T) {
+			link, started := &Uplink{Spool: b.Spool, SharesMachine: c.shared}, time.Now()
+			link.Heard()
+			if link.rest(t.Context(), c.worked); time.Since(started) != c.want {
+				t.Errorf("%+v: rested %v", c, time.Since(started))
+			}
+		})
+	}
+}
+
 func TestPlainHTTPIsRefused(t *testing.T) {
 	if _, err := NewClient("http://127.0.0.1:8444", nil, 0); !errors.Is(err, errURL) {
 		t.Errorf("got %v", err)

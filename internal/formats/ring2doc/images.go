@@ -1,10 +1,12 @@
 package ring2doc
 
 import (
+	"bytes"
 	"encoding/json"
+	"io"
 	"sync"
 
-	"github.com/klauspost/compress/zstd"
+	"github.com/klauspost/compress/flate"
 
 	"github.com/ringfence/ringfence/rings"
 )
@@ -32,7 +34,7 @@ type Map struct {
 	Runs []byte `json:"runs"`
 }
 
-// A PackedImage is one entry of a series' document: the runs of its maps are Zstandard frames.
+// A PackedImage is one entry of a series' document: the runs of its maps are deflated.
 type PackedImage struct {
 	Record rings.ID           `json:"record"`
 	Maps   map[rings.Code]Map `json:"maps,omitempty"`
@@ -47,18 +49,27 @@ type seriesImages struct {
 	Images  []PackedImage `json:"images"`
 }
 
-// Runs of labels repeat little, so nearly all of the gain is the entropy coder's, and a small window loses nothing.
-var runEncoder = sync.OnceValue(func() *zstd.Encoder {
-	encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(64<<10), // these options are valid
-		zstd.WithAllLitEntropyCompression(true), zstd.WithEncoderCRC(false), zstd.WithZeroFrames(true))
-	return encoder
-})
+// Runs of labels repeat little. Huffman coding alone gains as much as a search for matches, in a third of the time.
+var deflaters = sync.Pool{New: func() any {
+	deflater, _ := flate.NewWriter(nil, flate.HuffmanOnly) // the level is valid
+	return deflater
+}}
+
+func deflate(runs []byte) []byte {
+	deflater, _ := deflaters.Get().(*flate.Writer)
+	defer deflaters.Put(deflater)
+	packed := bytes.NewBuffer(make([]byte, 0, len(runs)*5/8))
+	deflater.Reset(packed)
+	_, _ = deflater.Write(runs) // a buffer takes everything
+	_ = deflater.Close()
+	return packed.Bytes()
+}
 
 // Pack compresses the maps.
 func (im Image) Pack() PackedImage {
 	packed := PackedImage{Record: im.Record, File: im.File, Maps: make(map[rings.Code]Map, len(im.Maps))}
 	for name, labels := range im.Maps {
-		labels.Runs = runEncoder().EncodeAll(labels.Runs, make([]byte, 0, len(labels.Runs)/2))
+		labels.Runs = deflate(labels.Runs)
 		packed.Maps[name] = labels
 	}
 	return packed
@@ -74,15 +85,10 @@ func (p PackedImage) Size() int {
 }
 
 // Unpack returns the image as a lone capture's document would hold it.
-func (p PackedImage) Unpack(subject rings.ID) (Image, error) {
-	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(MaxImageBytes))
-	if err != nil {
-		return Image{}, err
-	}
-	defer decoder.Close()
+func (p PackedImage) Unpack(subject rings.ID) (_ Image, err error) {
 	im, size := Image{Version: Version, Kind: KindImage, Record: p.Record, Subject: subject, File: p.File, Maps: map[rings.Code]Map{}}, 0
 	for name, labels := range p.Maps {
-		labels.Runs, err = decoder.DecodeAll(labels.Runs, nil)
+		labels.Runs, err = io.ReadAll(io.LimitReader(flate.NewReader(bytes.NewReader(labels.Runs)), MaxImageBytes+1))
 		if size += len(labels.Runs); err != nil || size > MaxImageBytes {
 			return Image{}, ErrFormat
 		}

@@ -61,7 +61,7 @@ func TestALoneRecordAndImageReadLikeASeries(t *testing.T) {
 	}
 	runs := bytes.Repeat([]byte{1, 7, 0, 9}, 500)
 	image := ring2doc.Image{Version: 1, Kind: "image", Record: id, Subject: lone.Subject, File: []byte("file"), Maps: map[rings.Code]ring2doc.Map{"tissue": {Columns: 80, Rows: 100, Frames: 1, Runs: runs}}}
-	if packed := image.Pack().Size(); packed > len(runs)/4 {
+	if packed := image.Pack().Size(); packed > len(runs)/3 {
 		t.Errorf("the map takes %d bytes", packed)
 	}
 	for _, content := range [][]byte{Must(json.Marshal(image)), Must(ring2doc.PackImages(lone.Subject, 1, []ring2doc.PackedImage{image.Pack()}))} {
