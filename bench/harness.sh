@@ -1,4 +1,4 @@
-# What edge.sh and site.sh share: they start the built programs on loopback, in a folder that is then removed.
+# What the benchmarks share: they start the built programs on loopback, in a folder that is then removed.
 set -eu
 bin=${BIN:-$(cd "$(dirname "$0")/../bin" && pwd)}
 port=${PORT:-24100} # and the five after it
@@ -90,3 +90,24 @@ image() {
 }
 
 median() { sort -n "$work/$1" | awk '{ times[NR] = $1 } END { print (times[int((NR + 1) / 2)] + times[int(NR / 2) + 1]) / 2 }'; }
+
+export RINGFENCE_URL=https://127.0.0.1:$((port + 3)) RINGFENCE_CA_FILE=$work/run/site/workstation/ca.pem
+
+token() { sed -n "s/.*\"$1\": *\"\([^\"]*\)\".*/\1/p" "$work/run/site/access.json"; }
+
+site() { fresh; roles; }
+
+roles() {
+	workstation; edge
+	RINGFENCE_TOKEN=$(token clinician)
+	export RINGFENCE_TOKEN
+}
+
+api() { curl --silent --fail --noproxy '*' --cacert "$RINGFENCE_CA_FILE" --oauth2-bearer "$RINGFENCE_TOKEN" "$@"; }
+
+processor() { awk -v name="$2" -v hz="$(getconf CLK_TCK)" '{ printf "  %s used %.1f s of processor time\n", name, ($14 + $15) / hz }' "/proc/$1/stat"; }
+
+settled() { api "$RINGFENCE_URL/v1/status" | grep '"pending":0[,}]' | grep -q "\"ring1\":$1[,}]" || { sleep 2 && false; }; }
+
+# invent ARGS... sends new instances, with a new patient for each 100.
+invent() { storescu --invent-instance --invent-series 100 --invent-study 1 --invent-patient 1 "$@"; }

@@ -3,23 +3,9 @@
 #
 #   bench/site.sh speed [ROUNDS]   the CT workload, against Orthanc; needs RINGFENCE_SHARED, or WORKLOAD=folder
 #   bench/site.sh growth           once and ten times as many captures, then single ones; needs 25 GB of disk
-#   bench/site.sh viewer           the worklist, the first image and the mount, with 100,000 captures
+#   bench/site.sh viewer           the worklist and the first image, with 100,000 captures
 #   bench/site.sh cloud [STUDIES]  the cloud's tables and releases over 10,000 studies of 100 slices; with LONE=1, a document for each slice
 . "$(dirname "$0")/harness.sh"
-
-export RINGFENCE_URL=https://127.0.0.1:$((port + 3)) RINGFENCE_CA_FILE=$work/run/site/workstation/ca.pem
-
-token() { sed -n "s/.*\"$1\": *\"\([^\"]*\)\".*/\1/p" "$work/run/site/access.json"; }
-
-site() { fresh; roles; }
-
-roles() {
-	workstation; edge
-	RINGFENCE_TOKEN=$(token clinician)
-	export RINGFENCE_TOKEN
-}
-
-api() { curl --silent --fail --noproxy '*' --cacert "$RINGFENCE_CA_FILE" --oauth2-bearer "$RINGFENCE_TOKEN" "$@"; }
 
 # await_ring2 SLICES PAUSE. Listing costs less than asking, so it first waits for the records and the maps of each series of 100.
 await_ring2() {
@@ -28,8 +14,6 @@ await_ring2() {
 	done
 	until api "$RINGFENCE_URL/v1/status" | grep -q "\"ring2\":$1[,}]"; do kill -0 "$station" && sleep 0.02; done
 }
-
-processor() { awk -v name="$2" -v hz="$(getconf CLK_TCK)" '{ printf "  %s used %.1f s of processor time\n", name, ($14 + $15) / hz }' "/proc/$1/stat"; }
 
 # Two studies at a time, so that Orthanc has both cores too.
 anonymise() {
@@ -52,9 +36,6 @@ speed() {
 	processor "$receiver" "the edge"; processor "$station" "the workstation"
 }
 
-# invent ARGS... sends new instances, with a new patient for each 100.
-invent() { storescu --invent-instance --invent-series 100 --invent-study 1 --invent-patient 1 "$@"; }
-
 growth() {
 	use_workload
 	for times in 1 10; do
@@ -74,18 +55,6 @@ growth() {
 	echo "a single capture, from the end of its association to Ring 2: $(median single) ms, and at most $(sort -n "$work/single" | tail -n 1)"
 }
 
-settled() { api "$RINGFENCE_URL/v1/status" | grep '"pending":0[,}]' | grep -q "\"ring1\":$1[,}]" || { sleep 2 && false; }; }
-
-# read_mount WHAT TESTS... reads the files that find's tests choose.
-read_mount() {
-	what=$1
-	shift
-	find "$work/mount" "$@" -print0 >"$work/list"
-	started=$(date +%s%N)
-	bytes=$(xargs -0 cat <"$work/list" | wc -c)
-	echo "the mount reads $what at $((bytes * 1000 / ($(date +%s%N) - started))) MB/s"
-}
-
 viewer() {
 	use_workload
 	go build -C "$(dirname "$0")/viewer" -o "$work/viewer"
@@ -103,12 +72,6 @@ viewer() {
 	peak "$station" "the workstation, with 100,000 captures"
 	stop; rm "$work/run/site" "$work/run/workstation.log"; mv "$ram/site" "$work/run"; sync
 	workstation
-	mkdir "$work/mount"
-	"$bin/ringfence" mount "$work/mount" >"$work/run/mount.log" &
-	running="$! $running"
-	await $! grep -q Mounted "$work/run/mount.log"
-	read_mount "a file of 512 MiB" -type f -size +100M
-	read_mount "the CT slices" -type f -path '*Workload*'
 	"$work/viewer"
 }
 

@@ -21,6 +21,7 @@ func (s *station) assembleAccess(ctx context.Context) (err error) {
 	}
 	s.intake.Scanner = clamd.Scanner(s.cfg.Uploads.Clamd)
 	s.privacy.Rights.NameOf = s.api.Access.NameOf
+	s.api.Leases.AfterRestart()
 	s.loops = append(s.loops, s.api.Access.Run, s.api.Library.Run, s.api.Hooks.Run)
 	return s.intake.Scanner.Check()
 }

@@ -1,7 +1,6 @@
 package workstation
 
 import (
-	"bufio"
 	"context"
 	"crypto/tls"
 	"net"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/httpserve"
+	"github.com/ringfence/ringfence/internal/platform/socket"
 	"github.com/ringfence/ringfence/workstation/internal/embedded/broker"
 	"github.com/ringfence/ringfence/workstation/internal/embedded/temporalserver"
 )
@@ -29,39 +29,8 @@ func (s *station) listen(ctx context.Context, address string, bound *string, con
 	})
 	*bound = listener.Addr().String()
 	return func(ctx context.Context) error {
-		return httpserve.Serve(ctx, tls.NewListener(buffering{listener}, config), handler, s.log)
+		return httpserve.Serve(ctx, tls.NewListener(socket.Listener{Listener: listener}, config), handler, s.log)
 	}, nil
-}
-
-// buffering lets an upload be read in large pieces, where TLS alone would make a system call for each 16 KiB.
-type buffering struct{ net.Listener }
-
-func (l buffering) Accept() (net.Conn, error) {
-	socket, err := l.Listener.Accept()
-	if err != nil {
-		return nil, err
-	}
-	return &buffered{Conn: socket}, nil
-}
-
-type buffered struct {
-	net.Conn
-	// ahead is made once the socket has shown that it carries much.
-	ahead *bufio.Reader
-	read  int
-}
-
-func (b *buffered) Read(p []byte) (int, error) {
-	const piece = 256 << 10
-	if b.ahead == nil && b.read > piece {
-		b.ahead = bufio.NewReaderSize(b.Conn, piece)
-	}
-	if b.ahead != nil {
-		return b.ahead.Read(p)
-	}
-	n, err := b.Conn.Read(p)
-	b.read += n
-	return n, err
 }
 
 // startBroker returns the address of the outside broker, or starts the embedded one.

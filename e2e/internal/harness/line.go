@@ -14,7 +14,7 @@ import (
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
-// A Line carries TCP, counts what goes out, and can be cut.
+// A Line carries TCP, counts what goes out, and can be cut or stalled.
 type Line struct {
 	Address string
 	Carried atomic.Int64
@@ -22,6 +22,10 @@ type Line struct {
 	CutAfter atomic.Int64
 	// CutShort counts the connections that it has cut.
 	CutShort atomic.Int64
+	// Passed grows whenever something passes, in either direction.
+	Passed atomic.Int64
+	// Stall, while it is locked, holds up all data and every closing, in both directions.
+	Stall sync.RWMutex
 
 	mu   sync.Mutex
 	down bool
@@ -55,11 +59,24 @@ func (l *Line) carry(near net.Conn, to string) {
 	if down {
 		return
 	}
-	go func() { _, _ = io.Copy(near, far); _ = near.Close() }()
-	n, err := io.CopyN(far, near, cmp.Or(l.CutAfter.Load(), math.MaxInt64))
+	go func() { _, _ = io.Copy(near, stalling{far, l}); _ = near.Close() }()
+	n, err := io.CopyN(far, stalling{near, l}, cmp.Or(l.CutAfter.Load(), math.MaxInt64))
 	if l.Carried.Add(n); err == nil {
 		l.CutShort.Add(1)
 	}
+}
+
+type stalling struct {
+	io.Reader
+	line *Line
+}
+
+func (s stalling) Read(p []byte) (int, error) {
+	n, err := s.Reader.Read(p)
+	s.line.Stall.RLock()
+	defer s.line.Stall.RUnlock()
+	s.line.Passed.Add(1)
+	return n, err
 }
 
 // Cut takes the line down and ends its connections, or brings it up again.

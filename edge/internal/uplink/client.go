@@ -17,6 +17,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/socket"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -57,7 +58,7 @@ func NewClient(address string, config *tls.Config, bytesPerSecond int) (*Client,
 	if err != nil || base.Scheme != "https" || base.Hostname() == "" {
 		return nil, errURL.About(address)
 	}
-	budget := rate.NewLimiter(rate.Inf, 2*pieceBytes)
+	budget := rate.NewLimiter(rate.Inf, 2*socket.PieceBytes)
 	if bytesPerSecond > 0 {
 		budget = rate.NewLimiter(rate.Limit(bytesPerSecond), min(bytesPerSecond, largestWrite))
 	}

@@ -9,10 +9,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/socket"
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
@@ -43,8 +45,16 @@ func New(url, caFile, token string) (*Client, error) {
 	if err != nil || !roots.AppendCertsFromPEM(authority) {
 		return nil, errCA.About(caFile).Because(err)
 	}
-	transport := &http.Transport{TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots}, MaxIdleConnsPerHost: 16}
+	transport := &http.Transport{TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots}, MaxIdleConnsPerHost: 16, DialContext: dial}
 	return &Client{url, token, &http.Client{Transport: transport}}, nil
+}
+
+func dial(ctx context.Context, network, address string) (net.Conn, error) {
+	dialled, err := new(net.Dialer).DialContext(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	return &socket.Conn{Conn: dialled}, nil
 }
 
 // Close ends idle connections.
@@ -59,11 +69,18 @@ type Body struct {
 // A Range is a request for part of a file.
 type Range struct{ From, Length int64 }
 
+// A Stream is a request of lines that goes on while it is answered. Its caller must end it.
+type Stream struct{ io.Reader }
+
 // Send sends request, if any, and returns a successful answer, whose body the caller closes.
 func (c *Client) Send(ctx context.Context, method, path string, request any) (*http.Response, error) {
 	part, ranged := request.(Range)
 	if ranged {
 		request = nil
+	}
+	stream, streaming := request.(Stream)
+	if streaming {
+		request = Body{"text/plain", stream.Reader}
 	}
 	body, raw := request.(Body)
 	if !raw {
@@ -79,6 +96,8 @@ func (c *Client) Send(ctx context.Context, method, path string, request any) (*h
 	if err != nil {
 		return nil, errCall.Because(err)
 	}
+	// A server that is to keep the connection would wait for the request's end before it refused.
+	call.Close = streaming
 	call.Header.Set("Authorization", "Bearer "+c.token)
 	call.Header.Set("Content-Type", body.ContentType)
 	if ranged {

@@ -30,6 +30,7 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 	server := &http.Server{
 		Handler: catchPanics(handler, &handling, log), ErrorLog: log.Library("net/http").Std(safelog.Warn),
 		MaxHeaderBytes: maxHeaderBytes, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
+		ConnContext: withSocket,
 		BaseContext: func(net.Listener) context.Context { return context.WithoutCancel(ctx) },
 	}
 	serve := func(context.Context) error {

@@ -2,31 +2,36 @@ package mount
 
 import (
 	"context"
-	"io"
-	"net/http"
 	"os"
 	"slices"
-	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/anacrolix/fuse"
 	fusefs "github.com/anacrolix/fuse/fs"
 
-	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/rings"
 )
 
-// A handle fetches a little at first, since many readers want only the header, and more while they read on.
-const (
-	firstWindow   = 64 << 10
-	largestWindow = 4 << 20
-)
+// patience bounds a read that the workstation does not answer.
+const patience = time.Minute
+
+// A series knows the order of its files, as they were last listed.
+type series struct {
+	following atomic.Pointer[map[rings.ID]file]
+}
+
+func (s *series) after(id rings.ID) (file, bool) {
+	next, ok := (*s.following.Load())[id]
+	return next, ok
+}
 
 // A file is one capture. It is a value, so that the same capture is the same node.
 type file struct {
 	*tree
-	id          rings.ID
+	series      *series
+	id, study   rings.ID
 	size, taken int64
 }
 
@@ -46,67 +51,34 @@ func (f file) Open(_ context.Context, request *fuse.OpenRequest, response *fuse.
 	}
 	// The page cache would answer reads that the workstation never hears of.
 	response.Flags |= fuse.OpenDirectIO
-	return &handle{file: f}, nil
+	return handle{f}, nil
 }
 
-// A handle holds the last range that was fetched, in memory alone.
-type handle struct {
-	file file
+// A handle is an open file.
+type handle struct{ file file }
 
-	mu     sync.Mutex
-	start  int64
-	window []byte
-}
-
-// Read implements [fusefs.HandleReader]. Each read asks the workstation, if only whether it still may.
-func (h *handle) Read(ctx context.Context, request *fuse.ReadRequest, response *fuse.ReadResponse) (err error) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	from, to := request.Offset, min(request.Offset+int64(request.Size), h.file.size)
-	switch {
-	case from >= to:
+// Read implements [fusefs.HandleReader].
+func (h handle) Read(ctx context.Context, request *fuse.ReadRequest, response *fuse.ReadResponse) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	length := int(min(int64(request.Size), h.file.size-request.Offset))
+	if length <= 0 {
 		return nil
-	case from >= h.start && to <= h.start+int64(len(h.window)):
-		_, err = h.file.client.Do(ctx, http.MethodGet, "/v1/captures/"+h.file.id.String()+"/access", nil)
-	default:
-		err = h.fetch(ctx, from, to)
 	}
+	response.Data = slices.Grow(response.Data[:0], length)[:length]
+	err := h.file.cache.read(ctx, h.file, response.Data, request.Offset)
 	if err != nil {
-		h.forget()
-		return errno(err)
+		clear(response.Data)
+		h.file.cache.forget(h.file, true)
 	}
-	response.Data = append(response.Data[:0], h.window[from-h.start:to-h.start]...)
-	return nil
+	return errno(err)
 }
 
-func (h *handle) fetch(ctx context.Context, from, to int64) error {
-	length := max(to-from, firstWindow)
-	if readsOn := from >= h.start && from <= h.start+int64(len(h.window)); readsOn && (from > 0 || to > firstWindow) {
-		length = max(length, largestWindow)
-	}
-	length = min(length, h.file.size-from)
-	response, err := h.file.client.Send(ctx, http.MethodGet, "/v1/captures/"+h.file.id.String()+"/content", apiclient.Range{From: from, Length: length})
-	if err != nil {
-		return err
-	}
-	defer response.Body.Close()
-	if h.forget(); response.StatusCode != http.StatusPartialContent {
-		return io.ErrUnexpectedEOF
-	}
-	h.start, h.window = from, slices.Grow(h.window, int(length))[:length]
-	_, err = io.ReadFull(response.Body, h.window)
-	return err
-}
-
-func (h *handle) forget() {
-	clear(h.window)
-	h.window = h.window[:0]
-}
+// Flush implements [fusefs.HandleFlusher]. Told so, the kernel stops asking at each close.
+func (handle) Flush(context.Context, *fuse.FlushRequest) error { return syscall.ENOSYS }
 
 // Release implements [fusefs.HandleReleaser].
-func (h *handle) Release(context.Context, *fuse.ReleaseRequest) error {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.forget()
+func (h handle) Release(context.Context, *fuse.ReleaseRequest) error {
+	h.file.cache.forget(h.file, false)
 	return nil
 }

@@ -1,6 +1,7 @@
 // Package mount is the command "ringfence mount", which shows the signed-in
 // account's studies as read-only files. It is a client of the API: the
 // workstation decrypts each range, and checks and audits as for any other.
+// Under a lease, which the workstation can revoke, reads are answered from memory.
 package mount
 
 import (
@@ -12,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -28,7 +30,10 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 
-const subtype = "ringfence"
+const (
+	subtype    = "ringfence"
+	heapTarget = 256 << 20
+)
 
 var (
 	errFolder = fault.New("mount_folder", "the mount point is not an empty folder of yours", "make one, and name that")
@@ -72,6 +77,9 @@ func serve(command *cobra.Command, dir string, client *apiclient.Client) error {
 	if err := hardware.ForbidCoreDumps(); err != nil {
 		return err
 	}
+	// The library makes two new buffers for each read, so a small heap would be collected every few reads.
+	defer debug.SetGCPercent(debug.SetGCPercent(800))
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(heapTarget))
 	clearIfDead(dir)
 	if entries, err := os.ReadDir(dir); err != nil || len(entries) > 0 {
 		return errFolder.About(dir)

@@ -26,7 +26,7 @@ import (
 )
 
 const (
-	// listLife is how long a folder's names are reused. A file's content is never read without asking.
+	// listLife is how long a folder's names are reused. Whether a file may be read does not depend on it.
 	listLife    = 2 * time.Second
 	longestName = 180
 )
@@ -34,12 +34,13 @@ const (
 // A tree is the file system: patients, their studies, series and files.
 type tree struct {
 	client *apiclient.Client
+	cache  *cache
 	owner  uint32
 	root   *folder
 }
 
 func newTree(client *apiclient.Client) *tree {
-	t := &tree{client: client, owner: uint32(os.Getuid())}
+	t := &tree{client: client, cache: newCache(client), owner: uint32(os.Getuid())}
 	t.root = &folder{tree: t, list: t.patients}
 	return t
 }
@@ -189,24 +190,29 @@ func (t *tree) study(ctx context.Context, id rings.ID) (wire.Study, error) {
 func (t *tree) series(ctx context.Context, id rings.ID) (map[string]fusefs.Node, error) {
 	study, err := t.study(ctx, id)
 	nodes := map[string]fusefs.Node{}
-	for _, series := range study.Series {
-		seriesID := series.ID
-		nodes[name(seriesID, fmt.Sprintf("%03d", series.Number), series.Modality, series.Description)] = &folder{
-			tree: t, changed: study.Arrived, list: func(ctx context.Context) (map[string]fusefs.Node, error) { return t.files(ctx, id, seriesID) },
+	for _, listed := range study.Series {
+		seriesID, order := listed.ID, new(series)
+		nodes[name(seriesID, fmt.Sprintf("%03d", listed.Number), listed.Modality, listed.Description)] = &folder{
+			tree: t, changed: study.Arrived, list: func(ctx context.Context) (map[string]fusefs.Node, error) { return t.files(ctx, id, seriesID, order) },
 		}
 	}
 	return nodes, err
 }
 
-func (t *tree) files(ctx context.Context, id, seriesID rings.ID) (map[string]fusefs.Node, error) {
+func (t *tree) files(ctx context.Context, id, seriesID rings.ID, order *series) (map[string]fusefs.Node, error) {
 	study, err := t.study(ctx, id)
 	nodes := map[string]fusefs.Node{}
-	for _, series := range study.Series {
-		for _, instance := range series.Instances {
-			if series.ID == seriesID {
-				nodes[fmt.Sprintf("%05d-%s.%s", max(0, instance.Number), instance.ID.String()[:12], instance.Filetype)] = file{t, instance.ID, instance.Size, instance.Taken.Unix()}
+	for _, listed := range study.Series {
+		for _, instance := range listed.Instances {
+			if listed.ID == seriesID {
+				nodes[fmt.Sprintf("%05d-%s.%s", max(0, instance.Number), instance.ID.String()[:12], instance.Filetype)] = file{t, order, instance.ID, id, instance.Size, instance.Taken.Unix()}
 			}
 		}
 	}
+	following, names := map[rings.ID]file{}, slices.Sorted(maps.Keys(nodes))
+	for i := 1; i < len(names); i++ {
+		following[nodes[names[i-1]].(file).id] = nodes[names[i]].(file)
+	}
+	order.following.Store(&following)
 	return nodes, err
 }

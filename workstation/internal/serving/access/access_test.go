@@ -27,6 +27,7 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/testing/officetest"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
@@ -152,6 +153,30 @@ func TestEveryRevocationHoldsFromTheNextRequest(t *testing.T) {
 		f.want(f.check(token), ErrUnknown)
 		f.want(f.check(second), ErrUnknown)
 	}
+}
+
+func TestAccessLastsNoLongerThanWhatGivesIt(t *testing.T) {
+	const margin = time.Minute
+	f := newFixture(t, Config{IdleLock: 3 * time.Hour})
+	capture := f.station.Add(officetest.Slice(1, 1))
+	subject := Subject{Patient: capture.Patient, Study: capture.Study}
+	id, code := f.person("a.user", wire.RoleClinician)
+	p := Must(f.Authenticate(t.Context(), Proof{Bearer: Must(f.signIn("a.user", password, code()))}))
+	endsAfter := func(what string, d time.Duration) {
+		t.Helper()
+		if end := time.Now().Add(d); !f.Lasts(t.Context(), p, subject, end.Add(-margin)) || f.Lasts(t.Context(), p, subject, end.Add(margin)) {
+			t.Errorf("%s does not end after %v", what, d)
+		}
+	}
+	Must(f.BreakGlass(t.Context(), p, capture.Patient, wire.BreakGlass{Reason: "unconscious"}))
+	endsAfter("emergency access", time.Hour)
+	Must(f.Share(t.Context(), p, Must(f.rows().Study(t.Context(), capture.Study)),
+		wire.Declared{Declaration: wire.Declaration{EventID: rings.NewID(), Share: &wire.ShareTerms{Hours: 2, Recipient: id}}, Time: time.Now()}))
+	endsAfter("a share", 2*time.Hour)
+	Must(0, f.Assign(t.Context(), f.admin, id, capture.Patient))
+	endsAfter("an idle session", 3*time.Hour)
+	p.session.expires = time.Now().Add(time.Hour / 2)
+	endsAfter("a session", time.Hour/2)
 }
 
 func TestSupportAccessIsApprovedAndEnds(t *testing.T) {

@@ -41,6 +41,11 @@ type Subject struct {
 // MayReach returns [ErrNotYours] or nil. Only clinicians and patients are bound to some patients;
 // what the other roles may do is for each route to say.
 func (c *Control) MayReach(ctx context.Context, p Principal, subject Subject) error {
+	return c.mayReach(ctx, p, subject, time.Now())
+}
+
+// mayReach passes over the ties and shares that run out by then.
+func (c *Control) mayReach(ctx context.Context, p Principal, subject Subject, until time.Time) error {
 	if p.Role == wire.RolePatient {
 		family, err := c.rows().Family(ctx, p.Patient)
 		if slices.ContainsFunc(family, func(member catalog.Patient) bool { return member.ID == subject.Patient }) {
@@ -52,11 +57,15 @@ func (c *Control) MayReach(ctx context.Context, p Principal, subject Subject) er
 		return nil
 	}
 	care, err := c.rows().Accounts.CareOf(ctx, subject.Patient)
-	if err != nil || slices.ContainsFunc(care, func(r accountrows.Care) bool { return r.Account == p.Account }) {
+	if err != nil || slices.ContainsFunc(care, func(r accountrows.Care) bool {
+		return r.Account == p.Account && (r.Until.IsZero() || r.Until.After(until))
+	}) {
 		return err
 	}
 	shares, err := c.rows().Accounts.SharesOf(ctx, subject.Study)
-	if slices.ContainsFunc(shares, func(s accountrows.Share) bool { return s.Recipient == p.Account && s.InForce() }) {
+	if slices.ContainsFunc(shares, func(s accountrows.Share) bool {
+		return s.Recipient == p.Account && s.InForce() && s.Expires.After(until)
+	}) {
 		return nil
 	}
 	return cmp.Or[error](err, ErrNotYours)

@@ -40,7 +40,7 @@ func (c *Control) IssueCode(ctx context.Context, actor policy.Actor, id rings.ID
 	if patient.Identity.IsNobody() {
 		return wire.AccessCode{}, patients.ErrNobody
 	}
-	if _, err := c.patientPrincipal(ctx, &session{patient: id, account: cmp.Or(order.Delegation, id)}); errors.Is(err, ErrUnknown) {
+	if _, err := c.patientPrincipal(ctx, &session{patient: id, account: cmp.Or(order.Delegation, id)}, c.now()); errors.Is(err, ErrUnknown) {
 		return wire.AccessCode{}, consent.ErrDelegation
 	} else if err != nil {
 		return wire.AccessCode{}, err
@@ -65,7 +65,7 @@ func (c *Control) signInByCode(ctx context.Context, said wire.SignIn) (wire.Sess
 }
 
 // patientPrincipal fails once the patient is erased, or the guardian's standing has ended.
-func (c *Control) patientPrincipal(ctx context.Context, s *session) (Principal, error) {
+func (c *Control) patientPrincipal(ctx context.Context, s *session, at time.Time) (Principal, error) {
 	p := Principal{ID: s.account, Account: s.account, Name: "Patient", Role: wire.RolePatient, Method: MethodCode, Patient: s.patient}
 	row, err := c.rows().Patient(ctx, s.patient)
 	if err != nil || row.Erased {
@@ -75,7 +75,7 @@ func (c *Control) patientPrincipal(ctx context.Context, s *session) (Principal, 
 		return p, nil
 	}
 	all, err := c.rows().Consents.Delegations(ctx, s.patient)
-	i := slices.IndexFunc(all, func(d consentrows.Delegation) bool { return d.ID == s.account && d.InForce(c.now()) })
+	i := slices.IndexFunc(all, func(d consentrows.Delegation) bool { return d.ID == s.account && d.InForce(at) })
 	if i < 0 {
 		return Principal{}, cmp.Or[error](err, ErrUnknown)
 	}

@@ -200,7 +200,7 @@ func (c *Control) principalOf(ctx context.Context, s *session) (p Principal, err
 	if s.patient.IsZero() {
 		p, err = c.accountPrincipal(s.account, s.method)
 	} else {
-		p, err = c.patientPrincipal(ctx, s)
+		p, err = c.patientPrincipal(ctx, s, c.now())
 	}
 	if p.session, p.InBrowser = s, s.inBrowser; s.scopes != nil {
 		p.Scopes = slices.DeleteFunc(slices.Clone(p.Scopes), func(scope string) bool { return !slices.Contains(s.scopes, scope) })
@@ -219,7 +219,25 @@ func (c *Control) IsStill(ctx context.Context, p Principal) bool {
 			return false
 		}
 	}
-	return err == nil && now.Role == p.Role
+	return err == nil && now.Role == p.Role && (now.AllPatients || !p.AllPatients)
+}
+
+// Lasts reports whether a person may see the subject now, and nothing that lets them runs out by then.
+func (c *Control) Lasts(ctx context.Context, p Principal, subject Subject, until time.Time) bool {
+	if s := p.session; s != nil {
+		c.mu.Lock()
+		ends := s.hasEnded(until, c.cfg.IdleLock) || s.isIdle(until, c.cfg.IdleLock)
+		c.mu.Unlock()
+		if ends {
+			return false
+		}
+		if !s.patient.IsZero() {
+			if _, err := c.patientPrincipal(ctx, s, until); err != nil {
+				return false
+			}
+		}
+	}
+	return !p.IsClient && c.IsStill(ctx, p) && c.mayReach(ctx, p, subject, until) == nil
 }
 
 // MayDownload reports whether a principal may have a capture's own file.

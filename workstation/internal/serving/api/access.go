@@ -70,7 +70,7 @@ func (s *Server) authorize(request huma.Context, next func(huma.Context)) {
 			s.kit.Refuse(w, r, err)
 			return
 		}
-		next(request)
+		s.carryOut(w, r, operation, next)
 		return
 	}
 	p, err := s.Access.Authenticate(r.Context(), proofOf(r))
@@ -87,8 +87,7 @@ func (s *Server) authorize(request huma.Context, next func(huma.Context)) {
 		return
 	}
 	s.once(w, r, operation, func(w http.ResponseWriter, r *http.Request) {
-		admitted := humago.NewContext(operation, r, w)
-		if next(admitted); slices.Contains(revocations, operation.OperationID) && admitted.Status() < http.StatusMultipleChoices {
+		if status := s.carryOut(w, r, operation, next); slices.Contains(revocations, operation.OperationID) && status < http.StatusMultipleChoices {
 			observe.Revoked(r.Context(), arrived)
 		}
 	})

@@ -41,7 +41,7 @@ func init() {
 		"admin clinician auditor": {"get /v1/colleagues"},
 		"support":                 {"post /v1/support-requests"},
 		"clinician":               {"post /v1/patients/{id}/break-glass"},
-		"admin clinician patient": {"post /v1/studies/search", "get /v1/studies/{id}", "get /v1/captures/{id}/content"},
+		"admin clinician patient": {"post /v1/studies/search", "get /v1/studies/{id}", "get /v1/captures/{id}/content", "post /v1/studies/{id}/lease"},
 		"admin clinician": {
 			"get /v1/patients/{id}/care", "get /v1/studies/{id}/declarations", "post /v1/studies/{id}/declarations", "get /v1/studies/{id}/shares",
 			"post /v1/shares/open", "delete /v1/shares/{id}",

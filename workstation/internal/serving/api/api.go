@@ -34,6 +34,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/siteapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
+	"github.com/ringfence/ringfence/workstation/internal/serving/leases"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
@@ -49,6 +50,7 @@ type Server struct {
 	Access  *access.Control
 	Hooks   *feed.Hooks
 	Library *studies.Library
+	Leases  leases.Table
 	// Pending rings when a request has left work for the reconciler.
 	Pending task.Bell
 	Log     *safelog.Logger
@@ -110,7 +112,7 @@ func (s *Server) Handler() http.Handler {
 }
 
 func (s *Server) addRoutes(operations huma.API, mux *http.ServeMux, scopes func() []string) {
-	captures := &captureapi.Routes{Kit: s.kit, Intake: s.Intake, Keeper: s.Keeper, Library: s.Library, Privacy: s.Privacy, Pending: s.Pending}
+	captures := &captureapi.Routes{Kit: s.kit, Intake: s.Intake, Keeper: s.Keeper, Library: s.Library, Leases: &s.Leases, Privacy: s.Privacy, Pending: s.Pending}
 	(&accountapi.Routes{Kit: s.kit, Scopes: scopes}).Add(operations, mux)
 	captures.Add(operations)
 	(&dicomwebapi.Routes{Kit: s.kit, Intake: s.Intake, Library: s.Library, Privacy: s.Privacy, Receive: captures.Receive}).Add(operations)

@@ -91,7 +91,7 @@ func (s *Server) once(w http.ResponseWriter, r *http.Request, operation *huma.Op
 }
 
 func takesKey(operation *huma.Operation) bool {
-	return operation.Method != http.MethodGet && !strings.HasSuffix(operation.Path, "/search") && !strings.HasPrefix(operation.Path, "/v1/session")
+	return !route.OnlyReads(operation.Method, operation.Path) && !strings.HasPrefix(operation.Path, "/v1/session")
 }
 
 func (s *Server) earlierReply(ctx context.Context, secret rings.Key, lookup []byte) (reply storedReply, err error) {

@@ -21,6 +21,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 	"github.com/ringfence/ringfence/workstation/internal/serving/dicomweb"
 	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
+	"github.com/ringfence/ringfence/workstation/internal/serving/leases"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
@@ -47,7 +48,7 @@ var statuses = []route.Status{
 	{Code: http.StatusConflict, Errors: []error{
 		catalog.ErrNotHeld, captureapi.ErrNoPatient, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
 		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
-		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, studies.ErrEventID, errUnderWay,
+		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, studies.ErrEventID, errUnderWay, leases.ErrNone,
 		catalog.ErrQuarantined, catalog.ErrNotQuarantined, captureapi.ErrUploaded, dicomwebapi.ErrTwoPatients, dicom.ErrPixelLayout,
 		store.ErrNotFound, keystore.ErrNoKey,
 	}},

@@ -164,6 +164,12 @@ func (c *Catalog) CapturesIn(ctx context.Context, study rings.ID) ([]Described, 
 		WHERE c.tenant = ? AND c.study = ? AND s.tenant = c.tenant AND s.id = c.series`, c.tenant, study)
 }
 
+// StandingsIn returns a study's captures with ID, Reason and Expires alone, which is quick enough to do often.
+func (c *Catalog) StandingsIn(ctx context.Context, study rings.ID) ([]Capture, error) {
+	return database.Query(ctx, c.db, func(k *Capture) []any { return []any{&k.ID, &k.Reason, &k.Expires} },
+		`SELECT id, reason, expires FROM captures WHERE tenant = ? AND study = ?`, c.tenant, study)
+}
+
 // Declarations returns a study's, sealed, in order.
 func (c *Catalog) Declarations(ctx context.Context, study rings.ID) ([][]byte, error) {
 	return database.Query(ctx, c.db, database.Column[[]byte], `SELECT content FROM declarations WHERE tenant = ? AND study = ? ORDER BY position`, c.tenant, study)

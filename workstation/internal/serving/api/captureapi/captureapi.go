@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/privacy"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/intake"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
+	"github.com/ringfence/ringfence/workstation/internal/serving/leases"
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
 
@@ -20,6 +21,7 @@ type Routes struct {
 	Intake  *intake.Intake
 	Keeper  *gate.Keeper
 	Library *studies.Library
+	Leases  *leases.Table
 	Privacy *privacy.Office
 	// Pending rings when a request has left work for the reconciler.
 	Pending task.Bell
@@ -31,6 +33,7 @@ type Routes struct {
 // Add adds them to the API.
 func (s *Routes) Add(operations huma.API) {
 	s.addStudyRoutes(operations)
+	s.addLeaseRoute(operations)
 	s.addUploadRoutes(operations)
 	s.addCaptureRoutes(operations)
 	s.addCustodyRoutes(operations)

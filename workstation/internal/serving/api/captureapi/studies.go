@@ -10,6 +10,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
+	"github.com/ringfence/ringfence/internal/platform/httpserve"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
@@ -93,7 +94,7 @@ func (s *Routes) getContent(ctx context.Context, in *route.Object) (*huma.Stream
 		defer content.Close()
 		r, w := humago.Unwrap(response)
 		w.Header().Set("Content-Type", route.RawBytes)
-		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(s.WhileAdmitted(ctx, route.SubjectOfCapture(capture), content), 0, content.Size()))
+		http.ServeContent(httpserve.InPieces(w, r), r, "", time.Time{}, io.NewSectionReader(s.WhileAdmitted(ctx, route.SubjectOfCapture(capture), content), 0, content.Size()))
 	}}, nil
 }
 

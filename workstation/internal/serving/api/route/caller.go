@@ -86,16 +86,21 @@ func (k *Kit) SeeStudy(ctx context.Context, id rings.ID) error {
 	return k.See(ctx, subject)
 }
 
-// SeeCapture audits the look at a capture's study, and returns the capture. Recordings have a route of their own.
+// Withheld says why a capture is shown to no one, if it is not. Recordings have a route of their own.
+func Withheld(capture catalog.Capture) error {
+	switch {
+	case capture.Reason == catalog.ReasonQuarantined:
+		return catalog.ErrQuarantined
+	case capture.Expires > 0:
+		return catalog.ErrNotFound
+	}
+	return nil
+}
+
+// SeeCapture audits the look at a capture's study, and returns the capture.
 func (k *Kit) SeeCapture(ctx context.Context, id rings.ID) (catalog.Capture, error) {
 	capture, err := k.Catalog.Capture(ctx, id)
-	if err == nil && capture.Expires > 0 {
-		err = catalog.ErrNotFound
-	}
-	if capture.Reason == catalog.ReasonQuarantined {
-		err = catalog.ErrQuarantined
-	}
-	if err != nil {
+	if err = cmp.Or(err, Withheld(capture)); err != nil {
 		return capture, err
 	}
 	return capture, k.See(ctx, SubjectOfCapture(capture))

@@ -48,12 +48,17 @@ func For(method, path, id, summary string, roles []rings.Code) huma.Operation {
 	security := []map[string][]string{{BearerScheme: names}, {CookieScheme: names}}
 	if area != inPerson {
 		verb := ":write"
-		if method == http.MethodGet || strings.HasSuffix(path, "/search") {
+		if OnlyReads(method, path) {
 			verb = ":read"
 		}
 		security = append(security, map[string][]string{ClientScheme: {area + verb}})
 	}
 	return huma.Operation{Method: method, Path: path, OperationID: id, Summary: summary, Tags: []string{area}, MaxBodyBytes: MaxBodyBytes, Security: security}
+}
+
+// OnlyReads reports whether a route changes nothing but the audit log.
+func OnlyReads(method, path string) bool {
+	return method == http.MethodGet || strings.HasSuffix(path, "/search") || strings.HasSuffix(path, "/lease")
 }
 
 // ForAnyone describes an operation that needs no account, which is how one signs in.
@@ -70,7 +75,7 @@ const inPerson = "access"
 var areas = map[string][]string{
 	inPerson: {
 		"accounts", "colleagues", "session", "sign-in-links", "support-requests", "care", "break-glass", "access-codes", "sessions",
-		"shares", "approve", "reject", "webhooks",
+		"shares", "approve", "reject", "webhooks", "lease",
 	},
 	"patients": {"patients", "merge-reviews"},
 	"consents": {"consents", "consent-types", "delegations"},
