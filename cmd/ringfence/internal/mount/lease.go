@@ -106,7 +106,7 @@ func (c *cache) hold(study rings.ID, l *lease) {
 	c.end(study, l)
 	_, _ = io.WriteString(say, wire.LeaseRelease+"\n") // if it is lost, the workstation waits the lease out
 	_ = say.Close()
-	for range grants { //nolint:revive // The workstation hangs up once it has heard.
+	for range grants { // The workstation hangs up once it has heard.
 	}
 	_ = listener.Wait() // however the stream ended, the lease has
 }
