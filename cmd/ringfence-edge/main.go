@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ringfence/ringfence/cmd/internal/daemon"
 	"github.com/ringfence/ringfence/edge"
 	"github.com/ringfence/ringfence/internal/platform/cli"
 )
@@ -43,7 +44,7 @@ workstation confirms that it has it. 'ringfence-edge enrol' makes the settings f
 		if err != nil {
 			return err
 		}
-		log, err := cli.Daemon(command, cfg.LogLevel)
+		log, err := daemon.Prepare(command, cfg.LogLevel)
 		if err != nil {
 			return err
 		}

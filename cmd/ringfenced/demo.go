@@ -48,7 +48,7 @@ as JSON. Otherwise it writes DIR/demo.json, prints a sign-in link, and serves.`,
 		if terminal, ok := options.Out.(*os.File); ok {
 			options.Animate = term.IsTerminal(int(terminal.Fd()))
 		}
-		if options.Log, err = daemon(command, level); err != nil {
+		if options.Log, err = prepare(command, level); err != nil {
 			return err
 		}
 		return demo.Run(command.Context(), options)

@@ -4,6 +4,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/ringfence/ringfence/cmd/internal/daemon"
 	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -23,8 +24,8 @@ func main() {
 	cli.Main(root)
 }
 
-func daemon(command *cobra.Command, level safelog.Level) (*safelog.Logger, error) {
-	log, err := cli.Daemon(command, level)
+func prepare(command *cobra.Command, level safelog.Level) (*safelog.Logger, error) {
+	log, err := daemon.Prepare(command, level)
 	flow.CaptureLogs(log)
 	return log, err
 }

@@ -28,7 +28,7 @@ func workstationCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		log, err := daemon(command, cfg.LogLevel)
+		log, err := prepare(command, cfg.LogLevel)
 		if err != nil {
 			return err
 		}
@@ -51,7 +51,7 @@ func cloudCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		log, err := daemon(command, cfg.LogLevel)
+		log, err := prepare(command, cfg.LogLevel)
 		if err != nil {
 			return err
 		}

@@ -41,7 +41,7 @@ func TestALostWorkstationComesBackFromABackup(t *testing.T) {
 		Must(0, os.Remove(path))
 	}
 	c.Operate(1, "backup", filepath.Join(safe, "lacking")).WantOutput("Lost: ", "restore --objects")
-	c.Operate(0, "restore", data, "--keys", keys, "--check").WantOutput("is whole")
+	c.Operate(0, "restore", data, "--keys", keys, "--check").WantOutput("is intact")
 	c.Operate(1, "restore", data, "--replace").WantOutput("is running")
 	c.Operate(0, "restore", data, "--objects").WantOutput("Captures put back: 6")
 	o.Expect(0, "Saved", "", "patient", "export", kept, filepath.Join(t.TempDir(), "kept.zip"))

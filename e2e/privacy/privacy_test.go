@@ -84,7 +84,7 @@ s3 = { endpoint = %q, access_key_id = %q, secret_key_file = %q, ca_file = %q }
 	demo, o.Site = ServeDemo(t, dir, "--input", empty)
 	o.Expect(1, "erased", "", "patient", "export", gone, filepath.Join(files, "gone.zip"))
 	o.Expect(0, `^PATIENT[^\n]*\n$`, `{"id": "SYNTHETIC-00001"}`, "patient", "find")
-	o.Expect(0, "nowhere", "", "explain", goneCapture)
+	o.Expect(0, "is not stored", "", "explain", goneCapture)
 	third, _ := o.Find("SYNTHETIC-00003")
 	for i, patient := range []string{kept, third} {
 		path := filepath.Join(files, patient+".zip")

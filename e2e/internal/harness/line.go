@@ -37,11 +37,11 @@ func NewLine(t *testing.T, to string) *Line {
 	listener := Must(net.Listen("tcp", "127.0.0.1:0"))
 	l := &Line{Address: listener.Addr().String(), open: map[net.Conn]bool{}}
 	t.Cleanup(func() { _ = listener.Close() })
-	go func() {
+	background(func() {
 		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			go l.carry(near, to)
+			background(func() { l.carry(near, to) })
 		}
-	}()
+	})
 	return l
 }
 
@@ -59,7 +59,7 @@ func (l *Line) carry(near net.Conn, to string) {
 	if down {
 		return
 	}
-	go func() { _, _ = io.Copy(near, stalling{far, l}); _ = near.Close() }()
+	background(func() { _, _ = io.Copy(near, stalling{far, l}); _ = near.Close() })
 	n, err := io.CopyN(far, stalling{near, l}, cmp.Or(l.CutAfter.Load(), math.MaxInt64))
 	if l.Carried.Add(n); err == nil {
 		l.CutShort.Add(1)

@@ -55,10 +55,10 @@ func Start(t *testing.T, program string, env []string, args ...string) *Process 
 	if err := p.Command.Start(); err != nil {
 		t.Fatal(err)
 	}
-	go func() {
+	background(func() {
 		_ = p.Command.Wait()
 		close(p.exited)
-	}()
+	})
 	t.Cleanup(func() {
 		<-p.exited
 		if t.Failed() {
@@ -142,4 +142,8 @@ func (p *Process) WantOutput(parts ...string) {
 func (p *Process) AwaitLog(text string) {
 	p.t.Helper()
 	p.Await("it logs "+text, func() bool { return strings.Contains(p.Stderr.String(), text) })
+}
+
+func background(work func()) {
+	go work() //phicheck:allow only tests run this, and a panic should end them
 }

@@ -1,11 +1,6 @@
 package cli
 
-import (
-	"github.com/spf13/cobra"
-
-	"github.com/ringfence/ringfence/hardware"
-	"github.com/ringfence/ringfence/policy/safelog"
-)
+import "github.com/spf13/cobra"
 
 // Require marks flags that must be given.
 func Require(command *cobra.Command, flags ...string) {
@@ -19,12 +14,4 @@ func SettingsFlag(command *cobra.Command) *string {
 	path := command.Flags().String("config", "", "the role's settings `file` (required)")
 	Require(command, "config")
 	return path
-}
-
-// Daemon readies a process that will hold keys and PHI: it forbids core dumps,
-// and returns the logger, on stderr, through which all else is made to pass.
-func Daemon(command *cobra.Command, level safelog.Level) (*safelog.Logger, error) {
-	log := safelog.New(command.ErrOrStderr(), level)
-	log.CaptureStd()
-	return log, hardware.ForbidCoreDumps()
 }

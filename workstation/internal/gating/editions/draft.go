@@ -75,6 +75,12 @@ func (d *Draft) Publish(ctx context.Context, captures []catalog.Capture) error {
 	for _, capture := range captures {
 		gone = append(gone, OwnDocuments(d.patient, capture)...)
 	}
+	// Otherwise a refresh in between would find the old documents gone, and not know of the new.
+	if len(gone) > 0 && len(d.written) > 0 {
+		if err := d.shelf.Changed(ctx, d.patient.Pseudonym, d.written...); err != nil {
+			return err
+		}
+	}
 	if err := d.shelf.deleteAll(ctx, gone); err != nil {
 		return err
 	}

@@ -14,7 +14,7 @@ import (
 )
 
 func main() {
-	log := safelog.New(os.Stderr, safelog.Info)
+	log := safelog.New(os.Stderr, safelog.Info) //phicheck:allow this is the logger
 	if len(os.Args) != 6 {
 		log.Error("usage: temporald LISTEN FOLDER CA_FILE CERT_FILE KEY_FILE")
 		os.Exit(2)

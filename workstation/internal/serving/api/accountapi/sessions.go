@@ -119,7 +119,7 @@ func (s *Routes) enter(w http.ResponseWriter, r *http.Request, session wire.Sess
 	if err != nil {
 		refusal := s.Failure(err)
 		refusal.Finish(r.Context())
-		http.Redirect(w, r, "/#/refused/"+string(refusal.Code), http.StatusSeeOther)
+		http.Redirect(w, r, "/#/refused/"+string(refusal.Code), http.StatusSeeOther) //nolint:gosec // One of our own codes, in a fragment.
 		return
 	}
 	http.SetCookie(w, cookie(route.SessionCookie, session.Token))

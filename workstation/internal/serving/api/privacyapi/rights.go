@@ -33,7 +33,7 @@ func (s *Routes) addRightsRoutes(operations huma.API) {
 	route.Send(s.Kit, operations, route.For(http.MethodGet, "/v1/patients/{id}/export", "export-patient",
 		"Get a copy of all a patient's data, unencrypted", route.OrPatient(route.Admins)), []string{zipType}, func(ctx context.Context, in *route.Object) (route.Download, error) {
 		export, err := s.Privacy.Rights.Export(ctx, route.Actor(ctx), in.ID)
-		return route.Download{zipType, "patient-" + in.ID.String() + ".zip", func(w io.Writer) error { return export.Write(ctx, w) }}, err
+		return route.Download{ContentType: zipType, Name: "patient-" + in.ID.String() + ".zip", Write: func(w io.Writer) error { return export.Write(ctx, w) }}, err
 	})
 	route.Send(s.Kit, operations, route.For(http.MethodGet, "/v1/patients/{id}/disclosures", "list-disclosures",
 		"List who received a patient's data, and on what legal basis", route.OrPatient(route.Auditors)), []string{jsonType, textCSV, pdfType}, s.listDisclosures)
@@ -54,9 +54,9 @@ func (s *Routes) listDisclosures(ctx context.Context, in *disclosuresQuery) (rou
 	name := "disclosures-" + in.ID.String() + "." + in.Format
 	switch in.Format {
 	case "csv":
-		return route.Download{textCSV, name, accounting.WriteCSV}, err
+		return route.Download{ContentType: textCSV, Name: name, Write: accounting.WriteCSV}, err
 	case "pdf":
-		return route.Download{pdfType, name, accounting.WritePDF}, err
+		return route.Download{ContentType: pdfType, Name: name, Write: accounting.WritePDF}, err
 	}
-	return route.Download{jsonType, "", func(w io.Writer) error { return json.NewEncoder(w).Encode(accounting) }}, err
+	return route.Download{ContentType: jsonType, Write: func(w io.Writer) error { return json.NewEncoder(w).Encode(accounting) }}, err
 }

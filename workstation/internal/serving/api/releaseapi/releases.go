@@ -167,7 +167,7 @@ func (s *Routes) decideRelease(ctx context.Context, id rings.ID, decide func(rel
 	if err != nil {
 		return nil, s.releaseFailure(err)
 	}
-	return s.getRelease(ctx, &route.Object{id})
+	return s.getRelease(ctx, &route.Object{ID: id})
 }
 
 func (s *Routes) releaseFailure(err error) *route.Problem {
