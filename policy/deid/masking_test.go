@@ -133,14 +133,14 @@ func TestDataPastTheLastFrameDoesNotRideAlong(t *testing.T) {
 
 func TestWhatCannotBeDecodedOrMayShowAFace(t *testing.T) {
 	t.Setenv("PATH", "")
-	jpeg2000 := echo().SetInt(tag.NumberOfFrames, 1).Put(dicom.Element{
+	highThroughput := echo().SetInt(tag.NumberOfFrames, 1).Put(dicom.Element{
 		Tag: tag.PixelData, VR: dicom.OB, Encapsulated: &dicom.Encapsulated{Fragments: []dicom.Bulk{dicom.BulkOf([]byte{0xFF, 0x4F, 0xFF, 0xD9})}},
 	})
 	for name, c := range map[string]struct {
 		file           []byte
 		status, reason rings.Code
 	}{
-		"no decoder":   {encode(t, jpeg2000, "1.2.840.10008.1.2.4.90"), deid.StatusHeld, "needs_libgdcm_tools"},
+		"no decoder":   {encode(t, highThroughput, "1.2.840.10008.1.2.4.201"), deid.StatusHeld, "needs_libgdcm_tools"},
 		"a huge claim": {encode(t, echo().SetInt(tag.Rows, 65535).SetInt(tag.Columns, 65535), ""), deid.StatusRefused, "image_too_large"},
 		"too few":      {encode(t, echo().SetInt(tag.NumberOfFrames, 3), ""), deid.StatusRefused, "pixels_damaged"},
 		"a head":       {encode(t, scan().SetText(tag.BodyPartExamined, "HEAD"), ""), deid.StatusHeld, deid.ReasonHeadVolume},

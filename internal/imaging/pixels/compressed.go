@@ -22,20 +22,22 @@ const (
 
 // The last parts of the UIDs under jpegFamily.
 var (
-	jpegSyntaxes = []string{"50", "51", "53", "55", "57", "70"}
-	gdcmSyntaxes = []string{"80", "81", "90", "91", "92", "93", "201", "202", "203"}
+	jpegSyntaxes     = []string{"50", "51", "53", "55", "57", "70"}
+	jpegLSSyntaxes   = []string{"80", "81"}
+	jpeg2000Syntaxes = []string{"90", "91", "92", "93"}
+	gdcmSyntaxes     = []string{"201", "202", "203"}
 )
 
 // A codec decodes one frame's stream into samples that are interleaved and little-endian.
 type codec func(ctx context.Context, stream, into []byte) error
 
-// errNotOurs makes a JPEG go to GDCM.
-var errNotOurs = errors.New("a JPEG process that is not decoded here")
+// errNotOurs makes a stream go to GDCM.
+var errNotOurs = errors.New("a process or option that is not decoded here")
 
 func (im *Image) openCompressed(ctx context.Context, file *dicom.File, data *dicom.Encapsulated) error {
 	process, _ := strings.CutPrefix(string(file.Syntax), jpegFamily)
-	isJPEG := slices.Contains(jpegSyntaxes, process)
-	if !isJPEG && !slices.Contains(gdcmSyntaxes, process) && !slices.Contains([]dicom.Syntax{rleSyntax, plainFrames, deflatedFrames}, file.Syntax) {
+	if !slices.Contains(slices.Concat(jpegSyntaxes, jpegLSSyntaxes, jpeg2000Syntaxes, gdcmSyntaxes), process) &&
+		!slices.Contains([]dicom.Syntax{rleSyntax, plainFrames, deflatedFrames}, file.Syntax) {
 		return ErrUnsupported
 	}
 	frames, err := SplitFrames(data, im.Frames)
@@ -53,8 +55,12 @@ func (im *Image) openCompressed(ctx context.Context, file *dicom.File, data *dic
 		decode, err = im.rleCodec(first)
 	case file.Syntax == plainFrames || file.Syntax == deflatedFrames:
 		decode = im.rawCodec(file.Syntax == deflatedFrames)
-	case isJPEG:
+	case slices.Contains(jpegSyntaxes, process):
 		decode, err = im.jpegCodec(first)
+	case slices.Contains(jpegLSSyntaxes, process):
+		decode, err = im.streamCodec(jpegLSDecoder, file.Syntax, first)
+	case slices.Contains(jpeg2000Syntaxes, process):
+		decode, err = im.streamCodec(jpeg2000Decoder, file.Syntax, first)
 	}
 	if errors.Is(err, errNotOurs) || decode == nil && err == nil {
 		decode, err = im.gdcmCodec(ctx, file.Syntax, first)

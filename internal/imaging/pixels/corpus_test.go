@@ -24,7 +24,7 @@ func readFile(path string) (*dicom.File, error) {
 	return dicom.Read(bytes.NewReader(content), int64(len(content)))
 }
 
-func decodes(t *testing.T, file *dicom.File) bool {
+func decodes(t testing.TB, file *dicom.File) bool {
 	im, err := Open(t.Context(), file)
 	if err != nil {
 		return false
@@ -91,7 +91,7 @@ func compare(t *testing.T, path string, answers []string) (compared bool) {
 	file := Must(readFile(path))
 	lossy := slices.Contains([]string{"50", "51", "81", "91"}, strings.TrimPrefix(string(file.Syntax), jpegFamily))
 	step := 1
-	if samples, _ := file.Data.Int(tag.SamplesPerPixel); lossy && samples == 3 {
+	if samples, _ := file.Data.Int(tag.SamplesPerPixel); lossy && samples == 3 && !hasStreamDecoder(file) {
 		im := Must(Open(t.Context(), file))
 		header, _ := readJPEGHeader(im.Format, Must(im.readStream(nil, Must(SplitFrames(file.Data.PixelElement().Encapsulated, im.Frames))[0])))
 		if header.subsampled() {
@@ -106,4 +106,33 @@ func compare(t *testing.T, path string, answers []string) (compared bool) {
 		t.Errorf("%s differs by %.1f", filepath.Base(path), best)
 	}
 	return true
+}
+
+func hasStreamDecoder(file *dicom.File) bool {
+	return slices.Contains(slices.Concat(jpegLSSyntaxes, jpeg2000Syntaxes), strings.TrimPrefix(string(file.Syntax), jpegFamily))
+}
+
+func TestCorpusJPEGLSAndJPEG2000EqualGDCMsWithoutIt(t *testing.T) {
+	corpus := testenv.Shared(t, "corpus")
+	testenv.Program(t, gdcmProgram)
+	var compared int
+	Must(0, filepath.WalkDir(corpus, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		if file, err := readFile(path); err == nil && hasStreamDecoder(file) {
+			t.Run(entry.Name(), func(t *testing.T) {
+				tolerance := 0.0
+				if file.Syntax == jpegFamily+"91" {
+					tolerance = 1
+				}
+				expectAsGDCM(t, file, tolerance)
+				compared++
+			})
+		}
+		return nil
+	}))
+	if t.Logf("%d files compared", compared); compared == 0 {
+		t.Error("none was compared")
+	}
 }

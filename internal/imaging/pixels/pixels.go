@@ -1,8 +1,8 @@
 // Package pixels decodes the frames of a DICOM image, one at a time.
 //
-// Start with [Open] and [Image.Read]. Native pixels, RLE, deflated frames, and
-// baseline and lossless JPEG are decoded here. The other syntaxes go to GDCM's
-// gdcmconv, if it is installed.
+// Start with [Open] and [Image.Read]. Native pixels, RLE, deflated frames,
+// baseline and lossless JPEG, JPEG-LS and JPEG 2000 are decoded here. What is left,
+// such as HTJ2K and 12-bit JPEG, goes to GDCM's gdcmconv, if it is installed.
 package pixels
 
 import (

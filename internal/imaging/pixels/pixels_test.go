@@ -202,7 +202,7 @@ func TestAHugeClaimIsRefusedBeforeAllocation(t *testing.T) {
 
 func TestWithoutGDCMTheErrorNamesItsPackage(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
-	if _, err := Open(t.Context(), compressed(grey(8, 8, 8), jpegFamily+"90", []byte{0xFF, 0x4F, 0xFF, 0x51})); !errors.Is(err, ErrNoDecoder) {
+	if _, err := Open(t.Context(), compressed(grey(8, 8, 8), jpegFamily+"201", []byte{0xFF, 0x4F, 0xFF, 0x51})); !errors.Is(err, ErrNoDecoder) {
 		t.Errorf("got %v", err)
 	}
 }

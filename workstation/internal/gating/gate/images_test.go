@@ -122,8 +122,8 @@ func TestWithoutADecoderTheHeaderMovesAndTheImageIsHeld(t *testing.T) {
 	for _, modality := range []synthetic.Modality{synthetic.CT, synthetic.Ultrasound} {
 		s, k := newKeeper(t)
 		var file bytes.Buffer
-		Must(0, (&dicom.File{Syntax: "1.2.840.10008.1.2.4.80", Data: modality.Image(1, 1).Put(dicom.Element{
-			Tag: tag.PixelData, VR: dicom.OB, Encapsulated: &dicom.Encapsulated{Fragments: []dicom.Bulk{dicom.BulkOf([]byte{0xFF, 0xD8, 0xFF, 0xD9})}},
+		Must(0, (&dicom.File{Syntax: "1.2.840.10008.1.2.4.201", Data: modality.Image(1, 1).Put(dicom.Element{
+			Tag: tag.PixelData, VR: dicom.OB, Encapsulated: &dicom.Encapsulated{Fragments: []dicom.Bulk{dicom.BulkOf([]byte{0xFF, 0x4F, 0xFF, 0xD9})}},
 		})}).Write(&file))
 		if got := gateOne(t, s, k, s.Add(file.Bytes()).ID); got.state != catalog.StateRing2 || got.Header == nil || got.imageHeld != "needs_libgdcm_tools" {
 			t.Errorf("%s, with the image held as %q", got.state, got.imageHeld)

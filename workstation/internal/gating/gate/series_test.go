@@ -241,7 +241,8 @@ func TestMaskingAndMeasuringDecodeThePixelsOnce(t *testing.T) {
 	plain := filepath.Join(tools, "plain")
 	Must(0, os.WriteFile(plain, Must(synthetic.Encode(synthetic.CT.Image(1, 1))), 0o600))
 	converter := testenv.Program(t, "gdcmconv")
-	Must(exec.CommandContext(t.Context(), converter, "--j2k", plain, compressed).Output())
+	// A 12-bit JPEG is decoded by GDCM, whose runs can be counted.
+	Must(exec.CommandContext(t.Context(), testenv.Program(t, "dcmcjpeg"), "--encode-extended", "--uid-never", plain, compressed).Output())
 	Must(0, os.WriteFile(filepath.Join(tools, "gdcmconv"), fmt.Appendf(nil, "#!/bin/sh\necho >>%s\nexec %s \"$@\"\n", runs, converter), 0o700))
 	t.Setenv("PATH", tools)
 	decodings := func(cfg Config, masks ...image.Rectangle) int {
