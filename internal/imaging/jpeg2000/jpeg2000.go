@@ -100,12 +100,15 @@ func each(ctx context.Context, workers, n int, job func(worker, index int) error
 	return group.Wait()
 }
 
-// A budget bounds the bookkeeping that a stream may ask for by its length, since a few bytes
-// can declare millions of blocks and thousands of layers. Its unit is one look at a block or precinct.
+// A budget bounds the work that a stream may ask for by its length, since a few bytes can
+// declare millions of blocks, layers or passes. Its unit is one look at a block or precinct.
 type budget struct{ left atomic.Int64 }
 
-// recordCost is the price of keeping a block or a precinct, which takes about 100 bytes.
-const recordCost = 16
+const (
+	recordCost     = 16  // of keeping a block or a precinct, which takes about 100 bytes
+	pieceCost      = 4   // of keeping a piece of a block
+	samplesPerUnit = 256 // in one coding pass
+)
 
 func newBudget(streamBytes int) *budget {
 	b := new(budget)

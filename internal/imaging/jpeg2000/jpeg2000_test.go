@@ -103,6 +103,21 @@ func TestAHugeClaimCostsLittle(t *testing.T) {
 	}
 }
 
+func TestPassesWithoutBytesAreRefused(t *testing.T) {
+	const side, blocks = 8192, 8192 * 8192 / 64 / 64
+	d := dissect(vector("grey.j2k"))
+	for _, at := range []int{2, 6, 18, 22} {
+		binary.BigEndian.PutUint32(d.size[at:], side)
+	}
+	// One resolution, with a precinct for each block and 30 bit-planes.
+	d.coding[0], d.coding[5], d.coding, d.quantization = 1, 0, append(d.coding, 0x66), []byte{1 << 5, 30 << 3}
+	packet := []byte{0xFF, 0x7B, 0x30, 0, 0} // claims all 88 passes in no bytes
+	stream := d.assemble(d.header(), nil, slices.Repeat(packet, blocks))
+	if err := Decode(t.Context(), stream, make([]byte, 2*side*side), 2); !errors.Is(err, ErrUnsupported) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestDecodingEndsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()

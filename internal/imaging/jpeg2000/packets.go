@@ -171,7 +171,11 @@ func (t *tile) readClaims(r *headerReader, p *precinct) (claims []claim, err err
 			}
 		}
 	}
-	return claims, t.budget.spend(4 * len(claims))
+	cost := 0
+	for _, c := range claims {
+		cost += pieceCost + c.passes*c.block.area.width()*c.block.area.height()/samplesPerUnit
+	}
+	return claims, t.budget.spend(cost)
 }
 
 // readLengths follows B.10.6 and B.10.7.
