@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/sdk/activity"
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/interceptor"
@@ -52,12 +53,10 @@ func ServeAtMost(ctx context.Context, temporalClient client.Client, queue string
 	for pause := time.Second; ; pause = min(2*pause, longestRetry) {
 		failed := make(chan error, 1)
 		w := worker.New(temporalClient, queue, worker.Options{
-			Interceptors:              []interceptor.WorkerInterceptor{&guard{log: log}},
+			Interceptors:              []interceptor.WorkerInterceptor{&guard{temporal: temporalClient, log: log}},
 			BackgroundActivityContext: draining,
 			WorkerStopTimeout:         heartbeatTimeout,
-			// Otherwise the SDK holds each beat back for 80% of the timeout, and one slow call loses the activity.
-			MaxHeartbeatThrottleInterval: heartbeatEvery,
-			OnFatalError:                 func(err error) { failed <- err },
+			OnFatalError:              func(err error) { failed <- err },
 
 			MaxConcurrentActivityExecutionSize: activities, DisableWorkflowWorker: activities > 0,
 		})
@@ -82,33 +81,46 @@ func ServeAtMost(ctx context.Context, temporalClient client.Client, queue string
 // guard surrounds every activity, so that none has to remember any of this.
 type guard struct {
 	interceptor.WorkerInterceptorBase
-	log *safelog.Logger
+	temporal client.Client
+	log      *safelog.Logger
 }
 
 func (g *guard) InterceptActivity(_ context.Context, next interceptor.ActivityInboundInterceptor) interceptor.ActivityInboundInterceptor {
-	return &guardedActivity{interceptor.ActivityInboundInterceptorBase{Next: next}, g.log}
+	return &guardedActivity{interceptor.ActivityInboundInterceptorBase{Next: next}, g}
 }
 
 type guardedActivity struct {
 	interceptor.ActivityInboundInterceptorBase
-	log *safelog.Logger
+	*guard
+}
+
+// beat tells Temporal that an activity lives, until ctx ends or Temporal no longer wants it. The SDK's own
+// heartbeat ends the activity after one slow call, so a busy machine would begin a long series again and again.
+func beat(ctx context.Context, temporalClient client.Client, token []byte) {
+	for task.Sleep(ctx, heartbeatEvery) {
+		err := temporalClient.RecordActivityHeartbeat(ctx, token)
+		if _, gone := errors.AsType[*serviceerror.NotFound](err); gone || temporal.IsCanceledError(err) {
+			return
+		}
+	}
 }
 
 func (g *guardedActivity) ExecuteActivity(ctx context.Context, in *interceptor.ExecuteActivityInput) (result any, err error) {
-	beating, stop := context.WithCancel(ctx)
+	info := activity.GetInfo(ctx)
+	wanted, stop := context.WithCancel(ctx)
 	var heart task.Group
 	heart.Go(func() error {
-		for task.Sleep(beating, heartbeatEvery) {
-			activity.RecordHeartbeat(ctx)
-		}
+		defer stop()
+		beat(wanted, g.temporal, info.TaskToken)
 		return nil
 	})
-	stepping, end := observe.Step(ctx, activity.GetInfo(ctx).ActivityType.Name, rings.ID{})
+	stepping, end := observe.Step(wanted, info.ActivityType.Name, rings.ID{})
 	err = fault.Catch(func() (err error) {
 		result, err = g.Next.ExecuteActivity(stepping, in)
 		return err
 	})
 	end(err)
+	wasWanted := wanted.Err() == nil
 	stop()
 	if err = cmp.Or(err, heart.Wait()); err == nil {
 		return result, nil
@@ -116,7 +128,7 @@ func (g *guardedActivity) ExecuteActivity(ctx context.Context, in *interceptor.E
 	if refusal, ok := errors.AsType[*policy.Refusal](err); ok {
 		return nil, temporal.NewNonRetryableApplicationError(refusal.Error(), string(refusal.Reason), nil)
 	}
-	if ctx.Err() == nil {
+	if wasWanted {
 		g.log.Warn("a step failed and will be retried", safelog.Err(err))
 	}
 	return nil, temporal.NewApplicationError(fault.Describe(err), string(fault.CodeOf(err)))
