@@ -186,6 +186,10 @@ func (in *Intake) progress(c call) (any, error) {
 	if err != nil {
 		return nil, errCall
 	}
+	// An upload that was cut may still be draining: its offset would be stale, and the rest sent in vain.
+	if _, busy := in.uploading.Load(id); busy {
+		return nil, errBusy
+	}
 	return wire.Progress{Offset: in.arrived(c.device.ID, id)}, nil
 }
 
