@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/csv"
+	"encoding/json"
 	"maps"
 	"net/http"
 	"os"
@@ -14,6 +15,7 @@ import (
 	"testing"
 
 	. "github.com/ringfence/ringfence/e2e/internal/harness"
+	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
@@ -173,9 +175,17 @@ func TestARunningDemoTakesAScannersImagesAndItsAuditLogVerifies(t *testing.T) {
 	}
 
 	export := Must(auditor.Do(t.Context(), http.MethodGet, "/v1/audit/export", nil))
-	for subtype, want := range map[string]int{"capture": 6, "gate_read": 6, "deidentify": 12} { // a record and a map each
-		if got := bytes.Count(export, []byte(`"subtype":"`+subtype+`"`)); got != want {
-			t.Errorf("%d %s events for 6 captures", got, subtype)
+	named := map[rings.Code]int{}
+	for text := range bytes.Lines(export) {
+		var line struct{ Event audit.Event }
+		Must(0, json.Unmarshal(text, &line))
+		for event := range line.Event.Each() {
+			named[event.Subtype]++
+		}
+	}
+	for subtype, want := range map[rings.Code]int{"capture": 6, "gate_read": 6, "deidentify": 12} { // a record and a map each
+		if named[subtype] != want {
+			t.Errorf("the %s events name a capture %d times, want %d", subtype, named[subtype], want)
 		}
 	}
 	file := filepath.Join(t.TempDir(), "audit.jsonl")

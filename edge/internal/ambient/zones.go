@@ -57,7 +57,7 @@ type Refusal struct{ error }
 
 func (r Refusal) Unwrap() error { return r.error }
 
-// An Attestation is a person's word that a text has been put before people.
+// An Attestation is someone's statement that a text has been put before people.
 type Attestation struct {
 	Actor  rings.ID  `json:"actor"`
 	Time   time.Time `json:"time"`

@@ -140,7 +140,7 @@ func explain(c apicommand.Call) error {
 		}
 	}
 	t.Row()
-	t.Row("TIME (UTC)", "GATE OR ACTION", "TO", "OUTCOME", "BY", "GROUNDS")
+	t.Row("TIME (UTC)", "GATE OR ACTION", "TO", "OUTCOME", "BY", "LEGAL BASIS")
 	for _, step := range journey.Steps {
 		var grounds any = step.Reason
 		if step.Reason == nil && !step.Agreement.IsZero() {

@@ -29,7 +29,7 @@ func (b *Book) History(ctx context.Context, patient rings.ID) (h History, err er
 	return h, err
 }
 
-// Current returns a person's word on one use. An erased person has withdrawn everything.
+// Current returns a person's answer on one use. An erased person has withdrawn everything.
 func (b *Book) Current(ctx context.Context, patient rings.ID, code rings.Code) (policy.Consent, error) {
 	history, err := b.History(ctx, patient)
 	if err != nil {

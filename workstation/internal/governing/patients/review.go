@@ -69,7 +69,7 @@ func (r *Registry) mergeEvent(subtype rings.Code, actor policy.Actor, absorbed, 
 	return event
 }
 
-// Merge stores a person's word that two patients are one.
+// Merge stores a reviewer's finding that two patients are one.
 func (r *Registry) Merge(ctx context.Context, actor policy.Actor, absorbed, survivor rings.ID) error {
 	for _, id := range []rings.ID{absorbed, survivor} {
 		patient, err := r.Patient(ctx, id)
@@ -92,7 +92,7 @@ func (r *Registry) Unmerge(ctx context.Context, actor policy.Actor, absorbed rin
 	return r.Catalog.Unmerge(ctx, absorbed, r.mergeEvent("patient_unmerged", actor, absorbed, row.MergedInto))
 }
 
-// Confirm stores a person's word that a provisional patient is no one else.
+// Confirm stores a reviewer's finding that a provisional patient is no one else.
 func (r *Registry) Confirm(ctx context.Context, actor policy.Actor, id rings.ID) error {
 	return r.Catalog.Confirm(ctx, id, r.Event(audit.TypeAction, "patient_confirmed", actor, id))
 }

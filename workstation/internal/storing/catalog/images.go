@@ -14,7 +14,7 @@ import (
 // An Image is where a capture's pixels stand. The zero Image waits for nothing.
 type Image struct {
 	Capture rings.ID
-	// Held is why the image or its maps stay in Ring 1, though the record has left.
+	// Held is why the image or its maps stay in Ring 1, though its record is in Ring 2.
 	Held rings.Code
 	// Reviewed says that a person has sent it to the gate again, with Masks, and Cleared that they vouched for it.
 	Reviewed, Cleared bool
@@ -54,7 +54,7 @@ func (c *Catalog) holdImage(tx database.Tx, capture rings.ID, reason rings.Code)
 	return err
 }
 
-// Review stores a person's word on a capture or an image that is held, and makes the capture pending again.
+// Review stores a reviewer's decision on a capture or an image that is held, and makes the capture pending again.
 func (c *Catalog) Review(ctx context.Context, review Image, event audit.Event) error {
 	masks, err := json.Marshal(review.Masks)
 	if err != nil {

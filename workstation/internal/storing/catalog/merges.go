@@ -75,7 +75,7 @@ func (c *Catalog) Unmerge(ctx context.Context, absorbed rings.ID, event audit.Ev
 	})
 }
 
-// Confirm stores a person's word that a provisional patient is no one else.
+// Confirm stores a reviewer's finding that a provisional patient is no one else.
 func (c *Catalog) Confirm(ctx context.Context, patient rings.ID, event audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		changed, err := tx.Exec(`UPDATE patients SET provisional = 0, doubt = ''
