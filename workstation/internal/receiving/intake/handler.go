@@ -174,7 +174,7 @@ func (in *Intake) uploadBatch(c call) (any, error) {
 		receipt.Captures = append(receipt.Captures, said)
 	}
 	if failure != nil && c.Context().Err() == nil {
-		in.Log.Warn("a capture of a batch was not taken", safelog.Err(failure))
+		in.Log.Warn("a device's request was not granted for a capture of its batch", safelog.Err(failure))
 	}
 	// An edge that is still sending would see a reset connection in place of its receipt.
 	_, err = io.Copy(io.Discard, c)
