@@ -15,12 +15,15 @@ measure() {
 	shift 2
 	find "$work/mount" -type f "$@" -print0 >"$work/list"
 	rm -f "$work/read"
+	started=$(date +%s%N)
+	bytes=$(xargs -0 cat <"$work/list" | wc -c)
+	[ "$bytes" -ge "$least" ] || { echo "read $bytes bytes of $least" >&2; exit 1; }
+	echo "through a pipe that counts its bytes, $what: $((bytes * 1000 / ($(date +%s%N) - started))) MB/s"
 	mount_before=$(ticks "$mount") station_before=$(ticks "$station")
 	for _ in $(seq "$rounds"); do
 		started=$(date +%s%N)
-		bytes=$(xargs -0 cat <"$work/list" | wc -c)
+		xargs -0 cat <"$work/list" >/dev/null
 		note read
-		[ "$bytes" -ge "$least" ] || { echo "read $bytes bytes of $least" >&2; exit 1; }
 	done
 	rate=$(awk -v bytes="$bytes" -v ms="$(median read)" 'BEGIN { printf "%d", bytes / ms / 1000 }')
 	echo "the mount reads $what at $rate MB/s  (ms: $(xargs <"$work/read"))"

@@ -21,6 +21,8 @@ const (
 	mostPieces  = 16
 	leastPieces = 4
 	piecesAhead = 4
+	// patience bounds a question that the workstation does not answer.
+	patience = time.Minute
 )
 
 // A span is a part of a file that is fetched in one request.
@@ -105,6 +107,8 @@ func (c *cache) read(ctx context.Context, f file, into []byte, offset int64) err
 		c.mu.Unlock()
 	}
 	if !admitted {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
 		if _, err := c.client.Do(ctx, http.MethodGet, "/v1/captures/"+f.id.String()+"/access", nil); err != nil {
 			return err
 		}
@@ -159,6 +163,8 @@ func (c *cache) fetch(ctx context.Context, p *piece) (err error) {
 			c.drop(p)
 		}
 	}()
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	response, err := c.client.Send(ctx, http.MethodGet, "/v1/captures/"+p.file.id.String()+"/content", apiclient.Range{From: p.from, Length: p.to - p.from})
 	if err != nil {
 		return err

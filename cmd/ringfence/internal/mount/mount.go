@@ -13,12 +13,11 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime/debug"
 	"syscall"
 	"time"
 
-	"github.com/anacrolix/fuse"
-	fusefs "github.com/anacrolix/fuse/fs"
+	"github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/hardware"
@@ -30,10 +29,7 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 
-const (
-	subtype    = "ringfence"
-	heapTarget = 256 << 20
-)
+const subtype = "ringfence"
 
 var (
 	errFolder = fault.New("mount_folder", "the mount point is not an empty folder of yours", "make one, and name that")
@@ -77,9 +73,6 @@ func serve(command *cobra.Command, dir string, client *apiclient.Client) error {
 	if err := hardware.ForbidCoreDumps(); err != nil {
 		return err
 	}
-	// The library makes two new buffers for each read, so a small heap would be collected every few reads.
-	defer debug.SetGCPercent(debug.SetGCPercent(800))
-	defer debug.SetMemoryLimit(debug.SetMemoryLimit(heapTarget))
 	clearIfDead(dir)
 	if entries, err := os.ReadDir(dir); err != nil || len(entries) > 0 {
 		return errFolder.About(dir)
@@ -90,32 +83,43 @@ func serve(command *cobra.Command, dir string, client *apiclient.Client) error {
 	}
 	defer stopWatching()
 	// Without AllowOther, the kernel keeps every other user out, root too.
-	connection, err := fuse.Mount(dir, fuse.ReadOnly(), fuse.DefaultPermissions(), fuse.FSName(subtype), fuse.Subtype(subtype))
+	life := listLife
+	mounted, err := fs.Mount(dir, &folderNode{folder: newTree(client).root}, &fs.Options{
+		EntryTimeout: &life, AttrTimeout: &life,
+		MountOptions: fuse.MountOptions{
+			FsName: subtype, Name: subtype, Options: []string{"ro", "default_permissions"},
+			MaxWrite: pieceBytes, DisableXAttrs: true, DisableReadDirPlus: true,
+			// The library would print what panicked.
+			PanicHandler: func(any) fuse.Status { return fuse.EIO },
+		},
+	})
 	if err != nil {
 		return errMount.Because(err)
 	}
 	fmt.Fprintf(command.OutOrStdout(), "Mounted at %s. Press Ctrl-C to unmount.\n", dir)
-	served := make(chan error, 1)
+	unmounted := make(chan struct{})
 	var server task.Group
 	server.Go(func() error {
-		served <- fault.Catch(func() error { return fusefs.Serve(connection, newTree(client)) })
+		defer close(unmounted)
+		mounted.Wait()
 		return nil
 	})
 	select {
-	case err = <-served: // someone has unmounted it
+	case <-unmounted:
+		return nil
 	case <-command.Context().Done():
 		// A viewer that still has a file open is not waited for: its reads fail once this process has gone.
-		err = detach(dir)
+		return fault.Wrap(detach(dir), "unmount")
 	}
-	return fault.Wrap(err, "serve the mount")
 }
 
 // detach unmounts at once, even if something is open.
 func detach(dir string) error {
-	if exec.CommandContext(context.Background(), "fusermount", "-u", "-z", "--", dir).Run() == nil { //nolint:gosec // The user's own folder.
-		return nil
+	program, err := exec.LookPath("fusermount3")
+	if err != nil {
+		program = "fusermount"
 	}
-	return fuse.Unmount(dir)
+	return exec.CommandContext(context.Background(), program, "-u", "-z", "--", dir).Run() //nolint:gosec // The user's own folder.
 }
 
 // clearIfDead removes a mount whose process has gone. The kernel may take a moment to learn of that.

@@ -4,21 +4,15 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
 	"os"
-	"reflect"
 	"slices"
 	"strings"
 	"sync"
-	"syscall"
 	"time"
 	"unicode"
-
-	"github.com/anacrolix/fuse"
-	fusefs "github.com/anacrolix/fuse/fs"
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -45,25 +39,6 @@ func newTree(client *apiclient.Client) *tree {
 	return t
 }
 
-// Root implements [fusefs.FS].
-func (t *tree) Root() (fusefs.Node, error) { return t.root, nil }
-
-// errno keeps every text from the library, which would log it.
-func errno(err error) error {
-	refusal, refused := errors.AsType[*apiclient.Refusal](err)
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, context.Canceled):
-		return syscall.EINTR
-	case refused && (refusal.Status == http.StatusUnauthorized || refusal.Status == http.StatusForbidden):
-		return syscall.EACCES
-	case refused && (refusal.Status == http.StatusNotFound || refusal.Status == http.StatusGone):
-		return syscall.ENOENT
-	}
-	return syscall.EIO
-}
-
 func call[T any](ctx context.Context, t *tree, method, path string, request any) (answer T, err error) {
 	body, err := t.client.Do(ctx, method, path, request)
 	if err == nil {
@@ -72,24 +47,21 @@ func call[T any](ctx context.Context, t *tree, method, path string, request any)
 	return answer, err
 }
 
+// An entry is a *folder or a file.
+type entry any
+
 // A folder lists itself when it is looked into.
 type folder struct {
 	*tree
-	list    func(context.Context) (map[string]fusefs.Node, error)
+	list    func(context.Context) (map[string]entry, error)
 	changed time.Time
 
 	mu       sync.Mutex
-	children map[string]fusefs.Node
+	children map[string]entry
 	until    time.Time
 }
 
-// Attr implements [fusefs.Node].
-func (f *folder) Attr(_ context.Context, attr *fuse.Attr) error {
-	*attr = fuse.Attr{Mode: os.ModeDir | 0o500, Nlink: 1, Uid: f.owner, Gid: uint32(os.Getgid()), Mtime: f.changed, Ctime: f.changed, Valid: listLife}
-	return nil
-}
-
-func (f *folder) entries(ctx context.Context) (map[string]fusefs.Node, error) {
+func (f *folder) entries(ctx context.Context) (map[string]entry, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if time.Now().Before(f.until) {
@@ -99,7 +71,7 @@ func (f *folder) entries(ctx context.Context) (map[string]fusefs.Node, error) {
 	fresh, err := f.list(ctx)
 	if err != nil {
 		f.children = nil
-		return nil, errno(err)
+		return nil, err
 	}
 	// A folder stays the same node, or a shell that stands in it would lose its place.
 	for name, known := range f.children {
@@ -109,33 +81,6 @@ func (f *folder) entries(ctx context.Context) (map[string]fusefs.Node, error) {
 	}
 	f.children, f.until = fresh, time.Now().Add(max(listLife, 20*time.Since(started)))
 	return fresh, nil
-}
-
-// Lookup implements [fusefs.NodeRequestLookuper].
-func (f *folder) Lookup(ctx context.Context, request *fuse.LookupRequest, response *fuse.LookupResponse) (fusefs.Node, error) {
-	if request.Uid != f.owner {
-		return nil, syscall.EACCES
-	}
-	children, err := f.entries(ctx)
-	if response.EntryValid = listLife; err != nil || children[request.Name] == nil {
-		return nil, cmp.Or[error](err, syscall.ENOENT)
-	}
-	return children[request.Name], nil
-}
-
-// ReadDirAll implements [fusefs.HandleReadDirAller]. It always asks, so that names too go with a revocation.
-func (f *folder) ReadDirAll(ctx context.Context) ([]fuse.Dirent, error) {
-	if session, err := call[wire.Session](ctx, f.tree, http.MethodGet, "/v1/session", nil); err != nil || session.Locked {
-		return nil, cmp.Or[error](errno(err), syscall.EACCES)
-	}
-	children, err := f.entries(ctx)
-	var entries []fuse.Dirent
-	for _, name := range slices.Sorted(maps.Keys(children)) {
-		if entries = append(entries, fuse.Dirent{Name: name, Type: fuse.DT_File}); reflect.TypeOf(children[name]) == reflect.TypeOf(f) {
-			entries[len(entries)-1].Type = fuse.DT_Dir
-		}
-	}
-	return entries, err
 }
 
 // name makes one file name of a header's words, with the start of an id to tell it from its like.
@@ -164,21 +109,21 @@ func (t *tree) eachStudy(ctx context.Context, patient rings.ID, visit func(wire.
 	return nil
 }
 
-func (t *tree) patients(ctx context.Context) (map[string]fusefs.Node, error) {
-	nodes := map[string]fusefs.Node{}
+func (t *tree) patients(ctx context.Context) (map[string]entry, error) {
+	nodes := map[string]entry{}
 	return nodes, t.eachStudy(ctx, rings.ID{}, func(item wire.WorklistItem) {
 		patient := item.Patient
 		nodes[name(patient.ID, cmp.Or(patient.Identity.Name, "No name"), patient.Identity.ID)] = &folder{
-			tree: t, changed: item.Arrived, list: func(ctx context.Context) (map[string]fusefs.Node, error) { return t.studies(ctx, patient.ID) },
+			tree: t, changed: item.Arrived, list: func(ctx context.Context) (map[string]entry, error) { return t.studies(ctx, patient.ID) },
 		}
 	})
 }
 
-func (t *tree) studies(ctx context.Context, patient rings.ID) (map[string]fusefs.Node, error) {
-	nodes := map[string]fusefs.Node{}
+func (t *tree) studies(ctx context.Context, patient rings.ID) (map[string]entry, error) {
+	nodes := map[string]entry{}
 	return nodes, t.eachStudy(ctx, patient, func(item wire.WorklistItem) {
 		nodes[name(item.ID, item.Date, item.Modalities[0], item.Description)] = &folder{
-			tree: t, changed: item.Arrived, list: func(ctx context.Context) (map[string]fusefs.Node, error) { return t.series(ctx, item.ID) },
+			tree: t, changed: item.Arrived, list: func(ctx context.Context) (map[string]entry, error) { return t.series(ctx, item.ID) },
 		}
 	})
 }
@@ -187,21 +132,21 @@ func (t *tree) study(ctx context.Context, id rings.ID) (wire.Study, error) {
 	return call[wire.Study](ctx, t, http.MethodGet, "/v1/studies/"+id.String(), nil)
 }
 
-func (t *tree) series(ctx context.Context, id rings.ID) (map[string]fusefs.Node, error) {
+func (t *tree) series(ctx context.Context, id rings.ID) (map[string]entry, error) {
 	study, err := t.study(ctx, id)
-	nodes := map[string]fusefs.Node{}
+	nodes := map[string]entry{}
 	for _, listed := range study.Series {
 		seriesID, order := listed.ID, new(series)
 		nodes[name(seriesID, fmt.Sprintf("%03d", listed.Number), listed.Modality, listed.Description)] = &folder{
-			tree: t, changed: study.Arrived, list: func(ctx context.Context) (map[string]fusefs.Node, error) { return t.files(ctx, id, seriesID, order) },
+			tree: t, changed: study.Arrived, list: func(ctx context.Context) (map[string]entry, error) { return t.files(ctx, id, seriesID, order) },
 		}
 	}
 	return nodes, err
 }
 
-func (t *tree) files(ctx context.Context, id, seriesID rings.ID, order *series) (map[string]fusefs.Node, error) {
+func (t *tree) files(ctx context.Context, id, seriesID rings.ID, order *series) (map[string]entry, error) {
 	study, err := t.study(ctx, id)
-	nodes := map[string]fusefs.Node{}
+	nodes := map[string]entry{}
 	for _, listed := range study.Series {
 		for _, instance := range listed.Instances {
 			if listed.ID == seriesID {
