@@ -14,6 +14,9 @@ import (
 // cloudHeapTarget has the collector work harder, before a worker's heap and the program itself come to 300 MB.
 const cloudHeapTarget = 128 << 20
 
+// workstationGCPercent keeps the heap close to what is in use. A fixed target would slow the largest images to a crawl.
+const workstationGCPercent = 60
+
 func workstationCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "workstation",
@@ -31,6 +34,9 @@ func workstationCommand() *cobra.Command {
 		log, err := prepare(command, cfg.LogLevel)
 		if err != nil {
 			return err
+		}
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(workstationGCPercent)
 		}
 		return workstation.Run(command.Context(), cfg, log)
 	}

@@ -2,6 +2,7 @@ package gate
 
 import (
 	"context"
+	"runtime"
 	"time"
 
 	"go.temporal.io/sdk/client"
@@ -17,7 +18,6 @@ import (
 )
 
 const (
-	seriesAtOnce = 8
 	// gather lets the work that one request or batch has left be seen together.
 	gather = 20 * time.Millisecond
 	// startEvery makes a stream of captures into few workflows, each of which costs as much as a capture.
@@ -25,6 +25,9 @@ const (
 	sweepEvery = 10 * time.Second
 	retryPause = 2 * time.Second
 )
+
+// Each series uses every core and holds its results until its end, so more at once would only take more memory.
+var seriesAtOnce = max(4, runtime.GOMAXPROCS(0))
 
 var errWorkflow = fault.New("workflow_failed", "a workflow could not be run to its end",
 	"check that Temporal can be reached; the work is started again from the catalog")

@@ -26,9 +26,9 @@ import (
 const pragmas = "_pragma=busy_timeout(10000)&_pragma=journal_mode(wal)&_pragma=synchronous(full)" +
 	"&_pragma=foreign_keys(on)&_pragma=temp_store(memory)&_pragma=secure_delete(on)"
 
-// Random ids scatter writes over an index. A cache of 16 MB keeps their upper pages at
-// hand, and a log of 64 MB lets many changes of a page reach the file as one.
-const writerPragmas = "&_txlock=immediate&_pragma=cache_size(-16384)&_pragma=wal_autocheckpoint(16384)"
+// Random ids scatter writes over an index. A cache of 8 MB, which takes twice that in memory, keeps their
+// upper pages at hand, and a log of 64 MB lets many changes of a page reach the file as one.
+const writerPragmas = "&_txlock=immediate&_pragma=cache_size(-8192)&_pragma=wal_autocheckpoint(16384)"
 
 const readers = 8
 
