@@ -123,7 +123,7 @@ func TestAnOlderWorkstationIsAskedAtEachRead(t *testing.T) {
 	if s.checks.Load() != 3 || len(s.pieces) != 1 || s.leasesAsked.Load() != 1 {
 		t.Errorf("%d checks, %d pieces, %d leases asked for", s.checks.Load(), len(s.pieces), s.leasesAsked.Load())
 	}
-	if s.refusing.Store(true); errno(s.read(t.Context(), f, whole, 0)) != syscall.EACCES { //nolint:errorlint // It must be bare.
+	if s.refusing.Store(true); errno(s.read(t.Context(), f, whole, 0)) != syscall.EACCES {
 		t.Error("a refusal does not stop the next read")
 	}
 }
