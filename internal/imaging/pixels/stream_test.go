@@ -37,7 +37,8 @@ func expectAsGDCM(t *testing.T, file *dicom.File, tolerance float64) {
 	for _, stream := range streams(file) {
 		im, err := runGDCM(t.Context(), describe(file.Data).Format, file.Syntax, stream)
 		if err != nil {
-			t.Skipf("GDCM cannot decode it: %v", err)
+			expectRefused(t, file, len(answers))
+			return
 		}
 		answers = append(answers, im.NewFrame())
 		Must(0, im.Read(t.Context(), 0, answers[len(answers)-1]))
@@ -59,6 +60,17 @@ func expectAsGDCM(t *testing.T, file *dicom.File, tolerance float64) {
 				t.Fatalf("frame %d differs in row %d", index, line/im.Samples)
 			}
 		}
+	}
+}
+
+func expectRefused(t *testing.T, file *dicom.File, index int) {
+	t.Setenv("PATH", "")
+	im, err := Open(t.Context(), file)
+	if err == nil {
+		err = im.Read(t.Context(), index, im.NewFrame())
+	}
+	if err == nil {
+		t.Errorf("frame %d was decoded, which GDCM cannot do", index)
 	}
 }
 
