@@ -61,6 +61,7 @@ func (s *scrubber) stamp() {
 	}
 	if !p.namesPatient {
 		data.SetText(tag.PatientIdentityRemoved, "YES").SetItems(tag.DeidentificationMethodCodeSequence, p.methodCodes(s.searched && !s.HeaderOnly)...)
+		s.keepDefacingRecord()
 	}
 }
 
@@ -85,17 +86,13 @@ func (s *scrubber) addIfAbsent(t tag.Tag, e dicom.Element) {
 }
 
 func (p *Profile) methodCodes(cleanPixels bool) []*dicom.DataSet {
-	code := func(value, meaning string) *dicom.DataSet {
-		item := &dicom.DataSet{Elements: make([]dicom.Element, 0, 3)}
-		return item.SetText(tag.CodeValue, value).SetText(tag.CodingSchemeDesignator, "DCM").SetText(tag.CodeMeaning, meaning)
-	}
-	codes := []*dicom.DataSet{code("113100", "Basic Application Confidentiality Profile")}
+	codes := []*dicom.DataSet{methodCode("113100", "Basic Application Confidentiality Profile")}
 	if cleanPixels {
-		codes = append(codes, code("113101", "Clean Pixel Data Option"))
+		codes = append(codes, methodCode("113101", "Clean Pixel Data Option"))
 	}
 	for _, o := range optionTable {
 		if p.options.Has(o.option) {
-			codes = append(codes, code(o.code, o.meaning))
+			codes = append(codes, methodCode(o.code, o.meaning))
 		}
 	}
 	return codes

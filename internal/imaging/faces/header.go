@@ -2,10 +2,8 @@
 package faces
 
 import (
-	"regexp"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
@@ -18,59 +16,75 @@ const (
 	Photo      rings.Code = "face_photo"
 )
 
-var (
-	// volumeModalities give slices from which a face can be rendered.
-	volumeModalities = []string{"CT", "MR", "PT", "SEG"}
+// DefacedCode is the Clean Recognizable Visual Features Option of PS3.16 CID 7050.
+const DefacedCode = "113102"
 
-	// A word that starts with a headStem, or is a headWord, says that a scan takes in the head.
-	headStems = strings.Fields(`HEAD BRAIN SKULL FACIAL FACE ORBIT SINUS MAXILL MANDIB CRANI CEREB CÉRÉB ENCEPH ENCÉPH ENCEF PITUIT DENTAL
-		MPRAGE WHOLEBODY ENTIREBODY KOPF SCHAEDEL SCHÄDEL HIRN GEHIRN CABEZA CRANE CRÂNE CRÁNE`)
-	headWords = strings.Fields("JAW TMJ IAC EYE EYES EAR NOSE MOUTH SCALP CHEEK FMRI CCT TETE TÊTE")
-	// notHeads are other things of that name.
-	notHeads  = regexp.MustCompile(`HEAD.?FIRST|(FEMORAL|HUMERAL|RADIAL|PANCREATIC).HEAD|FACET|CRANIO.?CAUD`)
-	wholeBody = strings.NewReplacer("WHOLE BODY", "WHOLEBODY", "ENTIRE BODY", "ENTIREBODY")
-)
+// volumeModalities give slices from which a face can be rendered.
+var volumeModalities = []string{"CT", "MR", "PT", "SEG"}
 
 // IsVolume reports whether the images of a modality are slices that can show a face together.
 func IsVolume(modality string) bool {
 	return slices.Contains(volumeModalities, strings.ToUpper(modality))
 }
 
-// InHeader returns why an image may show a face, or "". It goes by the attributes alone.
+// isSlices also knows a cone-beam scan, whose modality is that of a radiograph.
+func isSlices(data *dicom.DataSet) bool {
+	return IsVolume(data.Text(tag.Modality)) || strings.HasPrefix(dicom.UIDName(data.Text(tag.SOPClassUID)), "X-Ray 3D")
+}
+
+// InHeader returns why an image may show a face, or "". It goes by the attributes alone, and so clears nothing.
 func InHeader(data *dicom.DataSet) rings.Code {
 	if data.PixelElement() == nil {
 		return ""
 	}
-	modality, class := strings.ToUpper(data.Text(tag.Modality)), dicom.UIDName(data.Text(tag.SOPClassUID))
-	switch {
-	case IsVolume(modality) && namesHead(data):
-		return HeadVolume
-	case (modality == "XC" || strings.Contains(class, "Photographic Image")) && (data.Text(tag.BodyPartExamined) == "" || namesHead(data)):
+	declared := strings.HasPrefix(strings.ToUpper(data.Text(tag.RecognizableVisualFeatures)), "Y")
+	if isSlices(data) {
+		if declared || namesHead(data) && !isAnimal(data) && !saysDefaced(data) {
+			return HeadVolume
+		}
+		return ""
+	}
+	isPhoto := strings.EqualFold(data.Text(tag.Modality), "XC") || strings.Contains(dicom.UIDName(data.Text(tag.SOPClassUID)), "Photographic Image")
+	if declared || isPhoto && (data.Text(tag.BodyPartExamined) == "" || namesHead(data)) {
 		return Photo
 	}
 	return ""
 }
 
-func namesHead(data *dicom.DataSet) bool {
-	texts := []string{
-		data.Text(tag.BodyPartExamined), data.Text(tag.SeriesDescription), data.Text(tag.StudyDescription),
-		data.Text(tag.ProtocolName), data.Text(tag.ReceiveCoilName),
-	}
-	for _, holder := range []*dicom.DataSet{data, data.Item(tag.SharedFunctionalGroupsSequence).Item(tag.FrameAnatomySequence)} {
-		for _, region := range holder.Items(tag.AnatomicRegionSequence) {
-			texts = append(texts, region.Text(tag.CodeMeaning))
-		}
-	}
-	text := wholeBody.Replace(strings.ToUpper(strings.Join(texts, ";")))
-	// The pattern is slow, and can only take a match away.
-	return hasHeadWord(text) && hasHeadWord(notHeads.ReplaceAllString(text, " "))
+func saysDefaced(data *dicom.DataSet) bool {
+	return strings.EqualFold(data.Text(tag.RecognizableVisualFeatures), "NO") || RecordsDefacing(data)
 }
 
-func hasHeadWord(text string) bool {
-	for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return !unicode.IsLetter(r) }) {
-		if slices.Contains(headWords, word) || slices.ContainsFunc(headStems, func(stem string) bool { return strings.HasPrefix(word, stem) }) {
-			return true
-		}
+// RecordsDefacing reports whether the header has [DefacedCode].
+func RecordsDefacing(data *dicom.DataSet) bool {
+	return slices.ContainsFunc(data.Items(tag.DeidentificationMethodCodeSequence), func(code *dicom.DataSet) bool {
+		return code.Text(tag.CodeValue) == DefacedCode
+	})
+}
+
+// isAnimal wants a species that it knows, since the attribute may as well say "human", in any language, or "unknown".
+func isAnimal(data *dicom.DataSet) bool {
+	return animals.in(wordsOf(data.Text(tag.PatientSpeciesDescription), data.Item(tag.PatientSpeciesCodeSequence).Text(tag.CodeMeaning)))
+}
+
+// namesHead believes what is said of the series before what is said of its study or its coil.
+func namesHead(data *dicom.DataSet) bool {
+	shared := data.Item(tag.SharedFunctionalGroupsSequence)
+	parts, coils := []string{data.Text(tag.BodyPartExamined)}, []string{data.Text(tag.ReceiveCoilName)}
+	for _, groups := range []*dicom.DataSet{shared, data.Item(tag.PerFrameFunctionalGroupsSequence)} {
+		coils = append(coils, groups.Item(tag.MRReceiveCoilSequence).Text(tag.ReceiveCoilName))
+		parts = append(parts, groups.Item(tag.FrameAnatomySequence).Item(tag.AnatomicRegionSequence).Text(tag.CodeMeaning))
 	}
-	return false
+	for _, region := range data.Items(tag.AnatomicRegionSequence) {
+		parts = append(parts, region.Text(tag.CodeMeaning))
+	}
+	part, series := wordsOf(parts...), wordsOf(data.Text(tag.SeriesDescription), data.Text(tag.ProtocolName))
+	switch {
+	case saysHead(part):
+		return true
+	case farParts.in(part):
+		return onlyHeads.in(series)
+	}
+	study := wordsOf(data.Text(tag.StudyDescription))
+	return saysHead(series) || saysHead(study) || saysHead(wordsOf(coils...)) && !farParts.in(series) && !farParts.in(study)
 }
