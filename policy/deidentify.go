@@ -53,6 +53,9 @@ func (g *Gate) Deidentify(ctx context.Context, move Move, capture Capture) (Reco
 		return Record{}, err
 	}
 	found, err := capture.judge(ctx, move.To.ID)
+	if err == nil {
+		err = found.searchVoxels(ctx, capture)
+	}
 	if err != nil {
 		return Record{}, err
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/imaging/faces"
 	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
@@ -82,6 +83,14 @@ func (found *inspection) addShapes(labelled map[rings.Code]LabelMap) {
 	if found.imageHeld == "" {
 		found.shapes.Maps, found.shapes.File = converted, found.image.content
 	}
+}
+
+// searchVoxels holds the maps of a lone capture that is a volume with a face.
+func (found *inspection) searchVoxels(ctx context.Context, judged Capture) (err error) {
+	if shown, ok := judged.Content.(*parsed.Capture); ok && found.shapes != nil && found.imageHeld == "" && !judged.Options.Reviewed {
+		found.imageHeld, err = faces.InVoxels(ctx, shown)
+	}
+	return err
 }
 
 func (c *Capture) inspect(ctx context.Context) (*inspection, error) {

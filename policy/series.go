@@ -2,8 +2,12 @@ package policy
 
 import (
 	"context"
+	"slices"
+	"sync"
 
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
+	"github.com/ringfence/ringfence/internal/imaging/faces"
+	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/spill"
 	"github.com/ringfence/ringfence/policy/deid"
@@ -42,10 +46,17 @@ type SeriesPass struct {
 	decision Decision
 	series   Series
 	waiting  spill.List[finding]
+
+	// mu guards volume and series.FaceRisk, which Add changes while Inspect reads them.
+	mu     sync.Mutex
+	volume faces.Volume
 }
 
 // A Slice is what [SeriesPass.Inspect] made of one capture.
-type Slice struct{ found finding }
+type Slice struct {
+	found    finding
+	sections []faces.Section
+}
 
 // Passes reports whether the capture's record can leave.
 func (s Slice) Passes() bool { return s.found.Outcome == OutcomeAllowed }
@@ -68,7 +79,10 @@ func (g *Gate) OpenSeries(ctx context.Context, move Move, series Series) (*Serie
 	if err != nil {
 		return nil, err
 	}
-	return &SeriesPass{g, decision, series, spill.List[finding]{Dir: series.WorkDir, Budget: waitingBytes}}, nil
+	if series.FaceRisk == faces.Unchecked {
+		series.FaceRisk = "" // this pass may be able to read what that one could not
+	}
+	return &SeriesPass{gate: g, decision: decision, series: series, waiting: spill.List[finding]{Dir: series.WorkDir, Budget: waitingBytes}}, nil
 }
 
 // Inspect de-identifies, masks and measures the capture with this id, whose record will have the id record.
@@ -76,6 +90,10 @@ func (g *Gate) OpenSeries(ctx context.Context, move Move, series Series) (*Serie
 func (p *SeriesPass) Inspect(ctx context.Context, id, record rings.ID, capture Capture) (Slice, error) {
 	capture.Pseudonym, capture.Provisional = p.series.Pseudonym, p.series.Provisional
 	seen, err := capture.judge(ctx, record)
+	if err != nil {
+		return Slice{}, err
+	}
+	sections, err := p.sample(ctx, capture)
 	if err != nil {
 		return Slice{}, err
 	}
@@ -89,7 +107,20 @@ func (p *SeriesPass) Inspect(ctx context.Context, id, record rings.ID, capture C
 	if seen.trace != nil {
 		found.Trace, err = seen.trace.MarshalBinary()
 	}
-	return Slice{found}, err
+	return Slice{found, sections}, err
+}
+
+// sample takes what the search for a face still lacks, from the pixels that judge has decoded.
+func (p *SeriesPass) sample(ctx context.Context, capture Capture) ([]faces.Section, error) {
+	shown, ok := capture.Content.(*parsed.Capture)
+	if !ok { // it was refused unread
+		return nil, nil
+	}
+	planes := faces.PlanesOf(shown.Data())
+	p.mu.Lock()
+	planes = slices.DeleteFunc(planes, func(at faces.Plane) bool { return p.series.FaceRisk != "" || p.volume.Has(at) })
+	p.mu.Unlock()
+	return faces.Sample(ctx, shown, planes)
 }
 
 // Add takes the slices in the order that the documents will have.
@@ -99,9 +130,11 @@ func (p *SeriesPass) Add(slice Slice) error {
 		return errNotInspected
 	}
 	// The slices of a volume show a face together, whichever of them says that it is of the head.
-	if found.Face == deid.ReasonHeadVolume {
+	p.mu.Lock()
+	if p.volume.Add(slice.sections...); found.Face == deid.ReasonHeadVolume {
 		p.series.FaceRisk = found.Face
 	}
+	p.mu.Unlock()
 	size := found.Record.Size() + len(found.Trace)
 	if found.Image != nil {
 		size += found.Image.Size()
@@ -111,13 +144,16 @@ func (p *SeriesPass) Add(slice Slice) error {
 
 var errNotInspected = fault.New("not_inspected", "a slice was added that the gate has not inspected", "add only what Inspect returns")
 
-// FaceRisk returns why the series may show a face, going by the slices so far, or "".
+// FaceRisk returns why the series may show a face, or "". Until Clear has judged the voxels, it goes by the headers so far.
 func (p *SeriesPass) FaceRisk() rings.Code { return p.series.FaceRisk }
 
 // Clear commits a decision for every capture, in batches, and passes each cleared document to write
 // under the id that name has just given it. edition counts the times that the series has been
 // written, from 1, and measures are those of the whole series.
 func (p *SeriesPass) Clear(ctx context.Context, edition int, measures map[rings.Code]float64, name func() rings.ID, write func(rings.Ref, Record) error) error {
+	if p.series.FaceRisk == "" {
+		p.series.FaceRisk = p.volume.Risk()
+	}
 	c := &clearing{
 		SeriesPass: p, name: name, write: write, batches: map[verdict]*gathered{},
 		shared: ring2doc.Series{Edition: edition, Measures: usableMeasures(measures)},

@@ -132,7 +132,7 @@ type pixelRule uint8
 var pixelRuleNames = []string{
 	"", "drawn", "device_profile", "outside_regions", "strokes", "still", "tesseract",
 	"embedded_document", "burned_in_annotation", "ultrasound", "photo", "secondary_capture", "other_modality", "unknown_class",
-	"audio", "embedded_overlay", "opaque_stream", "head_volume", "face_photo",
+	"audio", "embedded_overlay", "opaque_stream", "head_volume", "face_photo", "face_unchecked",
 }
 
 func pixelRuleOf(name rings.Code) pixelRule {

@@ -1,10 +1,24 @@
 package deid
 
 import (
+	"context"
+
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/faces"
 )
+
+func (s *scrubber) mindsFaces() bool {
+	return s.Profile.purpose == hideEveryone && s.Pixels != PixelsKeep && !s.Reviewed
+}
+
+// searchForFace looks at the pixels, where they would leave and nothing holds them yet.
+func (s *scrubber) searchForFace(ctx context.Context) (err error) {
+	if s.face == "" && s.mindsFaces() && !s.HeaderOnly {
+		s.face, err = faces.InVoxels(ctx, s.capture)
+	}
+	return err
+}
 
 func methodCode(value, meaning string) *dicom.DataSet {
 	item := &dicom.DataSet{Elements: make([]dicom.Element, 0, 3)}

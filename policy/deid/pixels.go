@@ -22,6 +22,9 @@ func pixelVerdict(result outcome, why grounds) verdict {
 // treatPixels is the one step that may replace the pixel data. It returns why the file is held, if it is.
 func (s *scrubber) treatPixels(ctx context.Context) (hold rings.Code, err error) {
 	unsearchable := s.risk == reasonAudio || s.file.Data.PixelElement() == nil
+	if err := s.searchForFace(ctx); err != nil {
+		return "", err
+	}
 	switch {
 	case s.HeaderOnly && !s.FindMasks:
 		return "", nil
@@ -42,7 +45,7 @@ func (s *scrubber) treatPixels(ctx context.Context) (hold rings.Code, err error)
 }
 
 func (s *scrubber) holdsFace() bool {
-	return s.face != "" && s.Profile.purpose == hideEveryone && s.Pixels != PixelsKeep && !s.Reviewed
+	return s.face != "" && s.mindsFaces()
 }
 
 // cleanBesidePixels cleans what the pixel data holds apart from the picture. It returns why it could not.

@@ -64,6 +64,8 @@ var explanations = []*fault.Error{
 	fault.New(ReasonUltrasound, "ultrasound images usually show the patient's name in their pixels", checkOrTrust),
 	fault.New(ReasonPhoto, "a photograph may show a label or a name", checkOrTrust),
 	fault.New(ReasonHeadVolume, "a face can be rendered from a scan of the head", review),
+	fault.New(faces.Unchecked, "the series is large enough to show a face, and too many of its slices could not be decoded or placed to tell",
+		"install libgdcm-tools or export the series uncompressed; or "+review),
 	fault.New(ReasonFacePhoto, "a photograph may show a face", review),
 	fault.New(reasonHEIC, "a HEIC photo can be neither cleaned nor searched", "export it as JPEG, or set the camera to its most compatible format"),
 	fault.New(reasonNotDICOM, "the basic profile covers DICOM files alone, and this is a photo", "use the default profile, or extend basic in a profile file"),

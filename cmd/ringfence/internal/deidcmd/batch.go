@@ -10,6 +10,7 @@ import (
 
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/inputs"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/faces"
 	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/task"
@@ -34,6 +35,7 @@ type job struct {
 	input  inputs.Input
 	series *series
 	place  slicestack.Place
+	planes []faces.Plane
 	done   *outcome
 }
 
@@ -59,6 +61,9 @@ func scrubAll(parent context.Context, root string, options deid.Options, out *ou
 	group.Go(func() error {
 		defer close(waiting)
 		for _, s := range all {
+			if err == nil && options.Pixels != deid.PixelsKeep && !options.Reviewed {
+				err = s.searchForFace(ctx)
+			}
 			for _, j := range s.jobs {
 				if err != nil || !send(ctx, waiting, j) {
 					return err

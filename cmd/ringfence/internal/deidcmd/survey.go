@@ -27,6 +27,7 @@ type glance struct {
 	// series is a hash of the patient and the series' UID, or zero for an input that goes alone.
 	series [sha256.Size]byte
 	place  slicestack.Place
+	planes []faces.Plane
 	face   rings.Code
 }
 
@@ -54,7 +55,7 @@ func survey(ctx context.Context, root string) (jobs []*job, all []*series, err e
 					known[seen[i].series] = j.series
 				}
 			}
-			if j.series.jobs, j.place = append(j.series.jobs, j), seen[i].place; seen[i].face == faces.HeadVolume {
+			if j.series.jobs, j.place, j.planes = append(j.series.jobs, j), seen[i].place, seen[i].planes; seen[i].face == faces.HeadVolume {
 				j.series.face = faces.HeadVolume
 			}
 		}
@@ -75,7 +76,8 @@ func glanceAt(input inputs.Input) (seen glance) {
 				return err
 			}
 			if data := file.Data; data.Text(tag.SeriesInstanceUID) != "" {
-				seen = glance{sha256.Sum256([]byte(data.Text(tag.PatientID) + "\x00" + data.Text(tag.SeriesInstanceUID))), slicestack.PlaceOf(data), faces.InHeader(data)}
+				series := sha256.Sum256([]byte(data.Text(tag.PatientID) + "\x00" + data.Text(tag.SeriesInstanceUID)))
+				seen = glance{series, slicestack.PlaceOf(data), faces.PlanesOf(data), faces.InHeader(data)}
 			}
 			return nil
 		})

@@ -23,7 +23,7 @@ const (
 )
 
 const limits = "Every count comes from the stored trace, and every decision from an enumerated rule or from the operator. " +
-	"The trace holds no value, input name or original UID. Only images marked as likely to hold text were searched for it, and none for faces. " +
+	"The trace holds no value, input name or original UID. Only images marked as likely to hold text were searched for it. " +
 	"This report records what was done; it does not establish that the data meets any law."
 
 type page struct{ *fpdf.Fpdf }
