@@ -14,7 +14,10 @@ func (s *scrubber) mindsFaces() bool {
 
 // searchForFace looks at the pixels, where they would leave and nothing holds them yet.
 func (s *scrubber) searchForFace(ctx context.Context) (err error) {
-	if s.face == "" && s.mindsFaces() && !s.HeaderOnly {
+	if s.face != "" || !s.mindsFaces() || s.HeaderOnly && !s.FindMasks {
+		return nil
+	}
+	if s.face, err = faces.InPicture(ctx, s.capture); s.face == "" && err == nil && !s.HeaderOnly {
 		s.face, err = faces.InVoxels(ctx, s.capture)
 	}
 	return err

@@ -1,7 +1,7 @@
 // Package faces says whether an image, or the series that it is in, may show a face.
 //
 // [InHeader] goes by the attributes. For the voxels, [Sample] each file at its [PlanesOf], add the sections to a
-// [Volume], and ask for its [Volume.Risk].
+// [Volume], and ask for its [Volume.Risk]. [InPicture] searches a photograph.
 package faces
 
 import (
