@@ -6,7 +6,9 @@ import (
 	"image/jpeg"
 	"math"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
@@ -59,6 +61,15 @@ func TestAPictureOfAnySizeIsSearched(t *testing.T) {
 		data := synthetic.Photograph.Image(1, 1).SetInt(tag.Columns, size.X).SetInt(tag.Rows, size.Y)
 		if got := Must(InPicture(t.Context(), captureOf(data))); got != "" {
 			t.Errorf("noise of %v gives %q", size, got)
+		}
+	}
+}
+
+func TestTheCascadeAndItsLicenceAreThoseOfThePinnedModule(t *testing.T) {
+	module := Must(exec.CommandContext(t.Context(), testenv.Program(t, "go"), "list", "-m", "-f", "{{.Dir}}", "github.com/esimov/pigo").Output())
+	for name, ours := range map[string][]byte{"cascade/facefinder": cascadeFile, "LICENSE": Must(os.ReadFile("cascade/LICENSE"))} {
+		if !bytes.Equal(ours, Must(os.ReadFile(filepath.Join(strings.TrimSpace(string(module)), name)))) {
+			t.Errorf("the copy differs from pigo's %s", name)
 		}
 	}
 }

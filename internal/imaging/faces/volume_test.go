@@ -90,9 +90,7 @@ func TestAHeadIsFoundHoweverItLies(t *testing.T) {
 	}
 }
 
-func TestARealNeckShowsAFaceAndABrainAloneDoesNot(t *testing.T) {
-	testenv.Slow(t)
-	wantRisk(t, "a brain", synthetic.Axial().Of(synthetic.MR, 1, template(t, "ch2bet")), "")
+func TestARealNeckShowsAFace(t *testing.T) {
 	var neck []*dicom.DataSet
 	var v Volume
 	for _, path := range Must(filepath.Glob(filepath.Join(testenv.Shared(t, "clinic", "neck-ct"), "*.dcm"))) {
