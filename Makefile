@@ -55,6 +55,7 @@ bench: build ## measure what the manual reports; needs the packages of .ci/run
 	$(GO) test -run '^$$' -bench AgainstGDCM -benchtime 5x ./internal/imaging/pixels || status=1; \
 	$(GO) run ./bench/release || status=1; \
 	$(GO) test -run '^$$' -bench Names -benchtime 1x -timeout 30m ./internal/imaging/burnin || status=1; \
+	$(GO) test -run '^$$' -bench Screen ./internal/imaging/burnin || status=1; \
 	exit $$status
 
 fuzz: ## run each fuzz target for FUZZTIME

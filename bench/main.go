@@ -23,8 +23,9 @@ import (
 
 const (
 	slicesInWorkload = 2000
-	targetSpeedup    = 3
-	targetMemory     = 100e6
+	// The default reads every pixel, and gdcmanon reads none.
+	targetSpeedup, targetKeeping = 1.5, 3.0
+	targetMemory                 = 100e6
 )
 
 var (
@@ -95,11 +96,12 @@ func (b *bench) run(ctx context.Context) error {
 
 // race takes the commands in turn, so that a busy moment slows them all alike.
 func (b *bench) race(ctx context.Context) (met bool, err error) {
-	names := []string{"ringfence deid", "gdcmanon -e -r", "cp -r"}
+	names := []string{"ringfence deid", "gdcmanon -e -r", "cp -r", "with --pixels keep"}
 	commands := [][]string{
 		b.deid(),
 		{"gdcmanon", "-e", "-r", "-c", b.path("certificate.pem"), "-i", b.path("in"), "-o", b.path("out")},
 		{"cp", "-r", b.path("in"), b.path("out")},
+		append(b.deid(), "--pixels", "keep"),
 	}
 	runs := make([][]usage, len(commands))
 	for round := range max(b.rounds, 1) + 1 {
@@ -118,11 +120,12 @@ func (b *bench) race(ctx context.Context) (met bool, err error) {
 	for i, name := range names {
 		r := summarize(runs[i])
 		results = append(results, r)
-		fmt.Fprintf(b.w, "%-16s %5.2f s elapsed  %5.2f s CPU  %3.0f MB at most\n", name, r.elapsed, r.cpu, r.memory/1e6)
+		fmt.Fprintf(b.w, "%-18s %5.2f s elapsed  %5.2f s CPU  %3.0f MB at most\n", name, r.elapsed, r.cpu, r.memory/1e6)
 	}
-	speedup := results[1].elapsed / results[0].elapsed
-	fmt.Fprintf(b.w, "ringfence is %.1f times as fast as gdcmanon; the target is %d\n", speedup, targetSpeedup)
-	return speedup >= targetSpeedup && results[0].memory < targetMemory, nil
+	speedup, keeping := results[1].elapsed/results[0].elapsed, results[1].elapsed/results[3].elapsed
+	fmt.Fprintf(b.w, "ringfence is %.1f times as fast as gdcmanon; the target is %.1f\n", speedup, targetSpeedup)
+	fmt.Fprintf(b.w, "with --pixels keep it is %.1f times as fast; the target is %.1f\n", keeping, targetKeeping)
+	return speedup >= targetSpeedup && keeping >= targetKeeping && results[0].memory < targetMemory, nil
 }
 
 // A usage is in seconds and bytes.

@@ -50,7 +50,7 @@ type Options struct {
 	// SeriesFaceRisk is the [Result.FaceRisk] of another slice of the same volume, which holds this one too.
 	SeriesFaceRisk rings.Code
 	// HeaderOnly leaves out pixels, waveforms, documents and all other binary
-	// values. A risk is then reported, and does not hold the file.
+	// values. The pixels are still screened, but a risk is only reported, and does not hold the file.
 	HeaderOnly bool
 	// FindMasks makes HeaderOnly search the pixels all the same, and hold what it cannot clear.
 	FindMasks bool

@@ -15,7 +15,14 @@ import (
 
 // lossySyntaxes always lose detail, which a header must go on saying once they are gone.
 var lossySyntaxes = []dicom.Syntax{
-	"1.2.840.10008.1.2.4.50", "1.2.840.10008.1.2.4.51", "1.2.840.10008.1.2.4.53", "1.2.840.10008.1.2.4.55", "1.2.840.10008.1.2.4.81",
+	"1.2.840.10008.1.2.4.50", "1.2.840.10008.1.2.4.51", "1.2.840.10008.1.2.4.53", "1.2.840.10008.1.2.4.55", nearLosslessJPEGLS,
+}
+
+const nearLosslessJPEGLS = "1.2.840.10008.1.2.4.81"
+
+// pixelPolicy is the section [pixels] of a profile file.
+type pixelPolicy struct {
+	KeepMeasurements bool `toml:"keep_measurements"`
 }
 
 // wantsSearch reports whether an image with this risk is searched for text.
@@ -23,17 +30,32 @@ func (s *scrubber) wantsSearch(risk rings.Code) bool {
 	return risk != "" && s.Pixels != PixelsKeep && s.Profile.purpose != hideNobody
 }
 
+// screen looks for text in an image whose header gives no reason to expect any. What it finds becomes the risk.
+func (s *scrubber) screen(ctx context.Context) error {
+	if s.risk != "" || s.file.Data.PixelElement() == nil || !s.wantsSearch(reasonUnscreened) {
+		return nil
+	}
+	found, err := s.capture.ShowsText(ctx)
+	if s.screened = err == nil && !found; found {
+		s.risk = reasonTextFound
+	}
+	return err
+}
+
 // maskInstance masks what was drawn and what is found. It returns why the image is held, if it is.
 func (s *scrubber) maskInstance(ctx context.Context) (hold rings.Code, err error) {
 	data := s.file.Data
-	if data.PixelElement() == nil || len(s.Masks) == 0 && !s.wantsSearch(s.risk) {
+	if data.PixelElement() == nil || len(s.Masks) == 0 && !s.wantsSearch(s.risk) && !s.screened {
 		return "", nil
 	}
 	decoded, err := s.capture.Image(ctx)
 	if err != nil {
 		return "", err
 	}
-	var known burnin.Findings
+	if s.screened && len(s.Masks) == 0 && !decoded.Surplus {
+		return "", nil
+	}
+	known := &burnin.Findings{Tiled: data.Has(tag.TotalPixelMatrixColumns)}
 	if s.wantsSearch(s.risk) {
 		if s.Devices != nil {
 			known.Add(burnin.DeviceProfile, s.Devices(data.Text(tag.Manufacturer), data.Text(tag.ManufacturerModelName), decoded.Bounds().Size())...)
@@ -48,13 +70,34 @@ func (s *scrubber) maskInstance(ctx context.Context) (hold rings.Code, err error
 		return "", nil
 	}
 	if slices.Contains(lossySyntaxes, s.file.Syntax) {
-		data.SetText(tag.LossyImageCompression, "01")
+		recordLoss(s.file, decoded)
 	}
-	return "", decoded.Mask(ctx, s.file, s.masked)
+	return "", decoded.Mask(ctx, s.file, known.BoxesIn)
+}
+
+// recordLoss says that the pixels were once compressed, how, and how far. Several classes require all three.
+func recordLoss(file *dicom.File, decoded *pixels.Image) {
+	data, method := file.Data, "ISO_10918_1"
+	if file.Syntax == nearLosslessJPEGLS {
+		method = "ISO_14495_1"
+	}
+	var stored int64
+	if frames := data.PixelElement().Encapsulated; frames != nil {
+		for _, fragment := range frames.Fragments {
+			stored += fragment.Length
+		}
+	}
+	if data.SetText(tag.LossyImageCompression, "01"); data.Text(tag.LossyImageCompressionMethod) == "" {
+		data.SetText(tag.LossyImageCompressionMethod, method)
+	}
+	if data.Text(tag.LossyImageCompressionRatio) == "" && stored > 0 {
+		whole := int64(decoded.Frames) * int64(decoded.Rows*decoded.Columns*decoded.Samples*decoded.BitsAllocated/8)
+		data.SetFloat(tag.LossyImageCompressionRatio, float64(100*whole/stored)/100)
+	}
 }
 
 // findMasks adds to the known masks, traces them all, and sets masked and searched.
-func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, found burnin.Findings) (hold rings.Code, err error) {
+func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, found *burnin.Findings) (hold rings.Code, err error) {
 	hasProfile := slices.ContainsFunc(found.Masks, func(m burnin.Mask) bool { return m.Rule == burnin.DeviceProfile })
 	for _, box := range s.Masks {
 		found.Add(burnin.Drawn, box.Intersect(decoded.Bounds()))
@@ -86,6 +129,20 @@ func (s *scrubber) findMasks(ctx context.Context, decoded *pixels.Image, found b
 		return reasonTextRemains, nil
 	case found.Check != burnin.NoTextLeft && !hasProfile:
 		return s.risk, nil
+	default:
+		if hides, err := found.HidesScan(views); hides || err != nil {
+			return reasonMasksHideScan, err
+		}
+	}
+	// A line in a cine may say something else in the next frame.
+	if s.searched && s.Profile.pixels.KeepMeasurements && decoded.Frames == 1 {
+		spared, err := found.SpareMeasurements(ctx, pictures)
+		if err != nil {
+			return "", err
+		}
+		if spared > 0 {
+			s.note(pixelVerdict(retained, grounds{diagnostic, fromUser}), spared).rule = pixelRuleOf("measurement")
+		}
 	}
 	s.masked = found.Boxes()
 	for i, mask := range found.Masks {
@@ -131,6 +188,7 @@ var maskGrounds = [...]struct {
 	burnin.Strokes:        {grounds{textDetected, fromModality}, "strokes"},
 	burnin.Still:          {grounds{staticRegion, fromModality}, "still"},
 	burnin.Recognised:     {grounds{textDetected, fromModality}, "tesseract"},
+	burnin.Barcode:        {grounds{textDetected, fromModality}, "barcode"},
 }
 
 func (s *scrubber) noteMask(index int, mask burnin.Mask) {
@@ -139,6 +197,10 @@ func (s *scrubber) noteMask(index int, mask burnin.Mask) {
 	v.tag = tag.Tag(index)
 	e := s.note(v, 1)
 	e.rule, e.region = pixelRuleOf(why.rule), [4]uint32{uint32(mask.Min.X), uint32(mask.Min.Y), uint32(mask.Dx()), uint32(mask.Dy())}
+}
+
+func isImageFault(err error) bool {
+	return imageFaults[fault.CodeOf(err)] != "" || dicom.IsBadInput(err)
 }
 
 // undecodable turns an error about the image itself into its result.

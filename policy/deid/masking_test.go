@@ -122,6 +122,73 @@ func TestAutoReleasesWhatTesseractClears(t *testing.T) {
 	wantMasked(t, got.pixels(), got.Masks)
 }
 
+// unflagged is a CT of two frames, of which the second is last. Nothing in its header speaks of text.
+func unflagged(last *image.Gray) *dicom.DataSet {
+	return echo().SetText(tag.SOPClassUID, "1.2.840.10008.5.1.4.1.1.2.1").SetText(tag.Modality, "CT").SetText(tag.BurnedInAnnotation, "NO").
+		SetBytes(tag.PixelData, append(bytes.Repeat([]byte{paper}, screenSide*screenSide), last.Pix...))
+}
+
+func TestTextIsFoundWhateverTheHeaderSays(t *testing.T) {
+	t.Setenv("PATH", "")
+	if got := scrub(t, unflagged(labelled()), inMode(t, deid.PixelsAuto)); got.Status != deid.StatusHeld || got.Reason != "text_found" {
+		t.Errorf("auto: %s, %s", got.Status, got.Reason)
+	}
+	got := scrub(t, unflagged(labelled()), inMode(t, deid.PixelsMask))
+	wantMasked(t, got.pixels(), got.Masks)
+	kept := scrub(t, unflagged(labelled()), inMode(t, deid.PixelsKeep))
+	if !bytes.HasSuffix(kept.pixels(), labelled().Pix) || !kept.decided("PixelData", "retained", "USER_OVERRIDE_RETAINED") {
+		t.Error("keep must change nothing, and be traced")
+	}
+	if cut := scrub(t, unflagged(labelled()).SetInt(tag.NumberOfFrames, 3), inMode(t, deid.PixelsMask)); cut.Status != deid.StatusHeld || cut.Reason != "pixels_damaged" {
+		t.Errorf("what cannot be screened is %s, %s", cut.Status, cut.Reason)
+	}
+}
+
+func TestAProfileCanKeepMeasurements(t *testing.T) {
+	testenv.Program(t, "tesseract")
+	picture, measured := labelled(), image.Rect(0, 0, screenSide, 60)
+	(&font.Drawer{Dst: picture, Src: image.White, Face: inconsolata.Bold8x16, Dot: fixed.P(30, 40)}).DrawString("LEFT KIDNEY")
+	data := echo().SetInt(tag.NumberOfFrames, 1).SetBytes(tag.PixelData, picture.Pix)
+	for profile, kept := range map[string]bool{"": false, profileFile(t, "extends = 'research'\n[pixels]\nkeep_measurements = true"): true} {
+		got := scrub(t, data, under(t, profile))
+		if got.Status != deid.StatusReleased || slices.ContainsFunc(got.Masks, measured.Overlaps) == kept || !slices.ContainsFunc(got.Masks, image.Pt(60, 125).In) {
+			t.Errorf("kept should be %t: %s, with masks %v", kept, got.Status, got.Masks)
+		}
+	}
+}
+
+func TestSlides(t *testing.T) {
+	t.Setenv("PATH", "")
+	slide := func(kind string) *dicom.DataSet {
+		return unflagged(labelled()).SetText(tag.SOPClassUID, "1.2.840.10008.5.1.4.1.1.77.1.6").SetText(tag.Modality, "SM").
+			SetText(tag.ImageType, "ORIGINAL", "PRIMARY", kind, "NONE").SetInt(tag.TotalPixelMatrixColumns, 2*screenSide)
+	}
+	for _, data := range []*dicom.DataSet{slide("LABEL"), slide("OVERVIEW"), slide("VOLUME").SetText(tag.SpecimenLabelInImage, "YES")} {
+		if got := scrub(t, data, inMode(t, deid.PixelsMask)); got.Reason != "slide_label" {
+			t.Errorf("a label is %s (%s)", got.Status, got.Reason)
+		}
+	}
+	got := scrub(t, slide("VOLUME"), inMode(t, deid.PixelsMask))
+	wantMasked(t, got.pixels()[:screenSide*screenSide], nil)
+	wantMasked(t, got.pixels()[screenSide*screenSide:], got.Masks)
+}
+
+func TestAScanThatMasksWouldHideIsHeld(t *testing.T) {
+	t.Setenv("PATH", "")
+	picture := labelled()
+	for i := range picture.Pix {
+		picture.Pix[i] = uint8(i % screenSide / 2)
+	}
+	for y := 30; y < screenSide; y += 30 {
+		(&font.Drawer{Dst: picture, Src: image.White, Face: inconsolata.Bold8x16, Dot: fixed.P(30, y)}).DrawString("VONRELU KASDA")
+	}
+	data, options := echo().SetBytes(tag.PixelData, slices.Repeat(picture.Pix, 2)), inMode(t, deid.PixelsAuto)
+	options.Devices = func(string, string, image.Point) []image.Rectangle { return []image.Rectangle{image.Rect(0, 0, 9, 9)} }
+	if got := scrub(t, data, options); got.Status != deid.StatusHeld || got.Reason != "masks_hide_scan" {
+		t.Errorf("%s, %s", got.Status, got.Reason)
+	}
+}
+
 func TestDataPastTheLastFrameDoesNotRideAlong(t *testing.T) {
 	t.Setenv("PATH", "")
 	blank := bytes.Repeat([]byte{paper}, screenSide*screenSide)
@@ -141,8 +208,8 @@ func TestWhatCannotBeDecodedOrMayShowAFace(t *testing.T) {
 		status, reason rings.Code
 	}{
 		"no decoder":   {encode(t, highThroughput, "1.2.840.10008.1.2.4.201"), deid.StatusHeld, "needs_libgdcm_tools"},
-		"a huge claim": {encode(t, echo().SetInt(tag.Rows, 65535).SetInt(tag.Columns, 65535), ""), deid.StatusRefused, "image_too_large"},
-		"too few":      {encode(t, echo().SetInt(tag.NumberOfFrames, 3), ""), deid.StatusRefused, "pixels_damaged"},
+		"a huge claim": {encode(t, echo().SetInt(tag.Rows, 65535).SetInt(tag.Columns, 65535), ""), deid.StatusHeld, "image_too_large"},
+		"too few":      {encode(t, echo().SetInt(tag.NumberOfFrames, 3), ""), deid.StatusHeld, "pixels_damaged"},
 		"a head":       {encode(t, scan().SetText(tag.BodyPartExamined, "HEAD"), ""), deid.StatusHeld, deid.ReasonHeadVolume},
 		"in German":    {encode(t, scan().SetText(tag.ProtocolName, "Schädel_nativ"), ""), deid.StatusHeld, deid.ReasonHeadVolume},
 		"a hip":        {encode(t, scan().SetText(tag.SeriesDescription, "femoral_head, head-first, craniocaudal"), ""), deid.StatusReleased, ""},

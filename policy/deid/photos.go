@@ -130,7 +130,7 @@ func (s *scrubber) cleanPhoto(ctx context.Context, source io.ReaderAt, size int6
 		if err != nil {
 			return Result{}, nil, err
 		}
-		if hold, err := s.findMasks(ctx, decoded, burnin.Findings{}); hold != "" || err != nil {
+		if hold, err := s.findMasks(ctx, decoded, new(burnin.Findings)); hold != "" || err != nil {
 			return s.held(hold), nil, err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy/deid/internal/codestream"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -27,11 +28,19 @@ func (s *scrubber) treatPixels(ctx context.Context) (hold rings.Code, err error)
 	}
 	switch {
 	case s.HeaderOnly && !s.FindMasks:
-		return "", nil
+		if err = s.screen(ctx); isImageFault(err) {
+			s.risk, err = fault.CodeOf(err), nil
+		}
+		return "", err
 	case s.risk == ReasonEmbeddedDocument && s.Profile.purpose != hideNobody, unsearchable && s.wantsSearch(s.risk):
 		return s.risk, nil
+	case s.wantsSearch(s.risk) && len(s.Masks) == 0 && showsSlideLabel(s.file.Data):
+		return reasonSlideLabel, nil
 	case s.holdsFace():
 		return s.face, nil
+	}
+	if err := s.screen(ctx); err != nil {
+		return "", err
 	}
 	if hold, err := s.maskInstance(ctx); hold != "" || err != nil || s.HeaderOnly {
 		return hold, err
@@ -75,6 +84,8 @@ func (s *scrubber) notePixels() {
 		s.note(override, 1).rule = pixelRuleOf(s.risk)
 	case s.face != "" && s.Profile.purpose == hideEveryone:
 		s.note(override, 1).rule = pixelRuleOf(s.face)
+	case s.file.Data.PixelElement() != nil && s.Pixels == PixelsKeep && s.Profile.purpose != hideNobody:
+		s.note(override, 1).rule = pixelRuleOf(reasonUnscreened)
 	case s.file.Data.PixelElement() != nil || s.searched:
 		s.note(kept, 1).rule = pixelRuleOf(s.risk)
 	}

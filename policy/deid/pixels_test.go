@@ -3,7 +3,10 @@ package deid_test
 import (
 	"bytes"
 	"encoding/binary"
+	"image"
+	"image/jpeg"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
@@ -103,14 +106,25 @@ func withFrames(frames ...string) *dicom.DataSet {
 }
 
 func TestCompressedFrames(t *testing.T) {
-	const frame = "\xFF\xD8\xFF\xFE\x00\x0EQuillfeather\xFF\xDA\x00\x02coded data\xFF\xD9"
-	out := scrubBytes(t, encode(t, withFrames(frame, frame), jpegBaseline), under(t, ""))
-	if bytes.Contains(out.raw, []byte("Quillfeather")) || bytes.Count(out.raw, []byte("coded data")) != 2 || !bytes.Contains(out.raw, []byte(jpegBaseline)) {
+	var plain bytes.Buffer
+	side, _ := scan().Int(tag.Rows)
+	if err := jpeg.Encode(&plain, image.NewGray(image.Rect(0, 0, side, side)), nil); err != nil {
+		t.Fatal(err)
+	}
+	coded := plain.String()[2:]
+	frame := "\xFF\xD8\xFF\xFE\x00\x0EQuillfeather" + coded + strings.Repeat("\x00", len(coded)%2)
+	data := withFrames(frame, frame).SetInt(tag.NumberOfFrames, 2).SetInt(tag.BitsAllocated, 8).SetInt(tag.BitsStored, 8).SetInt(tag.HighBit, 7)
+	out := scrubBytes(t, encode(t, data, jpegBaseline), under(t, ""))
+	if bytes.Contains(out.raw, []byte("Quillfeather")) || bytes.Count(out.raw, []byte(coded)) != 2 || !bytes.Contains(out.raw, []byte(jpegBaseline)) {
 		t.Error("a comment is left, or the frames or their syntax changed")
 	}
-	for syntax, want := range map[dicom.Syntax]rings.Code{"1.2.840.10008.1.2.5": "", "1.2.840.10008.1.2.4.102": "opaque_stream"} {
-		if out := scrubBytes(t, encode(t, withFrames("some other bytes"), syntax), under(t, "")); out.Reason != want {
-			t.Errorf("%s: %s (%s)", syntax, out.Status, out.Reason)
+	for syntax, want := range map[dicom.Syntax][2]rings.Code{
+		"1.2.840.10008.1.2.5": {"pixels_damaged", ""}, "1.2.840.10008.1.2.4.102": {"pixels_unsupported", "opaque_stream"},
+	} {
+		file := encode(t, withFrames("some other bytes"), syntax)
+		held, kept := scrubBytes(t, file, under(t, "")), scrubBytes(t, file, inMode(t, deid.PixelsKeep))
+		if held.Status != deid.StatusHeld || kept.Status != deid.StatusReleased || [2]rings.Code{held.Reason, kept.TextRisk} != want {
+			t.Errorf("%s: %s (%s), and with keep %s (%s)", syntax, held.Status, held.Reason, kept.Status, kept.TextRisk)
 		}
 	}
 }

@@ -77,6 +77,7 @@ type Profile struct {
 	private    map[ps315.Private]action
 	vocabulary vocabulary.Vocabulary
 	photos     photoPolicy
+	pixels     pixelPolicy
 	// namesPatient is set if a rule keeps a direct identifier.
 	namesPatient bool
 	// additions are the attributes that a replace rule adds if they are absent.

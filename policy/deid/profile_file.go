@@ -25,6 +25,7 @@ type profileFile struct {
 	Replace    []struct{ Attribute, Value string }
 	Vocabulary []string
 	Photos     photoPolicy
+	Pixels     pixelPolicy
 }
 
 var (
@@ -83,7 +84,7 @@ func (f *profileFile) compile() (*Profile, error) {
 		return nil, err
 	}
 	p := b.compile()
-	p.photos, p.dicomOnly = f.Photos, false
+	p.photos, p.pixels, p.dicomOnly = f.Photos, f.Pixels, false
 	p.extends, p.private = extends, map[ps315.Private]action{}
 	for i, word := range f.Vocabulary {
 		if f.Vocabulary[i] = strings.TrimSpace(word); !vocabulary.IsWord(f.Vocabulary[i]) {

@@ -21,6 +21,10 @@ const (
 	ReasonOtherModality      rings.Code = "other_modality"
 	ReasonUnknownClass       rings.Code = "unknown_class"
 
+	// Where the header gives no reason, the pixels may; or nobody looked at them.
+	reasonTextFound  rings.Code = "text_found"
+	reasonUnscreened rings.Code = "unscreened"
+
 	reasonAudio           rings.Code = "audio"
 	reasonEmbeddedOverlay rings.Code = "embedded_overlay"
 	reasonOpaqueStream    rings.Code = "opaque_stream"
@@ -32,11 +36,13 @@ const (
 	ReasonFacePhoto  rings.Code = faces.Photo
 )
 
-// ReasonNoDecoder holds an image that has to be searched, and that only GDCM could decode.
+// ReasonNoDecoder holds an image that only GDCM could decode.
 const ReasonNoDecoder rings.Code = "needs_libgdcm_tools"
 
 const (
 	reasonTextRemains       rings.Code = "text_remains"
+	reasonMasksHideScan     rings.Code = "masks_hide_scan"
+	reasonSlideLabel        rings.Code = "slide_label"
 	reasonHEIC              rings.Code = "heic"
 	reasonNotDICOM          rings.Code = "profile_is_for_dicom"
 	reasonIdentifierRemains rings.Code = "identifier_remains"
@@ -52,7 +58,7 @@ const (
 
 // imageFaults are the errors that blame an image, and what becomes of it.
 var imageFaults = map[rings.Code]rings.Code{
-	fault.CodeOf(pixels.ErrTooLarge): StatusRefused, fault.CodeOf(pixels.ErrDamaged): StatusRefused,
+	fault.CodeOf(pixels.ErrTooLarge): StatusHeld, fault.CodeOf(pixels.ErrDamaged): StatusHeld,
 	fault.CodeOf(photo.ErrDamaged): StatusRefused, fault.CodeOf(errPhotoTooLarge): StatusRefused,
 	ReasonNoDecoder: StatusHeld, fault.CodeOf(pixels.ErrUnsupported): StatusHeld, fault.CodeOf(burnin.ErrTooDetailed): StatusHeld,
 }
@@ -72,6 +78,11 @@ var explanations = []*fault.Error{
 	fault.New(ReasonSecondaryCapture, "secondary captures are often screens or scanned pages, with text in their pixels", checkOrTrust),
 	fault.New(ReasonOtherModality, "the modality is OT, so nothing says what the image shows", checkOrTrust),
 	fault.New(ReasonUnknownClass, "the SOP class is not a standard one, so nothing says what the file holds", lookThenKeep),
+	fault.New(reasonTextFound, "the image has text in its pixels, though its header does not say so", checkOrTrust),
+	fault.New(reasonSlideLabel, "the image shows a slide's label, which may be written by hand",
+		"leave it out, or draw a box over the label in a review or with --mask"),
+	fault.New(reasonMasksHideScan, "masking what looks like text would hide much of the scan",
+		"look at the image; release it masked in a review or with --pixels mask, or as it is with --pixels keep"),
 	fault.New(reasonAudio, "the file holds sound, and a voice identifies its speaker",
 		"listen to it; if nobody speaks, release it with --pixels keep"),
 	fault.New(reasonEmbeddedOverlay, "an overlay is stored inside pixel values from which it cannot be cleared", lookThenKeep),

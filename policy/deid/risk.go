@@ -21,6 +21,10 @@ func textRisk(data *dicom.DataSet) rings.Code {
 		return ReasonBurnedInAnnotation
 	case isImage && (containsAny(class, "Ultrasound", "US Volume", "Photoacoustic") || modality == "US" || modality == "IVUS"):
 		return ReasonUltrasound
+	case isImage && showsSlideLabel(data):
+		return ReasonPhoto
+	case isImage && isSlideTissue(data):
+		return "" // it is screened, as a scan is
 	case isImage && (containsAny(class, "VL ", "Video", "Photograph", "Microscopy") || slices.Contains(photoModalities, modality)):
 		return ReasonPhoto
 	case isImage && (containsAny(class, "Secondary Capture", "Hardcopy") || isScreen(data, modality)):
@@ -36,6 +40,18 @@ func textRisk(data *dicom.DataSet) rings.Code {
 }
 
 var photoModalities = []string{"XC", "ES", "GM", "SM", "OP", "DMS", "CFM"}
+
+const wholeSlideClass = "1.2.840.10008.5.1.4.1.1.77.1.6"
+
+func isSlideTissue(data *dicom.DataSet) bool {
+	return data.Text(tag.SOPClassUID) == wholeSlideClass && strings.Contains(data.Text(tag.ImageType), "VOLUME")
+}
+
+func showsSlideLabel(data *dicom.DataSet) bool {
+	isSlide := data.Text(tag.SOPClassUID) == wholeSlideClass || strings.EqualFold(data.Text(tag.Modality), "SM")
+	return strings.HasPrefix(strings.ToUpper(data.Text(tag.SpecimenLabelInImage)), "Y") ||
+		isSlide && containsAny(strings.ToUpper(data.Text(tag.ImageType)), "LABEL", "OVERVIEW")
+}
 
 func containsAny(text string, parts ...string) bool {
 	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(text, part) })

@@ -178,6 +178,7 @@ func TestTheSecondPass(t *testing.T) {
 	expect(t, scrub(t, scan().SetText(tag.NameOfPhysiciansReadingStudy, crowd...).SetText(tag.Manufacturer, "Roe"), options).DataSet,
 		values{tag.Manufacturer: dummy})
 
+	options.Pixels = deid.PixelsKeep // any other mode drops what follows the last frame
 	for _, data := range []*dicom.DataSet{
 		scan().SetBytes(tag.ICCProfile, append(make([]byte, 300<<10), "made for MRN471123"...)),
 		scan().SetBytes(tag.PixelData, append(scan().Get(tag.PixelData).Value, "19800421"...)),

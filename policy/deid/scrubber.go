@@ -29,6 +29,8 @@ type scrubber struct {
 	risk, face rings.Code
 	// searched says that they were searched for text, and masked is what was painted black.
 	searched bool
+	// screened says that the header gave no reason to search them, and that a quicker look found none either.
+	screened bool
 	masked   []image.Rectangle
 
 	trace     *Trace

@@ -38,7 +38,7 @@ func (s *scrubber) stamp() {
 	case s.searched:
 		method = append(method, "Burned-in text searched for and masked")
 		data.SetText(tag.BurnedInAnnotation, "NO")
-	case s.risk != "":
+	case s.risk != "" || s.Pixels == PixelsKeep && data.PixelElement() != nil:
 		method = append(method, "Pixel data released without inspection")
 	}
 	if len(s.masked) > 0 && len(s.Masks) > 0 {

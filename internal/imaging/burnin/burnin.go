@@ -23,12 +23,15 @@ const (
 	Strokes
 	Still
 	Recognised
+	Barcode
 )
 
-// A Mask is a box to paint black in every frame.
+// A Mask is a box to paint black.
 type Mask struct {
 	image.Rectangle
 	Rule Rule
+	// tile counts from 1. Without one, the mask is in every frame.
+	tile int
 }
 
 // A Check is what Tesseract made of the masked pictures.
@@ -56,6 +59,8 @@ type Views func(frame int) ([]*image.Gray, error)
 type Findings struct {
 	Masks []Mask
 	Check Check
+	// Tiled says that the frames are parts of one picture, so what is found in one is masked in that one alone.
+	Tiled bool
 }
 
 // Boxes returns the masks without their rules.
@@ -67,16 +72,38 @@ func (f *Findings) Boxes() []image.Rectangle {
 	return boxes
 }
 
-// Add adds the boxes that no mask covers yet.
-func (f *Findings) Add(rule Rule, boxes ...image.Rectangle) {
+// BoxesIn returns those of one frame.
+func (f *Findings) BoxesIn(frame int) (boxes []image.Rectangle) {
+	for _, mask := range f.Masks {
+		if mask.tile == 0 || mask.tile == frame+1 {
+			boxes = append(boxes, mask.Rectangle)
+		}
+	}
+	return boxes
+}
+
+// Add adds, to every frame, the boxes that no mask covers yet.
+func (f *Findings) Add(rule Rule, boxes ...image.Rectangle) { f.add(0, rule, boxes) }
+
+// addFrom adds what was found in a frame.
+func (f *Findings) addFrom(frame int, rule Rule, boxes []image.Rectangle) {
+	if f.Tiled {
+		f.add(frame+1, rule, boxes)
+	} else {
+		f.add(0, rule, boxes)
+	}
+}
+
+func (f *Findings) add(tile int, rule Rule, boxes []image.Rectangle) {
 	for _, box := range boxes {
-		if len(f.Masks) <= MaxMasks && !box.Empty() && !slices.ContainsFunc(f.Masks, func(m Mask) bool { return box.In(m.Rectangle) }) {
-			f.Masks = append(f.Masks, Mask{box, rule})
+		covers := func(m Mask) bool { return box.In(m.Rectangle) && (m.tile == 0 || m.tile == tile) }
+		if len(f.Masks) <= MaxMasks && !box.Empty() && !slices.ContainsFunc(f.Masks, covers) {
+			f.Masks = append(f.Masks, Mask{box, rule, tile})
 		}
 	}
 }
 
-// Detect searches every frame for strokes, and then all of them for what stays still.
+// Detect searches every frame for strokes and barcodes, and then all of them for what stays still.
 func (f *Findings) Detect(frames int, views Views) error {
 	var d detector
 	var overFrames extremes
@@ -90,16 +117,20 @@ func (f *Findings) Detect(frames int, views Views) error {
 			for _, box := range d.findAll(picture, strokes) {
 				strokes = merge(strokes, box)
 			}
+			f.addFrom(frame, Barcode, d.barcodes.find(picture))
 		}
 		if d.overwhelmed || len(strokes) > MaxMasks {
 			return ErrTooDetailed
 		}
-		if frames > 1 {
+		if f.Tiled {
+			f.addFrom(frame, Strokes, strokes)
+			strokes = nil
+		} else if frames > 1 {
 			overFrames.add(pictures[0])
 		}
 	}
 	f.Add(Strokes, strokes...)
-	if frames > 1 {
+	if overFrames.darkest != nil {
 		f.Add(Still, d.findStill(&overFrames)...)
 	}
 	if d.overwhelmed || len(f.Masks) > MaxMasks {
@@ -119,7 +150,7 @@ func (f *Findings) Verify(ctx context.Context, frames int, views Views, thorough
 	for _, frame := range slices.Compact([]int{0, frames / 2, frames - 1}) {
 		pictures, err := views(frame)
 		for i := 0; i < len(pictures) && err == nil; i++ {
-			err = f.verify(ctx, pictures[i], thorough && frame == 0 && i == 0)
+			err = f.verify(ctx, frame, pictures[i], thorough && frame == 0 && i == 0)
 		}
 		switch {
 		case errors.Is(err, confined.ErrMissing):
@@ -135,26 +166,26 @@ func (f *Findings) Verify(ctx context.Context, frames int, views Views, thorough
 	return nil
 }
 
-func (f *Findings) verify(ctx context.Context, picture *image.Gray, thorough bool) error {
+func (f *Findings) verify(ctx context.Context, frame int, picture *image.Gray, thorough bool) error {
 	if thorough {
 		var lines []image.Rectangle
 		for _, mask := range f.Masks {
-			if mask.Rule == Strokes {
+			if mask.Rule == Strokes && mask.tile <= 1 {
 				lines = append(lines, mask.Rectangle)
 			}
 		}
-		more, err := readBeside(ctx, blackened(picture, f.Boxes()), lines)
+		more, err := readBeside(ctx, blackened(picture, f.BoxesIn(frame)), lines)
 		if err != nil {
 			return err
 		}
-		f.Add(Recognised, more...)
+		f.addFrom(frame, Recognised, more)
 	}
 	for range readings {
-		words, err := readWhole(ctx, blackened(picture, f.Boxes()))
+		words, err := readWhole(ctx, blackened(picture, f.BoxesIn(frame)))
 		if err != nil || len(words) == 0 {
 			return err
 		}
-		f.Add(Recognised, words...)
+		f.addFrom(frame, Recognised, words)
 	}
 	f.Check = TextRemains
 	return nil

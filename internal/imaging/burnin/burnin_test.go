@@ -199,6 +199,24 @@ func TestTesseractMasksWhatTheDetectorWasNotAskedFor(t *testing.T) {
 	}
 }
 
+func TestOnlyLinesThatAreWhollyMeasurementsAreSpared(t *testing.T) {
+	for line, want := range map[string]bool{
+		"Dist 2.34 cm": true, "RT KIDNEY": true, "PSV: 120cm/s": true,
+		"": false, "RT KASDA": false, "17.04.1961": false, "7734019 mm": false, "Dist 61": false, "Liverpool": false,
+	} {
+		if harmless.MatchString(line+" ") != want {
+			t.Errorf("%q: want %t", line, want)
+		}
+	}
+	testenv.Program(t, "tesseract")
+	picture := image.NewGray(image.Rect(0, 0, 400, 200))
+	name, measured := write(picture, "Kasda 2.34 cm", 18, 60, 50), write(picture, "Dist 2.34 cm", 18, 60, 150)
+	found := detect(picture)
+	if Must(found.SpareMeasurements(t.Context(), []*image.Gray{picture})) != 1 || !isMasked(found, name) || slices.ContainsFunc(found.Boxes(), measured.Overlaps) {
+		t.Errorf("got %v", found.Masks)
+	}
+}
+
 func TestWithoutTesseractNothingIsCleared(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
 	var found Findings
@@ -210,9 +228,9 @@ func TestWithoutTesseractNothingIsCleared(t *testing.T) {
 func FuzzParseWords(f *testing.F) {
 	f.Add([]byte("level\tpage\n5\t1\t1\t1\t1\t1\t10\t20\t30\t12\t91.5\tword\n"))
 	f.Fuzz(func(t *testing.T, table []byte) {
-		boxes, _ := parseWords(table, 60)
-		for _, box := range boxes {
-			if box.Canon() != box || box.Min.X < 0 || box.Min.Y < 0 {
+		words, _ := parseWords(table)
+		for _, w := range words {
+			if box := w.Rectangle; box.Canon() != box || box.Min.X < 0 || box.Min.Y < 0 {
 				t.Errorf("got %v", box)
 			}
 		}

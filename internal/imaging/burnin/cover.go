@@ -38,8 +38,8 @@ func (l *line) continuesAt(picture *image.Gray, x, distance int) bool {
 		}
 		return found
 	}
-	faint, strong := l.ink()-l.contrast()*2/3, l.ink()-l.contrast()/4
-	if distance > 6*height || inside(faint) == 0 {
+	weak, strong := l.ink()-l.contrast()*2/3, l.ink()-l.contrast()/4
+	if distance > 6*height || inside(weak) == 0 {
 		return false
 	}
 	if found := inside(strong); distance <= 4*height && found >= max(2, height/4) && outside(strong, 3) <= found {
@@ -49,7 +49,7 @@ func (l *line) continuesAt(picture *image.Gray, x, distance int) bool {
 	here := *l
 	here.Min.X, here.Max.X = x-height, x+height
 	busy, _ := here.surroundings(picture)
-	return busy < calm && outside(faint, height) == 0
+	return busy < calm && outside(weak, height) == 0
 }
 
 // countInk counts the pixels of column x, from row top to before bottom, that reach faintest at a sharp edge.

@@ -19,9 +19,12 @@ const (
 type detector struct {
 	cuts cuts
 	// turned is room for a picture on its side.
-	turned []uint8
+	turned   []uint8
+	barcodes barcodeFinder
 	// overwhelmed says that a picture had too many strokes to look at them all.
 	overwhelmed bool
+	// linesOnly leaves out short names, which two specks in a flat map can pass for.
+	linesOnly bool
 }
 
 // A test decides whether a line is text.
@@ -30,12 +33,34 @@ type test func(*line, *image.Gray) bool
 func upright(l *line, picture *image.Gray) bool {
 	// A short word has little evidence, but on a plain background it needs little.
 	evidence := l.evidence(picture)
-	return evidence > 0 || evidence > -4 && 7*l.area >= area(l.Rectangle) && l.isolation(picture) >= 40
+	return evidence > 0 || evidence > -4 && (l.height() > leastHeight+1 || l.contrast() >= faint) && 7*l.area >= area(l.Rectangle) && l.isolation(picture) >= 40
 }
 
 // sideways is stricter, because speckle and tissue layers look like upright strokes when turned.
 func sideways(l *line, picture *image.Gray) bool {
 	return l.aligned >= 3 && l.evidence(picture) > 4 && l.isolation(picture) >= 4
+}
+
+// possible passes what falls short of text, but could be letters if Tesseract reads it.
+func possible(l *line, picture *image.Gray) bool {
+	return l.hasStems() && l.weigh(max(1, l.isolation(picture))) > -4
+}
+
+// findPossible returns boxes over possible text, at every size down to a thumbnail's, so that blurred letters count.
+func (d *detector) findPossible(picture *image.Gray) []image.Rectangle {
+	const smallest = 256
+	boxes := d.findInStrips(picture, possible, false)
+	if min(picture.Rect.Dx(), picture.Rect.Dy()) > smallest {
+		for _, box := range d.findPossible(halve(picture)) {
+			if box.Dy() >= 16 {
+				boxes = append(boxes, image.Rectangle{box.Min.Mul(2), box.Max.Mul(2)})
+			}
+		}
+	}
+	if d.overwhelmed {
+		return []image.Rectangle{picture.Rect}
+	}
+	return boxes
 }
 
 // findAll returns boxes over the text that runs across the picture, or up or down it.
@@ -44,15 +69,11 @@ func (d *detector) findAll(picture *image.Gray, known []image.Rectangle) []image
 	boxes := d.findInStrips(picture, func(l *line, strip *image.Gray) bool {
 		top := (len(picture.Pix) - len(strip.Pix)) / picture.Stride
 		return !slices.ContainsFunc(known, l.Add(image.Pt(0, top)).In) && upright(l, strip)
-	})
+	}, !d.linesOnly)
 	size := picture.Rect.Size()
-	d.turned = slices.Grow(d.turned[:0], size.X*size.Y)[:size.X*size.Y]
-	for y := range size.Y {
-		for x, grey := range picture.Pix[y*picture.Stride:][:size.X] {
-			d.turned[x*size.Y+y] = grey
-		}
-	}
-	for _, box := range d.findInStrips(&image.Gray{Pix: d.turned, Stride: size.Y, Rect: transpose(picture.Rect)}, sideways) {
+	turned := turn(picture, d.turned)
+	d.turned = turned.Pix
+	for _, box := range d.findInStrips(turned, sideways, false) {
 		boxes = merge(boxes, transpose(box))
 	}
 	if min(size.X, size.Y) > halveAbove {
@@ -66,11 +87,11 @@ func (d *detector) findAll(picture *image.Gray, known []image.Rectangle) []image
 	return boxes
 }
 
-func (d *detector) findInStrips(picture *image.Gray, isText test) (boxes []image.Rectangle) {
+func (d *detector) findInStrips(picture *image.Gray, isText test, withShortNames bool) (boxes []image.Rectangle) {
 	size := picture.Rect.Size()
 	for top, rows := 0, max(2*stripOverlap, stripPixels/size.X); ; top += rows - stripOverlap {
 		strip := &image.Gray{Pix: picture.Pix[top*picture.Stride:], Stride: picture.Stride, Rect: image.Rect(0, 0, size.X, min(rows, size.Y-top))}
-		for _, box := range d.find(strip, isText) {
+		for _, box := range d.find(strip, isText, withShortNames) {
 			boxes = merge(boxes, box.Add(image.Pt(0, top)))
 		}
 		if top+rows >= size.Y {
@@ -79,13 +100,19 @@ func (d *detector) findInStrips(picture *image.Gray, isText test) (boxes []image
 	}
 }
 
-func (d *detector) find(picture *image.Gray, isText test) (boxes []image.Rectangle) {
+func (d *detector) find(picture *image.Gray, isText test, withShortNames bool) (boxes []image.Rectangle) {
 	if d.overwhelmed = d.overwhelmed || !d.cuts.slice(picture); d.overwhelmed {
 		return nil
 	}
 	var text []line
+	var names []image.Rectangle
 	for i := range d.cuts {
-		for _, l := range d.cuts[i].lines() {
+		marks := d.cuts[i].marks()
+		// A short name is strong, so it shows in several cuts in a row.
+		if withShortNames && i%2 == 1 {
+			names = append(names, d.cuts[i].shortNames(picture, marks)...)
+		}
+		for _, l := range d.cuts[i].lines(marks) {
 			if isText(&l, picture) {
 				text = append(text, l)
 			}
@@ -99,6 +126,11 @@ func (d *detector) find(picture *image.Gray, isText test) (boxes []image.Rectang
 			taken, boxes = append(taken, l), merge(boxes, l.cover(picture))
 		}
 	}
+	for _, name := range names {
+		if !slices.ContainsFunc(boxes, name.Inset(name.Dy()/5).In) {
+			boxes = merge(boxes, name)
+		}
+	}
 	return boxes
 }
 
@@ -106,6 +138,18 @@ func (d *detector) find(picture *image.Gray, isText test) (boxes []image.Rectang
 func (l *line) accountsFor(other *line) bool {
 	shared := area(l.Intersect(other.Rectangle))
 	return shared == area(other.Rectangle) || 3*shared >= 2*area(l.Rectangle) && other.stems <= l.stems+1
+}
+
+// turn swaps a picture's rows and columns, in the memory of room if they fit.
+func turn(picture *image.Gray, room []uint8) *image.Gray {
+	size := picture.Rect.Size()
+	room = resized(room, size.X*size.Y)
+	for y := range size.Y {
+		for x, grey := range picture.Pix[y*picture.Stride:][:size.X] {
+			room[x*size.Y+y] = grey
+		}
+	}
+	return &image.Gray{Pix: room, Stride: size.Y, Rect: transpose(picture.Rect)}
 }
 
 func halve(picture *image.Gray) *image.Gray {

@@ -32,6 +32,8 @@ import (
 type scene struct {
 	picture *image.Gray
 	labels  []label
+	// fonts, if set, replace the Go fonts, on which the rules were tuned.
+	fonts []*opentype.Font
 }
 
 type label struct {
@@ -72,13 +74,17 @@ func newScene(seed uint64) scene {
 func (s *scene) burn(random *rand.Rand) {
 	kind, size := random.IntN(9), math.Round(9*math.Pow(40.0/9, random.Float64()))
 	var face font.Face
-	if fonts := outlineFonts(); kind < len(fonts) {
+	fonts := outlineFonts()
+	if s.fonts != nil {
+		fonts, kind = s.fonts, random.IntN(len(s.fonts))
+	}
+	if kind < len(fonts) {
 		face = Must(opentype.NewFace(fonts[kind], &opentype.FaceOptions{Size: size, DPI: 72}))
 	} else {
 		face, size = []font.Face{basicfont.Face7x13, inconsolata.Regular8x16, inconsolata.Bold8x16}[kind-len(fonts)], 0
 	}
 	text, stencil := identifier(random), image.NewAlpha(s.picture.Rect)
-	pen := font.Drawer{Dst: stencil, Src: image.Opaque, Face: face, Dot: fixed.P(random.IntN(sceneWidth), random.IntN(sceneHeight))}
+	pen := font.Drawer{Dst: stencil, Src: image.Opaque, Face: face, Dot: fixed.P(random.IntN(s.picture.Rect.Dx()), random.IntN(s.picture.Rect.Dy()))}
 	bounds, _ := pen.BoundString(text)
 	box := image.Rect(bounds.Min.X.Floor(), bounds.Min.Y.Floor(), bounds.Max.X.Ceil(), bounds.Max.Y.Ceil())
 	if !box.Inset(-1).In(s.picture.Rect) || slices.ContainsFunc(s.labels, func(l label) bool { return l.ink.Inset(-3).Overlaps(box) }) {

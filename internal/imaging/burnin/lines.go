@@ -39,10 +39,10 @@ func follows(a, b *glyph) bool {
 		5*min(a.contrast(), b.contrast()) >= 2*max(a.contrast(), b.contrast())
 }
 
-// lines links each glyph to the nearest on its right that can follow it.
-func (c *cut) lines() []line {
+// lines links each text-shaped mark to the nearest on its right that can follow it. It spoils marks.
+func (c *cut) lines(marks []glyph) []line {
 	const bandHeight = 16
-	glyphs := c.glyphs()
+	glyphs := slices.DeleteFunc(marks, func(g glyph) bool { return !g.textShaped() })
 	slices.SortFunc(glyphs, func(a, b glyph) int { return cmp.Compare(a.Min.X, b.Min.X) })
 	// Each band lists the glyphs that reach into it, so that a glyph meets its neighbours alone.
 	bands, sets := map[int][]int{}, newSets(len(glyphs))
@@ -102,19 +102,37 @@ func median(group []*glyph, of func(*glyph) int) int {
 	return 0
 }
 
+const (
+	// faint is the contrast that noise and speckle seldom reach.
+	faint = 68
+	// plain is the isolation of a line that has next to nothing around it.
+	plain = 20
+)
+
 // evidence weighs the marks of lettering, and is above zero for text. The weights
 // are a logistic fit to the scenes that the tests generate, from seeds under 1,000.
 func (l *line) evidence(picture *image.Gray) float64 {
-	// Lettering has more than one stem for each height's worth of its length.
-	if length := float64(l.Dx()) / float64(l.height()); length < 1 || l.stems < max(2.5, 0.75*length) {
-		return math.Inf(-1)
+	if l.hasStems() {
+		if isolation := l.isolation(picture); isolation >= 1 {
+			return l.weigh(isolation)
+		}
 	}
-	isolation := l.isolation(picture)
-	if isolation < 1 {
-		return math.Inf(-1)
-	}
+	return math.Inf(-1)
+}
+
+// hasStems asks for about one stem for each height's worth of its length, as lettering has.
+func (l *line) hasStems() bool {
+	length := float64(l.Dx()) / float64(l.height())
+	return length >= 1 && l.stems >= max(2.5, 0.75*length)
+}
+
+func (l *line) weigh(isolation float64) float64 {
 	runs, contrast, height := float64(l.runs), float64(l.contrast()), float64(l.height())
-	return -11.5 +
+	bias := -11.5
+	if contrast < faint && isolation < plain {
+		bias -= 7 // grain lines up by chance, but it is faint, and there is more of it all round
+	}
+	return bias +
 		5.5*math.Log(min(l.stems, 30)) +
 		1.6*math.Log(contrast) +
 		1.0*math.Log(min(isolation, 12)) +

@@ -46,7 +46,7 @@ func (d *detector) findStill(e *extremes) []image.Rectangle {
 			return l.dark == (picture == e.brightest) && l.contrast() >= 3*leastContrast && l.evidence(strip) > -4 &&
 				7*l.area >= area(l.Rectangle) && e.inkIsStill(l, picture, len(picture.Pix)-len(strip.Pix))
 		}
-		for _, box := range d.findInStrips(picture, isText) {
+		for _, box := range d.findInStrips(picture, isText, false) {
 			boxes = merge(boxes, box)
 		}
 	}

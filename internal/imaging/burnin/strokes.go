@@ -124,8 +124,8 @@ func (g *glyph) textShaped() bool {
 	return height >= leastHeight && height <= mostHeight && 10*g.area <= (6*height+5)*g.runs
 }
 
-// glyphs returns the text-shaped groups of runs.
-func (c *cut) glyphs() []glyph {
+// marks returns the groups of runs that are tall enough for a letter, or strong enough for a part of one.
+func (c *cut) marks() []glyph {
 	runs, sets := c.runs, newSets(len(c.runs))
 	for i, above := 0, 0; i < len(runs); i++ {
 		this := &runs[i]
@@ -138,14 +138,14 @@ func (c *cut) glyphs() []glyph {
 			this.widthStep = uint8(min(1, abs(int(this.right-this.left-runs[j].right+runs[j].left))))
 		}
 	}
-	// Most runs are noise and stand alone, so only a set that is tall enough gets a glyph.
+	// Most runs are noise and stand alone, and get no glyph.
 	slots := make([]int32, len(runs))
 	var all []glyph
 	for i := len(runs) - 1; i >= 0; i-- {
 		r, first := runs[i], sets.find(i)
 		box := image.Rect(int(r.left), int(r.y), int(r.right), int(r.y)+1)
 		if slots[first] == 0 {
-			if r.y-runs[first].y+1 < leastHeight {
+			if r.y-runs[first].y+1 < leastHeight && (r.contrast < faint || len(all) > 8*mostMarks) {
 				continue
 			}
 			all = append(all, glyph{})
@@ -153,13 +153,7 @@ func (c *cut) glyphs() []glyph {
 		}
 		all[slots[first]-1].add(&glyph{box, 1, box.Dx(), int(r.ink), int(r.contrast), int(r.inkStep), int(r.widthStep)})
 	}
-	shaped := all[:0]
-	for _, g := range all {
-		if g.textShaped() {
-			shaped = append(shaped, g)
-		}
-	}
-	return shaped
+	return all
 }
 
 // sets are disjoint, and each is named by its lowest member.

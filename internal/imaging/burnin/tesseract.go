@@ -5,6 +5,8 @@ import (
 	"context"
 	"fmt"
 	"image"
+	"os/exec"
+	"slices"
 	"strconv"
 	"time"
 	"unicode"
@@ -47,39 +49,82 @@ type reading struct {
 // sparse is for a whole picture, where speckle reads as short words, and seldom with confidence.
 var sparse = reading{"11", 60}
 
-// words returns a box around each word that Tesseract reads, as dark on light and then as light on dark.
-func (r reading) words(ctx context.Context, picture *image.Gray, scale float64) (boxes []image.Rectangle, err error) {
-	scaled := func(r image.Rectangle, by float64) image.Rectangle {
-		return image.Rect(int(float64(r.Min.X)*by), int(float64(r.Min.Y)*by), int(float64(r.Max.X)*by)+1, int(float64(r.Max.Y)*by)+1)
+// A word is what Tesseract read in one place.
+type word struct {
+	image.Rectangle
+	confidence int
+	text       string
+}
+
+func (w word) letters() (count int) {
+	for _, r := range w.text {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			count++
+		}
 	}
-	page := image.NewGray(scaled(picture.Rect, scale))
-	draw.CatmullRom.Scale(page, page.Rect, picture, picture.Rect, draw.Src, nil)
+	return count
+}
+
+func scaled(r image.Rectangle, by float64) image.Rectangle {
+	return image.Rect(int(float64(r.Min.X)*by), int(float64(r.Min.Y)*by), int(float64(r.Max.X)*by)+1, int(float64(r.Max.Y)*by)+1)
+}
+
+func invert(page *image.Gray) {
+	for i := range page.Pix {
+		page.Pix[i] ^= 0xFF
+	}
+}
+
+// read returns the dark words of a page.
+func (r reading) read(ctx context.Context, page *image.Gray) ([]word, error) {
 	command := tesseract
 	command.Args = append([]string{"stdin", "stdout", "--psm", r.layout}, command.Args...)
+	table, err := command.Run(ctx, append(fmt.Appendf(nil, "P5 %d %d 255\n", page.Rect.Dx(), page.Rect.Dy()), page.Pix...))
+	if err != nil {
+		return nil, err
+	}
+	defer clear(table)
+	if words, ok := parseWords(table); ok {
+		return words, nil
+	}
+	return nil, confined.ErrFailed
+}
+
+// words returns a box around each word that Tesseract reads, as dark on light and then as light on dark.
+func (r reading) words(ctx context.Context, picture *image.Gray, scale float64) (boxes []image.Rectangle, err error) {
+	page := image.NewGray(scaled(picture.Rect, scale))
+	draw.CatmullRom.Scale(page, page.Rect, picture, picture.Rect, draw.Src, nil)
 	for range 2 {
-		table, err := command.Run(ctx, append(fmt.Appendf(nil, "P5 %d %d 255\n", page.Rect.Dx(), page.Rect.Dy()), page.Pix...))
+		words, err := r.read(ctx, page)
 		if err != nil {
 			return nil, err
 		}
-		words, ok := parseWords(table, r.leastConfidence)
-		clear(table)
-		if !ok {
-			return nil, confined.ErrFailed
+		for _, w := range words {
+			if w.confidence >= r.leastConfidence && w.letters() >= leastLetters {
+				boxes = append(boxes, scaled(w.Rectangle, 1/scale))
+			}
 		}
-		for _, word := range words {
-			boxes = append(boxes, scaled(word, 1/scale))
-		}
-		for i := range page.Pix {
-			page.Pix[i] ^= 0xFF
-		}
+		invert(page)
 	}
 	return boxes, nil
 }
 
-// readWhole returns a box over each word that can be read in a masked picture.
+// readWhole returns a box over each word that can be read in a masked picture. Tesseract
+// reads words into hair and speckle too, so one counts only where there are strokes under it.
 func readWhole(ctx context.Context, masked *image.Gray) ([]image.Rectangle, error) {
+	strokes := new(detector).findPossible(masked)
+	if len(strokes) == 0 {
+		// No word could count, but a machine without Tesseract clears nothing.
+		if _, err := exec.LookPath(tesseract.Program); err != nil {
+			return nil, confined.ErrMissing
+		}
+		return nil, nil
+	}
 	size := masked.Rect.Size()
 	words, err := sparse.words(ctx, masked, min(mostEnlarged, max(0.5, pageSide/float64(max(size.X, size.Y)))))
+	words = slices.DeleteFunc(words, func(word image.Rectangle) bool {
+		return !slices.ContainsFunc(strokes, func(box image.Rectangle) bool { return 3*area(box.Intersect(word)) >= area(word) })
+	})
 	for i, word := range words {
 		// It may have read only part of a name.
 		margin := image.Pt(2*word.Dy(), word.Dy()/3+2)
@@ -89,27 +134,18 @@ func readWhole(ctx context.Context, masked *image.Gray) ([]image.Rectangle, erro
 }
 
 // parseWords reads Tesseract's table, and reports whether it is one.
-func parseWords(table []byte, leastConfidence int) (boxes []image.Rectangle, ok bool) {
-	const left, confidence, text, columns = 6, 10, 11, 12
+func parseWords(table []byte) (words []word, ok bool) {
+	const wordLevel, left, confidence, text, columns = 5, 6, 10, 11, 12
 	for row := range bytes.Lines(table) {
 		cells := bytes.SplitN(row, []byte("\t"), columns)
-		if len(cells) < columns {
-			continue
-		}
 		number := func(column int) int {
 			value, _ := strconv.ParseFloat(string(cells[column]), 32)
 			return int(min(max(value, 0), 1<<20))
 		}
-		letters := bytes.Runes(bytes.Map(func(r rune) rune {
-			if unicode.IsLetter(r) || unicode.IsDigit(r) {
-				return r
-			}
-			return -1
-		}, cells[text]))
-		box := image.Rect(0, 0, number(left+2), number(left+3)).Add(image.Pt(number(left), number(left+1)))
-		if number(confidence) >= leastConfidence && len(letters) >= leastLetters {
-			boxes = append(boxes, box)
+		if len(cells) == columns && number(0) == wordLevel {
+			box := image.Rect(0, 0, number(left+2), number(left+3)).Add(image.Pt(number(left), number(left+1)))
+			words = append(words, word{box, number(confidence), string(bytes.TrimSpace(cells[text]))})
 		}
 	}
-	return boxes, bytes.HasPrefix(table, []byte("level\t"))
+	return words, bytes.HasPrefix(table, []byte("level\t"))
 }

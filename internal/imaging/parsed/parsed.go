@@ -8,6 +8,7 @@ import (
 	"image"
 	"io"
 
+	"github.com/ringfence/ringfence/internal/imaging/burnin"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/photo"
@@ -31,6 +32,8 @@ type Capture struct {
 
 	picture image.Image
 	image   *pixels.Image
+	// screened says that showsText is known.
+	screened, showsText bool
 }
 
 // IsPHI implements phi.Marker.
@@ -131,6 +134,20 @@ func (c *Capture) Image(ctx context.Context) (*pixels.Image, error) {
 		opened.Retain(retainedBytes)
 	}
 	return opened, nil
+}
+
+// ShowsText screens every frame, the first time that it is asked.
+func (c *Capture) ShowsText(ctx context.Context) (bool, error) {
+	if c.screened {
+		return c.showsText, nil
+	}
+	decoded, err := c.Image(ctx)
+	if err != nil {
+		return false, err
+	}
+	c.showsText, err = burnin.Screen(ctx, decoded)
+	c.screened = err == nil
+	return c.showsText, err
 }
 
 // Derive returns a JPEG file of the photo, or of the first frame as a viewer would show it.

@@ -43,6 +43,9 @@ func (im *Image) readDisplay(data *dicom.DataSet) (err error) {
 	return nil
 }
 
+// Window returns the stored values that the header asks to be shown. They are equal if it does not say.
+func (im *Image) Window() (low, high float64) { return im.window.low, im.window.high }
+
 // levels returns the range of the finite values in the first channel.
 func (f *Frame) levels() span {
 	seen, _ := f.levelsAndPadding()

@@ -81,7 +81,7 @@ func (im *Image) jpegCodec(first []byte) (codec, error) {
 	// JPEG itself has no word for RGB, so where the stream is silent the header decides.
 	isRGB := config.ColorModel == color.RGBAModel || im.Photometric == RGB && !header.declaresColour && !header.subsampled()
 	if im.Samples == 3 {
-		if im.Photometric, im.compressedAsYBR = RGB, !isRGB; !isRGB {
+		if im.Photometric = RGB; !isRGB {
 			im.Photometric = YBRFull
 		}
 	}

@@ -71,8 +71,6 @@ type Image struct {
 	// Surplus says that the pixel data holds more than these frames.
 	Surplus bool
 
-	// compressedAsYBR says that the colours were converted for JPEG's sake alone.
-	compressedAsYBR bool
 	// inverted says that low values are shown bright.
 	inverted bool
 	// window is the range of stored values that the header asks to be shown, if any.

@@ -14,10 +14,10 @@ var outdated = []tag.Tag{
 	tag.SmallestImagePixelValue, tag.LargestImagePixelValue, tag.SmallestPixelValueInSeries, tag.LargestPixelValueInSeries,
 }
 
-// Mask makes file hold the image uncompressed, with boxes black in every frame,
+// Mask makes file hold the image uncompressed, with each frame's boxes black,
 // and a header that says so. Frames are decoded as the file is written.
-func (im *Image) Mask(ctx context.Context, file *dicom.File, boxes []image.Rectangle) error {
-	if im.compressedAsYBR {
+func (im *Image) Mask(ctx context.Context, file *dicom.File, boxesIn func(frame int) []image.Rectangle) error {
+	if im.Photometric == YBRFull && im.BitsAllocated == 8 && im.BitsStored == 8 && !im.Signed {
 		im = im.asRGB()
 	}
 	length := int64(im.Frames) * int64(im.frameBytes())
@@ -32,7 +32,7 @@ func (im *Image) Mask(ctx context.Context, file *dicom.File, boxes []image.Recta
 		frame: im.NewFrame(), index: -1,
 		load: func(index int, into *Frame) error {
 			err := im.Read(ctx, index, into)
-			into.Blacken(boxes)
+			into.Blacken(boxesIn(index))
 			return err
 		},
 	}}}

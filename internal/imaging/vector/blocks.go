@@ -31,3 +31,6 @@ func labelBlocks(bands []uint8, samples *int16, limits *Limits)
 
 //go:noescape
 func markBlocks(ends []uint64, bands *uint8)
+
+//go:noescape
+func stepBlocks(marks []uint32, from, to *int16, low, high, least int)

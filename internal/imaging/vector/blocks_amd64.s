@@ -283,3 +283,37 @@ next:
 	JGT       next
 	VZEROUPPER
 	RET
+
+// func stepBlocks(marks []uint32, from, to *int16, low, high, least int)
+TEXT ·stepBlocks(SB), NOSPLIT, $0-64
+	MOVQ marks_base+0(FP), DI
+	MOVQ marks_len+8(FP), CX
+	MOVQ from+24(FP), SI
+	MOVQ to+32(FP), DX
+	MOVQ low+40(FP), AX
+	SPREAD(X4, Y4)
+	MOVQ high+48(FP), AX
+	SPREAD(X5, Y5)
+	MOVQ least+56(FP), AX
+	SPREAD(X6, Y6)
+
+next:
+	VPMAXSW   (SI), Y4, Y0
+	VPMAXSW   (DX), Y4, Y1
+	VPMINSW   Y5, Y0, Y0
+	VPMINSW   Y5, Y1, Y1
+	VPSUBSW   Y0, Y1, Y2
+	VPSUBSW   Y1, Y0, Y3
+	VPCMPGTW  Y6, Y2, Y2
+	VPCMPGTW  Y6, Y3, Y3
+	VPACKSSWB Y3, Y2, Y2
+	VPERMQ    $0xD8, Y2, Y2
+	VPMOVMSKB Y2, AX
+	MOVL      AX, (DI)
+	ADDQ      $32, SI
+	ADDQ      $32, DX
+	ADDQ      $4, DI
+	DECQ      CX
+	JGT       next
+	VZEROUPPER
+	RET

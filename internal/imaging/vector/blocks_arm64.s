@@ -8,6 +8,7 @@
 #define SMIN16(d, n, m) OP(0x4E606C00, d, n, m)
 #define CMGT16(d, n, m) OP(0x4E603400, d, n, m)
 #define SABD16(d, n, m) OP(0x4E607400, d, n, m)
+#define SQSUB16(d, n, m) OP(0x4E602C00, d, n, m)
 #define USHL16(d, n, m) OP(0x6E604400, d, n, m)
 #define SMULL16(d, n, m) OP(0x0E60C000, d, n, m)
 #define SMULL2_16(d, n, m) OP(0x4E60C000, d, n, m)
@@ -256,6 +257,41 @@ next:
 	VMOV   V0.D[0], R0
 	MVN    R0, R0
 	MOVD.P R0, 8(R1)
+	SUBS   $1, R2
+	BGT    next
+	RET
+
+// STEPS8 puts the rises of the next 8 samples in the low byte of a register, and their falls in its third byte.
+#define STEPS8(into) \
+	VLD1.P 16(R4), [V1.H8]; VLD1.P 16(R3), [V0.H8]; \
+	SMAX16(0, 0, 4); SMAX16(1, 1, 4); SMIN16(0, 0, 5); SMIN16(1, 1, 5); \
+	SQSUB16(2, 1, 0); SQSUB16(3, 0, 1); CMGT16(2, 2, 6); CMGT16(3, 3, 6); \
+	VAND V7.B16, V2.B16, V2.B16; VAND V7.B16, V3.B16, V3.B16; \
+	VUADDLV V2.H8, V2; VUADDLV V3.H8, V3; \
+	VMOV V2.S[0], into; VMOV V3.S[0], R0; ORR R0<<16, into
+
+// func stepBlocks(marks []uint32, from, to *int16, low, high, least int)
+TEXT ·stepBlocks(SB), NOSPLIT, $0-64
+	MOVD marks_base+0(FP), R1
+	MOVD marks_len+8(FP), R2
+	MOVD from+24(FP), R3
+	MOVD to+32(FP), R4
+	MOVD low+40(FP), R0
+	VDUP R0, V4.H8
+	MOVD high+48(FP), R0
+	VDUP R0, V5.H8
+	MOVD least+56(FP), R0
+	VDUP R0, V6.H8
+	MOVD $0x0008000400020001, R0 // each lane's bit
+	VMOV R0, V7.D[0]
+	LSL  $4, R0
+	VMOV R0, V7.D[1]
+
+next:
+	STEPS8(R5)
+	STEPS8(R6)
+	ORR    R6<<8, R5
+	MOVW.P R5, 4(R1)
 	SUBS   $1, R2
 	BGT    next
 	RET

@@ -13,3 +13,4 @@ func countBlocks([]int16, int, int) int                        { panic(noAssembl
 func textureBlocks(*int16, *int16, *int16, int) (int64, int64) { panic(noAssembly) }
 func labelBlocks([]uint8, *int16, *Limits)                     { panic(noAssembly) }
 func markBlocks([]uint64, *uint8)                              { panic(noAssembly) }
+func stepBlocks([]uint32, *int16, *int16, int, int, int)       { panic(noAssembly) }

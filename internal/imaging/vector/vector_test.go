@@ -61,10 +61,12 @@ func TestKernelsAgreeWithPlainGo(t *testing.T) {
 			layout.Unpack(unpacked[:width], raw)
 			SwapBytes(swapped[:len(raw)], wordSize)
 			gradient, ripple := Texture(above, row, below)
+			marks := make([]uint32, width/block+2)
+			Steps(marks, row, below, Span{limits[0], limits[1]}, limits[2]&math.MaxInt16)
 			return map[string]any{
 				"Unpack": unpacked, "SwapBytes": swapped, "Texture": [2]int64{gradient, ripple},
 				"Sum": [2]Sums{Sum(row, Nothing), Sum(row, Span{limits[0], limits[1]})}, "Count": Count(row, limits[2], limits[3]),
-				"Runs": append([]Run{}, finder.Runs(row, &limits)...),
+				"Runs": append([]Run{}, finder.Runs(row, &limits)...), "Steps": marks,
 			}
 		}
 		got := all(&finder)
@@ -99,6 +101,11 @@ func TestKernelsAtTheirExtremes(t *testing.T) {
 		got := new(RunFinder).Runs(append(lowest, 5, 6, 7, 8), &Limits{0, 5, 7, math.MaxInt16})
 		if !slices.Equal(got, []Run{{width, 0}, {1, 1}, {2, 2}, {1, 3}}) {
 			t.Errorf("the runs are %v", got)
+		}
+		marks, stroke := make([]uint32, 2), make([]int16, 2*block)
+		stroke[5], stroke[20], stroke[26] = 900, 900, 40
+		if Steps(marks, stroke[:30], stroke[2:], Span{0, 100}, 50); !slices.Equal(marks, []uint32{1<<3 | 1<<21, 1<<2 | 1<<20}) {
+			t.Errorf("the steps are %x", marks)
 		}
 		for layout, want := range map[Layout]int{
 			{2, 16, 15, false}: 0x9ABC, {2, 16, 15, true}: 0x9ABC - 0x10000, {2, 12, 11, true}: 0xABC - 0x1000,

@@ -69,6 +69,8 @@ func describePixels(d deid.Decision) string {
 		return "regions, by the rule " + d.Rule
 	case d.Action == "REMOVED":
 		return "comments, application data and overlays inside pixel data"
+	case d.Rule == "measurement":
+		return "lines of measurements and known labels"
 	case d.Reason == "USER_OVERRIDE_RETAINED":
 		return "files that may show identity, released by the operator's choice"
 	case d.Rule != "" && d.Reason == "SYSTEM_DIAGNOSTIC_PRESERVED":

@@ -1,0 +1,74 @@
+package burnin
+
+import (
+	"bytes"
+	"encoding/binary"
+	"image"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/pixels"
+	. "github.com/ringfence/ringfence/internal/testing/must"
+)
+
+const sliceSide = 512
+
+// slice is a CT of a noisy body with a bone in it, in air and padding. Where stencil is white, it has the value ink.
+func slice(stencil *image.Gray, ink float64) (words []byte) {
+	random := rand.New(rand.NewPCG(1, 4))
+	for i, cover := range stencil.Pix {
+		value := -1000.0
+		switch radius := math.Hypot(float64(i%sliceSide-256), float64(i/sliceSide-256)); {
+		case radius < 30:
+			value = 1500
+		case radius < 200:
+			value = 40 + 8*random.NormFloat64()
+		case radius > 256:
+			value = -3000
+		}
+		words = binary.LittleEndian.AppendUint16(words, uint16(int16(value+(ink-value)*float64(cover)/255)))
+	}
+	return words
+}
+
+func openSlices(t testing.TB, slices ...[]byte) *pixels.Image {
+	data := new(dicom.DataSet).SetInt(tag.Rows, sliceSide).SetInt(tag.Columns, sliceSide).SetInt(tag.SamplesPerPixel, 1).
+		SetInt(tag.BitsAllocated, 16).SetInt(tag.BitsStored, 16).SetInt(tag.HighBit, 15).SetInt(tag.PixelRepresentation, 1).
+		SetFloat(tag.WindowCenter, 40).SetFloat(tag.WindowWidth, 400).SetInt(tag.NumberOfFrames, len(slices)).SetBytes(tag.PixelData, bytes.Join(slices, nil))
+	return Must(pixels.Open(t.Context(), &dicom.File{Data: data, Syntax: dicom.ExplicitLittle}))
+}
+
+func blankStencil() *image.Gray { return image.NewGray(image.Rect(0, 0, sliceSide, sliceSide)) }
+
+func TestScreeningLooksAtEveryFrameInItsWindowAndSideways(t *testing.T) {
+	clean, small, large, turned := slice(blankStencil(), 0), blankStencil(), blankStencil(), blankStencil()
+	write(small, "VONRELU^KASDA", 13, 180, 150)
+	write(large, "Kasda Vonrelu", 64, 40, 150)
+	for i, cover := range small.Pix {
+		turned.Pix[i%sliceSide*sliceSide+i/sliceSide] = cover
+	}
+	for name, last := range map[string][]byte{
+		"bright": slice(small, 1500), "faint but for the window": slice(small, 240), "large": slice(large, 1500), "sideways": slice(turned, 1500),
+	} {
+		if !Must(Screen(t.Context(), openSlices(t, clean, clean, last))) {
+			t.Errorf("%s: the name was not found", name)
+		}
+	}
+	frame := openSlices(t, clean).NewFrame()
+	if Must(0, frame.Read(t.Context(), 0, frame)); new(firstPass).doubts(frame) {
+		t.Error("the first pass doubts an ordinary slice")
+	}
+}
+
+// BenchmarkScreen reads a slice and clears it, in its whole range and in its window.
+func BenchmarkScreen(b *testing.B) {
+	decoded := openSlices(b, slice(blankStencil(), 0))
+	for b.Loop() {
+		if Must(Screen(b.Context(), decoded)) {
+			b.Fatal("text was found")
+		}
+	}
+}
