@@ -11,8 +11,12 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
-// statusPace is the shortest time between two status messages.
-const statusPace = 100 * time.Millisecond
+const (
+	// statusPace is the shortest time between two status messages.
+	statusPace = 100 * time.Millisecond
+	// busyPace is that time while a backlog lasts: the counts change all the time, and the broker stores each message.
+	busyPace = time.Second
+)
 
 // publishStatus publishes the edge's status when it changes, and as a heartbeat.
 func (a *agent) publishStatus(ctx context.Context) error {
@@ -37,7 +41,8 @@ func (a *agent) publishStatus(ctx context.Context) error {
 		for _, report := range a.reports {
 			report(&status)
 		}
-		if reconnected.Swap(false) || status != sent || time.Since(sentAt) >= a.cfg.MQTT.Heartbeat {
+		isNews := status != sent && (status.Backlog == 0 || sent.Backlog == 0 || time.Since(sentAt) >= busyPace)
+		if reconnected.Swap(false) || isNews || time.Since(sentAt) >= a.cfg.MQTT.Heartbeat {
 			message, err := json.Marshal(status)
 			if err != nil {
 				return err

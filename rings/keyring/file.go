@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"sync"
 
 	"golang.org/x/crypto/argon2"
@@ -205,5 +206,7 @@ func (cfg Config) fileKey(salt []byte) (rings.Key, error) {
 	if len(passphrase) == 0 {
 		return rings.Key{}, errNoPassphrase.About(path + " is empty")
 	}
+	// The derivation's memory would otherwise stay resident, and set the collector's next goal.
+	defer debug.FreeOSMemory()
 	return rings.KeyFromBytes(argon2.IDKey(passphrase, salt, argonPasses, argonMemKiB, argonThreads, rings.KeySize))
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/minio/sio"
 
+	"github.com/ringfence/ringfence/internal/platform/scratch"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -28,9 +29,10 @@ type Reader struct {
 	stream sio.Config
 	size   int64
 
-	mu    sync.Mutex
-	plain []byte // the chunk that was read last
-	index int64  // of plain, or -1
+	mu       sync.Mutex
+	plain    []byte // the chunk that was read last
+	index    int64  // of plain, or -1
+	giveBack func()
 }
 
 // Open checks the object's key, name and length, by way of its last chunk.
@@ -52,7 +54,6 @@ func Open(src io.ReaderAt, size int64, dataKey rings.Key, ref rings.Ref) (*Reade
 		chunks: io.NewSectionReader(src, int64(len(h)), body),
 		stream: h.stream(dataKey, ref),
 		size:   int64(terminated) - 1,
-		plain:  make([]byte, 0, min(terminated, chunkSize)),
 		index:  -1,
 	}
 	if err := r.load(r.lastChunk()); err != nil {
@@ -95,13 +96,25 @@ func (r *Reader) ReadAt(p []byte, offset int64) (n int, err error) {
 	return n, nil
 }
 
+// Wipe clears the plaintext that the reader keeps between reads, and lends that memory to the next reader. It can still be read.
+func (r *Reader) Wipe() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.plain != nil {
+		r.giveBack()
+	}
+	r.plain, r.index = nil, -1
+}
+
 func (r *Reader) lastChunk() int64 { return r.size / chunkSize }
 
 func (r *Reader) load(index int64) error {
 	if index == r.index {
 		return nil
 	}
-	r.index = -1
+	if r.index = -1; r.plain == nil {
+		r.plain, r.giveBack = scratch.Borrow(int(min(r.size+1, chunkSize)))
+	}
 	r.plain = r.plain[:min(chunkSize, r.size+1-index*chunkSize)]
 	if err := r.decrypt(r.plain, index); err != nil {
 		return err

@@ -66,6 +66,11 @@ func TestAnyRangeReadsAsThePlaintextDoes(t *testing.T) {
 		}
 		for range 4 {
 			offset, length := rapid.Int64Range(0, int64(size)+2).Draw(t, "offset"), rapid.IntRange(1, 2*chunkSize).Draw(t, "length")
+			if kept := r.plain; rapid.Bool().Draw(t, "wipe") {
+				if r.Wipe(); slices.ContainsFunc(kept, func(b byte) bool { return b != 0 }) {
+					t.Fatal("plaintext outlived the wipe")
+				}
+			}
 			got, want := make([]byte, length), make([]byte, length)
 			n, err := r.ReadAt(got, offset)
 			wantN, wantErr := bytes.NewReader(data).ReadAt(want, offset)

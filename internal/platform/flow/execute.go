@@ -55,12 +55,13 @@ var ErrStuck = fault.New("workflow_stuck", "a workflow cannot take its next step
 // that a workflow has closed, and a single wait would then last 20 seconds.
 func Await(ctx context.Context, temporalClient client.Client, run client.WorkflowRun, output any) error {
 	for started := time.Now(); ; {
-		look, cancel := context.WithTimeout(ctx, min(firstLook+time.Since(started)/4, longestLook))
+		// Not a deadline: in its last second the server answers each poll at once, and the client polls without a pause.
+		look, cancel := context.WithCancel(ctx)
+		patience := time.AfterFunc(min(firstLook+time.Since(started)/4, longestLook), cancel)
 		err := run.Get(look, output)
-		// The server's side of the deadline can come a moment before ours.
-		deadline, _ := look.Deadline()
+		answered := patience.Stop()
 		cancel()
-		if _, failed := errors.AsType[*temporal.WorkflowExecutionError](err); err == nil || failed || ctx.Err() != nil || time.Until(deadline) > firstLook/2 {
+		if _, failed := errors.AsType[*temporal.WorkflowExecutionError](err); err == nil || failed || answered || ctx.Err() != nil {
 			return err
 		}
 		look, cancel = context.WithTimeout(ctx, longestLook)

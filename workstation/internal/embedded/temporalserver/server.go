@@ -29,8 +29,9 @@ import (
 )
 
 const (
-	clusterName = "ringfence"
-	loopback    = "127.0.0.1"
+	clusterName  = "ringfence"
+	loopback     = "127.0.0.1"
+	queueWorkers = 32
 )
 
 var (
@@ -99,6 +100,14 @@ func Start(cfg Config) (*Server, error) {
 			dynamicconfig.WorkflowTaskRetryMaxInterval.Key(): 5 * time.Second,
 			// Nearly all workflows are short, and by default each would stay in memory for an hour after its end.
 			dynamicconfig.HistoryCacheHostLevelMaxSize.Key(): 256,
+			// By default these are 2,200 goroutines, whose stacks every collection scans. One SQLite file cannot keep them busy.
+			dynamicconfig.TransferProcessorSchedulerWorkerCount.Key():               queueWorkers,
+			dynamicconfig.TimerProcessorSchedulerWorkerCount.Key():                  queueWorkers,
+			dynamicconfig.MemoryTimerProcessorSchedulerWorkerCount.Key():            queueWorkers,
+			dynamicconfig.VisibilityProcessorSchedulerWorkerCount.Key():             queueWorkers,
+			dynamicconfig.ArchivalProcessorSchedulerWorkerCount.Key():               1,
+			dynamicconfig.ReplicationProcessorSchedulerWorkerCount.Key():            1,
+			dynamicconfig.ReplicationLowPriorityProcessorSchedulerWorkerCount.Key(): 1,
 			// Each queue has one worker, and more partitions would only make it poll empty ones.
 			dynamicconfig.MatchingNumTaskqueueReadPartitions.Key():  1,
 			dynamicconfig.MatchingNumTaskqueueWritePartitions.Key(): 1,

@@ -2,6 +2,8 @@ package temporalserver_test
 
 import (
 	"context"
+	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -9,6 +11,7 @@ import (
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/worker"
 	"go.temporal.io/sdk/workflow"
+	"google.golang.org/grpc"
 
 	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/platform/pki"
@@ -65,5 +68,37 @@ func TestAWorkflowWaitsWhileVaultIsSealed(t *testing.T) {
 	var answer string
 	if err := started.Get(ctx, &answer); err != nil || answer != secret {
 		t.Errorf("got %q, %v", answer, err)
+	}
+}
+
+func dawdle(ctx workflow.Context, _ any) error { return workflow.Sleep(ctx, 1500*time.Millisecond) }
+
+func TestAWaitDoesNotFloodTheServerWithPolls(t *testing.T) {
+	testenv.Slow(t)
+	ctx, log := t.Context(), safelog.Discard()
+	credentials, _ := pkitest.NewSite(t).Machine(t, pki.RoleWorkstation)
+	server := Must(temporalserver.Start(temporalserver.Config{
+		Listen: "127.0.0.1:0", Dir: t.TempDir(), Namespace: flow.DefaultNamespace, Credentials: credentials, Log: log,
+	}))
+	defer func() { Must(0, server.Stop()) }()
+	var polls atomic.Int64
+	count := func(ctx context.Context, method string, in, out any, conn *grpc.ClientConn, next grpc.UnaryInvoker, options ...grpc.CallOption) error {
+		if strings.HasSuffix(method, "/GetWorkflowExecutionHistory") {
+			polls.Add(1)
+		}
+		return next(ctx, method, in, out, conn, options...)
+	}
+	caller := Must(client.Dial(client.Options{HostPort: server.Address, Namespace: flow.DefaultNamespace, ConnectionOptions: client.ConnectionOptions{
+		TLS: credentials.Client(), DialOptions: []grpc.DialOption{grpc.WithNoProxy(), grpc.WithChainUnaryInterceptor(count)},
+	}}))
+	defer caller.Close()
+	dawdler := worker.New(caller, "queue", worker.Options{})
+	dawdler.RegisterWorkflow(dawdle)
+	Must(0, dawdler.Start())
+	defer dawdler.Stop()
+
+	Must(0, flow.Execute(ctx, caller, "queue", "dawdle", "id", nil, nil))
+	if n := polls.Load(); n < 2 || n > 20 {
+		t.Errorf("polled %d times", n)
 	}
 }

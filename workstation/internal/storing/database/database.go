@@ -30,6 +30,9 @@ const pragmas = "_pragma=busy_timeout(10000)&_pragma=journal_mode(wal)&_pragma=s
 // upper pages at hand, and a log of 64 MB lets many changes of a page reach the file as one.
 const writerPragmas = "&_txlock=immediate&_pragma=cache_size(-8192)&_pragma=wal_autocheckpoint(16384)"
 
+// Each commit empties the readers' caches, so a large one would only hold memory.
+const readerPragmas = "&_pragma=query_only(on)&_pragma=cache_size(-512)"
+
 const readers = 8
 
 var (
@@ -107,7 +110,7 @@ func addressOf(path string) string {
 }
 
 func openReader(path string) (*DB, error) {
-	reader, err := sql.Open("sqlite", addressOf(path)+"&_pragma=query_only(on)")
+	reader, err := sql.Open("sqlite", addressOf(path)+readerPragmas)
 	if err != nil {
 		return nil, errDatabase.Because(err)
 	}

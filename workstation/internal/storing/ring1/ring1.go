@@ -24,6 +24,12 @@ type Content struct {
 // IsPHI implements [phi.Marker].
 func (Content) IsPHI() {}
 
+// Close wipes what was decrypted last, and closes the object.
+func (c Content) Close() error {
+	c.Wipe()
+	return c.Closer.Close()
+}
+
 // Open opens an object under its data key.
 func Open(ctx context.Context, objects store.Store, ref rings.Ref, dataKey rings.Key) (Content, error) {
 	object, err := objects.Open(ctx, ref)
