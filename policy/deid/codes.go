@@ -133,7 +133,7 @@ var pixelRuleNames = []string{
 	"", "drawn", "device_profile", "outside_regions", "strokes", "still", "tesseract",
 	"embedded_document", "burned_in_annotation", "ultrasound", "photo", "secondary_capture", "other_modality", "unknown_class",
 	"audio", "embedded_overlay", "opaque_stream", "head_volume", "face_photo", "face_unchecked",
-	"text_found", "unscreened", "barcode", "slide_label", "measurement",
+	"text_found", "unscreened", "barcode", "slide_label", "measurement", "deface_unsure", "defaced",
 }
 
 func pixelRuleOf(name rings.Code) pixelRule {

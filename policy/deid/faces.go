@@ -1,20 +1,39 @@
 package deid
 
 import (
+	"cmp"
 	"context"
 
+	"github.com/ringfence/ringfence/internal/imaging/burnin"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/faces"
+	"github.com/ringfence/ringfence/rings"
 )
 
 func (s *scrubber) mindsFaces() bool {
 	return s.Profile.purpose == hideEveryone && s.Pixels != PixelsKeep && !s.Reviewed
 }
 
+// faceRisk goes by the headers. What has been defaced has none, whatever they say.
+func (s *scrubber) faceRisk() rings.Code {
+	switch {
+	case s.defaced || s.file.Data.PixelElement() == nil:
+		return ""
+	case s.SeriesFaceRisk == faces.Unsure:
+		return faces.Unsure
+	}
+	return cmp.Or(faces.InHeader(s.file.Data), s.SeriesFaceRisk)
+}
+
+// holdsFace lets no override release a face that was to be removed.
+func (s *scrubber) holdsFace() bool {
+	return s.face != "" && s.mindsFaces() || s.face == faces.Unsure
+}
+
 // searchForFace looks at the pixels, where they would leave and nothing holds them yet.
 func (s *scrubber) searchForFace(ctx context.Context) (err error) {
-	if s.face != "" || !s.mindsFaces() || s.HeaderOnly && !s.FindMasks {
+	if s.face != "" || s.defaced || !s.mindsFaces() || s.HeaderOnly && !s.FindMasks {
 		return nil
 	}
 	if s.face, err = faces.InPicture(ctx, s.capture); s.face == "" && err == nil && !s.HeaderOnly {
@@ -28,12 +47,44 @@ func methodCode(value, meaning string) *dicom.DataSet {
 	return item.SetText(tag.CodeValue, value).SetText(tag.CodingSchemeDesignator, "DCM").SetText(tag.CodeMeaning, meaning)
 }
 
-// keepDefacingRecord carries over an earlier tool's code, unless a face may show all the same. Its own words are free text, and do not stay.
-func (s *scrubber) keepDefacingRecord() {
-	if s.face != "" || !faces.RecordsDefacing(s.capture.Data()) {
+// storeCut writes the defaced frames in place of the stored ones, unless masking has just done so.
+func (s *scrubber) storeCut(ctx context.Context) error {
+	if _, edited := s.capture.Defaced(); !edited {
+		return nil
+	}
+	s.note(pixelVerdict(removed, grounds{hipaaPhoto, fromPS315}), 1).rule = pixelRuleOf(ruleDefaced)
+	decoded, err := s.capture.Image(ctx)
+	if err != nil {
+		return err
+	}
+	// Every frame must be known to decode, and to take the cut, before a byte is written.
+	frame, giveBack := decoded.BorrowFrame()
+	defer giveBack()
+	for index := 0; index < decoded.Frames; index++ {
+		if err := decoded.Read(ctx, index, frame); err != nil {
+			return err
+		}
+	}
+	if s.rewritten {
+		return nil
+	}
+	return s.rewrite(ctx, new(burnin.Findings))
+}
+
+const ruleDefaced = "defaced"
+
+// recordDefacing says that the face was removed. It carries over an earlier tool's code, unless a face may show
+// all the same; that tool's own words are free text, and do not stay.
+func (s *scrubber) recordDefacing() {
+	data := s.file.Data
+	if s.defaced {
+		data.SetText(tag.RecognizableVisualFeatures, "NO").
+			SetText(tag.DeidentificationMethod, append(data.Get(tag.DeidentificationMethod).Texts(), "Eyes, nose, mouth and ears removed")...)
+	} else if s.face != "" || data.Text(tag.PatientIdentityRemoved) != "YES" || !faces.RecordsDefacing(s.capture.Data()) {
 		return
 	}
-	data := s.file.Data
-	codes := append(data.Items(tag.DeidentificationMethodCodeSequence), methodCode(faces.DefacedCode, "Clean Recognizable Visual Features Option"))
-	data.SetItems(tag.DeidentificationMethodCodeSequence, codes...)
+	if !faces.RecordsDefacing(data) {
+		codes := append(data.Items(tag.DeidentificationMethodCodeSequence), methodCode(faces.DefacedCode, "Clean Recognizable Visual Features Option"))
+		data.SetItems(tag.DeidentificationMethodCodeSequence, codes...)
+	}
 }

@@ -48,7 +48,8 @@ func (s *scrubber) maskInstance(ctx context.Context) (hold rings.Code, err error
 	if data.PixelElement() == nil || len(s.Masks) == 0 && !s.wantsSearch(s.risk) && !s.screened {
 		return "", nil
 	}
-	decoded, err := s.capture.Image(ctx)
+	// The edge of a cut through a face could hide half a word, or pass for one.
+	decoded, err := s.capture.Stored(ctx)
 	if err != nil {
 		return "", err
 	}
@@ -69,10 +70,19 @@ func (s *scrubber) maskInstance(ctx context.Context) (hold rings.Code, err error
 	if len(s.masked) == 0 && !decoded.Surplus || s.HeaderOnly {
 		return "", nil
 	}
-	if slices.Contains(lossySyntaxes, s.file.Syntax) {
+	return "", s.rewrite(ctx, known)
+}
+
+// rewrite replaces the pixel data with the decoded frames, masked.
+func (s *scrubber) rewrite(ctx context.Context, found *burnin.Findings) error {
+	decoded, err := s.capture.Image(ctx)
+	if err != nil {
+		return err
+	}
+	if s.rewritten = true; slices.Contains(lossySyntaxes, s.file.Syntax) {
 		recordLoss(s.file, decoded)
 	}
-	return "", decoded.Mask(ctx, s.file, known.BoxesIn)
+	return decoded.Mask(ctx, s.file, found.BoxesIn)
 }
 
 // recordLoss says that the pixels were once compressed, how, and how far. Several classes require all three.

@@ -45,16 +45,15 @@ func (s *scrubber) treatPixels(ctx context.Context) (hold rings.Code, err error)
 	if hold, err := s.maskInstance(ctx); hold != "" || err != nil || s.HeaderOnly {
 		return hold, err
 	}
+	if err := s.storeCut(ctx); err != nil {
+		return "", err
+	}
 	hidden, err := s.cleanBesidePixels()
 	if s.risk = cmp.Or(s.risk, hidden); err != nil || s.wantsSearch(hidden) {
 		return hidden, err
 	}
 	s.notePixels()
 	return "", nil
-}
-
-func (s *scrubber) holdsFace() bool {
-	return s.face != "" && s.mindsFaces()
 }
 
 // cleanBesidePixels cleans what the pixel data holds apart from the picture. It returns why it could not.
@@ -86,6 +85,7 @@ func (s *scrubber) notePixels() {
 		s.note(override, 1).rule = pixelRuleOf(s.face)
 	case s.file.Data.PixelElement() != nil && s.Pixels == PixelsKeep && s.Profile.purpose != hideNobody:
 		s.note(override, 1).rule = pixelRuleOf(reasonUnscreened)
+	case s.defaced && s.rewritten && !s.searched:
 	case s.file.Data.PixelElement() != nil || s.searched:
 		s.note(kept, 1).rule = pixelRuleOf(s.risk)
 	}

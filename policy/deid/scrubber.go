@@ -7,7 +7,6 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
-	"github.com/ringfence/ringfence/internal/imaging/faces"
 	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -32,6 +31,8 @@ type scrubber struct {
 	// screened says that the header gave no reason to search them, and that a quicker look found none either.
 	screened bool
 	masked   []image.Rectangle
+	// defaced says that the series' cut was applied to the capture, and rewritten that file has new pixel data.
+	defaced, rewritten bool
 
 	trace     *Trace
 	byVerdict map[uint64]int32
@@ -55,10 +56,8 @@ func newScrubber(capture *parsed.Capture, file *dicom.File, options Options) *sc
 
 func (s *scrubber) run(ctx context.Context) (Result, error) {
 	data := s.file.Data
-	s.risk, s.face = textRisk(data), faces.InHeader(data)
-	if data.PixelElement() != nil {
-		s.face = cmp.Or(s.face, s.SeriesFaceRisk)
-	}
+	s.defaced, _ = s.capture.Defaced()
+	s.risk, s.face = textRisk(data), s.faceRisk()
 	// The pixels come first, while the attributes that describe them are there.
 	hold, err := s.treatPixels(ctx)
 	if err != nil {
@@ -83,6 +82,7 @@ func (s *scrubber) run(ctx context.Context) (Result, error) {
 		return result, nil
 	}
 	s.stamp()
+	s.recordDefacing()
 	return s.released(), nil
 }
 

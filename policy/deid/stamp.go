@@ -61,7 +61,6 @@ func (s *scrubber) stamp() {
 	}
 	if !p.namesPatient {
 		data.SetText(tag.PatientIdentityRemoved, "YES").SetItems(tag.DeidentificationMethodCodeSequence, p.methodCodes(s.searched && !s.HeaderOnly)...)
-		s.keepDefacingRecord()
 	}
 }
 

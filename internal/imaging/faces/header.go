@@ -1,7 +1,8 @@
-// Package faces says whether an image, or the series that it is in, may show a face.
+// Package faces says whether an image, or the series that it is in, may show a face, and takes the face off a scan.
 //
 // [InHeader] goes by the attributes. For the voxels, [Sample] each file at its [PlanesOf], add the sections to a
-// [Volume], and ask for its [Volume.Risk]. [InPicture] searches a photograph.
+// [Volume], and ask for its [Volume.Risk]; [Files] does so for a whole series. [Volume.Cut] finds what to remove, and
+// [Cut.Apply] removes it. [InPicture] searches a photograph.
 package faces
 
 import (

@@ -2,6 +2,7 @@ package faces
 
 import (
 	"cmp"
+	"hash/maphash"
 	"maps"
 	"math"
 	"slices"
@@ -16,11 +17,13 @@ import (
 const (
 	// cell is about how far apart the voxels of the coarse volume are.
 	cell = 3.0
+	// fineCell is the same for a volume that is cut or drawn.
+	fineCell = 2.0
 	// widestGap between two slices still leaves a surface, and thinnestSlab and narrowestView can still take in two eyes or a nose.
 	widestGap, thinnestSlab, narrowestView = 12.0, 30.0, 50.0
 	// farthest is beyond any scanner's table, and keeps every length a small integer.
 	farthest = 1e5
-	// mostSections of at most 32 KiB each are kept of one series.
+	// mostSections are kept of one series.
 	mostSections = 768
 )
 
@@ -39,8 +42,8 @@ func (a vec) cross(b vec) vec {
 
 // A Plane is where one frame lies.
 type Plane struct {
-	// Instance is the caller's own number for the file.
-	Instance int
+	// instance counts the files of a series.
+	instance int
 	frame    int
 	// origin is the first pixel, and across and down lead to its neighbours.
 	origin, across, down vec
@@ -56,6 +59,9 @@ type stackKey struct {
 	rows, columns int
 	// adrift says that the header does not give the patient's axes, so that the face may look any way.
 	adrift bool
+	// reference stands for the Frame of Reference UID: positions in two of them say nothing of each other.
+	reference uint64
+	fine      bool
 }
 
 // PlanesOf returns where the frames of a CT, MR, PET or cone-beam image lie, and nothing for any other.
@@ -64,14 +70,17 @@ func PlanesOf(data *dicom.DataSet) (planes []Plane) {
 	if data.PixelElement() == nil || !isSlices(data) || strings.EqualFold(data.Text(tag.Modality), "SEG") {
 		return nil
 	}
-	described := data.DescribePixels()
+	described, reference := data.DescribePixels(), maphash.String(referenceSeed, data.Text(tag.FrameOfReferenceUID))
 	for frame := range min(described.Frames, mostFrames) {
 		if p, ok := planeOf(data, described, frame); ok {
+			p.stack.reference = reference
 			planes = append(planes, p)
 		}
 	}
 	return planes
 }
+
+var referenceSeed = maphash.MakeSeed()
 
 // planeOf guesses what the header leaves out, since a face can be rendered on a guess too.
 func planeOf(data *dicom.DataSet, described *dicom.Pixels, frame int) (p Plane, ok bool) {
@@ -124,9 +133,9 @@ func usable(values []float64, count int) []float64 {
 	return values
 }
 
-// Needed returns the planes of a series that are worth decoding: none of a stack that is too thin to show
+// needed returns the planes of a series that are worth decoding: none of a stack that is too thin to show
 // a face, and of the others one in every few millimetres.
-func Needed(planes []Plane) (needed []Plane) {
+func needed(planes []Plane) (worth []Plane) {
 	var v Volume
 	for _, p := range planes {
 		v.Add(Section{Plane: p})
@@ -136,14 +145,14 @@ func Needed(planes []Plane) (needed []Plane) {
 	}
 	for _, stack := range v.stacks() {
 		for _, s := range stack {
-			needed = append(needed, s.Plane)
+			worth = append(worth, s.Plane)
 		}
 	}
-	slices.SortFunc(needed, inFileOrder)
-	return needed
+	slices.SortFunc(worth, inFileOrder)
+	return worth
 }
 
-func inFileOrder(a, b Plane) int { return cmp.Or(a.Instance-b.Instance, a.frame-b.frame) }
+func inFileOrder(a, b Plane) int { return cmp.Or(a.instance-b.instance, a.frame-b.frame) }
 
 // A place holds one section.
 type place struct {
@@ -161,7 +170,10 @@ type Volume struct {
 }
 
 func (v *Volume) placeOf(p Plane) place {
-	const closest = 2.5
+	closest := 2.5
+	if p.stack.fine {
+		closest = 1.9
+	}
 	return place{p.stack, p.station, int(math.Floor(p.depth/closest)) >> v.halved}
 }
 
@@ -217,5 +229,9 @@ func (v *Volume) stacks() (thick [][]Section) {
 			}
 		}
 	}
+	// The fullest comes first, and the order is the same every time.
+	slices.SortFunc(thick, func(a, b []Section) int {
+		return cmp.Or(len(b)-len(a), inFileOrder(a[0].Plane, b[0].Plane), inSpace(a[0], b[0]))
+	})
 	return thick
 }

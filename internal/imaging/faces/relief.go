@@ -102,6 +102,11 @@ func (r *relief) at(x, y int) float32 {
 	return r.heights[y*r.width+x]
 }
 
+// point returns where the surface is at a square.
+func (r *relief) point(x, y int) vec {
+	return vec{}.plus(r.right, r.left+reliefCell*(float64(x)+0.5)).plus(r.up, r.bottom+reliefCell*(float64(y)+0.5)).plus(r.toward, float64(r.at(x, y)))
+}
+
 // ridge returns how far a square stands out as a nose does, or 0. The outside of a body is convex nearly
 // everywhere; a nose is a narrow ridge with a hollow on each side, the socket of an eye or the fold of a cheek.
 func (r *relief) ridge(x, y int) (strength float32) {
@@ -120,8 +125,7 @@ func (r *relief) ridge(x, y int) (strength float32) {
 		if top-min(left, right, farLeft, farRight) > deepest || max(farLeft, farRight) > top+leastRise {
 			continue
 		}
-		// A flat cut through the nose leaves hollows too, but nothing that stands proud of what is beyond them.
-		if top-(farLeft+farRight)/2 < leastRise || !r.slopesDown(x, y, reach) {
+		if top-(farLeft+farRight)/2 < leastRise || !r.slopesDown(x, y, reach) || !r.standsProud(x, y, reach) {
 			continue
 		}
 		a, b := top-2*left+farLeft, top-2*right+farRight
@@ -144,6 +148,17 @@ func (r *relief) slopesDown(x, y, reach int) bool {
 		}
 	}
 	return true
+}
+
+// standsProud reports whether the ridge is in front of all that is beside it. A flat cut through a face has hollows
+// too, where it opens the sinuses and the orbits, but what is between them is level with what is beyond.
+func (r *relief) standsProud(x, y, reach int) bool {
+	const halfFace, least = 60 / reliefCell, 2
+	left, right := float32(empty), float32(empty)
+	for n := reach; n <= halfFace; n++ {
+		left, right = max(left, r.at(x-n, y)), max(right, r.at(x+n, y))
+	}
+	return r.at(x, y)-(left+right)/2 >= least
 }
 
 // fallsAway reports whether the surface ends on both sides where a head would, and a trunk would not.
@@ -196,4 +211,6 @@ func (r *relief) nose() (best nose) {
 	return best
 }
 
-func (n nose) isPlain() bool { return n.rows >= 3 && n.strength >= 25 }
+const plainNose = 25
+
+func (n nose) isPlain() bool { return n.rows >= 3 && n.strength >= plainNose }

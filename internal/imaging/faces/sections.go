@@ -14,8 +14,8 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 )
 
-// longestSide bounds a section, in cells.
-const longestSide = 128
+// These bound the side of a section, in cells, and so a volume to 24 MiB, or a fine one to 38 MiB.
+const longestSide, longestFineSide = 128, 160
 
 // A Section is a coarse copy of one frame.
 type Section struct {
@@ -31,8 +31,8 @@ type Section struct {
 // IsPHI implements phi.Marker.
 func (Section) IsPHI() {}
 
-// Unread returns the sections of frames that could not be read.
-func Unread(planes []Plane) []Section {
+// unread returns the sections of frames that could not be read.
+func unread(planes []Plane) []Section {
 	sections := make([]Section, len(planes))
 	for i, p := range planes {
 		sections[i].Plane = p
@@ -42,7 +42,7 @@ func Unread(planes []Plane) []Section {
 
 // Sample returns the sections of a capture at those of its planes that lie apart. Bad pixels are no error: [Volume.Risk] weighs them.
 func Sample(ctx context.Context, capture *parsed.Capture, planes []Plane) ([]Section, error) {
-	sections := Unread(planes)
+	sections := unread(planes)
 	if len(sections) == 0 {
 		return nil, nil
 	}
@@ -81,8 +81,12 @@ func unlessBadPixels(err error) error {
 
 // fill makes each cell the mean of four pixels, which is enough to quieten noise, and reads few of the rows.
 func (s *Section) fill(frame *pixels.Frame, data *dicom.DataSet) {
+	least, longest := 0.9*cell, longestSide
+	if s.stack.fine {
+		least, longest = 0.75*fineCell, longestFineSide
+	}
 	stride := func(pixels int, spacing float64) int {
-		return max(int(math.Ceil(0.9*cell/spacing)), (pixels+longestSide-1)/longestSide)
+		return max(int(math.Ceil(least/spacing)), (pixels+longest-1)/longest)
 	}
 	wide, tall := stride(frame.Columns, s.across.length()), stride(frame.Rows, s.down.length())
 	s.width, s.height = frame.Columns/wide, frame.Rows/tall
@@ -97,17 +101,24 @@ func (s *Section) fill(frame *pixels.Frame, data *dicom.DataSet) {
 		unpack(lower, y*tall+tall/2)
 		meanOfFour(s.cells[y*s.width:][:s.width], upper, lower, wide)
 	}
-	rescale := slicestack.ForFrame(data, s.frame, tag.PixelValueTransformationSequence)
-	slope, _ := rescale.Float(tag.RescaleSlope)
-	intercept, _ := rescale.Float(tag.RescaleIntercept)
+	slope, intercept := levelsOf(data, s.frame, frame.Format)
+	modality := strings.ToUpper(data.Text(tag.Modality))
+	s.slope, s.intercept = float32(slope*scale), float32(intercept+slope*offset)
+	s.isCT, s.isPET = modality == "CT" && frame.Photometric != pixels.Monochrome1, modality == "PT"
+}
+
+// levelsOf returns what turns the stored values of a frame into levels.
+func levelsOf(data *dicom.DataSet, frame int, format pixels.Format) (slope, intercept float64) {
+	rescale := slicestack.ForFrame(data, frame, tag.PixelValueTransformationSequence)
+	slope, _ = rescale.Float(tag.RescaleSlope)
+	intercept, _ = rescale.Float(tag.RescaleIntercept)
 	if size := math.Abs(slope); !(size > 1e-20 && size < 1e20 && math.Abs(intercept) < 1e20) {
 		slope, intercept = 1, 0
 	}
-	modality := strings.ToUpper(data.Text(tag.Modality))
-	s.slope, s.intercept, s.isCT, s.isPET = float32(slope*scale), float32(intercept+slope*offset), modality == "CT", modality == "PT"
-	if frame.Photometric == pixels.Monochrome1 {
-		s.slope, s.intercept, s.isCT = -s.slope, -s.intercept, false
+	if format.Photometric == pixels.Monochrome1 {
+		return -slope, -intercept
 	}
+	return slope, intercept
 }
 
 func meanOfFour(into, upper, lower []int16, stride int) {

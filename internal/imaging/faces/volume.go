@@ -2,6 +2,7 @@ package faces
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
@@ -18,7 +19,7 @@ func InVoxels(ctx context.Context, capture *parsed.Capture) (rings.Code, error) 
 		return "", nil
 	}
 	var v Volume
-	sections, err := Sample(ctx, capture, Needed(PlanesOf(capture.Data())))
+	sections, err := Sample(ctx, capture, needed(PlanesOf(capture.Data())))
 	v.Add(sections...)
 	return v.Risk(), err
 }
@@ -54,47 +55,103 @@ func hasBlindSpot(stack []Section) bool {
 	return false
 }
 
-func showsFace(stack []Section) (shows, sure bool) {
-	// A nose is lost between slices further apart than coarse. No body is as long as longest.
-	const coarse, longest = 6.5, 3000
+// coarsestStep between slices still shows a nose, and no patient is as long as longestBody.
+const coarsestStep, longestBody = 6.5, 3000
+
+// A sighting is a nose, where its bridge was seen and from where. That of an outline alone has no strength.
+type sighting struct {
+	view
+	at             vec
+	skin, strength float32
+}
+
+func (s sighting) pose() pose { return pose{s.at, s.right, vec{}.plus(s.toward, -1), s.up} }
+
+// least returns the strength that a nose must have. It is more at the side and the back, where a face is rare and a rough scalp is not.
+func (v view) least(stack stackKey) float32 {
+	if isFront := v.toward[1] < -0.6; isFront || stack.adrift {
+		return plainNose
+	}
+	return 1.3 * plainNose
+}
+
+// lookAt passes each sighting to seen, for as long as that returns true. It reports false if the stack is beyond searching.
+func lookAt(stack []Section, seen func(sighting) bool) (sure bool) {
 	blocks, step := blocksOf(stack)
 	var points []vec
 	var drawn relief
+	var views []view
 	for _, skin := range skinLevels(stack) {
-		points = points[:0]
-		for i := range blocks {
-			points = blocks[i].surface(points, skin)
-		}
+		outer := surfaceOf(blocks, skin, points[:0])
+		points = outer.points
 		if len(points) == 0 {
 			continue
 		}
 		c := cloudOf(points)
-		if c.high.plus(c.low, -1).length() > longest {
-			return false, false
+		if c.high.plus(c.low, -1).length() > longestBody {
+			return false
 		}
-		if (step > coarse || slices.ContainsFunc(stack, func(s Section) bool { return s.isPET })) && c.hasHeadOutline() {
-			return true, true
+		if isBlurred(stack, step) && c.hasHeadOutline() && !seen(sighting{skin: skin}) {
+			return true
 		}
-		for _, from := range viewsOf(stack[0].stack) {
-			if drawn.draw(&c, from); drawn.nose().isPlain() {
-				return true, true
+		if views == nil {
+			views = viewsOf(stack, &c, outer.smallest)
+		}
+		for _, from := range views {
+			drawn.draw(&c, from)
+			if n := drawn.nose(); n.strength >= from.least(stack[0].stack) && !seen(sighting{from, drawn.point(n.x, n.y), skin, n.strength}) {
+				return true
 			}
 		}
 	}
-	return false, true
+	return true
 }
 
-// viewsOf looks from behind too, since a patient who lies prone is not always entered as such.
-func viewsOf(stack stackKey) []view {
-	views := []view{turned(0, 0), turned(20, 0), turned(-20, 0), turned(0, 25), turned(45, 0), turned(-45, 0), turned(70, 0), turned(-70, 0), turned(180, 0)}
-	if !stack.adrift {
-		return views
-	}
-	views = append(views, turned(90, 0), turned(-90, 0), turned(0, 90), turned(0, -90))
-	for _, v := range views[len(views)-4:] {
-		views = append(views, view{v.up, v.right, v.toward})
+func isBlurred(stack []Section, step float64) bool {
+	return step > coarsestStep || slices.ContainsFunc(stack, func(s Section) bool { return s.isPET })
+}
+
+func showsFace(stack []Section) (shows, sure bool) {
+	sure = lookAt(stack, func(sighting) bool { shows = true; return false })
+	return shows, sure
+}
+
+// ring returns the views at one height, from these sides.
+func ring(pitch float64, yaws ...float64) (views []view) {
+	for _, yaw := range yaws {
+		views = append(views, turned(yaw, pitch))
 	}
 	return views
+}
+
+var (
+	// trunkViews are enough where every slice is too large for a head.
+	trunkViews = slices.Concat(ring(0, 0, 22, -22), ring(22, 0))
+	// headViews look from behind too, since a patient who lies prone is not always entered as such.
+	headViews = slices.Concat(trunkViews, ring(22, 22, -22, 44, -44), ring(-22, 0, 22, -22, 44, -44),
+		ring(0, 44, -44, 66, -66, 88, -88, 180, 158, -158, 136, -136), ring(22, 180), ring(-22, 180))
+	// adriftViews have the head's long axis lie any way.
+	adriftViews = func() []view {
+		views := slices.Concat(headViews, ring(90, 0), ring(-90, 0))
+		for _, v := range slices.Concat(ring(0, 90, -90), ring(90, 0), ring(-90, 0)) {
+			views = append(views, view{v.up, v.right, v.toward})
+		}
+		return views
+	}()
+)
+
+// viewsOf goes by the smallest area, in square millimetres, that the body has in any slice.
+func viewsOf(stack []Section, outer *cloud, smallest float64) []view {
+	const trunk, axial = 45000, 0.9
+	switch first := stack[0]; {
+	case first.stack.adrift:
+		return adriftViews
+	case smallest > trunk && math.Abs(first.across.cross(first.down).unit()[2]) > axial:
+		return trunkViews
+	case isBrainAlone(stack, outer):
+		return trunkViews[:1] // from below, it is the mould of a face
+	}
+	return headViews
 }
 
 // hasHeadOutline reports whether the body, cut across, is for some way an oval of a head's size that is longer than it is wide.
@@ -131,4 +188,35 @@ func spread(points []vec, axis int) float64 {
 	slices.Sort(values)
 	strays := len(values) / 50
 	return values[len(values)-1-strays] - values[strays]
+}
+
+// isBrainAlone reports whether the body is of a brain's size, has been cut out of its background, and has no skull under its surface.
+func isBrainAlone(stack []Section, outer *cloud) bool {
+	const longest, rays = 230, 200
+	if size := outer.high.plus(outer.low, -1); stack[0].isCT || max(size[0], size[1], size[2]) > longest {
+		return false
+	}
+	levels := someLevels(stack)
+	air := levels[len(levels)/100]
+	if levels[len(levels)/4] != air {
+		return false
+	}
+	f, middle, skulls := fieldOf(stack), vec{}.plus(outer.low, 0.5).plus(outer.high, 0.5), 0
+	for n := range rays {
+		from := outer.points[n*len(outer.points)/rays]
+		inward := middle.plus(from, -1).unit()
+		var scalp, bone float32
+		for depth := 0.0; depth <= 24; depth += 1.5 {
+			level := f.at(from.plus(inward, depth)) - air
+			switch {
+			case bone == 0 && level > scalp:
+				scalp = level
+			case level < 0.65*scalp && (bone == 0 || level < bone):
+				bone = max(level, scalp/10)
+			case bone > 0 && level > 1.4*bone:
+				skulls, depth = skulls+1, math.Inf(1)
+			}
+		}
+	}
+	return skulls < rays/4
 }

@@ -7,7 +7,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 
@@ -16,7 +15,6 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
-	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -76,7 +74,7 @@ func wantRisk(t *testing.T, name string, series []*dicom.DataSet, want rings.Cod
 
 func TestAHeadIsFoundHoweverItLies(t *testing.T) {
 	for name, body := range map[string]func(testing.TB) synthetic.Body{
-		"phantom": func(testing.TB) synthetic.Body { return synthetic.Head },
+		"phantom": func(testing.TB) synthetic.Body { return synthetic.HeadInMR },
 		"ch2":     func(t testing.TB) synthetic.Body { return template(t, "ch2") },
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -90,20 +88,8 @@ func TestAHeadIsFoundHoweverItLies(t *testing.T) {
 	}
 }
 
-func TestARealNeckShowsAFace(t *testing.T) {
-	var neck []*dicom.DataSet
-	var v Volume
-	for _, path := range Must(filepath.Glob(filepath.Join(testenv.Shared(t, "clinic", "neck-ct"), "*.dcm"))) {
-		file := Must(os.ReadFile(path))
-		capture := Must(parsed.Read(bytes.NewReader(file), int64(len(file))))
-		if planes := PlanesOf(capture.Data()); !v.Has(planes[0]) {
-			v.Add(Must(Sample(t.Context(), capture, planes))...)
-		}
-		neck = append(neck, capture.Data())
-	}
-	if got := v.Risk(); got != HeadVolume {
-		t.Errorf("%d slices of a neck give %q", len(neck), got)
-	}
+func TestABrainAloneShowsNoFace(t *testing.T) {
+	wantRisk(t, "a brain", synthetic.Axial().Of(synthetic.MR, 1, template(t, "ch2bet")), "")
 }
 
 func TestTheRestOfTheBodyShowsNoFace(t *testing.T) {
@@ -193,7 +179,7 @@ func TestGeometryRulesOutWhatCannotShowAFaceAndBoundsTheRest(t *testing.T) {
 	}
 	var got []int
 	for _, planes := range [][]Plane{stack(100, 0), stack(25, 1), stack(9, 20), stack(200, 0.5), stack(4000, 0.5)} {
-		got = append(got, len(Needed(planes)))
+		got = append(got, len(needed(planes)))
 	}
 	if want := []int{0, 0, 0, 40, 400}; !slices.Equal(got, want) {
 		t.Errorf("%v slices are needed, want %v", got, want)
@@ -212,6 +198,7 @@ func FuzzGeometry(f *testing.F) {
 		}
 		v := volumeOf(t, series)
 		v.Risk()
+		v.Draw(v.Cut())
 		for _, s := range v.sections {
 			if len(s.cells) > longestSide*longestSide {
 				t.Fatalf("a section has %d cells", len(s.cells))

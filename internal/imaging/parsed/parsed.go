@@ -32,6 +32,9 @@ type Capture struct {
 
 	picture image.Image
 	image   *pixels.Image
+	// defaced says that no face is left once edit, if there is one, has had each frame.
+	defaced bool
+	edit    func(index int, frame *pixels.Frame) error
 	// screened says that showsText is known.
 	screened, showsText bool
 }
@@ -107,7 +110,15 @@ func (c *Capture) decodePhoto() (*photo.Photo, error) {
 	return read, err
 }
 
-// Stream makes the frames ready for one pass.
+// Deface has edit take the face off each frame of [Capture.Image]. A nil edit says that the cut passes this image by.
+func (c *Capture) Deface(edit func(index int, frame *pixels.Frame) error) {
+	c.defaced, c.edit = true, edit
+}
+
+// Defaced reports whether [Capture.Deface] was called, and whether the frames now differ from those that are stored.
+func (c *Capture) Defaced() (defaced, edited bool) { return c.defaced, c.edit != nil }
+
+// Stream makes the stored frames ready for one pass.
 func (c *Capture) Stream(ctx context.Context) (*pixels.Image, error) {
 	if !c.isPhoto {
 		return pixels.Open(ctx, c.file)
@@ -120,8 +131,17 @@ func (c *Capture) Stream(ctx context.Context) (*pixels.Image, error) {
 	return pixels.OfPicture(c.picture), nil
 }
 
-// Image makes the frames ready for any number of passes. Every call gives the same image.
+// Image is [Capture.Stored], less any face that is to be removed.
 func (c *Capture) Image(ctx context.Context) (*pixels.Image, error) {
+	stored, err := c.Stored(ctx)
+	if err != nil || c.edit == nil {
+		return stored, err
+	}
+	return stored.Edited(c.edit), nil
+}
+
+// Stored makes the stored frames ready for any number of passes. Every call gives the same image.
+func (c *Capture) Stored(ctx context.Context) (*pixels.Image, error) {
 	if c.image != nil {
 		return c.image, nil
 	}
@@ -141,7 +161,7 @@ func (c *Capture) ShowsText(ctx context.Context) (bool, error) {
 	if c.screened {
 		return c.showsText, nil
 	}
-	decoded, err := c.Image(ctx)
+	decoded, err := c.Stored(ctx)
 	if err != nil {
 		return false, err
 	}

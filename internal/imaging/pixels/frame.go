@@ -86,15 +86,25 @@ func (f *Frame) Row(into []float64, y, channel int) {
 
 // Blacken paints boxes in whatever the frame's colour model shows as black.
 func (f *Frame) Blacken(boxes []image.Rectangle) {
-	if len(boxes) == 0 {
-		return
+	if len(boxes) > 0 {
+		f.paint(boxes, f.black())
 	}
-	black := f.black()
+}
+
+// Fill gives every sample in boxes a stored value, or the nearest that it can hold.
+func (f *Frame) Fill(boxes []image.Rectangle, value float64) {
+	if floor, ceiling := f.Range(); !f.Float {
+		value = min(max(math.Round(value), floor), ceiling)
+	}
+	f.paint(boxes, f.pixelOf([]float64{value, value, value}))
+}
+
+func (f *Frame) paint(boxes []image.Rectangle, pixel []byte) {
 	for _, box := range boxes {
 		box = box.Intersect(f.Bounds())
 		for y := box.Min.Y; y < box.Max.Y; y++ {
-			row := f.Data[(y*f.Columns+box.Min.X)*len(black):][:box.Dx()*len(black)]
-			for filled := copy(row, black); filled < len(row); {
+			row := f.Data[(y*f.Columns+box.Min.X)*len(pixel):][:box.Dx()*len(pixel)]
+			for filled := copy(row, pixel); filled < len(row); {
 				filled += copy(row[filled:], row[:filled])
 			}
 		}
@@ -102,7 +112,7 @@ func (f *Frame) Blacken(boxes []image.Rectangle) {
 }
 
 // black returns the bytes of one black pixel.
-func (f *Frame) black() (pixel []byte) {
+func (f *Frame) black() []byte {
 	floor, ceiling := f.Range()
 	if f.Float {
 		seen := f.levels()
@@ -117,6 +127,10 @@ func (f *Frame) black() (pixel []byte) {
 	case f.inverted:
 		values[0] = ceiling
 	}
+	return f.pixelOf(values)
+}
+
+func (f *Frame) pixelOf(values []float64) (pixel []byte) {
 	for _, value := range values[:f.Samples] {
 		word := uint64(int64(value)) << (f.HighBit + 1 - f.BitsStored)
 		if f.Float && f.BitsAllocated == 32 {

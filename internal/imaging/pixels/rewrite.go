@@ -49,6 +49,18 @@ func (im *Image) Mask(ctx context.Context, file *dicom.File, boxesIn func(frame 
 	return nil
 }
 
+// Edited returns the image with each frame changed as soon as it is decoded.
+func (im *Image) Edited(change func(index int, frame *Frame) error) *Image {
+	edited := *im
+	edited.decode = func(ctx context.Context, index int, into []byte) error {
+		if err := im.decode(ctx, index, into); err != nil {
+			return err
+		}
+		return change(index, &Frame{Image: im, Data: into})
+	}
+	return &edited
+}
+
 // asRGB is needed because most classes allow no other colour model once uncompressed.
 func (im *Image) asRGB() *Image {
 	converted := *im

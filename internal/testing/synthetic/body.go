@@ -11,18 +11,30 @@ import (
 // A Body gives the level at a point, with air at 0 and water at 1000. The axes are the patient's, in millimetres.
 type Body func(x, y, z float64) float64
 
-// Head is an egg on a neck, with a nose, the sockets of two eyes, lips and ears. Its brain is 1030, and nothing else is.
-func Head(x, y, z float64) float64 {
+// BrainLevel is that of the brain of [Head], and of nothing else in it.
+const BrainLevel = 1030
+
+// Head is an egg on a neck, with a brain in a skull, a nose, two eyes in their sockets, lips and ears. The root of its nose is near (0, -92, 4).
+func Head(x, y, z float64) float64 { return head(x, y, z, 1900) }
+
+// HeadInMR is [Head] with its bone dark.
+func HeadInMR(x, y, z float64) float64 { return head(x, y, z, 200) }
+
+func head(x, y, z, bone float64) float64 {
 	in := func(cx, cy, cz, rx, ry, rz float64) bool {
 		a, b, c := (math.Abs(x)-cx)/rx, (y-cy)/ry, (z-cz)/rz
 		return a*a+b*b+c*c < 1
 	}
+	// The floor of the skull steps down behind the orbits.
+	floor := min(12, max(-25, -38-y))
 	switch {
-	case in(0, 0, 35, 62, 80, 52):
-		return 1030
-	case in(31, -72, 0, 12, 12, 12), in(0, -88, -25, 11, 22, 30), in(0, -76, -68, 24, 12, 8), in(76, 8, -10, 12, 12, 28):
+	case in(0, 0, 25, 63, 82, 64) && z > floor:
+		return BrainLevel
+	case in(0, 0, 25, 70, 89, 71) && z > floor-7:
+		return bone
+	case in(31, -72, -4, 12, 12, 12), in(0, -88, -25, 11, 22, 30), in(0, -76, -68, 24, 12, 8), in(76, 8, -10, 12, 12, 28):
 		return 1010
-	case in(28, -92, 0, 20, 17, 14):
+	case in(28, -92, -4, 20, 17, 14):
 		return 0
 	case in(0, 0, 25, 76, 97, 78), in(0, -28, -30, 66, 62, 78), z < -30 && math.Hypot(x, y-15) < 52:
 		return 1050

@@ -36,7 +36,9 @@ type job struct {
 	series *series
 	place  slicestack.Place
 	planes []faces.Plane
-	done   *outcome
+	// cut takes the face off its series, and is kept only while the job waits.
+	cut  *faces.Cut
+	done *outcome
 }
 
 type outcome struct {
@@ -47,10 +49,16 @@ type outcome struct {
 	output string
 }
 
+// settings are what was asked of every input.
+type settings struct {
+	deid.Options
+	deface bool
+}
+
 func workers() int { return min(runtime.GOMAXPROCS(0), maxWorkers) }
 
 // scrubAll works through each series on every core, and reports in the order of the inputs.
-func scrubAll(parent context.Context, root string, options deid.Options, out *output, account *account) error {
+func scrubAll(parent context.Context, root string, asked settings, out *output, account *account) error {
 	// So little stays live that the default would collect after every few dozen files.
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	unreported, all, err := survey(parent, root)
@@ -61,11 +69,12 @@ func scrubAll(parent context.Context, root string, options deid.Options, out *ou
 	group.Go(func() error {
 		defer close(waiting)
 		for _, s := range all {
-			if err == nil && options.Pixels != deid.PixelsKeep && !options.Reviewed {
-				err = s.searchForFace(ctx)
+			var cut *faces.Cut
+			if err == nil {
+				cut, err = s.judgeFace(ctx, asked)
 			}
 			for _, j := range s.jobs {
-				if err != nil || !send(ctx, waiting, j) {
+				if j.cut = cut; err != nil || !send(ctx, waiting, j) {
 					return err
 				}
 			}
@@ -85,7 +94,7 @@ func scrubAll(parent context.Context, root string, options deid.Options, out *ou
 		return nil
 	}
 	for number := range workers() {
-		group.Go(func() error { return work(ctx, waiting, options, out, number, report) })
+		group.Go(func() error { return work(ctx, waiting, asked.Options, out, number, report) })
 	}
 	if err := group.Wait(); parent.Err() == nil {
 		return err
@@ -113,13 +122,13 @@ func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *o
 		}
 		done := &outcome{capture: rings.NewID()}
 		options.SeriesFaceRisk = j.series.face
-		if err := errors.Join(done.scrub(ctx, j.input, stage, options), stage.close()); err != nil {
+		if err := errors.Join(done.scrub(ctx, j, stage, options), stage.close()); err != nil {
 			return errOutput.Because(err)
 		}
 		if err := out.commit(done, stage); err != nil {
 			return err
 		}
-		done.result.Trace, done.result.Masks = nil, nil // it may wait a while to be reported
+		done.result.Trace, done.result.Masks, j.cut = nil, nil, nil // it may wait a while to be reported
 		if err := report(j, done); err != nil {
 			return err
 		}
@@ -128,8 +137,8 @@ func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *o
 }
 
 // scrub returns an error only if the output cannot be written, which would stop every other file too.
-func (o *outcome) scrub(ctx context.Context, input inputs.Input, stage *stage, options deid.Options) error {
-	opened := false
+func (o *outcome) scrub(ctx context.Context, j *job, stage *stage, options deid.Options) error {
+	input, opened := j.input, false
 	err := input.Read(func(source io.ReaderAt, size int64) error {
 		opened = true
 		file, err := stage.open()
@@ -137,7 +146,9 @@ func (o *outcome) scrub(ctx context.Context, input inputs.Input, stage *stage, o
 			return err
 		}
 		return fault.Catch(func() (err error) {
-			o.result, err = deid.Scrub(ctx, file, source, size, options)
+			if source, err = defaced(source, size, j.cut); err == nil {
+				o.result, err = deid.Scrub(ctx, file, source, size, options)
+			}
 			return err
 		})
 	})

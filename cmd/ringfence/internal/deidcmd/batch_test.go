@@ -29,7 +29,7 @@ func TestNoFileIsReleasedWithoutItsTrace(t *testing.T) {
 	}
 
 	profile, _ := deid.Builtin("")
-	err = scrubAll(t.Context(), in, deid.Options{Profile: profile, Key: rings.NewKey()}, out, newAccount(io.Discard, false))
+	err = scrubAll(t.Context(), in, settings{Options: deid.Options{Profile: profile, Key: rings.NewKey()}}, out, newAccount(io.Discard, false))
 	out.close()
 	if left, _ := os.ReadDir(folder); !errors.Is(err, fs.ErrClosed) || len(left) > 0 {
 		t.Errorf("left %d entries, and gave: %v", len(left), err)

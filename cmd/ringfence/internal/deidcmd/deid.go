@@ -21,6 +21,7 @@ import (
 
 var (
 	errPixels  = fault.New("pixel_mode", "unknown pixel mode", "use --pixels auto, mask or keep")
+	errFaces   = fault.New("face_mode", "unknown way to treat a face", "use --faces hold or deface")
 	errSet     = fault.New("set_syntax", "--set needs an attribute and a value", "write it as --set PatientID=12345")
 	errNoInput = fault.New("input_missing", "cannot read IN", "name a folder, a file or a zip archive that this user may read")
 	errNothing = fault.New("input_empty", "IN holds no files", "check that it is the folder you meant")
@@ -31,10 +32,12 @@ var (
 
 var pixelModes = map[string]deid.PixelMode{"auto": deid.PixelsAuto, "keep": deid.PixelsKeep, "mask": deid.PixelsMask}
 
+var faceModes = map[string]bool{"hold": false, "deface": true}
+
 type deidFlags struct {
 	in, out                                 string
 	profile, pixels, keyFile, trace, report string
-	devices                                 string
+	devices, faces                          string
 	set, masks                              []string
 	json, reviewed                          bool
 }
@@ -54,6 +57,7 @@ stops the others, and either makes the exit status 1. The listing names input
 files, so treat it as you treat IN.`,
 		Example: `  ringfence deid scans/ shared/
   ringfence deid study.zip shared/ --profile research --key-file study.key --report summary.pdf
+  ringfence deid brains/ shared/ --faces deface
   ringfence deid echo/ shared/ --pixels mask --mask 0,0,800,60
   ringfence deid scans/ repaired/ --profile internal-repair --set PatientID=4711 --trace repairs.jsonl`,
 		Args: cobra.ExactArgs(2),
@@ -66,6 +70,8 @@ files, so treat it as you treat IN.`,
 	flags.StringVar(&f.profile, "profile", "safe-harbor", "a `name` from 'ringfence profile list', or the path of a .toml file")
 	flags.StringVar(&f.pixels, "pixels", "auto", "the `mode` for images that may show text: auto masks, and holds what no device profile "+
 		"or Tesseract clears; mask trusts the masking; keep releases them as they are")
+	flags.StringVar(&f.faces, "faces", "hold", "the `mode` for a CT or MR series that shows a face: hold it, or deface it, "+
+		"which removes the eyes, nose, mouth and ears and holds the series where that is not sure to work")
 	flags.StringArrayVar(&f.masks, "mask", nil, "paint the box `x,y,width,height` black in every image; may be repeated")
 	flags.StringVar(&f.devices, "devices", "", "add the device profiles in this TOML `file`")
 	flags.BoolVar(&f.reviewed, "reviewed", false, "a person has looked at the head scans and photos, and approves them")
@@ -81,6 +87,10 @@ func (f *deidFlags) run(command *cobra.Command) (err error) {
 	options, err := f.options()
 	if err != nil {
 		return cli.Usage(err)
+	}
+	deface, isMode := faceModes[strings.ToLower(f.faces)]
+	if !isMode {
+		return cli.Usage(errFaces.About(f.faces))
 	}
 	if err := f.checkPaths(); err != nil {
 		return err
@@ -107,7 +117,7 @@ func (f *deidFlags) run(command *cobra.Command) (err error) {
 	defer out.close()
 
 	account := newAccount(command.OutOrStdout(), f.json)
-	if err := errors.Join(scrubAll(command.Context(), f.in, options, out, account), account.flush()); err != nil {
+	if err := errors.Join(scrubAll(command.Context(), f.in, settings{options, deface}, out, account), account.flush()); err != nil {
 		return err
 	}
 	return f.conclude(account, options.Profile, trace)

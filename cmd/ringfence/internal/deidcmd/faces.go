@@ -3,66 +3,63 @@ package deidcmd
 import (
 	"context"
 	"io"
-	"slices"
 
 	"github.com/ringfence/ringfence/internal/imaging/faces"
 	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/platform/fault"
-	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/policy/deid"
 )
 
-// searchForFace judges a series by its voxels. A series of one file is left to [deid.Scrub], which sees all of it.
-func (s *series) searchForFace(ctx context.Context) error {
-	if s.face != "" || len(s.jobs) == 1 {
-		return nil
-	}
-	volume, err := s.volume(ctx)
-	s.face = volume.Risk()
-	return err
-}
-
-func (s *series) volume(ctx context.Context) (*faces.Volume, error) {
-	var all []faces.Plane
-	for i, j := range s.jobs {
-		for _, p := range j.planes {
-			p.Instance = i
-			all = append(all, p)
+// judgeFace searches a series' voxels for a face, and if asked to returns the cut that removes it.
+func (s *series) judgeFace(ctx context.Context, asked settings) (cut *faces.Cut, _ error) {
+	// A series of one file is left to [deid.Scrub], which sees all of it.
+	if s.face == "" && (asked.deface || len(s.jobs) > 1 && asked.Pixels != deid.PixelsKeep && !asked.Reviewed) {
+		volume, err := s.files().Coarse(ctx)
+		if err != nil {
+			return nil, err
 		}
+		s.face = volume.Risk()
 	}
-	var byFile [][]faces.Plane
-	for _, p := range faces.Needed(all) {
-		if last := len(byFile) - 1; last >= 0 && byFile[last][0].Instance == p.Instance {
-			byFile[last] = append(byFile[last], p)
-		} else {
-			byFile = append(byFile, []faces.Plane{p})
-		}
+	if !asked.deface || s.face == "" {
+		return cut, nil
 	}
-	volume := new(faces.Volume)
-	const together = 8
-	return volume, task.InOrder(ctx, slices.Collect(slices.Chunk(byFile, together)), workers(), func(ctx context.Context, some [][]faces.Plane) (sections []faces.Section, _ error) {
-		for _, planes := range some {
-			sections = append(sections, s.jobs[planes[0].Instance].sample(ctx, planes)...)
-		}
-		return sections, ctx.Err()
-	}, func(_ [][]faces.Plane, sections []faces.Section) error {
-		volume.Add(sections...)
-		return nil
-	})
-}
-
-// sample leaves a gap for what cannot be read. That is met again, and reported, when it is de-identified.
-func (j *job) sample(ctx context.Context, planes []faces.Plane) (sections []faces.Section) {
-	err := fault.Catch(func() error {
-		return j.input.Peek(func(source io.ReaderAt, size int64) error {
-			capture, err := parsed.Read(source, size)
-			if err == nil {
-				sections, err = faces.Sample(ctx, capture, planes)
-			}
-			return err
-		})
-	})
+	volume, err := s.files().Fine(ctx)
 	if err != nil {
-		return faces.Unread(planes)
+		return nil, err
 	}
-	return sections
+	s.face = faces.Unsure // for each file that no cut is applied to
+	return volume.Cut(), nil
+}
+
+func (s *series) files() faces.Files {
+	files := faces.Files{Planes: make([][]faces.Plane, len(s.jobs)), Workers: workers()}
+	for i, j := range s.jobs {
+		files.Planes[i] = j.planes
+	}
+	// What cannot be read is met again, and reported, when it is de-identified.
+	files.Open = func(ctx context.Context, index int, use func(*parsed.Capture) error) error {
+		_ = fault.Catch(func() error {
+			return s.jobs[index].input.Peek(func(source io.ReaderAt, size int64) error {
+				capture, err := parsed.Read(source, size)
+				if err != nil {
+					return err
+				}
+				return use(capture)
+			})
+		})
+		return ctx.Err()
+	}
+	return files
+}
+
+// defaced returns the source with the cut applied, if there is one and it can be.
+func defaced(source io.ReaderAt, size int64, cut *faces.Cut) (io.ReaderAt, error) {
+	if cut == nil {
+		return source, nil
+	}
+	capture, err := parsed.Read(source, size)
+	if err == nil {
+		cut.Apply(capture)
+	}
+	return capture, err
 }

@@ -75,9 +75,9 @@ func glanceAt(input inputs.Input) (seen glance) {
 			if err != nil {
 				return err
 			}
-			if data := file.Data; data.Text(tag.SeriesInstanceUID) != "" {
-				series := sha256.Sum256([]byte(data.Text(tag.PatientID) + "\x00" + data.Text(tag.SeriesInstanceUID)))
-				seen = glance{series, slicestack.PlaceOf(data), faces.PlanesOf(data), faces.InHeader(data)}
+			data := file.Data
+			if seen = (glance{place: slicestack.PlaceOf(data), planes: faces.PlanesOf(data), face: faces.InHeader(data)}); data.Text(tag.SeriesInstanceUID) != "" {
+				seen.series = sha256.Sum256([]byte(data.Text(tag.PatientID) + "\x00" + data.Text(tag.SeriesInstanceUID)))
 			}
 			return nil
 		})

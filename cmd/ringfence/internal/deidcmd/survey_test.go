@@ -45,7 +45,7 @@ func TestASeriesIsJudgedWholeWhereverItsSlicesLie(t *testing.T) {
 	var printed bytes.Buffer
 	out, account := Must(openOutput(t.TempDir(), nil)), newAccount(&printed, true)
 	defer out.close()
-	Must(0, errors.Join(scrubAll(t.Context(), in, deid.Options{Profile: Must(deid.Load("")), Key: rings.NewKey()}, out, account), account.flush()))
+	Must(0, errors.Join(scrubAll(t.Context(), in, settings{Options: deid.Options{Profile: Must(deid.Load("")), Key: rings.NewKey()}}, out, account), account.flush()))
 	var got []rings.Code
 	for text := range bytes.Lines(printed.Bytes()) {
 		var line jsonLine

@@ -67,6 +67,8 @@ func describePixels(d deid.Decision) string {
 	switch {
 	case d.Action == "MASKED":
 		return "regions, by the rule " + d.Rule
+	case d.Rule == "defaced":
+		return "images from which part of a face or an ear was cut"
 	case d.Action == "REMOVED":
 		return "comments, application data and overlays inside pixel data"
 	case d.Rule == "measurement":
