@@ -24,6 +24,9 @@ type Series struct {
 	Provisional bool
 	// FaceRisk is what an earlier pass returned, from captures that this one may not see.
 	FaceRisk rings.Code
+	// Defaced says that the face was to be taken off each capture before it is inspected. An image
+	// that still has its own is held, and so are all if their voxels show one together.
+	Defaced bool
 	// WorkDir is where a long series waits for its end, sealed. Empty means the system's folder for temporary files.
 	WorkDir string
 }
@@ -50,6 +53,8 @@ type SeriesPass struct {
 	// mu guards volume and series.FaceRisk, which Add changes while Inspect reads them.
 	mu     sync.Mutex
 	volume faces.Volume
+	// searched says that the volume has been judged since it last grew.
+	searched bool
 }
 
 // A Slice is what [SeriesPass.Inspect] made of one capture.
@@ -79,8 +84,8 @@ func (g *Gate) OpenSeries(ctx context.Context, move Move, series Series) (*Serie
 	if err != nil {
 		return nil, err
 	}
-	if series.FaceRisk == faces.Unchecked {
-		series.FaceRisk = "" // this pass may be able to read what that one could not
+	if series.FaceRisk == faces.Unchecked || series.Defaced {
+		series.FaceRisk = "" // this pass may be able to read, or have removed, what that one could not
 	}
 	return &SeriesPass{gate: g, decision: decision, series: series, waiting: spill.List[finding]{Dir: series.WorkDir, Budget: waitingBytes}}, nil
 }
@@ -89,6 +94,9 @@ func (g *Gate) OpenSeries(ctx context.Context, move Move, series Series) (*Serie
 // Its maps and pixels may leave only if its ImageID is set, to any id. Inspect is safe for concurrent use.
 func (p *SeriesPass) Inspect(ctx context.Context, id, record rings.ID, capture Capture) (Slice, error) {
 	capture.Pseudonym, capture.Provisional = p.series.Pseudonym, p.series.Provisional
+	if p.series.Defaced && !capture.Options.Reviewed {
+		capture.Options.SeriesFaceRisk = faces.Unsure // which holds nothing that has been defaced
+	}
 	seen, err := capture.judge(ctx, record)
 	if err != nil {
 		return Slice{}, err
@@ -131,7 +139,8 @@ func (p *SeriesPass) Add(slice Slice) error {
 	}
 	// The slices of a volume show a face together, whichever of them says that it is of the head.
 	p.mu.Lock()
-	if p.volume.Add(slice.sections...); found.Face == deid.ReasonHeadVolume {
+	p.searched = false
+	if p.volume.Add(slice.sections...); found.Face == deid.ReasonHeadVolume && !p.series.Defaced {
 		p.series.FaceRisk = found.Face
 	}
 	p.mu.Unlock()
@@ -144,16 +153,24 @@ func (p *SeriesPass) Add(slice Slice) error {
 
 var errNotInspected = fault.New("not_inspected", "a slice was added that the gate has not inspected", "add only what Inspect returns")
 
-// FaceRisk returns why the series may show a face, or "". Until Clear has judged the voxels, it goes by the headers so far.
-func (p *SeriesPass) FaceRisk() rings.Code { return p.series.FaceRisk }
+// FaceRisk returns why the captures that have been added may show a face, by their headers or their voxels, or "".
+func (p *SeriesPass) FaceRisk() rings.Code {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.series.FaceRisk == "" && !p.searched {
+		// The voxels are those that would leave, so this checks a cut too.
+		if p.series.FaceRisk, p.searched = p.volume.Risk(), true; p.series.FaceRisk != "" && p.series.Defaced {
+			p.series.FaceRisk = faces.Unsure
+		}
+	}
+	return p.series.FaceRisk
+}
 
 // Clear commits a decision for every capture, in batches, and passes each cleared document to write
 // under the id that name has just given it. edition counts the times that the series has been
 // written, from 1, and measures are those of the whole series.
 func (p *SeriesPass) Clear(ctx context.Context, edition int, measures map[rings.Code]float64, name func() rings.ID, write func(rings.Ref, Record) error) error {
-	if p.series.FaceRisk == "" {
-		p.series.FaceRisk = p.volume.Risk()
-	}
+	p.series.FaceRisk = p.FaceRisk()
 	c := &clearing{
 		SeriesPass: p, name: name, write: write, batches: map[verdict]*gathered{},
 		shared: ring2doc.Series{Edition: edition, Measures: usableMeasures(measures)},

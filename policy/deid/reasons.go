@@ -71,7 +71,7 @@ var explanations = []*fault.Error{
 	fault.New(ReasonPhoto, "a photograph may show a label or a name", checkOrTrust),
 	fault.New(ReasonHeadVolume, "a face can be rendered from a scan of the head", "remove it, in a review or with --faces deface; or "+review),
 	fault.New(faces.Unsure, "the face could not be removed with confidence: that takes thin slices of a CT or MR that show the root of the nose, the forehead and the brain",
-		"use another defacing tool; or "+review+" in place of --faces deface"),
+		"use another defacing tool; or have a person approve it as it is, in a review or with --reviewed in place of --faces deface"),
 	fault.New(faces.Unchecked, "the series is large enough to show a face, and too many of its slices could not be decoded or placed to tell",
 		"install libgdcm-tools or export the series uncompressed; or "+review),
 	fault.New(ReasonFacePhoto, "a photograph may show a face", review),

@@ -93,7 +93,7 @@ func (k *Keeper) applyRules(ctx context.Context, options *deid.Options, shown *p
 	options.Devices = func(maker, model string, size image.Point) []image.Rectangle {
 		return slices.Concat(k.Rules.devices.Boxes(maker, model, size), saved)
 	}
-	if options.Reviewed = review.Cleared; review.Cleared {
+	if options.Reviewed = review.Cleared || review.FaceApproved; review.Cleared {
 		options.Pixels = deid.PixelsMask
 	}
 	return err

@@ -20,6 +20,8 @@ var errProfile = fault.New(policy.ReasonKeepsIdentity, "gate.profile keeps ident
 
 var errQuiet = fault.New("bad_setting", "gate.quiet_time is negative or over an hour", "give a time such as 10s in the workstation's settings file")
 
+var errFaces = fault.New("bad_setting", "gate.faces is neither hold nor deface", "give one of the two in the workstation's settings file")
+
 // Config is the section [gate] of the settings.
 type Config struct {
 	// Profile is a built-in profile's name, or a profile file. Empty means safe-harbor.
@@ -28,6 +30,8 @@ type Config struct {
 	// Images are the modalities whose cleared images go to Ring 2.
 	Images []string       `toml:"images"`
 	Model  features.Model `toml:"model"`
+	// Faces is "hold", or "deface" to remove the face of a series without waiting for a reviewer. Empty means hold.
+	Faces string `toml:"faces"`
 	// QuietTime is how long a series waits for more while its sender has not finished. 0 means the default.
 	QuietTime time.Duration `toml:"quiet_time"`
 }
@@ -39,12 +43,17 @@ type Rules struct {
 	devices *devices.Profiles
 	// decoding bounds how many captures have a frame in memory, or a program running.
 	decoding *semaphore.Weighted
+	// surveying lets one series at a time have a fine volume in memory.
+	surveying *semaphore.Weighted
 }
 
 // Load refuses settings that the gate could not work with.
 func (cfg Config) Load() (*Rules, error) {
 	if cfg.QuietTime < 0 || cfg.QuietTime > time.Hour {
 		return nil, errQuiet
+	}
+	if !slices.Contains([]string{"", "hold", "deface"}, cfg.Faces) {
+		return nil, errFaces
 	}
 	profile, err := deid.Load(cfg.Profile)
 	if err != nil {
@@ -60,7 +69,7 @@ func (cfg Config) Load() (*Rules, error) {
 	if err := cfg.Model.Check(); err != nil {
 		return nil, err
 	}
-	return &Rules{cfg, profile, known, semaphore.NewWeighted(int64(2 * runtime.GOMAXPROCS(0)))}, nil
+	return &Rules{cfg, profile, known, semaphore.NewWeighted(int64(2 * runtime.GOMAXPROCS(0))), semaphore.NewWeighted(1)}, nil
 }
 
 func (r *Rules) allowsImage(modality string) bool {

@@ -36,6 +36,8 @@ type judging struct {
 	judged  []catalog.Member
 	carried map[rings.ID]bool // by record
 	boxes   boxCache
+	// cut, if set, takes the face off each slice.
+	cut *faces.Cut
 
 	outcomes map[rings.ID]*catalog.Outcome
 	// events are of the captures that were stopped before the gate could decide.
@@ -82,8 +84,18 @@ func (j *judging) run(ctx context.Context) error {
 		return err
 	}
 	j.choose()
+	if err := j.rejectLate(ctx); err != nil {
+		return err
+	}
+	return j.passOnce(ctx, j.series.Face)
+}
+
+// passOnce takes the members through the gate. known is why they may show a face, by an earlier pass.
+// If they turn out to show one, and that changes how they are to be read, it starts again.
+func (j *judging) passOnce(ctx context.Context, known rings.Code) error {
+	defaces := j.defaces(known)
 	pass, err := j.gate(j.commit).OpenSeries(ctx, j.moveOf(j.judged[0].Capture), policy.Series{
-		Pseudonym: j.patient.Pseudonym, Provisional: j.patient.Provisional, FaceRisk: j.series.Face, WorkDir: j.WorkDir,
+		Pseudonym: j.patient.Pseudonym, Provisional: j.patient.Provisional, FaceRisk: known, Defaced: defaces, WorkDir: j.WorkDir,
 	})
 	if err != nil {
 		return err
@@ -92,7 +104,13 @@ func (j *judging) run(ctx context.Context) error {
 	if err := j.Catalog.Record(ctx, j.readsOf(idsOf(j.judged))...); err != nil {
 		return err
 	}
+	if defaces {
+		if err := j.survey(ctx, func(_ *faces.Volume, cut *faces.Cut) { j.cut = cut }); err != nil {
+			return err
+		}
+	}
 	var whole features.Series
+	var unaware []rings.ID
 	err = task.InOrder(ctx, j.judged, runtime.GOMAXPROCS(0), func(ctx context.Context, m catalog.Member) (inspected, error) {
 		return j.inspect(ctx, pass, m)
 	}, func(m catalog.Member, seen inspected) error {
@@ -103,12 +121,25 @@ func (j *judging) run(ctx context.Context) error {
 		if j.outcomes[m.ID] = (&catalog.Outcome{Member: m, ImageHeld: seen.undecoded, InSeries: true}); seen.Passes() {
 			whole.Add(seen.header, seen.measures)
 		}
+		if known == "" && m.Image.Cleared && faces.InHeader(seen.header) == "" {
+			unaware = append(unaware, m.ID)
+		}
 		return pass.Add(seen.Slice)
 	})
 	if err != nil {
 		return err
 	}
-	return j.publish(ctx, pass, whole.Measures())
+	face := known
+	if !defaces {
+		face = pass.FaceRisk()
+	}
+	if face != known && face != "" && (len(unaware) > 0 || j.defaces(face)) {
+		if err := cmp.Or(pass.Close(), j.forget(ctx, unaware)); err != nil {
+			return err
+		}
+		return j.passOnce(ctx, face)
+	}
+	return j.publish(ctx, pass, face, whole.Measures())
 }
 
 // choose puts the members in order. Earlier stills, clips and reports are not read again: a new one says nothing of them.
@@ -144,6 +175,9 @@ func (j *judging) inspect(ctx context.Context, pass *policy.SeriesPass, m catalo
 		return j.withCapture(ctx, j.patient, m.Capture, func(shown *parsed.Capture) error {
 			asked, err := j.request(ctx, j.patient, m.Capture, m.Image, shown, &j.boxes)
 			if err == nil {
+				if j.cut != nil {
+					j.cut.Apply(shown) // the pass holds what it does not fit
+				}
 				seen.Slice, err = pass.Inspect(ctx, m.ID, m.Record, asked.Capture)
 				seen.header, seen.measures, seen.undecoded = shown.Data(), asked.measures, asked.undecoded
 			}
@@ -158,7 +192,7 @@ func (j *judging) inspect(ctx context.Context, pass *policy.SeriesPass, m catalo
 }
 
 // publish writes the new edition. Holding the patient's move keeps an erasure from passing it by.
-func (j *judging) publish(ctx context.Context, pass *policy.SeriesPass, measures map[rings.Code]float64) error {
+func (j *judging) publish(ctx context.Context, pass *policy.SeriesPass, face rings.Code, measures map[rings.Code]float64) error {
 	defer j.Patients.Moving(j.patient.ID)()
 	if _, err := j.Patients.Patient(ctx, j.patient.ID); err != nil {
 		return err
@@ -172,7 +206,7 @@ func (j *judging) publish(ctx context.Context, pass *policy.SeriesPass, measures
 		return cmp.Or(draft.Abandon(ctx), err)
 	}
 	if err == nil && slices.Contains(slices.Collect(maps.Values(j.carried)), true) {
-		err = draft.Carry(ctx, j.Site.System(), pass.FaceRisk() == j.series.Face, func(record rings.ID) bool { return j.carried[record] })
+		err = draft.Carry(ctx, j.Site.System(), face == j.series.Face, func(record rings.ID) bool { return j.carried[record] })
 	}
 	if err != nil {
 		return err
@@ -183,7 +217,7 @@ func (j *judging) publish(ctx context.Context, pass *policy.SeriesPass, measures
 			replaced = append(replaced, o.Capture)
 		}
 	}
-	j.series.Face = pass.FaceRisk()
+	j.series.Face = face
 	return draft.Publish(ctx, replaced)
 }
 

@@ -263,22 +263,3 @@ func TestMaskingAndMeasuringDecodeThePixelsOnce(t *testing.T) {
 		t.Errorf("the decoder ran %d times to measure, and %d times to mask, write and measure", measured, masked)
 	}
 }
-
-func TestAFaceThatNoAttributeNamesHoldsTheMapsOfItsSeries(t *testing.T) {
-	s, k := newKeeper(t)
-	scan := synthetic.Axial()
-	scan.Slices, scan.Step = 14, 5
-	var ids []rings.ID
-	for _, slice := range scan.Of(synthetic.CT, 1, synthetic.Head) {
-		ids = append(ids, add(s, slice))
-	}
-	Must(gateAll(t, k))
-	for _, id := range ids {
-		if held := Must(s.Catalog.Image(t.Context(), id)).Held; held != "head_volume" {
-			t.Fatalf("a slice is held as %q", held)
-		}
-	}
-	if got := s.Ring2(); len(got.Images) > 0 || len(got.Records) != len(ids) {
-		t.Errorf("Ring 2 has %d maps and %d records", len(got.Images), len(got.Records))
-	}
-}

@@ -1,12 +1,15 @@
 package api
 
 import (
+	"bytes"
+	"image/png"
 	"net/http"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -14,6 +17,7 @@ import (
 
 var _ = admit(map[string]string{
 	"post /v1/captures/{id}/masks": "admin clinician", "post /v1/captures/{id}/reject": "admin clinician", "post /v1/captures/{id}/device-profile": "admin clinician",
+	"get /v1/captures/{id}/face": "admin clinician", "post /v1/captures/{id}/face": "admin clinician",
 	"get /v1/devices/profiles": "admin clinician auditor", "delete /v1/devices/profiles/{id}": "admin", "get /v1/status/uid-conflicts": "admin clinician auditor",
 })
 
@@ -93,5 +97,39 @@ func TestWhatIsRejectedStaysForGood(t *testing.T) {
 	stops := decode[[]wire.Stop](f.call(wire.RoleAuditor, "GET /v1/stops", ""))
 	if len(stops) != 1 || stops[0].State != "refused" || stops[0].Reason.Why != "a reviewer rejected it" || strings.Count(strings.Join(f.Audit(), " "), "review_reject") != 2 {
 		t.Errorf("what waits is %+v, audited as %q", stops, f.Audit())
+	}
+}
+
+func TestAReviewerSeesAFaceBeforeAndAfterAndDecidesOnce(t *testing.T) {
+	f, scan := newFixture(t), synthetic.Axial()
+	scan.Slices, scan.Step = 28, 5
+	var face string
+	for _, slice := range scan.Of(synthetic.CT, 1, synthetic.Head) {
+		face = f.capturePath(slice) + "/face"
+	}
+	thin := f.capturePath(synthetic.CT.Image(2, 1).SetText(tag.BodyPartExamined, "HEAD")) + "/face"
+	f.runGate()
+	before := len(f.Audit())
+	answer := f.call(wire.RoleClinician, "GET "+face, "")
+	preview := decode[wire.FacePreview](answer)
+	if preview.Held != 28 || preview.Unsure != nil || bytes.Equal(preview.Before, preview.After) || Must(png.DecodeConfig(bytes.NewReader(preview.After))).Width != 648 {
+		t.Fatalf("%d are held, unsure as %v", preview.Held, preview.Unsure)
+	}
+	if audited := f.Audit()[before:]; answer.Header().Get("Cache-Control") != "no-store" || !slices.Equal(audited, []string{"case_access allowed"}) {
+		t.Errorf("sent with %v, and audited as %q", answer.Header(), audited)
+	}
+	if got := decode[wire.FacePreview](f.call(wire.RoleClinician, "GET "+thin, "")); got.Held != 1 || got.Before != nil || got.Unsure.Code != "deface_unsure" {
+		t.Errorf("one slice gave %+v", got)
+	}
+	for _, c := range []struct {
+		body   string
+		status int
+	}{{`"blur","held":28`, 422}, {`"deface"`, 422}, {`"deface","held":27`, 409}, {`"deface","held":28`, 202}, {`"release","held":28`, 409}} {
+		if got := f.call(wire.RoleClinician, "POST "+face, `{"decision":`+c.body+`}`); got.Code != c.status {
+			t.Errorf("%s gave %d %s", c.body, got.Code, got.Body)
+		}
+	}
+	if f.runGate(); len(decode[[]wire.HeldImage](f.call(wire.RoleClinician, "GET /v1/held-images", ""))) != 1 {
+		t.Error("the series is still held")
 	}
 }

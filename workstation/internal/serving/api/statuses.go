@@ -46,7 +46,7 @@ var statuses = []route.Status{
 		feed.ErrWebhook, feed.ErrPrivate,
 	}},
 	{Code: http.StatusConflict, Errors: []error{
-		catalog.ErrNotHeld, captureapi.ErrNoPatient, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
+		catalog.ErrNotHeld, catalog.ErrSeriesChanged, captureapi.ErrNoPatient, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
 		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
 		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, studies.ErrEventID, errUnderWay, leases.ErrNone,
 		catalog.ErrQuarantined, catalog.ErrNotQuarantined, captureapi.ErrUploaded, dicomwebapi.ErrTwoPatients, dicom.ErrPixelLayout,

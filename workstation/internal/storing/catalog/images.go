@@ -21,12 +21,14 @@ type Image struct {
 	// Rejected says that a person has decided that it stays, however often its series is judged.
 	Rejected bool
 	Masks    []image.Rectangle
+	// FaceApproved says that a person has seen the face of its series, and lets it leave.
+	FaceApproved bool
 }
 
-const selectImages = `SELECT capture, held, reviewed, cleared, rejected, masks FROM images WHERE tenant = ? AND `
+const selectImages = `SELECT capture, held, reviewed, cleared, rejected, masks, face_approved FROM images WHERE tenant = ? AND `
 
 func (i *Image) fields() []any {
-	return []any{&i.Capture, &i.Held, &i.Reviewed, &i.Cleared, &i.Rejected, asJSON{&i.Masks}}
+	return []any{&i.Capture, &i.Held, &i.Reviewed, &i.Cleared, &i.Rejected, asJSON{&i.Masks}, &i.FaceApproved}
 }
 
 // Image returns where a capture's pixels stand.

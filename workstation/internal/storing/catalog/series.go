@@ -21,12 +21,14 @@ type Series struct {
 	Documents int
 	// Face is why it may show a face.
 	Face rings.Code
+	// Deface and Rejected are a reviewer's word that its face is removed, or that no further image of it leaves.
+	Deface, Rejected bool
 }
 
-const selectSeries = `SELECT id, patient, lookup, edition, documents, face FROM series WHERE tenant = ? AND `
+const selectSeries = `SELECT id, patient, lookup, edition, documents, face, deface, rejected FROM series WHERE tenant = ? AND `
 
 func (s *Series) fields() []any {
-	return []any{&s.ID, &s.Patient, &s.Lookup, &s.Edition, &s.Documents, &s.Face}
+	return []any{&s.ID, &s.Patient, &s.Lookup, &s.Edition, &s.Documents, &s.Face, &s.Deface, &s.Rejected}
 }
 
 // Series returns one series.
@@ -88,7 +90,8 @@ type Member struct {
 func (c *Catalog) Members(ctx context.Context, series rings.ID) ([]Member, error) {
 	return database.Query(ctx, c.db, func(m *Member) []any { return append(append(m.fields(), &m.Summary), m.Image.fields()...) }, `
 		SELECT `+captureColumns+`, c.summary,
-			c.id, coalesce(i.held, ''), coalesce(i.reviewed, 0), coalesce(i.cleared, 0), coalesce(i.rejected, 0), coalesce(i.masks, x'5B5D')
+			c.id, coalesce(i.held, ''), coalesce(i.reviewed, 0), coalesce(i.cleared, 0), coalesce(i.rejected, 0), coalesce(i.masks, x'5B5D'),
+			coalesce(i.face_approved, 0)
 		FROM series s CROSS JOIN captures c ON c.tenant = s.tenant AND c.series = s.id
 			LEFT JOIN images i ON i.tenant = c.tenant AND i.capture = c.id
 		WHERE s.tenant = ? AND s.id = ? AND c.state IN ('pending', 'ring2') AND c.record_expired = 0 AND `+joinsSeries, c.tenant, series)

@@ -12,7 +12,8 @@ const places = new Map([
 
 const stepNames = new Map([
   ["capture", "Captured and encrypted"], ["transfer", "Received by the workstation"], ["deidentify", "De-identification gate"], ["export", "Export gate"],
-  ["review_release", "Approved by a reviewer"], ["review_retry", "Sent to the gate again"], ["review_reject", "Rejected by a reviewer"],
+  ["review_release", "Approved by a reviewer"], ["review_retry", "Sent to the gate again"], ["review_deface", "Face removal ordered by a reviewer"],
+  ["review_reject", "Rejected by a reviewer"],
 ]);
 
 /** @param {string} state @param {number} [amount] */

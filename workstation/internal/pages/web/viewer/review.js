@@ -7,6 +7,7 @@ import { back, open, refresh } from "../lib/screen.js";
 import { actions, badge, banner, button, table, trouble } from "../lib/widgets.js";
 import { identityFields, identityOf } from "../screens/identity.js";
 import { showJourney, showTrace } from "../screens/journey.js";
+import { faceDesk, heldForFace } from "./face.js";
 import { isReadings, Loader } from "./loader.js";
 import { drawMark } from "./marks.js";
 import { Stage } from "./stage.js";
@@ -20,12 +21,16 @@ const rules = new Map([
   ["drawn", "You"], ["strokes", "Text detector"], ["still", "Static text in the cine"], ["tesseract", "Text reader"], ["outside_regions", "Outside the scan"],
 ]);
 
-/** @param {string} id @returns {import("../lib/screen.js").Screen} */
-export const review = (id) => async (signal) => {
+/** A series with a face comes first, and is decided as a whole. @param {string} id @returns {import("../lib/screen.js").Screen} */
+export const review = (id, bySlice = false) => async (signal) => {
   const study = await call("GET /v1/studies/{id}", { id });
   const waiting = study.series.flatMap((series) => series.instances
     .map((instance, i) => ({ instance, label: `${series.description || series.modality}, capture ${i + 1}`, drawn: [] }))
     .filter(({ instance }) => instance.state === "held" || instance.image_held));
+  const withFace = !bySlice && study.series.find((series) => heldForFace(series).length);
+  if (withFace) {
+    return faceDesk(study, withFace, signal, { onwards: (decided) => (decided === waiting.length ? back() : refresh()), bySlice: () => open(review(id, true)) });
+  }
   return waiting.length ? new Desk(study, waiting, signal).element : h("div.desk.dark", {}, studyHeading(study), banner("info", "Nothing in this study is held now."));
 };
 

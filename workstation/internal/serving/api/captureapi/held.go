@@ -23,6 +23,10 @@ func (s *Routes) addHeldRoutes(operations huma.API) {
 	huma.Register(operations, route.For(http.MethodPost, "/v1/captures/{id}/masks", "preview-masks",
 		"Say what the gate would paint black if a capture were approved with these boxes; nothing changes", route.Custodians), withBoxes(s, s.Keeper.Preview))
 	route.Perform(s.Kit, operations, route.For(http.MethodPost, "/v1/captures/{id}/reject", "reject-capture", "Keep a held capture or image in Ring 1 permanently", route.Custodians), s.reject)
+	huma.Register(operations, route.For(http.MethodGet, "/v1/captures/{id}/face", "preview-face",
+		"Draw the surface of a capture's series, as it is and with its face removed; this is PHI, and is audited", route.Custodians), s.previewFace)
+	route.Perform(s.Kit, operations, route.Accepted(route.For(http.MethodPost, "/v1/captures/{id}/face", "decide-face",
+		"Decide once for all of a capture's series that is held for its face", route.Custodians)), s.decideFace)
 	huma.Register(operations, route.For(http.MethodPost, "/v1/captures/{id}/device-profile", "save-device-profile",
 		"Have these boxes masked on every image of this size from the same model of scanner, which then needs no review", route.Custodians),
 		withBoxes(s, func(ctx context.Context, capture catalog.Capture, boxes []image.Rectangle) (wire.DeviceProfile, error) {
@@ -83,4 +87,27 @@ func (s *Routes) reject(ctx context.Context, in *route.Object) error {
 	event := s.Site.Event(audit.TypeAction, "review_reject", route.Actor(ctx), s.Catalog.Ref(rings.Local, in.ID))
 	event.Patient = capture.Patient
 	return s.Catalog.Reject(ctx, in.ID, event)
+}
+
+func (s *Routes) previewFace(ctx context.Context, in *route.Object) (*route.Reply[wire.FacePreview], error) {
+	capture, err := s.SeeCapture(ctx, in.ID)
+	if err != nil {
+		return nil, s.Failure(err)
+	}
+	preview, err := s.Keeper.PreviewFace(ctx, capture)
+	return replyOfContent(s, preview, err)
+}
+
+func (s *Routes) decideFace(ctx context.Context, in *route.PostedTo[wire.FaceDecision]) error {
+	capture, err := s.Catalog.Capture(ctx, in.ID)
+	if err == nil {
+		err = s.Reach(ctx, route.SubjectOfCapture(capture))
+	}
+	if err == nil {
+		err = s.Keeper.DecideFace(ctx, route.Actor(ctx), capture, in.Body)
+	}
+	if err == nil {
+		s.Pending.Ring()
+	}
+	return err
 }
