@@ -31,7 +31,7 @@ func (b *barcodeFinder) find(picture *image.Gray) (boxes []image.Rectangle) {
 	squares, across := twoTonedSquares(picture)
 	// A Data Matrix must be alone in its patch, and a code of large modules has gaps.
 	for _, patch := range slices.Concat(patchesOf(squares, across, 1), patchesOf(squares, across, 2)) {
-		if max(patch.Dx(), patch.Dy()) < leastCode {
+		if max(patch.Dx(), patch.Dy()) < leastCode || !isChequered(picture, patch) {
 			continue
 		}
 		page := onPaper(picture, patch, 0)
@@ -43,7 +43,24 @@ func (b *barcodeFinder) find(picture *image.Gray) (boxes []image.Rectangle) {
 			boxes = merge(boxes, patch.Inset(-squareSide/2).Intersect(picture.Rect))
 		}
 	}
+	// A code of large modules has too few edges for its size, until it is made smaller.
+	if min(picture.Rect.Dx(), picture.Rect.Dy()) > 8*leastCode {
+		for _, box := range b.find(halve(picture)) {
+			if box = doubled(box); !slices.ContainsFunc(boxes, box.Inset(3*squareSide).In) {
+				boxes = merge(boxes, box)
+			}
+		}
+	}
 	return boxes
+}
+
+// isChequered asks for as many changes of tone as a code has: some in each row or in each column, and not far apart.
+func isChequered(picture *image.Gray, patch image.Rectangle) bool {
+	const leastChanges, farthest = 5, 16
+	dark, light := tonesOf(picture, patch)
+	asLine := line{glyph: glyph{runs: 1, inkSum: int(light), contrastSum: int(light - dark)}}
+	s := asLine.survey(picture, patch)
+	return farthest*(s.across+s.down) >= s.pixels && s.across*patch.Dx()+s.down*patch.Dy() >= leastChanges*s.pixels
 }
 
 // twoTonedSquares returns a picture's squares in reading order. Those that are not of two tones are empty.
@@ -148,8 +165,14 @@ func holdsBarcode(page *image.Gray) (holds bool) {
 	shown := page
 	if size := page.Rect.Size(); max(size.X, size.Y) <= small {
 		shown = image.NewGray(image.Rectangle{Max: size.Mul(enlarged)})
-		for i := range shown.Pix {
-			shown.Pix[i] = page.Pix[i/shown.Stride/enlarged*page.Stride+i%shown.Stride/enlarged]
+		for y := range size.Y {
+			row := shown.Pix[y*enlarged*shown.Stride:]
+			for x := range shown.Stride {
+				row[x] = page.Pix[y*page.Stride+x/enlarged]
+			}
+			for again := 1; again < enlarged; again++ {
+				copy(row[again*shown.Stride:], row[:shown.Stride])
+			}
 		}
 	}
 	bitmap := bitmapOf(shown)

@@ -23,11 +23,14 @@ func TestBarcodesAreFoundAnywhereAndAnyWayRound(t *testing.T) {
 		modules := Must(writer.EncodeWithoutHint("MRN4711", format, 0, 0))
 		code := image.NewGray(modules.Bounds())
 		draw.Draw(code, code.Rect, modules, image.Point{}, draw.Src)
-		for seed := range uint64(4) {
+		for seed := range uint64(8) {
 			random := rand.New(rand.NewPCG(seed, 5))
 			picture, module := anatomy(random), 2+random.IntN(2)
+			if seed > 3 && code.Rect.Dy() > 1 {
+				module = min(6+4*int(seed&3), 200/code.Rect.Dy())
+			}
 			size := image.Pt(code.Rect.Dx(), max(code.Rect.Dy(), 12)).Mul(module)
-			place := image.Rectangle{Max: size}.Add(image.Pt(30+random.IntN(100), 30+random.IntN(250)))
+			place := image.Rectangle{Max: size}.Add(image.Pt(30+random.IntN(100), 30+random.IntN(200)))
 			draw.Draw(picture, place.Inset(-24), image.White, image.Point{}, draw.Src)
 			draw.NearestNeighbor.Scale(picture, place, code, code.Bounds(), draw.Src, nil)
 			if format == gozxing.BarcodeFormat_QR_CODE {
@@ -52,8 +55,7 @@ func TestBarcodesAreFoundAnywhereAndAnyWayRound(t *testing.T) {
 					t.Errorf("%v, seed %d: %v is not under %v", format, seed, left, boxes)
 				}
 			}
-			// A smaller code has too few edges for the first pass.
-			if max(size.X, size.Y) > 32 && !showsText(t, picture) {
+			if !showsText(t, picture) {
 				t.Errorf("%v, seed %d: screening clears it", format, seed)
 			}
 		}

@@ -3,8 +3,6 @@ package burnin
 import (
 	"context"
 	"image"
-
-	"golang.org/x/image/draw"
 )
 
 const (
@@ -34,11 +32,13 @@ func readBeside(ctx context.Context, masked *image.Gray, lines []image.Rectangle
 			if side = side.Intersect(masked.Rect); side.Dx() < side.Dy() || !hasStrokes(masked, side) || looks == mostBeside {
 				continue
 			}
+			// A line that ends on a plain ground is over, whatever lies beyond that.
+			if dark, light := tonesOf(masked, line.Inset(-line.Dy()/2).Intersect(side)); light-dark < leastContrast {
+				continue
+			}
 			looks++
 			side = side.Inset(-2).Intersect(masked.Rect)
-			crop := image.NewGray(image.Rectangle{Max: side.Size()})
-			draw.Draw(crop, crop.Rect, masked, side.Min, draw.Src)
-			words, err := closely.words(ctx, crop, lineHeight/float64(side.Dy()))
+			words, err := closely.words(ctx, masked, side, lineHeight/float64(side.Dy()))
 			if err != nil {
 				return nil, err
 			}

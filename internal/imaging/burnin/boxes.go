@@ -11,6 +11,8 @@ func transpose(r image.Rectangle) image.Rectangle {
 	return image.Rect(r.Min.Y, r.Min.X, r.Max.Y, r.Max.X)
 }
 
+func doubled(r image.Rectangle) image.Rectangle { return image.Rectangle{r.Min.Mul(2), r.Max.Mul(2)} }
+
 // merge adds box, joined with every other that it can join without masking much more.
 func merge(boxes []image.Rectangle, box image.Rectangle) []image.Rectangle {
 	for i, other := range boxes {

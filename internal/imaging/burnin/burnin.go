@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"image"
+	"math"
 	"slices"
 
 	"github.com/ringfence/ringfence/internal/platform/confined"
@@ -61,6 +62,8 @@ type Findings struct {
 	Check Check
 	// Tiled says that the frames are parts of one picture, so what is found in one is masked in that one alone.
 	Tiled bool
+	// Expected says that the image is known to have text. Otherwise no line of a frame is masked unless one is surely text.
+	Expected bool
 }
 
 // Boxes returns the masks without their rules.
@@ -106,6 +109,9 @@ func (f *Findings) add(tile int, rule Rule, boxes []image.Rectangle) {
 // Detect searches every frame for strokes and barcodes, and then all of them for what stays still.
 func (f *Findings) Detect(frames int, views Views) error {
 	var d detector
+	if !f.Tiled {
+		d.repeats = math.Log(float64(frames))
+	}
 	var overFrames extremes
 	var strokes []image.Rectangle
 	for frame := range frames {
@@ -113,11 +119,16 @@ func (f *Findings) Detect(frames int, views Views) error {
 		if err != nil {
 			return err
 		}
+		var boxes []image.Rectangle
+		d.isSure = false
 		for _, picture := range pictures {
-			for _, box := range d.findAll(picture, strokes) {
+			boxes = append(boxes, d.findAll(picture, strokes)...)
+			f.addFrom(frame, Barcode, d.barcodes.find(picture))
+		}
+		if d.isSure || f.Expected && !f.Tiled {
+			for _, box := range boxes {
 				strokes = merge(strokes, box)
 			}
-			f.addFrom(frame, Barcode, d.barcodes.find(picture))
 		}
 		if d.overwhelmed || len(strokes) > MaxMasks {
 			return ErrTooDetailed

@@ -139,8 +139,11 @@ func TestTextInOneFrameAndInitialsThatStayStillAreFound(t *testing.T) {
 		frames = append(frames, frame)
 	}
 	found := detect(frames...)
-	stillRule := slices.ContainsFunc(found.Masks, func(m Mask) bool { return m.Rule == Still && initials.In(m.Rectangle) })
-	if !isMasked(found, flash) || !stillRule {
+	var overFrames extremes
+	for _, frame := range frames {
+		overFrames.add(frame)
+	}
+	if !isMasked(found, flash) || !isMasked(found, initials) || !slices.ContainsFunc(new(detector).findStill(&overFrames), initials.In) {
 		t.Errorf("%v and %v against %v", flash, initials, found.Masks)
 	}
 }
@@ -237,8 +240,8 @@ func FuzzParseWords(f *testing.F) {
 	})
 }
 
-// readable reports whether Tesseract, shown a label's place alone, reads four of its characters in a row.
-func readable(ctx context.Context, s scene, l label, found *Findings) bool {
+// canBeRead reports whether Tesseract, shown a label's place alone, reads four of its characters in a row.
+func canBeRead(ctx context.Context, s scene, l label, found *Findings) bool {
 	place := l.ink.Inset(-4).Intersect(s.picture.Rect)
 	masked := image.NewGray(place)
 	draw.Draw(masked, place, s.picture, place.Min, draw.Src)
@@ -272,7 +275,7 @@ func namesReleased(ctx context.Context, scenes int) (checked, leaks int) {
 		checked++
 		Must(0, found.Verify(ctx, 1, still(s.picture), true))
 		for _, l := range s.labels {
-			if found.Check == NoTextLeft && !isMasked(found, l.ink) && readable(ctx, s, l, found) {
+			if found.Check == NoTextLeft && !isMasked(found, l.ink) && canBeRead(ctx, s, l, found) {
 				leaks++
 			}
 		}
@@ -283,7 +286,7 @@ func namesReleased(ctx context.Context, scenes int) (checked, leaks int) {
 func TestWhatTheDetectorMissesIsNotReadableOnceCleared(t *testing.T) {
 	testenv.Program(t, "tesseract")
 	s := newScene(untunedSeeds)
-	if !slices.ContainsFunc(s.labels, func(l label) bool { return readable(t.Context(), s, l, &Findings{}) }) {
+	if !slices.ContainsFunc(s.labels, func(l label) bool { return canBeRead(t.Context(), s, l, &Findings{}) }) {
 		t.Fatal("the judge reads nothing even without masks")
 	}
 	if checked, leaks := namesReleased(t.Context(), 250); leaks > 0 {

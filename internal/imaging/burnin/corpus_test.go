@@ -73,18 +73,23 @@ func onScan(seed uint64, scans []*image.Gray, fonts []*opentype.Font, labels int
 	return s
 }
 
-// untunedFonts are the DejaVu family, on which no rule or weight was tuned.
-func untunedFonts(t testing.TB) (fonts []*opentype.Font) {
+// installedFonts returns the fonts of a Debian package whose file names start in one of these ways.
+func installedFonts(t testing.TB, from string, names ...string) (fonts []*opentype.Font) {
 	paths := strings.Split(string(Must(exec.CommandContext(t.Context(), testenv.Program(t, "fc-list"), "--format", "%{file}\n").Output())), "\n")
-	for _, path := range slices.Sorted(slices.Values(paths)) {
-		if name := filepath.Base(path); strings.HasPrefix(name, "DejaVuS") && filepath.Ext(name) == ".ttf" {
+	for _, path := range slices.Compact(slices.Sorted(slices.Values(paths))) {
+		if slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(filepath.Base(path), name) }) {
 			fonts = append(fonts, Must(opentype.Parse(Must(os.ReadFile(path)))))
 		}
 	}
 	if fonts == nil {
-		t.Skip("needs the package fonts-dejavu")
+		t.Skip("needs the package " + from)
 	}
 	return fonts
+}
+
+// untunedFonts are a family on which no rule or weight was tuned.
+func untunedFonts(t testing.TB) []*opentype.Font {
+	return installedFonts(t, "fonts-liberation", "Liberation")
 }
 
 func showsText(t testing.TB, picture *image.Gray) bool {
@@ -96,7 +101,9 @@ func scoreOnScans(t testing.TB, scenes int) (found, masked float64) {
 	scans, fonts := realScans(t), untunedFonts(t)
 	for seed := range uint64(scenes) {
 		if s := onScan(untunedSeeds+seed, scans, fonts, 1); showsText(t, s.picture) {
-			if found++; isMasked(detect(s.picture), s.labels[0].ink) {
+			search := &Findings{Expected: true}
+			Must(0, search.Detect(1, still(s.picture)))
+			if found++; isMasked(search, s.labels[0].ink) {
 				masked++
 			}
 		}
@@ -106,14 +113,14 @@ func scoreOnScans(t testing.TB, scenes int) (found, masked float64) {
 
 func TestNamesOnRealScansAreMasked(t *testing.T) {
 	testenv.Slow(t)
-	if found, masked := scoreOnScans(t, 200); masked < 0.96 {
+	if found, masked := scoreOnScans(t, 200); masked < 0.99 {
 		t.Errorf("%.1f%% of names found, %.1f%% masked whole", 100*found, 100*masked)
 	}
 }
 
 func BenchmarkNamesOnRealScans(b *testing.B) {
 	for b.Loop() {
-		found, masked := scoreOnScans(b, 2000)
+		found, masked := scoreOnScans(b, 4000)
 		b.ReportMetric(100*found, "%lines-found")
 		b.ReportMetric(100*masked, "%lines-masked")
 	}

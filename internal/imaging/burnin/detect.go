@@ -3,6 +3,7 @@ package burnin
 import (
 	"cmp"
 	"image"
+	"math"
 	"slices"
 )
 
@@ -11,8 +12,26 @@ const (
 	stripPixels = 2 << 20
 	// stripOverlap is the tallest text that is sure to lie whole in a strip.
 	stripOverlap = 128
-	// A picture with both sides over halveAbove is also searched at half size, for large or blurred text.
-	halveAbove = 700
+	// leastHalved is the least height that counts in a picture of half the size. What is less was seen better at full size.
+	leastHalved = 18
+	// plain is the isolation of a line that has next to nothing around it.
+	plain = 40
+	// A line that is taller than tallestLikely hides too much to be masked unless it is sure.
+	tallestLikely = 32
+)
+
+// How much evidence a line needs.
+const (
+	// possible falls short of text, but counts if it goes on from a line that is text, or stays still in a cine.
+	possible = -5
+	// readable counts if Tesseract reads it, or on a plain ground, where a mask hides nothing.
+	readable = -3
+	// likely counts in a picture that is known to have text.
+	likely = 0.7
+	// sure counts anywhere, and makes that known.
+	sure = 1
+	// Text is seldom turned, faint, short or very large, and grain and tissue that pass for it often are, so each needs this much more.
+	unusual = 2.5
 )
 
 // A detector finds lines of text in 8-bit pictures, by the shape of their strokes.
@@ -23,115 +42,195 @@ type detector struct {
 	barcodes barcodeFinder
 	// overwhelmed says that a picture had too many strokes to look at them all.
 	overwhelmed bool
-	// linesOnly leaves out short names, which two specks in a flat map can pass for.
-	linesOnly bool
+	// isSure says that it has met a line that is surely text.
+	isSure bool
+	// others counts the candidates of a picture that were not text.
+	others int
+	// repeats is the log of how many frames share their masks. Each is another chance of a mistake.
+	repeats float64
 }
 
-// A test decides whether a line is text.
-type test func(*line, *image.Gray) bool
-
-func upright(l *line, picture *image.Gray) bool {
-	// A short word has little evidence, but on a plain background it needs little.
-	evidence := l.evidence(picture)
-	return evidence > 0 || evidence > -4 && (l.height() > leastHeight+1 || l.contrast() >= faint) && 7*l.area >= area(l.Rectangle) && l.isolation(picture) >= 40
+// A search says which lines are text.
+type search struct {
+	evidence    float64
+	leastHeight int
+	turned      bool
+	// skips, if set, passes over a line of a strip that starts at this row.
+	skips func(l *line, top int) bool
 }
 
-// sideways is stricter, because speckle and tissue layers look like upright strokes when turned.
-func sideways(l *line, picture *image.Gray) bool {
-	return l.aligned >= 3 && l.evidence(picture) > 4 && l.isolation(picture) >= 4
+// A find is a line of text, placed in the whole picture.
+type find struct {
+	ink, cover   image.Rectangle
+	height       int
+	dark, turned bool
+	// odds is its evidence, and need what would make it sure.
+	odds, need float64
 }
 
-// possible passes what falls short of text, but could be letters if Tesseract reads it.
-func possible(l *line, picture *image.Gray) bool {
-	return l.hasStems() && l.weigh(max(1, l.isolation(picture))) > -4
+func (f *find) move(to func(image.Rectangle) image.Rectangle) {
+	f.ink, f.cover = to(f.ink), to(f.cover)
 }
 
-// findPossible returns boxes over possible text, at every size down to a thumbnail's, so that blurred letters count.
-func (d *detector) findPossible(picture *image.Gray) []image.Rectangle {
-	const smallest = 256
-	boxes := d.findInStrips(picture, possible, false)
-	if min(picture.Rect.Dx(), picture.Rect.Dy()) > smallest {
-		for _, box := range d.findPossible(halve(picture)) {
-			if box.Dy() >= 16 {
-				boxes = append(boxes, image.Rectangle{box.Min.Mul(2), box.Max.Mul(2)})
-			}
-		}
+func coversOf(finds []find) (boxes []image.Rectangle) {
+	for _, f := range finds {
+		boxes = merge(boxes, f.cover)
 	}
+	return boxes
+}
+
+// findPossible returns boxes over possible text, at every size, so that blurred letters count.
+func (d *detector) findPossible(picture *image.Gray) []image.Rectangle {
+	finds := atEverySize(picture, search{evidence: readable}, d.findInStrips)
 	if d.overwhelmed {
 		return []image.Rectangle{picture.Rect}
 	}
-	return boxes
+	return coversOf(finds)
 }
 
-// findAll returns boxes over the text that runs across the picture, or up or down it.
+// findAll returns boxes over the likely text that runs across the picture, or up or down it.
 // Lines within a known box are passed over, or each frame of a cine would widen it a little.
 func (d *detector) findAll(picture *image.Gray, known []image.Rectangle) []image.Rectangle {
-	boxes := d.findInStrips(picture, func(l *line, strip *image.Gray) bool {
-		top := (len(picture.Pix) - len(strip.Pix)) / picture.Stride
-		return !slices.ContainsFunc(known, l.Add(image.Pt(0, top)).In) && upright(l, strip)
-	}, !d.linesOnly)
-	size := picture.Rect.Size()
-	turned := turn(picture, d.turned)
-	d.turned = turned.Pix
-	for _, box := range d.findInStrips(turned, sideways, false) {
-		boxes = merge(boxes, transpose(box))
-	}
-	if min(size.X, size.Y) > halveAbove {
-		for _, box := range d.findAll(halve(picture), nil) {
-			// What is small there was seen better at full size.
-			if min(box.Dx(), box.Dy()) >= 32 {
-				boxes = merge(boxes, image.Rectangle{box.Min.Mul(2), box.Max.Mul(2)})
-			}
+	d.others = 0
+	finds := atEverySize(picture, search{evidence: likely}, func(picture *image.Gray, s search) []find {
+		finds, turned := d.findInStrips(picture, s), turn(picture, d.turned)
+		d.turned, s.turned = turned.Pix, true
+		for _, f := range d.findInStrips(turned, s) {
+			f.move(transpose)
+			finds = append(finds, f)
+		}
+		return finds
+	})
+	// The more there is that could pass for text by chance, the more a line must show.
+	const fewOthers = 150
+	chance := math.Log(max(1, ratio(d.others, fewOthers)))
+	slices.SortStableFunc(finds, func(a, b find) int { return cmp.Compare(b.odds, a.odds) })
+	var taken []find
+	for _, f := range finds {
+		isSure := f.odds > f.need+chance
+		if (isSure || f.odds > likely+chance+d.repeats && f.height <= tallestLikely) && !f.isMadeOf(taken) {
+			taken, d.isSure = append(taken, f), d.isSure || isSure
 		}
 	}
-	return boxes
+	return coversOf(slices.DeleteFunc(taken, func(f find) bool { return slices.ContainsFunc(known, f.ink.In) }))
 }
 
-func (d *detector) findInStrips(picture *image.Gray, isText test, withShortNames bool) (boxes []image.Rectangle) {
+// isMadeOf reports whether f owes its evidence to better lines: it is a block of them, a column, or the gaps between their letters.
+func (f *find) isMadeOf(better []find) bool {
+	var shared int
+	for _, b := range better {
+		switch isAlike := b.dark == f.dark && b.turned == f.turned && 2*max(b.height, f.height) <= 3*min(b.height, f.height); {
+		case f.ink.In(b.cover) && !isAlike:
+			return true
+		case !isAlike && 4*area(b.ink.Intersect(f.ink)) >= min(area(b.ink), area(f.ink)):
+			shared += area(b.cover.Intersect(f.ink))
+		}
+	}
+	return 4*shared >= area(f.ink)
+}
+
+func atEverySize(picture *image.Gray, s search, findIn func(*image.Gray, search) []find) []find {
+	finds := findIn(picture, s)
+	if s.leastHeight = leastHalved; min(picture.Rect.Dx(), picture.Rect.Dy()) > tallestLine {
+		for _, f := range atEverySize(halve(picture), s, findIn) {
+			f.move(doubled)
+			f.height, f.need = 2*f.height, max(f.need, sure+unusual)
+			finds = append(finds, f)
+		}
+	}
+	return finds
+}
+
+func (d *detector) findInStrips(picture *image.Gray, s search) (finds []find) {
 	size := picture.Rect.Size()
 	for top, rows := 0, max(2*stripOverlap, stripPixels/size.X); ; top += rows - stripOverlap {
 		strip := &image.Gray{Pix: picture.Pix[top*picture.Stride:], Stride: picture.Stride, Rect: image.Rect(0, 0, size.X, min(rows, size.Y-top))}
-		for _, box := range d.find(strip, isText, withShortNames) {
-			boxes = merge(boxes, box.Add(image.Pt(0, top)))
+		for _, f := range d.findInStrip(strip, top, s) {
+			f.move(func(box image.Rectangle) image.Rectangle { return box.Add(image.Pt(0, top)) })
+			finds = append(finds, f)
 		}
-		if top+rows >= size.Y {
-			return boxes
+		if d.overwhelmed = d.overwhelmed || len(finds) > MaxMasks; top+rows >= size.Y {
+			return finds
 		}
 	}
 }
 
-func (d *detector) find(picture *image.Gray, isText test, withShortNames bool) (boxes []image.Rectangle) {
-	if d.overwhelmed = d.overwhelmed || !d.cuts.slice(picture); d.overwhelmed {
+func (d *detector) findInStrip(strip *image.Gray, top int, s search) (finds []find) {
+	if d.overwhelmed = d.overwhelmed || !d.cuts.slice(strip); d.overwhelmed {
 		return nil
 	}
-	var text []line
-	var names []image.Rectangle
+	var text, rest []line
 	for i := range d.cuts {
-		marks := d.cuts[i].marks()
-		// A short name is strong, so it shows in several cuts in a row.
-		if withShortNames && i%2 == 1 {
-			names = append(names, d.cuts[i].shortNames(picture, marks)...)
-		}
-		for _, l := range d.cuts[i].lines(marks) {
-			if isText(&l, picture) {
+		for _, l := range d.cuts.candidates(i, strip, !s.turned) {
+			if l.height() < s.leastHeight || s.skips != nil && s.skips(&l, top) {
+				continue
+			}
+			if l.odds = l.evidence(strip); s.turned {
+				l.odds -= unusual
+			}
+			if l.odds > readable && l.odds < sure && !s.turned && l.height() > leastHeight && l.isolation(strip) >= plain {
+				l.odds = sure
+			}
+			switch {
+			case l.odds > s.evidence:
 				text = append(text, l)
+			case l.odds > possible:
+				rest = append(rest, l)
+				fallthrough
+			case !math.IsInf(l.odds, -1):
+				d.others++
 			}
 		}
 	}
-	// The same words show in several cuts. The one with the most ink in sharp strokes knows best where they end.
-	slices.SortStableFunc(text, func(a, b line) int { return cmp.Compare(b.runs*b.ink()*b.contrast(), a.runs*a.ink()*a.contrast()) })
+	// The same words show in several cuts. The one that is most like text knows best where they end.
+	slices.SortStableFunc(text, func(a, b line) int { return cmp.Compare(b.merit(), a.merit()) })
 	var taken []line
 	for _, l := range text {
-		if !slices.ContainsFunc(taken, func(better line) bool { return better.accountsFor(&l) }) {
-			taken, boxes = append(taken, l), merge(boxes, l.cover(picture))
+		if slices.ContainsFunc(taken, func(better line) bool { return better.accountsFor(&l) }) {
+			continue
+		}
+		// Only the best view of a sure line is followed to where it may be hidden.
+		follow := l.odds > l.need() && l.glyphs > 1 && !slices.ContainsFunc(taken, func(better line) bool { return 2*area(better.Intersect(l.Rectangle)) > area(better.Rectangle) })
+		if follow {
+			l.lengthen(text, rest)
+		}
+		taken, finds = append(taken, l), append(finds, find{l.Rectangle, l.cover(strip, follow), l.height(), l.dark, s.turned, l.odds, l.need()})
+	}
+	return finds
+}
+
+// merit prefers letters that stand apart to those that have merged with each other, and so perhaps with the picture.
+func (l *line) merit() float64 { return l.odds + float64(min(l.aligned, 3)) }
+
+// need returns the evidence that makes a line sure.
+func (l *line) need() float64 {
+	const leastStems, leastContrast = 6, 48
+	need := float64(sure)
+	if l.stems < leastStems || l.height() > 3*tallestLikely/2 {
+		need += unusual
+	}
+	if l.contrast() < leastContrast {
+		need += unusual
+	}
+	return need
+}
+
+// lengthen takes in the other lines that go on in the same rows with the same ink.
+func (l *line) lengthen(others ...[]line) {
+	for was := 0; was != l.Dx(); {
+		was = l.Dx()
+		for _, lines := range others {
+			for i := range lines {
+				next, h := &lines[i], l.height()
+				shared := min(l.bottom, next.bottom) - max(l.top, next.top)
+				if next.dark == l.dark && 5*shared >= 3*max(h, next.height()) && next.Dy() <= 2*h && max(next.Min.X-l.Max.X, l.Min.X-next.Max.X) <= 4*h &&
+					3*abs(next.ink()-l.ink()) <= max(l.contrast(), next.contrast()) {
+					l.Min.X, l.Max.X = min(l.Min.X, next.Min.X), max(l.Max.X, next.Max.X)
+					l.Min.Y, l.Max.Y = min(l.Min.Y, next.Min.Y), max(l.Max.Y, next.Max.Y)
+				}
+			}
 		}
 	}
-	for _, name := range names {
-		if !slices.ContainsFunc(boxes, name.Inset(name.Dy()/5).In) {
-			boxes = merge(boxes, name)
-		}
-	}
-	return boxes
 }
 
 // accountsFor reports whether other is a worse view of the same strokes.

@@ -39,7 +39,8 @@ type scene struct {
 type label struct {
 	text, style string
 	// ink bounds every pixel that the text covers by a quarter or more.
-	ink image.Rectangle
+	ink  image.Rectangle
+	dark bool
 }
 
 const (
@@ -106,7 +107,7 @@ func (s *scene) burn(random *rand.Rand) {
 	}
 	if behind := s.meanGrey(box); legible && abs(ink-behind) >= visible {
 		draw.DrawMask(s.picture, box, image.NewUniform(color.Gray{Y: uint8(ink)}), image.Point{}, stencil, box.Min, draw.Over)
-		s.labels = append(s.labels, label{text, fmt.Sprintf("font %d, size %.0f, ink %d on %d", kind, size, ink, behind), inked})
+		s.labels = append(s.labels, label{text, fmt.Sprintf("font %d, size %.0f, ink %d on %d", kind, size, ink, behind), inked, ink < behind})
 	}
 }
 

@@ -18,6 +18,12 @@ type line struct {
 	// aligned counts the glyphs that end at the top or at the bottom.
 	glyphs, aligned int
 	dark            bool
+	// inkSpread is how far a glyph's ink is from the line's, and likeness the share of glyphs of the mean area.
+	inkSpread, likeness float64
+	// shortness is 1 for a short name, and otherwise 0.
+	shortness float64
+	// odds is its evidence, once that is known.
+	odds float64
 }
 
 func (l *line) height() int { return l.bottom - l.top }
@@ -61,17 +67,23 @@ func (c *cut) lines(marks []glyph) []line {
 			bands[band] = append(bands[band], i)
 		}
 	}
-	members := make([][]*glyph, len(glyphs))
-	for i := range glyphs {
-		members[sets.find(i)] = append(members[sets.find(i)], &glyphs[i])
-	}
 	var lines []line
-	for _, group := range members {
-		if len(group) > 0 {
+	for _, group := range sets.groups(glyphs) {
+		if len(group) > 1 || len(group) == 1 && group[0].Dx() >= group[0].Dy() {
 			lines = append(lines, lineOf(group, c.dark))
 		}
 	}
 	return lines
+}
+
+// candidates returns the lines of a cut, and on request its short names.
+func (c *cuts) candidates(i int, picture *image.Gray, withShortNames bool) (all []line) {
+	marks := c[i].marks()
+	// A short name is strong, so it shows in several cuts in a row.
+	if withShortNames && i%2 == 1 {
+		all = c[i].shortNames(picture, marks)
+	}
+	return append(all, c[i].lines(marks)...)
 }
 
 func lineOf(group []*glyph, dark bool) line {
@@ -82,6 +94,12 @@ func lineOf(group []*glyph, dark bool) line {
 		l.stems += float64(g.runs) / float64(max(g.Dy(), l.height()))
 		if slack := l.height() / 12; abs(g.Max.Y-l.bottom) <= slack || abs(g.Min.Y-l.top) <= slack {
 			l.aligned++
+		}
+	}
+	for _, g := range group {
+		l.inkSpread += ratio(abs(g.ink()-l.ink())*g.runs, l.runs)
+		if 8*abs(g.area*l.glyphs-l.area) <= l.area {
+			l.likeness += ratio(1, l.glyphs)
 		}
 	}
 	return l
@@ -102,46 +120,13 @@ func median(group []*glyph, of func(*glyph) int) int {
 	return 0
 }
 
-const (
-	// faint is the contrast that noise and speckle seldom reach.
-	faint = 68
-	// plain is the isolation of a line that has next to nothing around it.
-	plain = 20
-)
-
-// evidence weighs the marks of lettering, and is above zero for text. The weights
-// are a logistic fit to the scenes that the tests generate, from seeds under 1,000.
-func (l *line) evidence(picture *image.Gray) float64 {
-	if l.hasStems() {
-		if isolation := l.isolation(picture); isolation >= 1 {
-			return l.weigh(isolation)
-		}
-	}
-	return math.Inf(-1)
-}
+// faint is the contrast that noise and speckle seldom reach.
+const faint = 68
 
 // hasStems asks for about one stem for each height's worth of its length, as lettering has.
 func (l *line) hasStems() bool {
 	length := float64(l.Dx()) / float64(l.height())
 	return length >= 1 && l.stems >= max(2.5, 0.75*length)
-}
-
-func (l *line) weigh(isolation float64) float64 {
-	runs, contrast, height := float64(l.runs), float64(l.contrast()), float64(l.height())
-	bias := -11.5
-	if contrast < faint && isolation < plain {
-		bias -= 7 // grain lines up by chance, but it is faint, and there is more of it all round
-	}
-	return bias +
-		5.5*math.Log(min(l.stems, 30)) +
-		1.6*math.Log(contrast) +
-		1.0*math.Log(min(isolation, 12)) +
-		3.1*math.Log(float64(1+l.aligned)) -
-		1.1*math.Log(float64(1+l.glyphs-l.aligned)) -
-		5.2*math.Log(float64(l.Dy())/height) - // glyphs that stick out
-		2.0*math.Log(float64(l.inkSteps)/runs/contrast+0.02) - // uneven ink
-		6.3*float64(l.widthSteps)/runs - // uneven strokes
-		4.8*math.Log(height) // a tall shape has more chances to look like a letter
 }
 
 // row returns the mean square step between neighbours in row y of the line, and their mean as ink.

@@ -50,16 +50,44 @@ func TestScreeningLooksAtEveryFrameInItsWindowAndSideways(t *testing.T) {
 	for i, cover := range small.Pix {
 		turned.Pix[i%sliceSide*sliceSide+i/sliceSide] = cover
 	}
+	short := blankStencil()
+	write(short, "Wu", 18, 200, 150)
 	for name, last := range map[string][]byte{
 		"bright": slice(small, 1500), "faint but for the window": slice(small, 240), "large": slice(large, 1500), "sideways": slice(turned, 1500),
+		"short": slice(short, 1500),
 	} {
 		if !Must(Screen(t.Context(), openSlices(t, clean, clean, last))) {
 			t.Errorf("%s: the name was not found", name)
 		}
 	}
 	frame := openSlices(t, clean).NewFrame()
-	if Must(0, frame.Read(t.Context(), 0, frame)); new(firstPass).doubts(frame) {
+	if Must(0, frame.Read(t.Context(), 0, frame)); new(firstPass).doubts(frame) != nil {
 		t.Error("the first pass doubts an ordinary slice")
+	}
+}
+
+func TestASideMarkerIsNoText(t *testing.T) {
+	markers := blankStencil()
+	write(markers, "R", 40, 70, 270)
+	write(markers, "L", 16, 430, 270)
+	if Must(Screen(t.Context(), openSlices(t, slice(markers, 1500)))) {
+		t.Error("text was found")
+	}
+}
+
+func TestRowsOfCellsAreNoText(t *testing.T) {
+	for seed := range uint64(12) {
+		c := canvas{rand.New(rand.NewPCG(untunedSeeds+seed, 8)), make([]float64, canvasWidth*canvasHeight)}
+		for range 130 {
+			c.blob(c.between(0, canvasWidth), c.between(0, canvasHeight), c.between(3, 7), c.between(3, 7), 0, c.between(120, 160), false)
+		}
+		tile := image.NewGray(image.Rect(0, 0, canvasWidth, canvasHeight))
+		for i, stain := range c.greys {
+			tile.Pix[i] = uint8(200 - stain + 3*c.NormFloat64())
+		}
+		if masks := detect(tile).Masks; len(masks) > 0 || showsText(t, tile) {
+			t.Errorf("seed %d: got %v", seed, masks)
+		}
 	}
 }
 

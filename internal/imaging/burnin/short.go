@@ -14,8 +14,8 @@ const (
 	mostMarks = 1000
 )
 
-// shortNames returns boxes over pairs or triples of characters on a plain background. One letter, such as a side marker, is none.
-func (c *cut) shortNames(picture *image.Gray, marks []glyph) (boxes []image.Rectangle) {
+// shortNames returns what may be pairs or triples of characters on a plain background. One letter, such as a side marker, is none.
+func (c *cut) shortNames(picture *image.Gray, marks []glyph) (names []line) {
 	marks = slices.DeleteFunc(slices.Clone(marks), func(g glyph) bool {
 		return g.contrast() < faint || g.Dy() > tallestName || g.Dx() > 3*tallestName
 	})
@@ -32,24 +32,22 @@ func (c *cut) shortNames(picture *image.Gray, marks []glyph) (boxes []image.Rect
 			}
 		}
 	}
-	names := make([]line, len(marks))
-	for i := range marks {
-		name := &names[sets.find(i)]
-		name.add(&marks[i])
-		name.glyphs++
-	}
-	for _, name := range names {
-		if name.dark, name.top, name.bottom = c.dark, name.Min.Y, name.Max.Y; name.isShortName(picture) {
-			boxes = append(boxes, name.Inset(-name.Dy()/3).Intersect(picture.Rect))
+	for _, group := range sets.groups(marks) {
+		if len(group) < 2 {
+			continue
+		}
+		name := lineOf(group, c.dark)
+		if name.top, name.bottom, name.shortness = name.Min.Y, name.Max.Y, 1; name.isShortName(picture) {
+			names = append(names, name)
 		}
 	}
-	return boxes
+	return names
 }
 
 func (l *line) isShortName(picture *image.Gray) bool {
 	height := l.Dy()
-	if l.glyphs < 2 || height < shortestName || height > tallestName || 2*l.Dx() < 3*height || l.Dx() > 5*height ||
-		12*l.area < area(l.Rectangle) || 3*l.area > 2*area(l.Rectangle) || 8*l.inkSteps > l.contrastSum {
+	if height < shortestName || height > tallestName || l.Dx() < height || l.Dx() > 5*height ||
+		12*l.area < area(l.Rectangle) || 3*l.area > 2*area(l.Rectangle) {
 		return false
 	}
 	// A thin frame around it must be flat and far from the ink, and a column near its middle must be free of ink.
@@ -60,9 +58,6 @@ func (l *line) isShortName(picture *image.Gray) bool {
 	if slices.ContainsFunc(Outside(l.Inset(-4), []image.Rectangle{l.Inset(-2)}), func(side image.Rectangle) bool { return !isPaper(side) }) {
 		return false
 	}
-	if 4*l.thickness(picture) > float64(height) {
-		return false // two cells or vessels side by side
-	}
 	for x := l.Min.X + l.Dx()/4; x < l.Max.X-l.Dx()/4; x++ {
 		if dark, light := tonesOf(picture, image.Rect(x, l.top, x+1, l.bottom)); l.ink()-max(l.asInk(dark), l.asInk(light)) >= l.contrast()/3 {
 			return true
@@ -71,24 +66,20 @@ func (l *line) isShortName(picture *image.Gray) bool {
 	return false
 }
 
-// thickness is twice the area of the ink over the length of its outline, which for a stroke is its width.
-func (l *line) thickness(picture *image.Gray) float64 {
-	isInk := func(x, y int) bool {
-		return image.Pt(x, y).In(l.Rectangle) && l.asInk(picture.Pix[y*picture.Stride+x]) >= l.ink()-l.contrast()/2
+// isRuled reports whether a short name is thin strokes, level and upright, alone on a flat ground. The simplest
+// Chinese characters are, and the weights cannot tell them from a ruler's marks. No anatomy is.
+func (l *line) isRuled(picture *image.Gray) bool {
+	if l.shortness == 0 || 2*l.Dx() < 3*l.Dy() {
+		return false
 	}
-	var ink, outline int
-	for y := l.Min.Y; y < l.Max.Y; y++ {
-		for x := l.Min.X; x < l.Max.X; x++ {
-			if !isInk(x, y) {
-				continue
-			}
-			if ink++; !isInk(x-1, y) {
-				outline++
-			}
-			if !isInk(x, y-1) {
-				outline++
-			}
-		}
+	ink := l.survey(picture, l.Inset(-2))
+	var hasBar bool
+	for y := l.top; y < l.bottom; y++ {
+		hasBar = hasBar || l.mayHideIn(picture, image.Rect(l.Min.X, y, l.Max.X, y+1), 3)
 	}
-	return float64(ink) / float64(max(outline, 1))
+	return hasBar && l.contrast() >= 2*faint && 5*ink.thickness() <= float64(l.Dy()) && 4*ink.level >= 3*(ink.squares[0]+ink.squares[1]) &&
+		!slices.ContainsFunc(Outside(l.Inset(-l.Dy()/2), []image.Rectangle{l.Inset(-2)}), func(side image.Rectangle) bool {
+			dark, light := tonesOf(picture, side.Intersect(picture.Rect))
+			return dark < light && light-dark >= leastContrast
+		})
 }

@@ -42,11 +42,11 @@ func (d *detector) findStill(e *extremes) []image.Rectangle {
 	}
 	var boxes []image.Rectangle
 	for _, picture := range []*image.Gray{e.darkest, e.brightest} {
-		isText := func(l *line, strip *image.Gray) bool {
-			return l.dark == (picture == e.brightest) && l.contrast() >= 3*leastContrast && l.evidence(strip) > -4 &&
-				7*l.area >= area(l.Rectangle) && e.inkIsStill(l, picture, len(picture.Pix)-len(strip.Pix))
+		moves := func(l *line, top int) bool {
+			return l.dark != (picture == e.brightest) || l.contrast() < 3*leastContrast || !l.hasStems() ||
+				7*l.area < area(l.Rectangle) || !e.inkIsStill(l, picture, top*picture.Stride)
 		}
-		for _, box := range d.findInStrips(picture, isText, false) {
+		for _, box := range coversOf(d.findInStrips(picture, search{evidence: possible, skips: moves})) {
 			boxes = merge(boxes, box)
 		}
 	}

@@ -179,3 +179,12 @@ func (s sets) join(a, b int) {
 	a, b = s.find(a), s.find(b)
 	s[max(a, b)] = int32(min(a, b))
 }
+
+// groups returns the glyphs of each set, at the index that names it.
+func (s sets) groups(glyphs []glyph) [][]*glyph {
+	groups := make([][]*glyph, len(glyphs))
+	for i := range glyphs {
+		groups[s.find(i)] = append(groups[s.find(i)], &glyphs[i])
+	}
+	return groups
+}

@@ -90,10 +90,10 @@ func (r reading) read(ctx context.Context, page *image.Gray) ([]word, error) {
 	return nil, confined.ErrFailed
 }
 
-// words returns a box around each word that Tesseract reads, as dark on light and then as light on dark.
-func (r reading) words(ctx context.Context, picture *image.Gray, scale float64) (boxes []image.Rectangle, err error) {
-	page := image.NewGray(scaled(picture.Rect, scale))
-	draw.CatmullRom.Scale(page, page.Rect, picture, picture.Rect, draw.Src, nil)
+// words returns a box around each word that Tesseract reads in a part of a picture, as dark on light and then as light on dark.
+func (r reading) words(ctx context.Context, picture *image.Gray, part image.Rectangle, scale float64) (boxes []image.Rectangle, err error) {
+	page := image.NewGray(scaled(part.Sub(part.Min), scale))
+	draw.CatmullRom.Scale(page, page.Rect, picture, part, draw.Src, nil)
 	for range 2 {
 		words, err := r.read(ctx, page)
 		if err != nil {
@@ -101,7 +101,7 @@ func (r reading) words(ctx context.Context, picture *image.Gray, scale float64) 
 		}
 		for _, w := range words {
 			if w.confidence >= r.leastConfidence && w.letters() >= leastLetters {
-				boxes = append(boxes, scaled(w.Rectangle, 1/scale))
+				boxes = append(boxes, scaled(w.Rectangle, 1/scale).Add(part.Min))
 			}
 		}
 		invert(page)
@@ -121,7 +121,11 @@ func readWhole(ctx context.Context, masked *image.Gray) ([]image.Rectangle, erro
 		return nil, nil
 	}
 	size := masked.Rect.Size()
-	words, err := sparse.words(ctx, masked, min(mostEnlarged, max(0.5, pageSide/float64(max(size.X, size.Y)))))
+	var page image.Rectangle
+	for _, box := range strokes {
+		page = page.Union(image.Rectangle{box.Min.Sub(image.Pt(4*box.Dy(), box.Dy())), box.Max.Add(image.Pt(4*box.Dy(), box.Dy()))}.Intersect(masked.Rect))
+	}
+	words, err := sparse.words(ctx, masked, page, min(mostEnlarged, max(0.5, pageSide/float64(max(size.X, size.Y)))))
 	words = slices.DeleteFunc(words, func(word image.Rectangle) bool {
 		return !slices.ContainsFunc(strokes, func(box image.Rectangle) bool { return 3*area(box.Intersect(word)) >= area(word) })
 	})
