@@ -85,7 +85,7 @@ func (d *detector) findPossible(picture *image.Gray) []image.Rectangle {
 	if d.overwhelmed {
 		return []image.Rectangle{picture.Rect}
 	}
-	return coversOf(finds)
+	return coversOf(slices.DeleteFunc(finds, func(f find) bool { return f.height > tallestLine && f.odds < readable+unusual }))
 }
 
 // findAll returns boxes over the likely text that runs across the picture, or up or down it.
