@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"math"
 	"runtime"
 	"runtime/debug"
 	"sync"
@@ -60,28 +61,26 @@ func workers() int { return min(runtime.GOMAXPROCS(0), maxWorkers) }
 // scrubAll works through each series on every core, and reports in the order of the inputs.
 func scrubAll(parent context.Context, root string, asked settings, out *output, account *account) error {
 	// So little stays live that the default would collect after every few dozen files.
-	defer debug.SetGCPercent(debug.SetGCPercent(400))
-	unreported, all, err := survey(parent, root)
-	defer debug.SetMemoryLimit(debug.SetMemoryLimit(softMemoryLimit + bytesForAnInput*int64(len(unreported))))
+	defer debug.SetGCPercent(debug.SetGCPercent(250))
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(softMemoryLimit))
 
 	group, ctx := task.WithContext(parent)
 	waiting := make(chan *job, lookAhead)
+	var reporting sync.Mutex
+	var unreported []*job
+	expect := func(jobs ...*job) {
+		reporting.Lock()
+		defer reporting.Unlock()
+		unreported = append(unreported, jobs...)
+	}
 	group.Go(func() error {
 		defer close(waiting)
-		for _, s := range all {
-			var cut *faces.Cut
-			if err == nil {
-				cut, err = s.judgeFace(ctx, asked)
-			}
-			for _, j := range s.jobs {
-				if j.cut = cut; err != nil || !send(ctx, waiting, j) {
-					return err
-				}
-			}
+		if asked.Pixels == deid.PixelsKeep && !asked.deface {
+			sendAlone(ctx, root, waiting, expect)
+			return nil
 		}
-		return err
+		return sendBySeries(ctx, root, asked, waiting, expect)
 	})
-	var reporting sync.Mutex
 	report := func(j *job, done *outcome) error {
 		reporting.Lock()
 		defer reporting.Unlock()
@@ -100,6 +99,35 @@ func scrubAll(parent context.Context, root string, asked settings, out *output, 
 		return err
 	}
 	return errInterrupted
+}
+
+// sendAlone reads no header ahead, since where pixels are kept no input's fate depends on another's.
+func sendAlone(ctx context.Context, root string, waiting chan<- *job, expect func(...*job)) {
+	for input := range inputs.Under(root) {
+		j := &job{input: input, series: new(series)}
+		if expect(j); !send(ctx, waiting, j) {
+			return
+		}
+	}
+}
+
+func sendBySeries(ctx context.Context, root string, asked settings, waiting chan<- *job, expect func(...*job)) error {
+	debug.SetMemoryLimit(math.MaxInt64) // until the inputs are counted
+	jobs, all, err := survey(ctx, root)
+	if err != nil {
+		return err
+	}
+	debug.SetMemoryLimit(softMemoryLimit + bytesForAnInput*int64(len(jobs)))
+	expect(jobs...)
+	for _, s := range all {
+		cut, err := s.judgeFace(ctx, asked)
+		for _, j := range s.jobs {
+			if j.cut = cut; err != nil || !send(ctx, waiting, j) {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func send(ctx context.Context, jobs chan<- *job, j *job) bool {
