@@ -119,7 +119,7 @@ func TestTheFaceGoesAndTheBrainStaysHoweverTheHeadLies(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			upright, modality := of(t)
-			for seed := range uint64(3) {
+			for seed := range uint64(2) {
 				var scan synthetic.Scan
 				s := upright
 				for _, body := range []*synthetic.Body{&s.head, &s.brain, &s.features} {

@@ -44,7 +44,7 @@ func sceneOf(stack []Section, cut *Cut) (s scene, ok bool) {
 		s.pose = seen[0].pose()
 	} else {
 		blocks, _ := blocksOf(stack)
-		outer := surfaceOf(blocks, s.skin, nil)
+		outer, _ := surfaceOf(blocks, s.skin, nil)
 		if len(outer.points) == 0 {
 			return s, false
 		}

@@ -107,6 +107,33 @@ func (r *relief) point(x, y int) vec {
 	return vec{}.plus(r.right, r.left+reliefCell*(float64(x)+0.5)).plus(r.up, r.bottom+reliefCell*(float64(y)+0.5)).plus(r.toward, float64(r.at(x, y)))
 }
 
+// hasCrest reports whether a column is anywhere in front of what is close by on both sides.
+func (r *relief) hasCrest(x int) bool {
+	const apart, rise = 2, 2
+	for y := range r.height {
+		if left, right := r.at(x-apart, y), r.at(x+apart, y); min(left, right) > empty && r.at(x, y) > max(left, right)+rise {
+			return true
+		}
+	}
+	return false
+}
+
+// mirrored returns what is around column x, where all that is more than kept squares to one side is a copy of the other. at is that column's place in it.
+func (r *relief) mirrored(x, side, kept int) (whole relief, at int) {
+	const half = 32
+	whole = relief{width: 2*half + 1, height: r.height, heights: make([]float32, (2*half+1)*r.height)}
+	for y := range whole.height {
+		for n := -half; n <= half; n++ {
+			from := x + n
+			if n*side > kept {
+				from = x - n
+			}
+			whole.heights[y*whole.width+half+n] = r.at(from, y)
+		}
+	}
+	return whole, half
+}
+
 // ridge returns how far a square stands out as a nose does, or 0. The outside of a body is convex nearly
 // everywhere; a nose is a narrow ridge with a hollow on each side, the socket of an eye or the fold of a cheek.
 func (r *relief) ridge(x, y int) (strength float32) {

@@ -103,15 +103,21 @@ type surface struct {
 	smallest float64
 }
 
-// surfaceOf keeps its points in room, if they fit.
-func surfaceOf(blocks []block, skin float32, room []vec) surface {
-	s := surface{points: room, smallest: math.Inf(1)}
-	for i := range blocks {
-		b := &blocks[i]
-		s.points = slices.Grow(s.points, 2*(b.width*b.height+len(b.layers)*(b.width+b.height)))
-		s.add(b, skin)
+// surfaceOf keeps its points in room, if they fit. It reports false if they could be more than any body has.
+func surfaceOf(blocks []block, skin float32, room []vec) (s surface, ok bool) {
+	const mostPoints = 1 << 20
+	most := 0
+	for _, b := range blocks {
+		most += 2 * (min(len(b.layers)-1, 1)*b.width*b.height + len(b.layers)*(b.width+b.height))
 	}
-	return s
+	if most > mostPoints {
+		return s, false
+	}
+	s = surface{points: slices.Grow(room, most), smallest: math.Inf(1)}
+	for i := range blocks {
+		s.add(&blocks[i], skin)
+	}
+	return s, true
 }
 
 // add adds the points at which each line of voxels, coming from either end, first meets the body.

@@ -58,7 +58,7 @@ func hasBlindSpot(stack []Section) bool {
 // coarsestStep between slices still shows a nose, and no patient is as long as longestBody.
 const coarsestStep, longestBody = 6.5, 3000
 
-// A sighting is a nose, where its bridge was seen and from where. That of an outline alone has no strength.
+// A sighting is a nose, where its bridge was seen and from where. That of an outline or of half a face has no strength.
 type sighting struct {
 	view
 	at             vec
@@ -82,9 +82,11 @@ func lookAt(stack []Section, seen func(sighting) bool) (sure bool) {
 	var drawn relief
 	var views []view
 	for _, skin := range skinLevels(stack) {
-		outer := surfaceOf(blocks, skin, points[:0])
-		points = outer.points
-		if len(points) == 0 {
+		outer, ok := surfaceOf(blocks, skin, points[:0])
+		if !ok {
+			return false
+		}
+		if points = outer.points; len(points) == 0 {
 			continue
 		}
 		c := cloudOf(points)
@@ -102,9 +104,36 @@ func lookAt(stack []Section, seen func(sighting) bool) (sure bool) {
 			if n := drawn.nose(); n.strength >= from.least(stack[0].stack) && !seen(sighting{from, drawn.point(n.x, n.y), skin, n.strength}) {
 				return true
 			}
+			if from == views[0] && showsHalfFace(stack, &drawn) && !seen(sighting{skin: skin}) {
+				return true
+			}
 		}
 	}
 	return true
+}
+
+// showsHalfFace looks for a nose so near the side of the scan that the cheek beyond it is missing. A mirror would supply that.
+func showsHalfFace(stack []Section, front *relief) bool {
+	const nearest, farthest, beyond = 3, 10, 12
+	for _, side := range []int{-1, 1} {
+		edge := max(0, side*(front.width-2))
+		for n := nearest; n <= farthest && 2*n < front.width; n++ {
+			x := edge - side*n
+			if !front.hasCrest(x) {
+				continue
+			}
+			whole, at := front.mirrored(x, side, n-1)
+			found := whole.nose()
+			if found.strength < 2*plainNose || found.x < at-1 || found.x > at+1 {
+				continue
+			}
+			// The body may end there, and not the scan.
+			if past := front.point(x, found.y).plus(front.right, float64(side*n*reliefCell+side*beyond)); !isKnown(fieldOf(stack).at(past)) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func isBlurred(stack []Section, step float64) bool {

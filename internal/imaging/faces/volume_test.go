@@ -88,6 +88,13 @@ func TestAHeadIsFoundHoweverItLies(t *testing.T) {
 	}
 }
 
+func TestHalfAFaceIsAFace(t *testing.T) {
+	for _, side := range sides {
+		scan := synthetic.Scan{Centre: [3]float64{38 * side, 0, 0}, Axes: [6]float64{0, 1, 0, 0, 0, -1}, Side: 128, Slices: 36, Spacing: 2, Step: 3}
+		wantRisk(t, "half a head", scan.Of(synthetic.CT, 1, synthetic.Head), HeadVolume)
+	}
+}
+
 func TestABrainAloneShowsNoFace(t *testing.T) {
 	wantRisk(t, "a brain", synthetic.Axial().Of(synthetic.MR, 1, template(t, "ch2bet")), "")
 }
