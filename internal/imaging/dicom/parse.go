@@ -337,7 +337,12 @@ func (p *parser) readFragments(l layout, end int64) (*Encapsulated, error) {
 		if err := p.need(int64(h.length), end, h.at); err != nil {
 			return nil, err
 		}
-		items = append(items, p.skip(int64(h.length)))
+		if items = append(items, p.skip(int64(h.length))); h.length%2 == 1 {
+			// pydicom pads a fragment of odd length, and leaves its length as it was. No item begins with a zero.
+			if next, err := p.peek(1); err == nil && len(next) == 1 && next[0] == 0 {
+				p.skip(1)
+			}
+		}
 	}
 	if len(items) == 0 {
 		return &Encapsulated{}, nil

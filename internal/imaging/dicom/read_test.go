@@ -187,6 +187,14 @@ func TestFragmentsPassThrough(t *testing.T) {
 	}
 }
 
+func TestAPadAfterAFragmentOfOddLengthIsPassedOver(t *testing.T) {
+	padded := bytes.Replace(fragments("", "abc"), []byte("abc"), []byte("abc\x00"), 1)
+	got := mustRead(t, part10(jpegBaseline, explicitBody, padded)).Data.Get(tag.PixelData).Encapsulated.Fragments
+	if len(got) != 1 || got[0].Length != 3 {
+		t.Errorf("the fragments are %v", got)
+	}
+}
+
 // The bytes are the examples of PS3.5 Annexes H to K, or parts of them.
 func TestCharacterSets(t *testing.T) {
 	for _, c := range []struct{ set, raw, want string }{
