@@ -100,8 +100,9 @@ func (s subject) check(t *testing.T, captures []*parsed.Capture) {
 			features, kept = features+1, kept+int(above(!changed))
 		}
 	})
+	t.Logf("%d of %d voxels of the brain are lost, and %d of %d of the features are kept", lost, brain, kept, features)
 	if brain == 0 || lost > brain/10000 || features == 0 || kept > 0 {
-		t.Errorf("%d of %d voxels of the brain are lost, and %d of %d of the features are kept", lost, brain, kept, features)
+		t.Error("that is too many")
 	}
 }
 
