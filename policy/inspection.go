@@ -112,7 +112,7 @@ func (c *Capture) inspect(ctx context.Context) (*inspection, error) {
 		found.outcome, found.reason = OutcomeRefused, header.Reason
 	case found.header.Len() > ring2doc.MaxHeaderBytes:
 		found.outcome, found.reason = OutcomeHeld, ReasonRecordTooLarge
-	case likely || c.WithImage || len(options.Masks) > 0 || !found.clean && (c.WantsClean || options.Reviewed):
+	case likely || c.WithImage || len(options.Masks) > 0 || !found.clean && (c.WantsClean || options.Reviewed || options.Pixels == deid.PixelsMask):
 		err = c.inspectPixels(ctx, found)
 		// Without a decoder nothing is made of the pixels, so the header can go alone.
 		if likely && found.imageHeld != "" && found.imageHeld != deid.ReasonNoDecoder {

@@ -20,6 +20,11 @@ const (
 	Photo      rings.Code = "face_photo"
 )
 
+// IsReason reports whether a hold is for a face.
+func IsReason(code rings.Code) bool {
+	return slices.Contains([]rings.Code{HeadVolume, Photo, Unchecked, Unsure}, code)
+}
+
 // DefacedCode is the Clean Recognizable Visual Features Option of PS3.16 CID 7050.
 const DefacedCode = "113102"
 
@@ -31,8 +36,8 @@ func IsVolume(modality string) bool {
 	return slices.Contains(volumeModalities, strings.ToUpper(modality))
 }
 
-// isSlices also knows a cone-beam scan, whose modality is that of a radiograph.
-func isSlices(data *dicom.DataSet) bool {
+// IsSlices is [IsVolume] for an image. It also knows a cone-beam scan, whose modality is that of a radiograph.
+func IsSlices(data *dicom.DataSet) bool {
 	return IsVolume(data.Text(tag.Modality)) || strings.HasPrefix(dicom.UIDName(data.Text(tag.SOPClassUID)), "X-Ray 3D")
 }
 
@@ -42,7 +47,7 @@ func InHeader(data *dicom.DataSet) rings.Code {
 		return ""
 	}
 	declared := strings.HasPrefix(strings.ToUpper(data.Text(tag.RecognizableVisualFeatures)), "Y")
-	if isSlices(data) {
+	if IsSlices(data) {
 		if declared || namesHead(data) && !isAnimal(data) && !saysDefaced(data) {
 			return HeadVolume
 		}

@@ -67,7 +67,7 @@ type stackKey struct {
 // PlanesOf returns where the frames of a CT, MR, PET or cone-beam image lie, and nothing for any other.
 func PlanesOf(data *dicom.DataSet) (planes []Plane) {
 	const mostFrames = 1 << 16
-	if data.PixelElement() == nil || !isSlices(data) || strings.EqualFold(data.Text(tag.Modality), "SEG") {
+	if data.PixelElement() == nil || !IsSlices(data) || strings.EqualFold(data.Text(tag.Modality), "SEG") {
 		return nil
 	}
 	described, reference := data.DescribePixels(), maphash.String(referenceSeed, data.Text(tag.FrameOfReferenceUID))

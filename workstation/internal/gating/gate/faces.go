@@ -30,21 +30,11 @@ func (j *judging) defaces(risk rings.Code) bool {
 func (j *judging) rejectLate(ctx context.Context) error {
 	var late []rings.ID
 	for i, m := range j.judged {
-		if j.series.Rejected && isPending(m) && !m.Image.Cleared && !m.Image.FaceApproved {
+		if j.series.Rejected && isPending(m) && !m.Image.FaceApproved {
 			late, j.judged[i].Image.Rejected = append(late, m.ID), true
 		}
 	}
 	return j.Catalog.RejectImages(ctx, late)
-}
-
-// forget drops what a pass has found, and the approvals of a reviewer who could not know that the series has a face.
-func (j *judging) forget(ctx context.Context, unaware []rings.ID) error {
-	j.events = nil
-	clear(j.outcomes)
-	for i, m := range j.judged {
-		j.judged[i].Image.Cleared = m.Image.Cleared && !slices.Contains(unaware, m.ID)
-	}
-	return j.Catalog.WithdrawApprovals(ctx, unaware)
 }
 
 // survey passes use a fine volume of the members, and its cut, which may be nil. The caller has audited the reading.
@@ -87,7 +77,7 @@ func (j *judging) survey(ctx context.Context, use func(*faces.Volume, *faces.Cut
 // heldForFace returns the members that wait for a decision about the face of their series.
 func heldForFace(members []catalog.Member) []rings.ID {
 	return idsOf(slices.DeleteFunc(slices.Clone(members), func(m catalog.Member) bool {
-		return isPending(m) || !slices.Contains([]rings.Code{faces.HeadVolume, faces.Unchecked, faces.Unsure}, m.Image.Held)
+		return isPending(m) || !faces.IsReason(m.Image.Held) || m.Image.Held == faces.Photo
 	}))
 }
 

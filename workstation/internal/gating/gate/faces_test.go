@@ -107,13 +107,20 @@ func TestAFaceThatLateSlicesCompleteTakesTheEarlierOnesBack(t *testing.T) {
 	release(t, h.Station, h.sent[throughNose])
 	h.want(map[rings.Code]int{"whole": 3})
 	h.send(throughNose+2, headSlices)
+	h.want(map[rings.Code]int{"head_volume": 22})
+	// It has now been approved for its text, and then for its face.
+	release(t, h.Station, h.sent[throughNose])
+	h.want(map[rings.Code]int{"head_volume": 21, "whole": 1})
+}
+
+func TestAnApprovalOfTextDoesNotReleaseAFaceThatWasKnown(t *testing.T) {
+	h := newHeadScan(t, Config{})
+	h.slices[throughNose].SetText(tag.BurnedInAnnotation, "YES")
+	t.Setenv("PATH", "")
+	h.send(10, headSlices)
 	Must(gateAll(t, h.k))
-	if got := h.Ring2(); len(got.Images) > 0 || Must(h.Catalog.Image(t.Context(), h.sent[throughNose])).Cleared {
-		t.Errorf("Ring 2 has %d maps, or an approval from before the face was known stands", len(got.Images))
-	}
-	if held := Must(h.Catalog.Image(t.Context(), h.sent[throughNose-1])).Held; held != "head_volume" {
-		t.Errorf("an earlier slice is held as %q", held)
-	}
+	release(t, h.Station, h.sent[throughNose])
+	h.want(map[rings.Code]int{"head_volume": 22})
 }
 
 func TestTheSettingDefacesImagesAndMapsAlikeOnceItCan(t *testing.T) {

@@ -19,7 +19,7 @@ func (k *Keeper) Preview(ctx context.Context, capture catalog.Capture, drawn []i
 		preview.Scanner = scannerOf(shown)
 		// No key decides where a mask goes.
 		options := deid.Options{Key: rings.NewKey(), FindMasks: true, HeaderOnly: !k.Rules.allowsImage(shown.Modality())}
-		if err := k.applyRules(ctx, &options, shown, catalog.Image{Cleared: true, Masks: drawn}, new(boxCache)); err != nil {
+		if err := k.applyRules(ctx, &options, shown, catalog.Image{Cleared: true, FaceApproved: true, Masks: drawn}, new(boxCache)); err != nil {
 			return err
 		}
 		result, err := deid.Scrub(ctx, io.Discard, shown, shown.Size(), options)

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/faces"
 	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -93,7 +94,8 @@ func (k *Keeper) applyRules(ctx context.Context, options *deid.Options, shown *p
 	options.Devices = func(maker, model string, size image.Point) []image.Rectangle {
 		return slices.Concat(k.Rules.devices.Boxes(maker, model, size), saved)
 	}
-	if options.Reviewed = review.Cleared || review.FaceApproved; review.Cleared {
+	// One slice does not show a reviewer the face that its series has.
+	if options.Reviewed = review.FaceApproved || review.Cleared && !faces.IsSlices(shown.Data()); review.Cleared {
 		options.Pixels = deid.PixelsMask
 	}
 	return err

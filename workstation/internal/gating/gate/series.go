@@ -91,7 +91,7 @@ func (j *judging) run(ctx context.Context) error {
 }
 
 // passOnce takes the members through the gate. known is why they may show a face, by an earlier pass.
-// If they turn out to show one, and that changes how they are to be read, it starts again.
+// If they turn out to show one that is to be removed, it starts again.
 func (j *judging) passOnce(ctx context.Context, known rings.Code) error {
 	defaces := j.defaces(known)
 	pass, err := j.gate(j.commit).OpenSeries(ctx, j.moveOf(j.judged[0].Capture), policy.Series{
@@ -110,7 +110,6 @@ func (j *judging) passOnce(ctx context.Context, known rings.Code) error {
 		}
 	}
 	var whole features.Series
-	var unaware []rings.ID
 	err = task.InOrder(ctx, j.judged, runtime.GOMAXPROCS(0), func(ctx context.Context, m catalog.Member) (inspected, error) {
 		return j.inspect(ctx, pass, m)
 	}, func(m catalog.Member, seen inspected) error {
@@ -121,9 +120,6 @@ func (j *judging) passOnce(ctx context.Context, known rings.Code) error {
 		if j.outcomes[m.ID] = (&catalog.Outcome{Member: m, ImageHeld: seen.undecoded, InSeries: true}); seen.Passes() {
 			whole.Add(seen.header, seen.measures)
 		}
-		if known == "" && m.Image.Cleared && faces.InHeader(seen.header) == "" {
-			unaware = append(unaware, m.ID)
-		}
 		return pass.Add(seen.Slice)
 	})
 	if err != nil {
@@ -131,13 +127,11 @@ func (j *judging) passOnce(ctx context.Context, known rings.Code) error {
 	}
 	face := known
 	if !defaces {
-		face = pass.FaceRisk()
-	}
-	if face != known && face != "" && (len(unaware) > 0 || j.defaces(face)) {
-		if err := cmp.Or(pass.Close(), j.forget(ctx, unaware)); err != nil {
-			return err
+		if face = pass.FaceRisk(); j.defaces(face) {
+			j.events = nil
+			clear(j.outcomes)
+			return cmp.Or(pass.Close(), j.passOnce(ctx, face))
 		}
-		return j.passOnce(ctx, face)
 	}
 	return j.publish(ctx, pass, face, whole.Measures())
 }

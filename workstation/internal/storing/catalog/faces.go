@@ -41,21 +41,13 @@ func (c *Catalog) DecideFace(ctx context.Context, series rings.ID, held []rings.
 
 // RejectImages keeps in Ring 1 those of late captures whose series a reviewer has rejected.
 func (c *Catalog) RejectImages(ctx context.Context, captures []rings.ID) error {
-	return c.eachImage(ctx, captures, `INSERT INTO images (tenant, capture, rejected) VALUES (?, ?, 1) ON CONFLICT (tenant, capture) DO UPDATE SET held = '', rejected = 1`)
-}
-
-// WithdrawApprovals undoes those that were given before anyone knew that the series has a face.
-func (c *Catalog) WithdrawApprovals(ctx context.Context, captures []rings.ID) error {
-	return c.eachImage(ctx, captures, `UPDATE images SET cleared = 0 WHERE tenant = ? AND capture = ?`)
-}
-
-func (c *Catalog) eachImage(ctx context.Context, captures []rings.ID, statement string) error {
 	if len(captures) == 0 {
 		return nil
 	}
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		for _, id := range captures {
-			if _, err := tx.Exec(statement, c.tenant, id); err != nil {
+			if _, err := tx.Exec(`INSERT INTO images (tenant, capture, rejected) VALUES (?, ?, 1)
+				ON CONFLICT (tenant, capture) DO UPDATE SET held = '', rejected = 1`, c.tenant, id); err != nil {
 				return err
 			}
 		}

@@ -2,11 +2,13 @@ package catalog
 
 import (
 	"context"
+	"database/sql"
 	"encoding/json"
 	"errors"
 	"image"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/imaging/faces"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
@@ -21,7 +23,7 @@ type Image struct {
 	// Rejected says that a person has decided that it stays, however often its series is judged.
 	Rejected bool
 	Masks    []image.Rectangle
-	// FaceApproved says that a person has seen the face of its series, and lets it leave.
+	// FaceApproved says that a person approved it while it was held for a face.
 	FaceApproved bool
 }
 
@@ -63,6 +65,12 @@ func (c *Catalog) Review(ctx context.Context, review Image, event audit.Event) e
 		return err
 	}
 	return c.db.Write(ctx, func(tx database.Tx) error {
+		var stopped, held rings.Code
+		err := tx.QueryRow(`SELECT c.reason, coalesce(i.held, '') FROM captures c LEFT JOIN images i ON i.tenant = c.tenant AND i.capture = c.id
+			WHERE c.tenant = ? AND c.id = ?`, c.tenant, review.Capture).Scan(&stopped, &held)
+		if err != nil && !errors.Is(err, sql.ErrNoRows) {
+			return err
+		}
 		changed, err := tx.Exec(`UPDATE captures SET state = 'pending', reason = '' WHERE tenant = ?1 AND id = ?2 AND
 			(state = 'held' OR state = 'ring2' AND EXISTS (SELECT 1 FROM images WHERE tenant = ?1 AND capture = ?2 AND held != ''))`,
 			c.tenant, review.Capture)
@@ -72,9 +80,10 @@ func (c *Catalog) Review(ctx context.Context, review Image, event audit.Event) e
 		if changed == 0 {
 			return ErrNotHeld
 		}
-		if _, err := tx.Exec(`INSERT INTO images (tenant, capture, reviewed, cleared, masks) VALUES (?, ?, 1, ?, ?)
-			ON CONFLICT (tenant, capture) DO UPDATE SET held = '', reviewed = 1, cleared = excluded.cleared, masks = excluded.masks`,
-			c.tenant, review.Capture, review.Cleared, masks); err != nil {
+		if _, err := tx.Exec(`INSERT INTO images (tenant, capture, reviewed, cleared, masks, face_approved) VALUES (?, ?, 1, ?, ?, ?)
+			ON CONFLICT (tenant, capture) DO UPDATE SET held = '', reviewed = 1, cleared = excluded.cleared, masks = excluded.masks,
+				face_approved = CASE WHEN excluded.face_approved = 1 THEN 1 ELSE images.face_approved END`,
+			c.tenant, review.Capture, review.Cleared, masks, review.Cleared && (faces.IsReason(stopped) || faces.IsReason(held))); err != nil {
 			return err
 		}
 		return c.appendEvents(tx, event)

@@ -4,3 +4,6 @@ ALTER TABLE series ADD COLUMN deface bigint NOT NULL DEFAULT 0;
 ALTER TABLE series ADD COLUMN rejected bigint NOT NULL DEFAULT 0;
 -- It may leave with its face. That says nothing of any text in it.
 ALTER TABLE images ADD COLUMN face_approved bigint NOT NULL DEFAULT 0;
+ALTER TABLE images NO FORCE ROW LEVEL SECURITY;
+UPDATE images SET face_approved = cleared;
+ALTER TABLE images FORCE ROW LEVEL SECURITY;
