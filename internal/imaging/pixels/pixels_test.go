@@ -191,6 +191,24 @@ func TestAMaskedYBRImageBecomesRGB(t *testing.T) {
 	}
 }
 
+func TestSingleBitsInRLEMayBePackedOrNot(t *testing.T) {
+	stream := func(runs ...byte) *dicom.File {
+		header := make([]byte, rleHeaderSize)
+		header[0], header[4] = 1, rleHeaderSize
+		return compressed(grey(2, 8, 1), rleSyntax, append(header, runs...))
+	}
+	want := []float64{1, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}
+	for name, file := range map[string]*dicom.File{"packed": stream(1, 0b111, 0x80, 0x80), "bytes": stream(0xFE, 1, 0xF5, 0, 0, 1)} {
+		if got := values(t.Context(), file); !slices.Equal(got, want) {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+	short := Must(Open(t.Context(), stream(0xFE, 1, 0xF9, 0)))
+	if err := short.Read(t.Context(), 0, short.NewFrame()); !errors.Is(err, ErrDamaged) {
+		t.Errorf("cut short: got %v", err)
+	}
+}
+
 func TestAHugeClaimIsRefusedBeforeAllocation(t *testing.T) {
 	hugeStream := flatJPEG(16)
 	copy(hugeStream[bytes.Index(hugeStream, []byte{0xFF, jpegseg.Baseline})+5:], []byte{0xF0, 0, 0xF0, 0})

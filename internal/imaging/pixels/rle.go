@@ -1,6 +1,7 @@
 package pixels
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 )
@@ -13,12 +14,32 @@ const (
 
 func (im *Image) rleCodec(first []byte) (codec, error) {
 	if im.BitsAllocated == 1 {
-		return nil, ErrUnsupported // writers disagree on whether the bits are packed
+		if im.Samples != 1 || im.frameBytes()/8/rleMostGain > len(first) {
+			return nil, ErrDamaged
+		}
+		return func(_ context.Context, stream, into []byte) error { return decodeRLEBits(im.Format, stream, into) }, nil
 	}
 	if im.frameBytes()/rleMostGain > len(first) {
 		return nil, ErrDamaged
 	}
 	return func(_ context.Context, stream, into []byte) error { return decodeRLE(im.Format, stream, into) }, nil
+}
+
+// decodeRLEBits takes a byte for each pixel if there are that many, and otherwise a bit, since writers disagree.
+func decodeRLEBits(f Format, stream, into []byte) error {
+	if decodeRLE(f, stream, into) == nil {
+		for i := range into {
+			into[i] = min(into[i], 1)
+		}
+		return nil
+	}
+	// Packed bits may be padded by a byte. With more than that, these were bytes that are cut short.
+	size := (len(into) + 7) / 8
+	packed := make([]byte, size+2)
+	if decodeRLE(f, stream, packed) == nil || decodeRLE(f, stream, packed[:size]) != nil {
+		return ErrDamaged
+	}
+	return readBits(bytes.NewReader(packed), 0, into)
 }
 
 // decodeRLE follows PS3.5 Annex G: a segment for each byte of each sample, the high byte first.
