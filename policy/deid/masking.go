@@ -56,7 +56,7 @@ func (s *scrubber) maskInstance(ctx context.Context) (hold rings.Code, err error
 	if s.screened && len(s.Masks) == 0 && !decoded.Surplus {
 		return "", nil
 	}
-	known := &burnin.Findings{Tiled: data.Has(tag.TotalPixelMatrixColumns), Expected: s.risk == reasonTextFound || s.risk == ReasonBurnedInAnnotation}
+	known := &burnin.Findings{Tiled: s.capture.IsTiled(), Expected: s.risk == reasonTextFound || s.risk == ReasonBurnedInAnnotation}
 	if s.wantsSearch(s.risk) {
 		if s.Devices != nil {
 			known.Add(burnin.DeviceProfile, s.Devices(data.Text(tag.Manufacturer), data.Text(tag.ManufacturerModelName), decoded.Bounds().Size())...)

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"image"
-	"math"
 	"slices"
 
 	"github.com/ringfence/ringfence/internal/platform/confined"
@@ -108,10 +107,7 @@ func (f *Findings) add(tile int, rule Rule, boxes []image.Rectangle) {
 
 // Detect searches every frame for strokes and barcodes, and then all of them for what stays still.
 func (f *Findings) Detect(frames int, views Views) error {
-	var d detector
-	if !f.Tiled {
-		d.repeats = math.Log(float64(frames))
-	}
+	d := newDetector(frames, f.Tiled)
 	var overFrames extremes
 	var strokes []image.Rectangle
 	for frame := range frames {

@@ -93,7 +93,7 @@ func untunedFonts(t testing.TB) []*opentype.Font {
 }
 
 func showsText(t testing.TB, picture *image.Gray) bool {
-	return Must(Screen(t.Context(), pixels.OfPicture(picture)))
+	return Must(Screen(t.Context(), pixels.OfPicture(picture), false))
 }
 
 // scoreOnScans draws one name on each of so many real scans. It returns the shares of names that screening finds, and that are then masked whole.
@@ -130,7 +130,7 @@ func TestScreeningFindsTextOnlyWhereThereIsSome(t *testing.T) {
 	var images int
 	for _, folder := range []string{"corpus", "clinic/oct"} {
 		eachImage(t, folder, []string{"CT", "MR", "CR", "DX", "MG", "XA", "NM", "PT", "RTDOSE", "RTIMAGE", "SEG", "OPT"}, func(name string, frame *pixels.Frame) {
-			if images++; Must(Screen(t.Context(), frame.Image)) != (name == labelledScan) {
+			if images++; Must(Screen(t.Context(), frame.Image, false)) != (name == labelledScan) {
 				t.Errorf("%s is misjudged", name)
 			}
 		})

@@ -46,8 +46,19 @@ type detector struct {
 	isSure bool
 	// others counts the candidates of a picture that were not text.
 	others int
-	// repeats is the log of how many frames share their masks. Each is another chance of a mistake.
-	repeats float64
+	// Every frame is another chance of a mistake, so a line needs this much more to be likely, and to be sure.
+	moreIfLikely, moreIfSure float64
+}
+
+// newDetector returns one for so many frames. A name may show in one frame of a cine, but a slide's
+// thousands of tiles are all tissue, and one mistake there would cost the whole slide its compression.
+func newDetector(frames int, tiled bool) *detector {
+	const most = 4
+	d := &detector{moreIfLikely: math.Log(float64(frames))}
+	if tiled {
+		d.moreIfSure = min(d.moreIfLikely, most)
+	}
+	return d
 }
 
 // A search says which lines are text.
@@ -107,8 +118,8 @@ func (d *detector) findAll(picture *image.Gray, known []image.Rectangle) []image
 	slices.SortStableFunc(finds, func(a, b find) int { return cmp.Compare(b.odds, a.odds) })
 	var taken []find
 	for _, f := range finds {
-		isSure := f.odds > f.need+chance
-		if (isSure || f.odds > likely+chance+d.repeats && f.height <= tallestLikely) && !f.isMadeOf(taken) {
+		isSure := f.odds > f.need+chance+d.moreIfSure
+		if (isSure || f.odds > likely+chance+d.moreIfLikely && f.height <= tallestLikely) && !f.isMadeOf(taken) {
 			taken, d.isSure = append(taken, f), d.isSure || isSure
 		}
 	}

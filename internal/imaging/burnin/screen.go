@@ -9,11 +9,11 @@ import (
 
 // Screen reports whether any frame shows text or a barcode, in an image that is not expected to. A first pass
 // clears most frames. The detector looks where it doubts.
-func Screen(ctx context.Context, decoded *pixels.Image) (bool, error) {
+func Screen(ctx context.Context, decoded *pixels.Image, tiled bool) (bool, error) {
 	frame, giveBack := decoded.BorrowFrame()
 	defer giveBack()
 	var first firstPass
-	var d detector
+	d := newDetector(decoded.Frames, tiled)
 	for index := range decoded.Frames {
 		if err := decoded.Read(ctx, index, frame); err != nil {
 			return false, err

@@ -4,9 +4,14 @@ import (
 	"bytes"
 	"encoding/binary"
 	"image"
+	"image/color"
+	"image/draw"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
+
+	"pgregory.net/rapid"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
@@ -34,10 +39,10 @@ func slice(stencil *image.Gray, ink float64) (words []byte) {
 	return words
 }
 
-func openSlices(t testing.TB, slices ...[]byte) *pixels.Image {
+func openSlices(t testing.TB, frames ...[]byte) *pixels.Image {
 	data := new(dicom.DataSet).SetInt(tag.Rows, sliceSide).SetInt(tag.Columns, sliceSide).SetInt(tag.SamplesPerPixel, 1).
 		SetInt(tag.BitsAllocated, 16).SetInt(tag.BitsStored, 16).SetInt(tag.HighBit, 15).SetInt(tag.PixelRepresentation, 1).
-		SetFloat(tag.WindowCenter, 40).SetFloat(tag.WindowWidth, 400).SetInt(tag.NumberOfFrames, len(slices)).SetBytes(tag.PixelData, bytes.Join(slices, nil))
+		SetFloat(tag.WindowCenter, 40).SetFloat(tag.WindowWidth, 400).SetInt(tag.NumberOfFrames, len(frames)).SetBytes(tag.PixelData, bytes.Join(frames, nil))
 	return Must(pixels.Open(t.Context(), &dicom.File{Data: data, Syntax: dicom.ExplicitLittle}))
 }
 
@@ -56,7 +61,7 @@ func TestScreeningLooksAtEveryFrameInItsWindowAndSideways(t *testing.T) {
 		"bright": slice(small, 1500), "faint but for the window": slice(small, 240), "large": slice(large, 1500), "sideways": slice(turned, 1500),
 		"short": slice(short, 1500),
 	} {
-		if !Must(Screen(t.Context(), openSlices(t, clean, clean, last))) {
+		if !Must(Screen(t.Context(), openSlices(t, clean, clean, last), false)) {
 			t.Errorf("%s: the name was not found", name)
 		}
 	}
@@ -66,11 +71,24 @@ func TestScreeningLooksAtEveryFrameInItsWindowAndSideways(t *testing.T) {
 	}
 }
 
+func TestAFrameOfAnySizeCanBeScreened(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		picture := image.NewGray(image.Rect(0, 0, rapid.IntRange(1, 90).Draw(t, "width"), rapid.IntRange(1, 90).Draw(t, "height")))
+		for range rapid.IntRange(0, 40).Draw(t, "strokes") {
+			n := rapid.SliceOfN(rapid.IntRange(0, 90), 5, 5).Draw(t, "stroke")
+			draw.Draw(picture, image.Rect(n[0], n[1], n[0]+1+n[2]%9, n[1]+1+n[3]%20), image.NewUniform(color.Gray{Y: uint8(255 - n[4])}), image.Point{}, draw.Src)
+		}
+		if found, err := Screen(t.Context(), pixels.OfPicture(picture), false); err != nil || found && slices.Max(picture.Pix) == 0 {
+			t.Fatalf("got %t: %v", found, err)
+		}
+	})
+}
+
 func TestASideMarkerIsNoText(t *testing.T) {
 	markers := blankStencil()
 	write(markers, "R", 40, 70, 270)
 	write(markers, "L", 16, 430, 270)
-	if Must(Screen(t.Context(), openSlices(t, slice(markers, 1500)))) {
+	if Must(Screen(t.Context(), openSlices(t, slice(markers, 1500)), false)) {
 		t.Error("text was found")
 	}
 }
@@ -95,7 +113,7 @@ func TestRowsOfCellsAreNoText(t *testing.T) {
 func BenchmarkScreen(b *testing.B) {
 	decoded := openSlices(b, slice(blankStencil(), 0))
 	for b.Loop() {
-		if Must(Screen(b.Context(), decoded)) {
+		if Must(Screen(b.Context(), decoded, false)) {
 			b.Fatal("text was found")
 		}
 	}

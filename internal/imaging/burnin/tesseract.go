@@ -127,7 +127,9 @@ func readWhole(ctx context.Context, masked *image.Gray) ([]image.Rectangle, erro
 	}
 	words, err := sparse.words(ctx, masked, page, min(mostEnlarged, max(0.5, pageSide/float64(max(size.X, size.Y)))))
 	words = slices.DeleteFunc(words, func(word image.Rectangle) bool {
-		return !slices.ContainsFunc(strokes, func(box image.Rectangle) bool { return 3*area(box.Intersect(word)) >= area(word) })
+		return !slices.ContainsFunc(strokes, func(box image.Rectangle) bool {
+			return 3*area(box.Intersect(word)) >= area(word) && box.Dy() <= 6*word.Dy()
+		})
 	})
 	for i, word := range words {
 		// It may have read only part of a name.

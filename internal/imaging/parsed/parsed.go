@@ -83,6 +83,9 @@ func (c *Capture) Modality() string {
 	return c.file.Data.Text(tag.Modality)
 }
 
+// IsTiled reports whether its frames are parts of one picture, as a slide's are.
+func (c *Capture) IsTiled() bool { return c.file.Data.Has(tag.TotalPixelMatrixColumns) }
+
 // HasPixels reports whether there is an image at all.
 func (c *Capture) HasPixels() bool { return c.isPhoto || c.file.Data.PixelElement() != nil }
 
@@ -165,7 +168,7 @@ func (c *Capture) ShowsText(ctx context.Context) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	c.showsText, err = burnin.Screen(ctx, decoded)
+	c.showsText, err = burnin.Screen(ctx, decoded, c.IsTiled())
 	c.screened = err == nil
 	return c.showsText, err
 }
