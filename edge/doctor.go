@@ -161,6 +161,9 @@ func (f *checks) checkWorkstation(ctx context.Context, cfg Config, device *pki.D
 	default:
 		f.OK("link", "the workstation accepts this device")
 	}
+	for _, one := range answer.Refused {
+		f.Warn("refused", fmt.Sprintf("capture %s of %s: %s", one.Capture, one.Taken.Format(time.RFC3339), one.Reason.Why), one.Reason.Next)
+	}
 	apart := time.Since(answer.Time).Abs().Round(time.Second)
 	if detail := apart.String() + " from the workstation's"; apart > clockTolerance {
 		f.Fail("clock", detail, "turn on time synchronisation on both; audit events and expiries depend on it")

@@ -1,6 +1,7 @@
 package workstation
 
 import (
+	"cmp"
 	"context"
 	"path/filepath"
 	"time"
@@ -33,6 +34,10 @@ func defaultAudit() AuditConfig {
 	return AuditConfig{RetentionDays: sevenYearsInDays, CheckpointEvery: 30 * time.Second}
 }
 
+func (cfg Config) auditArchive() objectstore.Config {
+	return cmp.Or(cfg.Audit.Archive, objectstore.Config{Folder: filepath.Join(cfg.DataDir, "audit-archive")})
+}
+
 func (s *station) assembleAudit(ctx context.Context) error {
 	cfg := s.cfg.Audit
 	if cfg.RetentionDays == 0 && cfg.CheckpointEvery == 0 {
@@ -44,10 +49,8 @@ func (s *station) assembleAudit(ctx context.Context) error {
 		return errSetting.About("audit.retention_days must be from 1 to 36525")
 	case cfg.CheckpointEvery < 100*time.Millisecond:
 		return errSetting.About("audit.checkpoint_every must be at least 100ms")
-	case cfg.Archive == objectstore.Config{}:
-		cfg.Archive.Folder = filepath.Join(s.cfg.DataDir, "audit-archive")
 	}
-	archive, err := trail.OpenArchive(cfg.Archive, s.self.Tenant, time.Duration(cfg.RetentionDays)*24*time.Hour)
+	archive, err := trail.OpenArchive(s.cfg.auditArchive(), s.self.Tenant, time.Duration(cfg.RetentionDays)*24*time.Hour)
 	if err != nil {
 		return fault.Wrap(err, "open [audit.archive]")
 	}

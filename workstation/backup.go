@@ -13,12 +13,15 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/postgres"
+	"github.com/ringfence/ringfence/workstation/internal/governing/trail"
 	"github.com/ringfence/ringfence/workstation/internal/storing/backup"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
 var errBackupFolder = fault.New("backup_folder", "the backup's folder lies inside what it would copy, or is that of the keys too",
 	"name a folder elsewhere, best on another disk, and another one for the keys")
+
+var errNoPlace = fault.New("backup_place", "no folder is named, and the settings have no [backup.data]", "name the backup's folder")
 
 // catalogPlace gives each workstation a schema of its own, unless the settings name one.
 func (cfg Config) catalogPlace(self audit.Source) catalog.Place {
@@ -31,13 +34,18 @@ func (cfg Config) catalogPlace(self audit.Source) catalog.Place {
 
 // state says where a workstation keeps what a backup needs, apart from its stores.
 func (cfg Config) state(self audit.Source) backup.Site {
-	return backup.Site{
-		Source: self, Dir: cfg.DataDir, Ledger: cfg.ledger(), Catalog: cfg.catalogPlace(self),
+	site := backup.Site{
+		Ring1Folder: cfg.Ring1.Folder,
+		Source:      self, Dir: cfg.DataDir, Ledger: cfg.ledger(), Catalog: cfg.catalogPlace(self),
 		KeyFiles: map[string]string{
-			backup.KeyringFile: cfg.Keyring.File, "site-keys.json": cfg.SiteKeysFile, "ca-key.sealed": cfg.AuthorityKeyFile,
+			backup.KeyringFile: cfg.Keyring.File, backup.SiteKeysFile: cfg.SiteKeysFile, "ca-key.sealed": cfg.AuthorityKeyFile,
 			"ca.pem": cfg.TLS.CA, "cert.pem": cfg.TLS.Certificate, "key.pem": cfg.TLS.Key,
 		},
 	}
+	if archive := cfg.auditArchive(); archive.Folder != "" {
+		site.AuditArchive = trail.FolderOf(archive.Folder, self.Tenant)
+	}
+	return site
 }
 
 func (cfg Config) ledger() string {
@@ -69,7 +77,7 @@ func (cfg Config) openState(ifLost audit.Source) (site backup.Site, err error) {
 
 // BackupOptions name the folders of a backup. docs/guides/backup.md describes it.
 type BackupOptions struct {
-	// Keys is optional.
+	// Keys is optional. Without Data, both places are those of the section [backup].
 	Data, Keys string
 	// Replace lets [Restore] set an existing catalog aside.
 	Replace bool
@@ -77,23 +85,49 @@ type BackupOptions struct {
 	Objects, Check bool
 }
 
-// Backup copies a workstation, which may be running, to new folders.
-func Backup(ctx context.Context, cfg Config, to BackupOptions) (backup.Taken, error) {
+func (cfg Config) places(named BackupOptions) (data, keys backup.Place, err error) {
+	if data, keys = (backup.Place{Folder: named.Data}), (backup.Place{Folder: named.Keys}); named.Data == "" {
+		data, keys = cfg.Backup.Data, cmp.Or(keys, cfg.Backup.Keys)
+	}
+	if data == (backup.Place{}) {
+		err = errNoPlace
+	}
+	return data, keys, err
+}
+
+func (cfg Config) checkApart(data, keys string) error {
+	inside := func(dir, other string) bool { return dir != "" && other != "" && durable.Inside(dir, other) }
 	for _, own := range []string{cfg.DataDir, cfg.Ring1.Folder, cfg.Ring2.Folder, cfg.ErasureLedger} {
-		if own != "" && (durable.Inside(to.Data, own) || to.Keys != "" && (durable.Inside(to.Keys, own) || durable.Inside(to.Data, to.Keys))) {
-			return backup.Taken{}, errBackupFolder
+		if inside(data, own) || inside(keys, own) || inside(data, keys) || inside(keys, data) {
+			return errBackupFolder
 		}
+	}
+	return nil
+}
+
+// Backup copies a workstation, which may be running, to new folders or onto an earlier backup.
+func Backup(ctx context.Context, cfg Config, to BackupOptions) (backup.Taken, error) {
+	data, keys, err := cfg.places(to)
+	if err = cmp.Or(err, cfg.checkApart(data.Folder, keys.Folder)); err != nil {
+		return backup.Taken{}, err
 	}
 	site, err := cfg.openState(audit.Source{})
 	if err != nil {
 		return backup.Taken{}, err
 	}
-	return site.Take(ctx, to.Data, to.Keys)
+	return site.Take(ctx, data, keys)
 }
 
 // Restore checks a backup against its hashes, and then puts it back.
 func Restore(ctx context.Context, cfg Config, from BackupOptions) (done backup.Restored, err error) {
-	checked, err := backup.Open(ctx, from.Data, from.Keys)
+	data, keys, err := cfg.places(from)
+	if err != nil {
+		return done, err
+	}
+	if from.Objects {
+		keys = backup.Place{}
+	}
+	checked, err := backup.Open(ctx, data, keys)
 	if err != nil {
 		return done, err
 	}

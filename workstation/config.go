@@ -18,6 +18,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api"
 	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
+	"github.com/ringfence/ringfence/workstation/internal/storing/backup"
 )
 
 // Config is the workstation's settings. docs/reference/settings.md describes each key.
@@ -44,6 +45,8 @@ type Config struct {
 	Retention    retention.Config `toml:"retention"`
 	// ErasureLedger is a folder that a restore must leave alone. Unset, it is in DataDir.
 	ErasureLedger string `toml:"erasure_ledger" path:"true"`
+
+	Backup backup.Config `toml:"backup"`
 
 	Audit    AuditConfig    `toml:"audit"`
 	Keys     KeysConfig     `toml:"keys"`
@@ -111,6 +114,7 @@ func DefaultConfig() Config {
 	var cfg Config
 	cfg.Audit, cfg.Keys, cfg.Releases = defaultAudit(), defaultKeys(), defaultReleases()
 	cfg.Retention, cfg.Access = retention.Default(), access.Default()
+	cfg.Backup.Every = time.Minute
 	cfg.Gate.Profile = "safe-harbor"
 	cfg.AuthorityKeyFile = "ca-key.sealed"
 	cfg.Devices.CertificateLife = 365 * 24 * time.Hour
@@ -150,7 +154,7 @@ func (cfg Config) validate() error {
 	case cfg.Temporal.Namespace == "":
 		return errSetting.About("temporal.namespace must not be empty")
 	}
-	return cmp.Or(cfg.Retention.Check(), api.CheckAccounts(cfg.API.Accounts))
+	return cmp.Or(cfg.Retention.Check(), backup.Check(cfg.Backup), cfg.checkApart(cfg.Backup.Data.Folder, cfg.Backup.Keys.Folder), api.CheckAccounts(cfg.API.Accounts))
 }
 
 func (cfg Config) temporalAt(address string) flow.Config {

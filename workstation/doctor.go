@@ -3,10 +3,12 @@ package workstation
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/ringfence/ringfence/hardware"
 	"github.com/ringfence/ringfence/internal/audit"
@@ -18,9 +20,15 @@ import (
 	"github.com/ringfence/ringfence/internal/setup/checkup"
 	"github.com/ringfence/ringfence/internal/setup/doctor"
 	"github.com/ringfence/ringfence/internal/setup/sitekeys"
+	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/keyring/vault"
+	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
+	"github.com/ringfence/ringfence/workstation/internal/governing/census"
+	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/clamd"
+	"github.com/ringfence/ringfence/workstation/internal/storing/backup"
 )
 
 // A Finding is the result of one of the checks of [Diagnose].
@@ -90,6 +98,7 @@ func Diagnose(ctx context.Context, cfg Config) []Finding {
 	if areas, err := hardware.UnencryptedSwap(); err == nil && areas > 0 {
 		d.Warn("swap", "memory can be swapped to a disk unencrypted", "encrypt the swap, or turn it off")
 	}
+	diagnoseBackup(&d, cfg, audit.Source{Tenant: self.Tenant, Device: self.ID})
 	diagnoseRunning(ctx, &d, cfg)
 	return d.List
 }
@@ -122,5 +131,68 @@ func diagnoseRunning(ctx context.Context, d *doctor.Doctor, cfg Config) {
 		d.Fail("running", "the workstation is "+strings.TrimSpace(string(said)), "read its log")
 		return
 	}
-	d.OK("running", "the workstation is ready: its catalog, keyring, Ring 1 and Temporal answer")
+	d.OK("running", "the workstation is ready: its catalog, keyring, Ring 1 and Temporal answer, and its disks have room")
+}
+
+// diagnoseBackup warns once a schedule has missed a few runs.
+func diagnoseBackup(d *doctor.Doctor, cfg Config, self audit.Source) {
+	if cfg.Backup.Data == (backup.Place{}) {
+		return
+	}
+	switch last := cfg.state(self).LastDone(cfg.Backup.Data); {
+	case last.IsZero():
+		d.Warn("backup", "the schedule has not finished a backup", "start the workstation, and read its log")
+	case time.Since(last) > max(5*time.Minute, 3*cfg.Backup.Every):
+		d.Fail("backup", "the last one finished at "+last.UTC().Format(time.RFC3339), "start the workstation, and read its log")
+	default:
+		d.OK("backup", "the last one finished at "+last.UTC().Format(time.RFC3339))
+	}
+}
+
+// Reconcile compares the catalog with the keys and with every store, and names each orphan and each loss.
+// It changes nothing, and may run beside [Run].
+func Reconcile(ctx context.Context, cfg Config) []Finding {
+	var d doctor.Doctor
+	found, err := takeCensus(ctx, cfg)
+	for _, f := range found {
+		report, ids := d.Warn, make([]string, len(f.IDs))
+		if f.Loss {
+			report = d.Fail
+		}
+		for i, id := range f.IDs {
+			ids[i] = id.String()
+		}
+		report(f.Place, fmt.Sprintf("%s (%d): %s", f.What, len(ids), strings.Join(ids, " ")), f.Next)
+	}
+	if !d.Failed("deep", err) && len(found) == 0 {
+		d.OK("deep", "the catalog, the keys and the stores agree")
+	}
+	return d.List
+}
+
+func takeCensus(ctx context.Context, cfg Config) ([]census.Finding, error) {
+	site, err := cfg.openState(audit.Source{})
+	if err != nil {
+		return nil, err
+	}
+	roots, stop, err := vault.Open(cfg.Keyring)
+	if err != nil {
+		return nil, err
+	}
+	defer stop() //nolint:errcheck // It only ends the renewal of a token.
+	secrets, err := sitekeys.Open(cfg.SiteKeysFile, roots, site.Tenant)
+	ring2, ring2Err := objectstore.Open(cfg.Ring2)
+	archives, archivesErr := destinations.Open(cfg.Destinations, cfg.Ring1)
+	if err = cmp.Or(err, ring2Err, archivesErr); err != nil {
+		return nil, err
+	}
+	state, err := site.VisitState(ctx, roots)
+	if err != nil {
+		return nil, err
+	}
+	defer state.Close()
+	return census.Site{
+		Patients: &patients.Registry{Site: site.Source, Catalog: state.Catalog, Keys: state.Keys, Index: secrets.Index},
+		Ring1:    site.Ring1, Ring2: policy.Destination{Name: destinations.Ring2, Store: ring2, Keys: roots}, Archives: archives,
+	}.Take(ctx)
 }

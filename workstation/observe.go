@@ -1,8 +1,10 @@
 package workstation
 
 import (
+	"cmp"
 	"context"
 
+	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/internal/platform/observe"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/setup/doctor"
@@ -24,6 +26,9 @@ func (s *station) assembleObserver(ctx context.Context) (err error) {
 	s.observer.Needs("catalog", func(ctx context.Context) error {
 		_, err := s.api.Catalog.LogSize(ctx)
 		return err
+	})
+	s.observer.Needs("disk", func(context.Context) error {
+		return cmp.Or(durable.CheckRoom(s.cfg.DataDir), durable.CheckRoom(s.cfg.ErasureLedger), durable.CheckRoom(s.cfg.Ring1.Folder))
 	})
 	s.observer.Needs("keyring", func(ctx context.Context) error { return doctor.TryKey(ctx, s.roots, s.self.Tenant, rings.Local) })
 	s.observer.Needs("ring1", func(ctx context.Context) error {

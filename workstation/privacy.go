@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/policy"
-	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/governing/privacy"
 )
@@ -14,14 +14,14 @@ import (
 type Destination = destinations.Config
 
 // openPrivacy comes before intake and the gate, which read Ring 1 through its archive.
-func (s *station) openPrivacy(ring1 store.Store, ring2 policy.Destination, signer *audit.Signer) error {
+func (s *station) openPrivacy(ring2 policy.Destination, signer *audit.Signer, pending task.Bell) error {
 	outside, err := destinations.Open(s.cfg.Destinations, s.cfg.Ring1)
 	if err != nil {
 		return err
 	}
 	s.privacy = privacy.New(privacy.Config{
-		Patients: s.patients, Ring1: ring1, Places: append([]destinations.Place{destinations.PlaceOf(ring2, s.cfg.Ring2)}, outside...),
-		Retention: s.cfg.Retention, Ledger: s.cfg.ledger(), Signer: signer, Log: s.log,
+		Patients: s.patients, Ring1: s.state.Ring1, Places: append([]destinations.Place{destinations.PlaceOf(ring2, s.cfg.Ring2)}, outside...),
+		Retention: s.cfg.Retention, Ledger: s.cfg.ledger(), DataDir: s.cfg.DataDir, Pending: pending, Signer: signer, Log: s.log,
 	})
 	s.flushNotices = s.privacy.TellRing2
 	return nil
@@ -30,11 +30,11 @@ func (s *station) openPrivacy(ring1 store.Store, ring2 policy.Destination, signe
 func (s *station) assemblePrivacy(ctx context.Context) error {
 	office := s.privacy
 	s.registrations = append(s.registrations, office.Archive.RegisterWorkflow, office.Retention.RegisterWorkflow)
-	s.loops = append(s.loops, office.Eraser.Run, office.IndexOlder,
+	s.loops = append(s.loops, office.Eraser.Run, office.Warden.Run, office.Corrections.Run, office.IndexOlder,
 		func(ctx context.Context) error { return office.Archive.Run(ctx, s.temporal) },
 		func(ctx context.Context) error { return office.Retention.Run(ctx, s.temporal) },
 		func(ctx context.Context) error { return office.Watch(ctx, s.resumeRing2) })
-	return office.Eraser.Replay(ctx)
+	return office.Warden.Start(ctx)
 }
 
 func (s *station) resumeRing2(ctx context.Context) error {

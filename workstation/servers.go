@@ -46,7 +46,7 @@ func (s *station) startBroker() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	s.closers = append(s.closers, running.Stop)
+	s.closers, s.loops = append(s.closers, running.Stop), append(s.loops, running.Run)
 	s.api.Devices.MQTT, s.api.Devices.Disconnect = ":"+portOf(running.Address), running.Disconnect
 	return running.Address, nil
 }

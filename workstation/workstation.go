@@ -40,7 +40,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/receiving/devices"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/intake"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api"
-	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
+	"github.com/ringfence/ringfence/workstation/internal/storing/backup"
 )
 
 // station holds the parts of a running workstation.
@@ -51,6 +51,9 @@ type station struct {
 	self        pki.Identity
 	roots       *keyring.Keyring
 	secrets     sitekeys.Keys
+	state       backup.Site
+	// isNew says that the catalog was empty at the start.
+	isNew bool
 
 	patients *patients.Registry
 	privacy  *privacy.Office
@@ -124,10 +127,6 @@ func (s *station) assemble(ctx context.Context) error {
 		return err
 	}
 	registry.Index, s.patients = secrets.Index, registry
-	ring1, err := objectstore.Open(s.cfg.Ring1)
-	if err != nil {
-		return fault.Wrap(err, "open [ring1]")
-	}
 	ring2, err := objectstore.Open(s.cfg.Ring2)
 	if err != nil {
 		return fault.Wrap(err, "open [ring2]")
@@ -136,18 +135,21 @@ func (s *station) assemble(ctx context.Context) error {
 	site, pending := audit.Source{Tenant: s.self.Tenant, Device: s.self.ID}, task.NewBell()
 	registry.Site = site
 	features := policy.Destination{Name: destinations.Ring2, Store: ring2, Keys: s.roots}
-	if err := s.openPrivacy(ring1, features, signer); err != nil {
+	if err := s.openPrivacy(features, signer, pending); err != nil {
 		return err
 	}
-	ring1 = s.privacy.Archive.Everywhere()
-	board := &devices.Board{Site: site, Catalog: registry.Catalog, CertificateLife: s.cfg.Devices.CertificateLife, IntakeKey: intakeSecret.PublicKey()}
+	if s.isNew && s.privacy.Warden.HasCopy(ctx) {
+		return s.state.RefuseNew()
+	}
+	ring1 := s.privacy.Archive.Everywhere()
+	board := &devices.Board{Site: site, Catalog: registry.Catalog, CertificateLife: s.cfg.Devices.CertificateLife, IntakeKey: intakeSecret.PublicKey(), Doubt: s.privacy.Warden.Admit}
 	if board.Authority, err = secrets.OpenAuthority(s.cfg.AuthorityKeyFile, s.credentials.CA); err != nil {
 		return err
 	}
 	s.intake = &intake.Intake{
 		Devices: board, Incoming: filepath.Join(s.cfg.DataDir, "incoming"),
 		Site: site, Catalog: registry.Catalog, Patients: registry, Objects: ring1,
-		Secret: intakeSecret, Index: secrets.Index, Arrived: pending, Arrivals: arrivals.NewWatch(s.cfg.Gate.QuietTime), Log: s.log,
+		Secret: intakeSecret, Index: secrets.Index, Arrived: pending, Explain: gate.Explain, Arrivals: arrivals.NewWatch(s.cfg.Gate.QuietTime), Log: s.log,
 	}
 	s.keeper = &gate.Keeper{
 		Site: site, Catalog: registry.Catalog, Patients: registry, Ring1: ring1, Rules: rules,
@@ -165,7 +167,8 @@ func (s *station) assemble(ctx context.Context) error {
 			return err
 		}
 	}
-	return nil
+	s.privacy.Warden.Reload = func(ctx context.Context) error { return cmp.Or(s.api.Access.Reload(ctx), board.Load(ctx)) }
+	return s.state.NoteRunning()
 }
 
 func (s *station) openDatabases(ctx context.Context) (*patients.Registry, error) {
@@ -174,21 +177,22 @@ func (s *station) openDatabases(ctx context.Context) (*patients.Registry, error)
 		return nil, err
 	}
 	s.closers = append(s.closers, lock.Close)
-	state := s.cfg.state(audit.Source{Tenant: s.self.Tenant, Device: s.self.ID})
-	keys, err := keystore.Open(ctx, filepath.Join(s.cfg.DataDir, "keys.db"), s.roots, s.self.Tenant)
+	if s.state, err = s.cfg.openState(audit.Source{}); err != nil {
+		return nil, err
+	}
+	opened, err := s.state.OpenState(ctx, s.roots)
 	if err != nil {
 		return nil, err
 	}
-	s.closers = append(s.closers, keys.Close)
-	rows, err := state.OpenCatalog(ctx)
-	if err != nil {
-		return nil, err
+	rows := opened.Catalog
+	s.closers, s.isNew = append(s.closers, opened.Close), opened.IsNew
+	if s.cfg.Backup.Data != (backup.Place{}) {
+		s.loops = append(s.loops, (&backup.Schedule{Site: s.state, Config: s.cfg.Backup, Log: s.log}).Run)
 	}
-	s.closers = append(s.closers, rows.Close)
 	// A backup is not of one moment, so its Ring 2 may hold what its journal does not tell.
 	survey := func(ctx context.Context) error { return s.privacy.Notices.Tell(ctx, rings.ID{}) }
-	s.loops = append(s.loops, func(ctx context.Context) error { return state.RecordEvents(ctx, rows, survey, s.log) })
-	return &patients.Registry{Catalog: rows, Keys: keys}, nil
+	s.loops = append(s.loops, func(ctx context.Context) error { return s.state.RecordEvents(ctx, rows, survey, s.log) })
+	return &patients.Registry{Catalog: rows, Keys: opened.Keys}, nil
 }
 
 func (s *station) serve(ctx context.Context) error {

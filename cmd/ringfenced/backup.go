@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -13,6 +14,9 @@ import (
 
 var errLost = fault.New("objects_lost", "the backup is finished, but the site itself lacks the objects of the captures above",
 	"put them back from an earlier backup with 'ringfenced restore --objects', or send them again")
+
+var errKeyless = fault.New("keys_lost", "the backup is finished, but the site itself lacks the keys of the patients above",
+	"put them back from an earlier backup with 'ringfenced restore --replace --keys'")
 
 // onWorkstation makes command run work with the settings that --config names.
 func onWorkstation(command *cobra.Command, work func(cfg workstation.Config, args []string) error) *cobra.Command {
@@ -29,26 +33,28 @@ func onWorkstation(command *cobra.Command, work func(cfg workstation.Config, arg
 
 func backupCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "backup FOLDER",
-		Short: "Copy a workstation's catalog, captures and erasure ledger to a new folder, while it runs",
+		Use:   "backup [FOLDER]",
+		Short: "Back a workstation up while it runs, or bring an earlier backup up to date",
+		Long: `Copy the catalog, the captures, the journal and the erasure ledger to FOLDER. If that holds an earlier
+backup, only what has changed is copied. Without FOLDER, the places are those of the settings' [backup].`,
 		Example: `  ringfenced backup --config site/workstation/workstation.toml /mnt/backups/monday
   ringfenced backup --config site/workstation/workstation.toml /mnt/backups/monday --keys /mnt/safe/monday`,
-		Args: cobra.ExactArgs(1),
+		Args: cobra.MaximumNArgs(1),
 	}
 	var to workstation.BackupOptions
-	command.Flags().StringVar(&to.Keys, "keys", "", "also copy the keys, to this new `folder`")
+	command.Flags().StringVar(&to.Keys, "keys", "", "also copy the keys, to this `folder`")
 	return onWorkstation(command, func(cfg workstation.Config, args []string) error {
-		to.Data = args[0]
+		to.Data = strings.Join(args, "")
 		taken, err := workstation.Backup(command.Context(), cfg, to)
 		if err != nil {
 			return err
 		}
 		out := command.OutOrStdout()
-		fmt.Fprintf(out, "Backed up the catalog. Captures: %d. Ring 2 objects: %d. Erasures: %d.\n", taken.Captures, taken.Ring2, taken.Erasures)
+		fmt.Fprintf(out, "Backed up the catalog. Captures: %d. Ring 2 objects: %d. Erasures: %d.\nFiles that had to be copied: %d.\n", taken.Captures, taken.Ring2, taken.Erasures, taken.Copied)
 		if taken.Archived > 0 {
 			fmt.Fprintf(out, "Captures that only the archive has: %d.\n", taken.Archived)
 		}
-		if to.Keys == "" {
+		if to.Keys == "" && to.Data != "" {
 			fmt.Fprintln(out, "It has no keys, and cannot be decrypted without them. Back them up with --keys.")
 		} else {
 			fmt.Fprintln(out, "Keep the keys apart, and for a short time only. The passphrase and the settings file are in neither folder.")
@@ -56,8 +62,14 @@ func backupCommand() *cobra.Command {
 		for _, id := range taken.Lost {
 			fmt.Fprintln(out, "Lost:", id)
 		}
-		if len(taken.Lost) > 0 {
+		for _, id := range taken.Keyless {
+			fmt.Fprintln(out, "No key:", id)
+		}
+		switch {
+		case len(taken.Lost) > 0:
 			return errLost
+		case len(taken.Keyless) > 0:
+			return errKeyless
 		}
 		return nil
 	})
@@ -65,11 +77,12 @@ func backupCommand() *cobra.Command {
 
 func restoreCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "restore FOLDER",
+		Use:   "restore [FOLDER]",
 		Short: "Check a backup, and put it back",
+		Long:  "Check the backup in FOLDER, or else the one that the settings' [backup] names, and put it back.",
 		Example: `  ringfenced restore --config site/workstation/workstation.toml /mnt/backups/monday --keys /mnt/safe/monday
   ringfenced restore --config site/workstation/workstation.toml /mnt/backups/monday --objects`,
-		Args: cobra.ExactArgs(1),
+		Args: cobra.MaximumNArgs(1),
 	}
 	var from workstation.BackupOptions
 	command.Flags().StringVar(&from.Keys, "keys", "", "the `folder` of the keys, of which those that are missing are put back")
@@ -79,7 +92,7 @@ func restoreCommand() *cobra.Command {
 	command.MarkFlagsMutuallyExclusive("replace", "objects", "check")
 	command.MarkFlagsMutuallyExclusive("keys", "objects")
 	return onWorkstation(command, func(cfg workstation.Config, args []string) error {
-		from.Data = args[0]
+		from.Data = strings.Join(args, "")
 		done, err := workstation.Restore(command.Context(), cfg, from)
 		if err != nil {
 			return err
@@ -93,8 +106,13 @@ func restoreCommand() *cobra.Command {
 		if from.Objects {
 			return nil
 		}
-		fmt.Fprintf(out, "Ring 2 objects put back: %d.\nThe catalog is restored. Start the workstation, which first applies every erasure again.\n"+
-			"Then repeat any withdrawal of consent, revocation or legal hold from after the backup.\n", done.Ring2)
+		fmt.Fprintf(out, "Ring 2 objects put back: %d.\nThe catalog is restored. ", done.Ring2)
+		if done.JournalLost {
+			fmt.Fprintln(out, "The workstation's journal is gone, so captures from after the backup have to be sent again.\n"+
+				"Start the workstation, which reads the later withdrawals, holds, revocations and erasures from Ring 2.\nIf 'ringfence gates' says that it could not, follow what it says.")
+		} else {
+			fmt.Fprintln(out, "Start the workstation, which first adopts the later captures and applies every later decision again.")
+		}
 		tellOfOld(command, done.Old)
 		return nil
 	})

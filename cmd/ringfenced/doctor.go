@@ -32,6 +32,7 @@ encryption. It changes nothing, may run beside the role, and exits 1 if a check 
 	}
 	settings := cli.SettingsFlag(command)
 	asJSON := command.Flags().Bool("json", false, "print a line of JSON for each check")
+	deep := command.Flags().Bool("deep", false, "also compare a workstation's catalog with its keys and stores, and name each orphan and each loss")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		quiet := safelog.Discard()
 		quiet.CaptureStd()
@@ -48,7 +49,9 @@ encryption. It changes nothing, may run beside the role, and exits 1 if a check 
 			if err != nil {
 				return err
 			}
-			found = workstation.Diagnose(command.Context(), cfg)
+			if found = workstation.Diagnose(command.Context(), cfg); *deep {
+				found = append(found, workstation.Reconcile(command.Context(), cfg)...)
+			}
 		}
 		if !found.Print(command.OutOrStdout(), *asJSON) {
 			return cli.ErrReported

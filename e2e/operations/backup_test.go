@@ -26,7 +26,7 @@ func TestALostWorkstationComesBackFromABackup(t *testing.T) {
 	data, keys := filepath.Join(safe, "data"), filepath.Join(safe, "keys")
 	c.Operate(1, "backup", c.Path("workstation", "data", "inside")).WantOutput("lies inside")
 	c.Operate(0, "backup", data, "--keys", keys).WantOutput("Captures: 8")
-	c.Operate(1, "backup", data).WantOutput("not empty")
+	c.Operate(1, "backup", safe).WantOutput("not this workstation's backup")
 	o.Await("backup_with_keys", "audit", "list")
 	for path, content := range FilesUnder(safe) {
 		if bytes.Contains(content, []byte(synthetic.NameMarker)) || strings.HasPrefix(path, data) && strings.Contains(filepath.Base(path), "key") {

@@ -65,8 +65,16 @@ type ConsentRecord struct {
 	ID      rings.ID `json:"id"`
 	Patient rings.ID `json:"patient"`
 	ConsentAnswer
-	Recorded   time.Time `json:"recorded"`
-	RecordedBy rings.ID  `json:"recorded_by"`
+	Recorded   time.Time      `json:"recorded"`
+	RecordedBy rings.ID       `json:"recorded_by"`
+	Effect     *ConsentEffect `json:"effect,omitempty" doc:"Present when it has just been recorded."`
+}
+
+// A ConsentEffect says what an answer did.
+type ConsentEffect struct {
+	Status    rings.Code `json:"status" doc:"What holds now."`
+	Changed   bool       `json:"changed"`
+	Overruled bool       `json:"overruled" doc:"An answer with a later date holds instead."`
 }
 
 // A ConsentState is what holds now of one type.

@@ -96,6 +96,8 @@ type Renewed struct {
 
 // Checked lets a device compare its clock and its intake key with the workstation's.
 type Checked struct {
+	// Refused are the device's latest refused captures.
+	Refused   []Refused `json:"refused,omitempty"`
 	Time      time.Time `json:"time"`
 	IntakeKey string    `json:"intake_key"`
 }

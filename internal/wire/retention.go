@@ -21,16 +21,21 @@ type RetentionReport struct {
 	OnHold       int64     `json:"on_hold" doc:"Deletions that a legal hold prevents."`
 	Recalled     int64     `json:"recalled" doc:"Brought back and deleted from the archive, because consent has ended."`
 	Ring2Expired int64     `json:"ring2_expired"`
+	TermEnded    int64     `json:"term_ended" doc:"Destroyed in every ring, at the end of their term."`
+	Unclaimed    int64     `json:"unclaimed" doc:"Destroyed, because no one said whose they are."`
 	Failed       int64     `json:"failed" doc:"Left for the next run, because a store failed. The log has the cause."`
 }
 
 // Retention is the rules in force.
 type Retention struct {
-	LocalDays int        `json:"local_days"`
-	Ring2Days int        `json:"ring2_days"`
-	Archive   rings.Code `json:"archive"`
-	Schedule  string     `json:"schedule"`
-	NextRun   time.Time  `json:"next_run,omitzero" required:"false" doc:"Absent while Temporal does not have the schedule."`
+	LocalDays     int        `json:"local_days"`
+	Ring2Days     int        `json:"ring2_days"`
+	Archive       rings.Code `json:"archive"`
+	Schedule      string     `json:"schedule"`
+	TermDays      int        `json:"term_days" doc:"0 for none."`
+	MinimumDays   int        `json:"minimum_days" doc:"0 for none."`
+	UnclaimedDays int        `json:"unclaimed_days" doc:"0 for never."`
+	NextRun       time.Time  `json:"next_run,omitzero" required:"false" doc:"Absent while Temporal does not have the schedule."`
 }
 
 // A HoldOrder asks for a legal hold.

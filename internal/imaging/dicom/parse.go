@@ -42,6 +42,8 @@ type parser struct {
 	maxInflated int64
 	// pending holds the elements of the data sets that are still open.
 	pending []Element
+	// outermost is how many of them are the file's own, and not an item's.
+	outermost int
 }
 
 var parsers = sync.Pool{New: func() any { return new(parser) }}
@@ -49,7 +51,7 @@ var parsers = sync.Pool{New: func() any { return new(parser) }}
 func newParser(source io.ReaderAt, size int64) *parser {
 	p, _ := parsers.Get().(*parser)
 	p.reset(source, size)
-	p.depth, p.budget, p.maxInflated = 0, MaxHeaderSize, MaxInflated
+	p.depth, p.outermost, p.budget, p.maxInflated = 0, 0, MaxHeaderSize, MaxInflated
 	return p
 }
 
@@ -137,11 +139,13 @@ func (p *parser) readDataSet(l layout, end int64, delimited bool) (*DataSet, err
 			return nil, err
 		}
 		ordered = ordered && (len(p.pending) == base || p.pending[len(p.pending)-1].Tag < e.Tag)
-		p.pending = append(p.pending, e)
+		if p.pending = append(p.pending, e); p.depth == 0 {
+			p.outermost = len(p.pending)
+		}
 	}
 	elements := append([]Element(nil), p.pending[base:]...)
 	clear(p.pending[base:])
-	p.pending = p.pending[:base]
+	p.pending, p.outermost = p.pending[:base], min(p.outermost, base)
 	if !ordered {
 		elements = sortElements(elements)
 	}

@@ -5,6 +5,7 @@ import (
 	"compress/flate"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/replay"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
@@ -26,6 +27,27 @@ func Read(source io.ReaderAt, size int64) (*File, error) {
 	}
 	p := newParser(source, size)
 	defer p.release()
+	return p.readFile()
+}
+
+// Salvage returns the attributes that come whole before the damage in a file that [Read] refuses. Its only error is an [ErrSource].
+func Salvage(source io.ReaderAt, size int64) (*DataSet, error) {
+	p := newParser(source, size)
+	defer p.release()
+	file, err := p.readFile()
+	if file != nil {
+		return file.Data, nil
+	}
+	if !IsBadInput(err) {
+		return &DataSet{}, err
+	}
+	data := &DataSet{sortElements(slices.Clone(p.pending[:p.outermost]))}
+	normalize(data, nil, false)
+	return data, nil
+}
+
+func (p *parser) readFile() (*File, error) {
+	size := p.size
 	meta, err := p.readMeta()
 	if err != nil {
 		return nil, err

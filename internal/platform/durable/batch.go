@@ -1,6 +1,7 @@
 package durable
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -78,6 +79,11 @@ func (b *Batch) Commit() error {
 const sharedFrom = 4
 
 func (b *Batch) syncContents() error {
+	for _, file := range b.staged {
+		if err := cmp.Or(Step(Write, file.Name()), Step(Sync, file.Name())); err != nil {
+			return err
+		}
+	}
 	if len(b.staged) >= sharedFrom && len(b.dirs) == 1 {
 		// The first was open before any was written, so the system reports the failures of all through it.
 		if done, err := syncFileSystem(b.staged[0].File, b.dirs[0]); done {

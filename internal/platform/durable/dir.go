@@ -1,6 +1,7 @@
 package durable
 
 import (
+	"cmp"
 	"os"
 	"sync"
 )
@@ -18,7 +19,7 @@ var dirs = struct {
 }{running: map[string]*dirSync{}, next: map[string]*dirSync{}}
 
 // SyncDir puts the entries of dir on stable storage.
-func SyncDir(dir string) error { return shareSync(dir, syncDir) }
+func SyncDir(dir string) error { return cmp.Or(Step(SyncFolder, dir), shareSync(dir, syncDir)) }
 
 func shareSync(dir string, sync func(string) error) error {
 	dirs.Lock()

@@ -3,6 +3,7 @@
 package durable
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -49,10 +50,10 @@ func commit(path string, write func(io.Writer) error, publish func(partial strin
 	}
 	defer os.Remove(file.Name()) //nolint:errcheck // After a rename the name is gone.
 	defer file.Close()
-	if err := write(file); err != nil {
+	if err := cmp.Or(write(file), Step(Write, file.Name())); err != nil {
 		return err
 	}
-	if err := file.Sync(); err != nil {
+	if err := cmp.Or(Step(Sync, file.Name()), file.Sync()); err != nil {
 		return err
 	}
 	if err := file.Close(); err != nil {

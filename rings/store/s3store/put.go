@@ -40,6 +40,10 @@ func (s *Store) Put(ctx context.Context, ref rings.Ref, size int64, content io.R
 	if err != nil {
 		return err
 	}
+	return s.put(ctx, bucket, key, size, content)
+}
+
+func (s *Store) put(ctx context.Context, bucket, key string, size int64, content io.Reader) error {
 	if size > largestObject {
 		return errTooLarge
 	}
@@ -50,9 +54,9 @@ func (s *Store) Put(ctx context.Context, ref rings.Ref, size int64, content io.R
 	if size > leastPartSize {
 		put = s.putParts
 	}
-	err = put(ctx, bucket, key, &sized.Content{Source: content, Left: size, WrongSize: store.ErrWrongSize})
+	err := put(ctx, bucket, key, &sized.Content{Source: content, Left: size, WrongSize: store.ErrWrongSize})
 	if errors.Is(err, errNoKMS) {
-		err = errors.Join(err, s.Delete(context.WithoutCancel(ctx), ref))
+		err = errors.Join(err, s.delete(context.WithoutCancel(ctx), bucket, key))
 	}
 	if err != nil && !errors.Is(err, store.ErrExists) {
 		s.knownBuckets.Delete(bucket) // it may have been removed

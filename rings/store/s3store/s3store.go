@@ -55,6 +55,10 @@ func (s *Store) Open(ctx context.Context, ref rings.Ref) (store.Object, error) {
 	if err != nil {
 		return nil, err
 	}
+	return s.open(ctx, bucket, key)
+}
+
+func (s *Store) open(ctx context.Context, bucket, key string) (store.Object, error) {
 	info, err := s.core.StatObject(ctx, bucket, key, minio.StatObjectOptions{})
 	if err != nil {
 		return nil, explain(ctx, err)
@@ -70,22 +74,25 @@ func (s *Store) List(ctx context.Context, tenant rings.ID, ring rings.Ring) iter
 			yield(rings.ID{}, store.ErrBadRef)
 			return
 		}
-		for info := range s.core.ListObjectsIter(ctx, rings.Bucket(tenant, ring), minio.ListObjectsOptions{}) {
-			if isMissing(info.Err) {
+		for name, err := range s.names(ctx, rings.Bucket(tenant, ring), minio.ListObjectsOptions{}) {
+			id, notOne := rings.ParseID(name)
+			if (err != nil || notOne == nil && id.String() == name) && !yield(id, err) {
 				return
 			}
-			if info.Err != nil {
-				yield(rings.ID{}, explain(ctx, info.Err))
-				return
-			}
-			id, err := rings.ParseID(info.Key)
-			if err == nil && id.String() == info.Key && !yield(id, nil) {
+		}
+	}
+}
+
+func (s *Store) names(ctx context.Context, bucket string, options minio.ListObjectsOptions) iter.Seq2[string, error] {
+	return func(yield func(string, error) bool) {
+		for info := range s.core.ListObjectsIter(ctx, bucket, options) {
+			if isMissing(info.Err) || !yield(info.Key, explain(ctx, info.Err)) || info.Err != nil {
 				return
 			}
 		}
 		// The library ends a cancelled listing as if it were complete.
 		if err := ctx.Err(); err != nil {
-			yield(rings.ID{}, err)
+			yield("", err)
 		}
 	}
 }
@@ -97,6 +104,10 @@ func (s *Store) Delete(ctx context.Context, ref rings.Ref) error {
 	if err != nil {
 		return err
 	}
+	return s.delete(ctx, bucket, key)
+}
+
+func (s *Store) delete(ctx context.Context, bucket, key string) error {
 	versions, err := s.versions(ctx, bucket, key)
 	if err != nil {
 		return explain(ctx, err)

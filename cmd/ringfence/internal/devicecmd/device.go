@@ -28,6 +28,17 @@ func Device() *cobra.Command {
   ringfence device revoke ID`)
 	addToken(g)
 	g.Add("list", "Show each edge's heartbeat, backlog and oldest capture", 0, listDevices).Args = cobra.NoArgs
+	g.Add("refused ID", "List the latest captures of an edge that the gate has refused, and why", 1, func(c apicommand.Call) error {
+		var refused []wire.Refused
+		if err := c.Do(http.MethodGet, "/v1/devices/"+c.IDs[0].String()+"/refused", nil, &refused); err != nil {
+			return err
+		}
+		table := c.Table("CAPTURE", "TAKEN (UTC)", "WHY", "NEXT")
+		for _, one := range refused {
+			table.Row(one.Capture, one.Taken, one.Reason.Why, one.Reason.Next)
+		}
+		return table.Flush()
+	})
 	g.Add("revoke ID", "Revoke an edge, at once and permanently", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, "/v1/devices/"+c.IDs[0].String()+"/revoke", nil, nil), "Revoked device %s.", c.IDs[0])
 	})

@@ -142,7 +142,13 @@ func addRecord(g apicommand.Commands) {
 		}
 		var record wire.ConsentRecord
 		err = c.Do(http.MethodPost, patientPath(c.IDs[0], "/consents"), answer, &record)
-		return c.Say(err, "Recorded as %s.", record.ID)
+		switch effect := record.Effect; {
+		case effect == nil || effect.Changed:
+			return c.Say(err, "Recorded as %s.", record.ID)
+		case effect.Overruled:
+			return c.Say(err, "Recorded as %s, but nothing has changed: consent is still %s, by an answer with a later date.\nTo make this one hold, record it without --date.", record.ID, effect.Status)
+		}
+		return c.Say(err, "Recorded as %s. Nothing has changed: consent was %s already.", record.ID, record.Effect.Status)
 	})
 	command.Flags().Var(dateFlag{into: &answer.Given}, "date", "the day of the answer (default now)")
 	command.Flags().Var(dateFlag{&answer.Expires, true}, "expires", "the last day of a granted consent")

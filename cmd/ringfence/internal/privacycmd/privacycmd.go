@@ -26,7 +26,7 @@ import (
 
 // Commands returns them all.
 func Commands() []*cobra.Command {
-	return []*cobra.Command{patientCommand(), consentCommand(), destinationCommand(), archiveCommand(), explainCommand(), retentionCommand(), holdCommand(), erasureCommand()}
+	return []*cobra.Command{patientCommand(), consentCommand(), destinationCommand(), archiveCommand(), explainCommand(), retentionCommand(), holdCommand(), erasureCommand(), studyCommand(), gatesCommand()}
 }
 
 // A dateFlag is a day in UTC. With through set it stands for that day's end.

@@ -23,6 +23,9 @@ func retentionCommand() *cobra.Command {
 		t := c.Table("days on the workstation", rules.LocalDays)
 		t.Row("then to", rules.Archive)
 		t.Row("days in Ring 2", rules.Ring2Days)
+		t.Row("least days in Ring 1", orNone(rules.MinimumDays))
+		t.Row("most days in Ring 1", orNone(rules.TermDays))
+		t.Row("most days unclaimed", orNone(rules.UnclaimedDays))
 		t.Row("schedule (UTC)", rules.Schedule)
 		t.Row("next run (UTC)", rules.NextRun)
 		return t.Flush()
@@ -36,6 +39,8 @@ func retentionCommand() *cobra.Command {
 		t := c.Table("to the archive", report.ToArchive)
 		t.Row("recalled from the archive", report.Recalled)
 		t.Row("expired in Ring 2", report.Ring2Expired)
+		t.Row("destroyed at the end of their term", report.TermEnded)
+		t.Row("destroyed unclaimed", report.Unclaimed)
 		t.Row("kept by a legal hold", report.OnHold)
 		waitRows(t, "due, but staying", report.Flagged)
 		if report.DryRun {
@@ -49,6 +54,13 @@ func retentionCommand() *cobra.Command {
 	command.Flags().BoolVar(&order.DryRun, "dry-run", false, "say what would happen, and change nothing")
 	command.Flags().Var(dateFlag{into: &order.AsOf}, "as-of", "the day that a dry run plans for")
 	return g.Command
+}
+
+func orNone(days int) any {
+	if days == 0 {
+		return "no limit"
+	}
+	return days
 }
 
 var errUnfinished = fault.New("retention_unfinished", "a store failed, so some work is left for the next run", "the workstation's log has the cause")

@@ -3,17 +3,26 @@
 package broker
 
 import (
+	"cmp"
+	"context"
+	"fmt"
 	"math"
 	"net"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 
+	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
@@ -43,7 +52,11 @@ type Config struct {
 // A Broker is a running server.
 type Broker struct {
 	Address string
-	server  *server.Server
+
+	cfg    Config
+	mu     sync.Mutex
+	server *server.Server
+	log    *natsLog
 }
 
 // Start returns once the broker listens.
@@ -80,11 +93,40 @@ func Start(cfg Config) (*Broker, error) {
 		running.Shutdown()
 		return nil, errStart.About(cfg.Listen)
 	}
-	return &Broker{net.JoinHostPort(reachable, strconv.Itoa(options.MQTT.Port)), running}, nil
+	port := strconv.Itoa(options.MQTT.Port)
+	cfg.Listen = net.JoinHostPort(host, port)
+	return &Broker{Address: net.JoinHostPort(reachable, port), cfg: cfg, server: running, log: log}, nil
+}
+
+// Run starts the server afresh once a disk that was full has room, until ctx ends. A failed write turns its
+// store off for good, and with it every heartbeat. That store holds nothing that the next ones do not replace.
+func (b *Broker) Run(ctx context.Context) error {
+	for wasFull := false; task.Sleep(ctx, time.Second); {
+		isFull := durable.CheckRoom(filepath.Dir(b.cfg.Dir)) != nil
+		if wasFull = wasFull || isFull || b.log.outOfRoom.Load() || !b.server.JetStreamEnabled(); !wasFull || isFull {
+			continue
+		}
+		err := cmp.Or(b.Stop(), os.RemoveAll(b.cfg.Dir))
+		var fresh *Broker
+		if err == nil {
+			fresh, err = Start(b.cfg)
+		}
+		if wasFull = err != nil; wasFull {
+			b.cfg.Log.Error("cannot start the MQTT broker again; will keep trying", safelog.Err(err))
+			continue
+		}
+		b.mu.Lock()
+		b.server, b.log = fresh.server, fresh.log
+		b.mu.Unlock()
+		b.cfg.Log.Warn("the disk has room again, and the MQTT broker has been started afresh")
+	}
+	return nil
 }
 
 // Stop closes every connection and waits for the server to end.
 func (b *Broker) Stop() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	b.server.Shutdown()
 	b.server.WaitForShutdown()
 	return nil
@@ -92,6 +134,8 @@ func (b *Broker) Stop() error {
 
 // Disconnect ends every connection of one machine.
 func (b *Broker) Disconnect(machine rings.ID) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	found, err := b.server.Connz(&server.ConnzOptions{User: machine.String(), Username: true, Limit: math.MaxInt32})
 	if err != nil {
 		return fault.Wrap(err, "list the broker's connections")
@@ -134,11 +178,14 @@ func only(topic string) *server.SubjectPermission {
 }
 
 type natsLog struct {
-	library *safelog.Library
-	failed  atomic.Bool
+	library           *safelog.Library
+	failed, outOfRoom atomic.Bool
 }
 
 func (n *natsLog) log(level safelog.Level, format string, parts []any) {
+	if level >= safelog.Warn && strings.Contains(fmt.Sprint(parts...), syscall.ENOSPC.Error()) {
+		n.outOfRoom.Store(true)
+	}
 	n.library.Log(level, append([]any{format}, parts...)...)
 }
 

@@ -75,6 +75,29 @@ func (a *Archive) Lack(ctx context.Context, destination rings.Code, patient ring
 	return lack, err
 }
 
+// MayHave lists the destinations that could have a capture's object. A restored catalog
+// may not know of a later copy, so it has every one that an agreement ever covered.
+func (a *Archive) MayHave(ctx context.Context, capture catalog.Capture) (names []rings.Code, err error) {
+	agreements, err := a.rows().Agreements(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, agreement := range agreements {
+		if place, _ := a.Register.Place(agreement.Destination); place.Outside && place.Location == agreement.Location {
+			names = append(names, place.Name)
+		}
+	}
+	copies, err := a.rows().CopiesOf(ctx, capture.ID)
+	for _, k := range copies {
+		// A copy that waits has nothing at its destination, which may not even exist.
+		if k.State != catalog.StateWaiting {
+			names = append(names, k.Destination)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names), err
+}
+
 // selected leaves out recordings, which never leave the workstation.
 func (a *Archive) selected(ctx context.Context, selection wire.Selection) (captures []catalog.Capture, err error) {
 	if selection.Patient.IsZero() == (len(selection.Captures) == 0) {

@@ -3,6 +3,7 @@
 package destinations
 
 import (
+	"cmp"
 	"context"
 	"net/url"
 	"slices"
@@ -122,7 +123,7 @@ func (r *Register) Grounds(ctx context.Context, name rings.Code) (policy.Grounds
 		return policy.Grounds{}, err
 	}
 	rows, err := r.Catalog.Agreements(ctx)
-	return place.grounds(rows), err
+	return place.grounds(rows), cmp.Or(err, r.Catalog.CheckOpen())
 }
 
 func (p Place) grounds(rows []catalog.Agreement) policy.Grounds {
@@ -132,8 +133,9 @@ func (p Place) grounds(rows []catalog.Agreement) policy.Grounds {
 			continue
 		}
 		agreement := policy.Agreement{ID: row.ID, Scopes: row.Scopes, Region: row.Region, From: row.Starts.Time, Until: row.Ends.Time}
-		if !row.Ended.IsZero() && row.Ended.Before(agreement.Until) {
-			agreement.Until = row.Ended.Time
+		if !row.Ended.IsZero() {
+			// Not from the time of its ending, which a wrong clock may have put in the future.
+			agreement.From, agreement.Until = time.Unix(0, 0), time.Unix(1, 0)
 		}
 		grounds.Agreements = append(grounds.Agreements, agreement)
 	}

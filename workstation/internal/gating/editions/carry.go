@@ -7,6 +7,8 @@ import (
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
 // Carry copies into the draft the old edition's records that keep chooses, and with withImages their maps and pixels.
@@ -101,4 +103,16 @@ func (c *carrier) transfer(ctx context.Context, content []byte) error {
 		return err
 	}
 	return c.Write(ctx, move.To, policy.Record{Content: content, Permit: permit})
+}
+
+// Remove makes an edition without some records, and deletes the documents that captures have to themselves. The caller has the series' lock.
+func (s *Shelf) Remove(ctx context.Context, actor policy.Actor, patient patients.Patient, series catalog.Series, gone map[rings.ID]bool, captures []catalog.Capture) error {
+	draft, err := s.Begin(ctx, patient, series)
+	if err != nil {
+		return err
+	}
+	if err := draft.Carry(ctx, actor, true, func(record rings.ID) bool { return !gone[record] }); err != nil {
+		return err
+	}
+	return draft.Publish(ctx, captures)
 }

@@ -23,6 +23,7 @@ const (
 const (
 	addAgreement  = "register one with 'ringfence destination add-baa'; the data is then sent automatically"
 	recordConsent = "record the patient's answer with 'ringfence consent record'; once consent is granted, it is sent automatically"
+	cameAgain     = "destroy it with 'ringfence study withdraw', or give it a patient with 'ringfence study move'; if no one does, retention destroys it"
 	stays         = "nothing needs doing: it stays on the workstation"
 )
 
@@ -59,6 +60,10 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	fault.CodeOf(catalog.ErrAssigned):     {fault.Describe(catalog.ErrAssigned), fault.HintOf(catalog.ErrAssigned)},
 	fault.CodeOf(catalog.ErrOnHold):       {fault.Describe(catalog.ErrOnHold), fault.HintOf(catalog.ErrOnHold)},
 	catalog.ReasonQuarantined:             {fault.Describe(catalog.ErrQuarantined), fault.HintOf(catalog.ErrQuarantined)},
+	fault.CodeOf(catalog.ErrShut):         {fault.Describe(catalog.ErrShut), fault.HintOf(catalog.ErrShut)},
+	"minimum_term":                        {"a capture is within the minimum term", "withdraw the patient's consents, which stops every use"},
+	catalog.ReasonErasedStudy:             {"it is from a study of a patient who has been erased", cameAgain},
+	catalog.ReasonWithdrawnBefore:         {"the same file was withdrawn before", cameAgain},
 	catalog.ReasonRejected:                {"a reviewer rejected it", stays},
 	reasonObjectLost: {
 		"the encrypted capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",

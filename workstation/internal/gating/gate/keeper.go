@@ -40,6 +40,11 @@ type Keeper struct {
 // GateBatch decides what a series has pending, and reports whether there may be more.
 // It can be repeated: a capture stays pending until its record is stored.
 func (k *Keeper) GateBatch(ctx context.Context, series rings.ID) (more bool, err error) {
+	unlock, err := k.Editions.Lock(ctx, series)
+	if err != nil {
+		return false, err
+	}
+	defer unlock()
 	more, err = k.passAlone(ctx, series)
 	return more, cmp.Or(k.passSeries(ctx, series), err)
 }

@@ -46,11 +46,6 @@ type judging struct {
 
 // passSeries judges and measures a series that has a pending capture, together with the slices that it had before.
 func (k *Keeper) passSeries(ctx context.Context, id rings.ID) error {
-	unlock, err := k.Editions.Lock(ctx, id)
-	if err != nil {
-		return err
-	}
-	defer unlock()
 	members, err := k.Catalog.Members(ctx, id)
 	if err != nil || !slices.ContainsFunc(members, isPending) {
 		return err

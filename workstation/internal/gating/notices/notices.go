@@ -24,15 +24,19 @@ type Sender struct {
 	// Sent is called after each notice, so that the cloud's tables follow it soon.
 	Sent func()
 
-	mu       sync.Mutex
-	sequence int64
-	journal  journal
+	mu sync.Mutex
+	// sequence is the last one used, and reserved the highest that the catalog has on record.
+	sequence, reserved int64
+	journal            journal
 }
 
 // Flush returns once Ring 2 has every notice that is due.
 func (s *Sender) Flush(ctx context.Context) error {
 	rows := s.Book.Patients.Catalog
 	for {
+		if err := rows.CheckOpen(); err != nil {
+			return err
+		}
 		due, err := rows.DueNotices(ctx, batchSize)
 		if err != nil || len(due) == 0 {
 			return err
@@ -60,7 +64,12 @@ func (s *Sender) tell(ctx context.Context, id rings.ID) (again time.Time, err er
 	if err != nil {
 		return again, err
 	}
-	notice := ring2doc.Notice{Subject: patient.Pseudonym, Provisional: patient.Provisional}
+	// No one knows yet whose a study under two patients is, so neither counts in a release.
+	contested, err := registry.Catalog.IsContested(ctx, id)
+	if err != nil {
+		return again, err
+	}
+	notice := ring2doc.Notice{Subject: patient.Pseudonym, Provisional: patient.Provisional || contested}
 	if patient.Survivor != id {
 		survivor, err := registry.Patient(ctx, patient.Survivor)
 		if err != nil && !patients.IsUnreadable(err) {
@@ -86,9 +95,29 @@ func (s *Sender) Erased(ctx context.Context, subject rings.ID, purge bool) error
 	return s.send(ctx, ring2doc.Notice{Subject: subject, Excluded: true, Purge: purge})
 }
 
+// advance goes by the clock, since a counter would go back with a lost catalog. It reserves an
+// hour at a time, so that a clock which is set back cannot put a withdrawal before a grant.
+func (s *Sender) advance(ctx context.Context) error {
+	const name = "notices"
+	rows := s.Book.Patients.Catalog
+	mark, err := rows.HighWater(ctx, name)
+	if err != nil {
+		return err
+	}
+	if !mark.IsZero() && mark.UnixMicro() != s.reserved {
+		s.sequence = max(s.sequence, mark.UnixMicro())
+	}
+	if s.sequence = max(s.sequence+1, time.Now().UnixMicro()); !mark.IsZero() && s.sequence <= mark.UnixMicro() {
+		return nil
+	}
+	s.reserved = s.sequence + time.Hour.Microseconds()
+	return rows.SetHighWater(ctx, name, time.UnixMicro(s.reserved))
+}
+
 func (s *Sender) send(ctx context.Context, notice ring2doc.Notice) error {
-	// The clock, since a counter would go back with a restored catalog.
-	s.sequence = max(s.sequence+1, time.Now().UnixMicro())
+	if err := s.advance(ctx); err != nil {
+		return err
+	}
 	notice.Version, notice.Kind, notice.Sequence = ring2doc.Version, ring2doc.KindNotice, s.sequence
 	defer s.Sent()
 	id := rings.NewID()

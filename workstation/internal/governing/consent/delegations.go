@@ -68,7 +68,7 @@ func (b *Book) Delegations(ctx context.Context, patient rings.ID) ([]wire.Delega
 			return nil, err
 		}
 		name, err := sealed.Decrypt(owner.Key, row.Name, nameContext(row.ID))
-		if err != nil {
+		if err != nil && len(row.Name) > 0 { // Ring 2's copy of the decisions has no names
 			return nil, err
 		}
 		shown[i] = wire.Delegation{ID: row.ID, InForce: row.InForce(time.Now()), Delegate: wire.Delegate{Name: string(name), Role: row.Role, Until: row.Until.Time}}

@@ -2,6 +2,7 @@ package consent
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -57,8 +58,11 @@ func Check(types []wire.ConsentType, answer wire.ConsentAnswer) (wire.ConsentAns
 	return answer, nil
 }
 
-// Record stores one answer of a person. It has taken effect at every gate when it returns.
+// Record stores one answer of a person. It has taken effect at every gate when it returns, unless the record says otherwise.
+//
+// A withdrawal, and any answer without a date, prevails over all before it, whatever the clock said then. Others count from their date.
 func (b *Book) Record(ctx context.Context, actor policy.Actor, patient rings.ID, answer wire.ConsentAnswer) (wire.ConsentRecord, error) {
+	prevails := answer.Given.IsZero() || answer.Status == policy.ConsentWithdrawn
 	types, err := b.Types(ctx)
 	if err == nil {
 		answer, err = Check(types, answer)
@@ -77,6 +81,13 @@ func (b *Book) Record(ctx context.Context, actor policy.Actor, patient rings.ID,
 	if err != nil {
 		return wire.ConsentRecord{}, err
 	}
+	before, err := b.History(ctx, patient)
+	if err != nil {
+		return wire.ConsentRecord{}, err
+	}
+	// A grant from the future was dated by a wrong clock.
+	was := before.Current(answer.Type)
+	prevails = prevails || answer.Status != policy.ConsentGranted && was.Effective.After(time.Now())
 	if answer.Status == policy.ConsentGranted {
 		// A grant stays with the survivor, and ends with the standing of whoever gave it.
 		family = family[:1]
@@ -90,6 +101,7 @@ func (b *Book) Record(ctx context.Context, actor policy.Actor, patient rings.ID,
 		records[i] = consentrows.Consent{
 			ID: rings.NewID(), Patient: member.ID, Type: answer.Type, Status: answer.Status, Version: answer.TextVersion, Actor: actor.ID,
 			Given: catalog.Time{Time: answer.Given}, Expires: catalog.Time{Time: answer.Expires}, Recorded: catalog.Now(), Delegation: answer.Delegation,
+			Prevails: prevails,
 		}
 		events[i] = b.event(actor, records[i], delegation)
 	}
@@ -97,7 +109,13 @@ func (b *Book) Record(ctx context.Context, actor policy.Actor, patient rings.ID,
 		return wire.ConsentRecord{}, err
 	}
 	b.Changed()
-	return recordOf(records[0]), nil
+	after, err := b.History(ctx, patient)
+	record, holds := recordOf(records[0]), after.Current(answer.Type)
+	record.Effect = &wire.ConsentEffect{
+		Status: statusOf(holds), Changed: statusOf(holds) != statusOf(was) || !holds.Expires.Equal(was.Expires.Time) || holds.Status == policy.ConsentGranted && holds.Version != was.Version,
+		Overruled: !slices.ContainsFunc(records, func(r consentrows.Consent) bool { return r.ID == holds.ID }) && holds.Status != answer.Status,
+	}
+	return record, err
 }
 
 func (b *Book) event(actor policy.Actor, record consentrows.Consent, by consentrows.Delegation) audit.Event {

@@ -16,7 +16,7 @@ import (
 // A History is all that one person has said.
 type History struct {
 	family []catalog.Patient
-	// Records are in the order in which they were given.
+	// Records are in the order in which they count.
 	Records []consentrows.Consent
 }
 
@@ -53,17 +53,17 @@ func (h History) Current(code rings.Code) consentrows.Consent { return h.holding
 // has a stricter one. Only something said after that merge overrides it.
 func (h History) holding(patient rings.ID, code rings.Code) (holds consentrows.Consent) {
 	for _, record := range h.Records {
-		if record.Patient == patient && record.Type == code && (record.Given.After(holds.Given.Time) || isStricter(record, holds)) {
+		if record.Patient == patient && record.Type == code && (record.Effective.After(holds.Effective.Time) || isStricter(record, holds)) {
 			holds = record
 		}
 	}
-	latest := holds.Given
+	latest := holds.Effective
 	for _, member := range h.family {
 		if member.MergedInto != patient {
 			continue
 		}
 		theirs := h.holding(member.ID, code)
-		if superseded := latest.After(member.MergedAt.Time) && latest.After(theirs.Given.Time); !superseded && isStricter(theirs, holds) {
+		if superseded := latest.After(member.MergedAt.Time) && latest.After(theirs.Effective.Time); !superseded && isStricter(theirs, holds) {
 			holds = theirs
 		}
 	}
@@ -92,16 +92,19 @@ func (b *Book) Shown(ctx context.Context, patient rings.ID) (wire.Consents, erro
 	}
 	for _, t := range types {
 		record := history.Current(t.Code)
-		state := wire.ConsentState{Type: t.Code, Name: t.Name, Status: cmp.Or(record.Status, "none"), Record: record.ID, Expires: record.Expires.Time}
-		if ForGate(record).Lack(time.Now()) == policy.ReasonConsentExpired {
-			state.Status = "expired"
-		}
-		shown.Current = append(shown.Current, state)
+		shown.Current = append(shown.Current, wire.ConsentState{Type: t.Code, Name: t.Name, Status: statusOf(record), Record: record.ID, Expires: record.Expires.Time})
 	}
 	for _, record := range history.Records {
 		shown.History = append(shown.History, recordOf(record))
 	}
 	return shown, nil
+}
+
+func statusOf(record consentrows.Consent) rings.Code {
+	if ForGate(record).Lack(time.Now()) == policy.ReasonConsentExpired {
+		return "expired"
+	}
+	return cmp.Or(record.Status, "none")
 }
 
 func recordOf(r consentrows.Consent) wire.ConsentRecord {

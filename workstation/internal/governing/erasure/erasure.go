@@ -4,6 +4,7 @@
 package erasure
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -21,10 +22,13 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/gating/archive"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/gating/notices"
+	"github.com/ringfence/ringfence/workstation/internal/governing/corrections"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
+	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
 )
@@ -33,18 +37,17 @@ const (
 	// workstation is the place of the Ring 1 store.
 	workstation rings.Code = "workstation"
 
-	mirrorTimeout = 10 * time.Second
-	retryEvery    = 30 * time.Second
+	retryEvery = 30 * time.Second
 )
 
 // An Eraser is safe for concurrent use.
 type Eraser struct {
-	Patients *patients.Registry
-	Register *destinations.Register
-	Notices  *notices.Sender
-	Editions *editions.Shelf
-	Local    store.Store
-	Signer   *audit.Signer
+	Patients    *patients.Registry
+	Archive     *archive.Archive
+	Corrections *corrections.Desk
+	Notices     *notices.Sender
+	Editions    *editions.Shelf
+	Signer      *audit.Signer
 	// Ledger is a folder, and Key seals its entries.
 	Ledger string
 	Key    rings.Key
@@ -99,12 +102,16 @@ func (e *Eraser) begin(ctx context.Context, actor policy.Actor, patient rings.ID
 	}
 	ctx = context.WithoutCancel(ctx)
 	err = e.rows().UnlessOnHold(ctx, patient, rings.ID{}, func() error {
+		captures, err := e.rows().CapturesOf(ctx, patient)
+		if err = cmp.Or(err, e.Corrections.MayDestroy(captures)); err != nil {
+			return err
+		}
 		if err := e.save(one); err != nil {
 			return err
 		}
 		return e.rows().MarkErased(ctx, one.Patients)
 	})
-	if errors.Is(err, catalog.ErrOnHold) {
+	if errors.Is(err, catalog.ErrOnHold) || errors.Is(err, retention.ErrMinimumTerm) {
 		refused := e.Patients.Event(audit.TypeDelete, "erasure", actor, patient).Stopped(policy.OutcomeRefused, fault.CodeOf(err))
 		return one, cmp.Or(e.rows().Record(ctx, refused), err)
 	}
@@ -135,7 +142,7 @@ func (e *Eraser) destroyKeys(ctx context.Context, one *entry) error {
 			return err
 		}
 	}
-	return e.rows().Forget(ctx, one.ID, one.Patients, one.Captures, events)
+	return e.rows().Forget(ctx, one.ID, one.Patients, one.Captures, one.Studies, events)
 }
 
 // event has the same id at every replay, so the log holds it once.
@@ -163,39 +170,37 @@ func (e *Eraser) gather(ctx context.Context, one *entry, id rings.ID) error {
 		return err
 	}
 	captures = slices.DeleteFunc(captures, func(c catalog.Capture) bool { return c.Patient != id })
-	// A restored catalog does not know of later copies, so every place that could have taken one is emptied.
-	agreements, err := e.rows().Agreements(ctx)
+	lookups, err := e.rows().StudyLookups(ctx, id)
 	if err != nil {
 		return err
 	}
+	one.Studies = slices.CompactFunc(slices.SortedFunc(slices.Values(append(one.Studies, lookups...)), bytes.Compare), bytes.Equal)
 	found := map[rings.Code][]rings.ID{}
 	for _, capture := range captures {
 		one.Captures, found[workstation] = append(one.Captures, capture.ID), append(found[workstation], capture.Object, capture.ID)
-		for _, agreement := range agreements {
-			if place, _ := e.Register.Place(agreement.Destination); place.Outside && place.Location == agreement.Location {
-				found[place.Name] = append(found[place.Name], capture.Object)
-			}
-		}
-		copies, err := e.rows().CopiesOf(ctx, capture.ID)
-		if err != nil {
+		places, err := e.Archive.MayHave(ctx, capture)
+		copies, copiesErr := e.rows().CopiesOf(ctx, capture.ID)
+		if err = cmp.Or(err, copiesErr); err != nil {
 			return err
 		}
-		for _, k := range copies {
-			// A copy that waits has nothing at its destination, which may not even exist.
-			if k.State != catalog.StateWaiting {
-				found[k.Destination] = append(found[k.Destination], k.Object)
+		for _, place := range places {
+			found[place] = append(found[place], capture.Object)
+			// A sound copy may have replaced the object that was exported.
+			for _, k := range copies {
+				found[place] = append(found[place], k.Object)
 			}
 		}
 		if !one.KeepRing2 {
 			found[destinations.Ring2] = append(found[destinations.Ring2], editions.OwnDocuments(patient, capture)...)
 		}
 	}
-	if !one.KeepRing2 {
-		series, err := e.rows().SeriesOf(ctx, id)
-		if err != nil {
-			return err
-		}
-		for _, each := range series {
+	series, err := e.rows().SeriesOf(ctx, id)
+	if err != nil {
+		return err
+	}
+	hadCaptures := len(series) > 0
+	for _, each := range series {
+		if !one.KeepRing2 {
 			one.Series = distinct(append(one.Series, editions.Seed(each)))
 		}
 	}
@@ -205,7 +210,10 @@ func (e *Eraser) gather(ctx context.Context, one *entry, id rings.ID) error {
 	for place, ids := range found {
 		found[place] = distinct(ids)
 	}
-	if one.Objects, one.Captures = found, distinct(one.Captures); len(captures) > 0 && !patient.Pseudonym.IsZero() {
+	if _, listed := found[destinations.Ring2]; len(one.Series) > 0 && !listed {
+		found[destinations.Ring2] = nil
+	}
+	if one.Objects, one.Captures = found, distinct(one.Captures); hadCaptures && !patient.Pseudonym.IsZero() {
 		one.Subjects = distinct(append(one.Subjects, patient.Pseudonym))
 	} else if len(captures) > 0 && !one.KeepRing2 {
 		one.Unnoticed = true
@@ -224,7 +232,8 @@ func distinct(ids []rings.ID) []rings.ID {
 // finish tells Ring 2, deletes every version of every object, and signs the certificate.
 // Each store gets its turn even if another is away.
 func (e *Eraser) finish(ctx context.Context, one *entry) error {
-	failure := e.tellRing2(ctx, one)
+	// A capture that was moved from or to them may have left something behind.
+	failure := cmp.Or(e.tellRing2(ctx, one), e.Corrections.SweepFor(ctx, one.Patients))
 	for _, place := range slices.Sorted(maps.Keys(one.Objects)) {
 		failure = cmp.Or(failure, e.deleteFrom(ctx, place, one))
 	}
@@ -284,9 +293,9 @@ func (e *Eraser) findDocuments(ctx context.Context, one *entry) ([]rings.ID, err
 }
 
 func (e *Eraser) deleteFrom(ctx context.Context, name rings.Code, one *entry) error {
-	from, ring := e.Local, rings.Local
+	from, ring := e.Archive.Local, rings.Local
 	if name != workstation {
-		place, err := e.Register.Place(name)
+		place, err := e.Archive.Register.Place(name)
 		if err != nil && one.Certificate != "" {
 			return nil // it was emptied before it left the settings
 		}
@@ -340,12 +349,15 @@ func (e *Eraser) deleteFrom(ctx context.Context, name rings.Code, one *entry) er
 
 // Replay destroys again what a restored catalog or key store has brought back. Call it before anything is served.
 func (e *Eraser) Replay(ctx context.Context) error {
-	limited, cancel := context.WithTimeout(ctx, mirrorTimeout)
-	defer cancel()
-	if err := e.fetchMirrored(limited); err != nil {
-		e.Log.Warn("cannot read Ring 2's copy of the erasure ledger; will keep trying", safelog.Err(err))
-	}
 	return e.each(func(one entry) error { return e.reapply(ctx, &one) })
+}
+
+// CatchUp is [Eraser.Replay] for the erasures that only Ring 2 has a record of, too.
+func (e *Eraser) CatchUp(ctx context.Context) error {
+	e.deleting.Lock()
+	err := e.fetchMirrored(ctx)
+	e.deleting.Unlock()
+	return cmp.Or(err, e.Replay(ctx))
 }
 
 func (e *Eraser) reapply(ctx context.Context, one *entry) error {

@@ -25,6 +25,7 @@ import (
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/pgtest"
 	"github.com/ringfence/ringfence/internal/testing/s3test"
+	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
@@ -180,7 +181,11 @@ func TestTheKeyGoesAtOnceAndTheCertificateWaitsForEveryStore(t *testing.T) {
 	if Must(0, c.Eraser.Sweep(t.Context(), false)); Must(c.Eraser.Get(done.ID)).Certificate == "" || c.InRing2(capture) {
 		t.Error("it did not finish once the store was back")
 	}
-	if again := c.Scan(1, 1); again.Patient == capture.Patient || again.State != catalog.StateRing2 {
+	if old := c.Scan(1, 2); old.Reason != catalog.ReasonErasedStudy || len(Must(c.Patients.Search(t.Context(), patients.InHeader(synthetic.CT.Image(1, 1))))) > 0 {
+		t.Errorf("a slice of the erased study is %s for %q, or has brought the name back", old.State, old.Reason)
+	}
+	again := c.Add(Must(synthetic.Encode(synthetic.MR.Image(1, 1))))
+	if c.Settle(); again.Patient == capture.Patient || !c.InRing2(again) {
 		t.Error("the same person, scanned again, is not a new patient")
 	}
 }
@@ -244,10 +249,14 @@ func TestCapturesThatArriveDuringAnErasureAreErasedOrKeptWhole(t *testing.T) {
 	Must(0, work.Wait())
 	c.Settle()
 	kept := Must(c.Catalog.Captures(t.Context(), "", rings.ID{}, 100))
+	var passed int
 	for _, capture := range kept {
-		Must(c.Read(capture))
+		// What came after the erasure waits for review.
+		if Must(c.Read(capture)); capture.Reason != catalog.ReasonErasedStudy {
+			passed++
+		}
 	}
-	if records := len(c.Ring2().Records); records != len(kept) || len(kept) < 11 {
+	if records := len(c.Ring2().Records); records != passed || len(kept) < 11 {
 		t.Errorf("%d captures are kept, with %d records", len(kept), records)
 	}
 }

@@ -46,6 +46,8 @@ type entry struct {
 	Objects map[rings.Code][]rings.ID `json:"objects"`
 	// Series are the seeds by which the Ring 2 documents of the patients' series are found.
 	Series []rings.ID `json:"series,omitempty"`
+	// Studies are the keyed hashes of their studies' UIDs, by which one that is sent again is known.
+	Studies [][]byte `json:"studies,omitempty"`
 	// Subjects are the pseudonyms, for as long as Ring 2 has not been told.
 	Subjects    []rings.ID `json:"subjects,omitempty"`
 	Mirrored    bool       `json:"mirrored,omitempty"`

@@ -22,6 +22,8 @@ import (
 const (
 	recorded        rings.Code = "recorded"
 	alreadyRecorded rings.Code = "already_recorded"
+	// overruled is counted besides, for a row that a later answer outweighs.
+	overruled rings.Code = "overruled_by_a_later_answer"
 )
 
 const day = 24 * time.Hour
@@ -151,6 +153,8 @@ func (i Importer) record(ctx context.Context, j *job, actor policy.Actor, patien
 	for _, record := range shown.History {
 		history = append(history, record.ConsentAnswer)
 	}
+	// A withdrawal prevails over all that was recorded before it, so a history goes in from its start.
+	slices.SortStableFunc(answers, func(a, b answer) int { return a.Given.Compare(b.Given) })
 	for _, a := range answers {
 		if isRecorded(history, a.ConsentAnswer) {
 			j.count(alreadyRecorded)
@@ -163,8 +167,12 @@ func (i Importer) record(ctx context.Context, j *job, actor policy.Actor, patien
 		if a.Delegation, err = i.guardian(ctx, actor, patient, a.guardian); err != nil {
 			return err
 		}
-		if _, err := i.Book.Record(ctx, actor, patient, a.ConsentAnswer); err != nil {
+		record, err := i.Book.Record(ctx, actor, patient, a.ConsentAnswer)
+		if err != nil {
 			return err
+		}
+		if record.Effect.Overruled {
+			j.count(overruled)
 		}
 	}
 	return nil
@@ -178,8 +186,8 @@ func isRecorded(history []wire.ConsentAnswer, a wire.ConsentAnswer) (found bool)
 		}
 		// A guardian's grant may have been cut short with their standing.
 		same := earlier.Status == a.Status && (earlier.Expires.Equal(a.Expires) || !earlier.Delegation.IsZero() && a.Expires.IsZero())
-		overruled := a.Status != policy.ConsentGranted && earlier.Status == policy.ConsentGranted && earlier.Given.After(earlier.Given.Truncate(day))
-		found = same || found && !overruled
+		grantedSince := a.Status != policy.ConsentGranted && earlier.Status == policy.ConsentGranted && earlier.Given.After(earlier.Given.Truncate(day))
+		found = same || found && !grantedSince
 	}
 	return found
 }

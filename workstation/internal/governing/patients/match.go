@@ -157,7 +157,7 @@ func (r *Registry) lockAlike(identity Identity) (unlock func()) {
 }
 
 func (r *Registry) create(ctx context.Context, actor policy.Actor, identity Identity, v verdict) (patient Patient, err error) {
-	patient = Patient{ID: rings.NewID(), Pseudonym: rings.NewID(), Identity: identity, Doubt: v.doubt, Provisional: v.doubt != "" || identity.IsNobody()}
+	patient = Patient{ID: rings.NewID(), Pseudonym: r.pseudonymFrom(rings.NewID()), Identity: identity, Doubt: v.doubt, Provisional: v.doubt != "" || identity.IsNobody()}
 	// The key first: a crash may leave a key without a patient, but never the reverse.
 	if patient.Key, err = r.Keys.Create(ctx, patient.ID); err != nil {
 		return Patient{}, err

@@ -14,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
@@ -179,6 +180,39 @@ func stripe(patient rings.ID) byte { return sha256.Sum256([]byte(patient.String(
 // ImageID names the Ring 2 document with a record's maps and image. It is the
 // same on every attempt, and looks as random as any other id.
 func (p Patient) ImageID(record rings.ID) rings.ID { return DeriveID(p.Key, "image", record.String()) }
+
+// SeriesLookup is the keyed hash that the patient's series with this UID, or other name, is found by.
+func (p Patient) SeriesLookup(name phi.Text) []byte {
+	return p.Key.MAC([]byte("series"), []byte(name.Reveal()))
+}
+
+// A pseudonym is 10 random bytes and their keyed hash. It says nothing of the patient, but a workstation
+// that has lost its catalog can tell its own subjects in Ring 2 from those of another.
+func (r *Registry) pseudonymFrom(random rings.ID) rings.ID {
+	start := random.String()[:20]
+	id, _ := rings.ParseID(start + DeriveID(r.Index, "pseudonym of "+r.Site.Device.String(), start).String()[20:])
+	return id
+}
+
+// HasMinted reports whether this workstation made a pseudonym. It does not know those of the first release.
+func (r *Registry) HasMinted(pseudonym rings.ID) bool { return r.pseudonymFrom(pseudonym) == pseudonym }
+
+// Pseudonyms returns those of every patient who can be read.
+func (r *Registry) Pseudonyms(ctx context.Context) (map[rings.ID]bool, error) {
+	all := map[rings.ID]bool{}
+	for row, err := range r.Catalog.LivingPatients(ctx) {
+		var patient Patient
+		if err == nil {
+			patient, err = r.Open(ctx, row)
+		}
+		if err == nil {
+			all[patient.Pseudonym] = true
+		} else if !IsUnreadable(err) {
+			return nil, err
+		}
+	}
+	return all, nil
+}
 
 // DeriveID returns an id that only the holder of key can tell from a random one.
 func DeriveID(key rings.Key, purpose, name string) rings.ID {

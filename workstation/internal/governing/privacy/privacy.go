@@ -21,11 +21,14 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/gating/notices"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
+	"github.com/ringfence/ringfence/workstation/internal/governing/corrections"
 	"github.com/ringfence/ringfence/workstation/internal/governing/erasure"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
+	"github.com/ringfence/ringfence/workstation/internal/governing/recovery"
 	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
 	"github.com/ringfence/ringfence/workstation/internal/governing/rights"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/journal"
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
 
@@ -40,9 +43,12 @@ type Config struct {
 	// Places starts with Ring 2.
 	Places    []destinations.Place
 	Retention retention.Config
-	Ledger    string
-	Signer    *audit.Signer
-	Log       *safelog.Logger
+	// Ledger is the folder of the erasure ledger and the journal.
+	Ledger, DataDir string
+	// Pending, if set, rings when the gate has work.
+	Pending task.Bell
+	Signer  *audit.Signer
+	Log     *safelog.Logger
 }
 
 // An Office is the parts.
@@ -55,6 +61,8 @@ type Office struct {
 	Retention    *retention.Keeper
 	Eraser       *erasure.Eraser
 	Rights       *rights.Desk
+	Corrections  *corrections.Desk
+	Warden       *recovery.Warden
 
 	log     *safelog.Logger
 	changed atomic.Bool
@@ -76,28 +84,47 @@ func New(cfg Config) *Office {
 		Book: o.Consent, Register: o.Destinations, Local: cfg.Ring1, Pending: task.NewBell(), Log: cfg.Log,
 		IsDue: func(capture catalog.Capture, to rings.Code) bool { return retention.IsDue(cfg.Retention, capture, to) },
 	}
-	o.Retention = &retention.Keeper{Rules: cfg.Retention, Archive: o.Archive, Editions: o.Editions, HoldKey: registry.Index.Derive("holds"), Log: cfg.Log}
+	o.Corrections = &corrections.Desk{
+		Archive: o.Archive, Editions: o.Editions, Pending: cfg.Pending.Ring, Due: task.NewBell(), Log: cfg.Log,
+		MayDestroy: func(captures []catalog.Capture) error { return retention.MayDestroy(cfg.Retention, captures) },
+	}
+	o.Retention = &retention.Keeper{Rules: cfg.Retention, Archive: o.Archive, Editions: o.Editions, Corrections: o.Corrections, HoldKey: registry.Index.Derive("holds"), Log: cfg.Log}
 	o.Eraser = &erasure.Eraser{
-		Patients: registry, Register: o.Destinations, Notices: o.Notices, Editions: o.Editions, Local: cfg.Ring1, Signer: cfg.Signer,
+		Patients: registry, Archive: o.Archive, Corrections: o.Corrections, Notices: o.Notices, Editions: o.Editions, Signer: cfg.Signer,
 		Ledger: cfg.Ledger, Key: registry.Index.Derive("erasure ledger"), Unfinished: task.NewBell(), Log: cfg.Log,
+	}
+	o.Warden = &recovery.Warden{
+		Journal: &journal.Keeper{
+			Folder: journal.In(cfg.Ledger), DataDir: cfg.DataDir, Key: registry.Index.Derive("journal"), Keys: registry.Keys, Decided: task.NewBell(), Log: cfg.Log,
+		},
+		Notices: o.Notices, Eraser: o.Eraser, Corrections: o.Corrections, Reload: func(context.Context) error { return nil }, Log: cfg.Log,
+		Opened: func() {
+			groundsChanged()
+			cfg.Pending.Ring()
+			o.Archive.Pending.Ring()
+			o.Eraser.Unfinished.Ring()
+		},
 	}
 	library := &studies.Library{Patients: registry, Ring1: o.Archive.Everywhere(), Explain: gate.Explain, Log: cfg.Log}
 	o.Rights = &rights.Desk{Book: o.Consent, Library: library, Editions: o.Editions, NameOf: func(rings.ID) string { return "" }}
 	return o
 }
 
-// TellRing2 returns once Ring 2 knows of every withdrawal, merge and erasure so far.
+// TellRing2 returns once Ring 2 knows of every withdrawal, merge, move and erasure so far.
 func (o *Office) TellRing2(ctx context.Context) error {
 	if err := o.Notices.Flush(ctx); err != nil {
 		return err
 	}
-	return o.Eraser.TellRing2(ctx)
+	return cmp.Or(o.Eraser.TellRing2(ctx), o.Corrections.ClearRing2(ctx))
 }
 
 // Watch sets going whatever has come to have grounds, until ctx ends. resumeRing2 does so for the de-identification gate.
 func (o *Office) Watch(ctx context.Context, resumeRing2 func(context.Context) error) error {
 	var lacked string
 	for looking := true; looking; looking = o.wake.Wait(ctx, lookEvery) {
+		if o.Destinations.Catalog.CheckOpen() != nil {
+			continue
+		}
 		started := time.Now()
 		lacks, err := o.lacks(ctx)
 		if err == nil && (o.changed.Swap(false) || lacks != lacked) {

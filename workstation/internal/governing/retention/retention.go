@@ -23,6 +23,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
+	"github.com/ringfence/ringfence/workstation/internal/governing/corrections"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
@@ -36,6 +37,8 @@ const (
 var (
 	errSetting = fault.New("bad_setting", "retention.local_days and retention.ring2_days are from 0 to 36525, ring2_days is above 0, "+
 		"archive is the name of an entry of destinations, and schedule is a cron line whose day comes", "correct it in the workstation's settings file")
+	errTerm = fault.New("bad_setting", "retention.term_days, minimum_days and unclaimed_days are from 0 to 36525, and a term is no shorter than the minimum",
+		"correct it in the workstation's settings file")
 	// ErrAsOf reports a real run that was given a date.
 	ErrAsOf = fault.New("as_of_needs_dry_run", "only a dry run can be for another day", "leave the date out, or ask for a dry run")
 )
@@ -47,11 +50,15 @@ type Config struct {
 	Archive   rings.Code `toml:"archive"`
 	// Schedule is a cron line, in UTC.
 	Schedule string `toml:"schedule"`
+	// A capture is destroyed TermDays after it came, and cannot be for MinimumDays. One that is no one's goes after UnclaimedDays. 0 turns each off.
+	TermDays      int `toml:"term_days"`
+	MinimumDays   int `toml:"minimum_days"`
+	UnclaimedDays int `toml:"unclaimed_days"`
 }
 
-// Default is 90 days, and seven years.
+// Default is 90 days, and seven years. Ring 1 has no term.
 func Default() Config {
-	return Config{LocalDays: 90, Ring2Days: 2557, Archive: "archive", Schedule: "0 2 * * *"}
+	return Config{LocalDays: 90, Ring2Days: 2557, Archive: "archive", Schedule: "0 2 * * *", UnclaimedDays: 90}
 }
 
 // Check refuses rules that could not be applied.
@@ -60,6 +67,9 @@ func (cfg Config) Check() error {
 	inRange := cfg.LocalDays >= 0 && cfg.LocalDays <= longestDays && cfg.Ring2Days > 0 && cfg.Ring2Days <= longestDays
 	if err != nil || !inRange || !cfg.Archive.Valid() || cfg.Archive == destinations.Ring2 {
 		return errSetting
+	}
+	if days := []int{cfg.TermDays, cfg.MinimumDays, cfg.UnclaimedDays}; slices.Min(days) < 0 || slices.Max(days) > longestDays || cfg.TermDays > 0 && cfg.TermDays < cfg.MinimumDays {
+		return errTerm
 	}
 	return nil
 }
@@ -77,9 +87,10 @@ func IsDue(cfg Config, capture catalog.Capture, destination rings.Code) bool {
 
 // A Keeper is safe for concurrent use.
 type Keeper struct {
-	Rules    Config
-	Archive  *archive.Archive
-	Editions *editions.Shelf
+	Rules       Config
+	Archive     *archive.Archive
+	Editions    *editions.Shelf
+	Corrections *corrections.Desk
 	// HoldKey seals the reference of a hold that is on no one patient.
 	HoldKey rings.Key
 	Log     *safelog.Logger
@@ -106,6 +117,9 @@ func (k *Keeper) Apply(ctx context.Context, actor policy.Actor, order wire.Reten
 		if subtype = "retention_run"; !order.AsOf.IsZero() {
 			return r.report, ErrAsOf
 		}
+		if err := k.rows().CheckOpen(); err != nil {
+			return r.report, err
+		}
 		k.running.Lock()
 		defer k.running.Unlock()
 	}
@@ -115,7 +129,13 @@ func (k *Keeper) Apply(ctx context.Context, actor policy.Actor, order wire.Reten
 	if err := k.rows().Record(ctx, k.registry().Site.Event(audit.TypeAction, subtype, actor, rings.Ref{})); err != nil {
 		return r.report, err
 	}
-	for _, step := range []func(context.Context) error{r.recall, r.archive, r.expireRing2} {
+	steps := []func(context.Context) error{r.recall, r.archive}
+	if trusted, err := r.trustsClock(ctx); err != nil {
+		return r.report, err
+	} else if trusted {
+		steps = []func(context.Context) error{r.endTerms, r.expireUnclaimed, r.recall, r.archive, r.expireRing2}
+	}
+	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return r.report, err
 		}

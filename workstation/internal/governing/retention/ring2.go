@@ -95,18 +95,11 @@ func (r *run) rewriteWithout(ctx context.Context, id rings.ID, due []catalog.Cap
 	if err != nil {
 		return err
 	}
-	draft, err := r.Editions.Begin(ctx, patient, series)
-	if err != nil {
-		return err
-	}
 	expired := map[rings.ID]bool{}
 	for _, capture := range due {
 		expired[capture.Record] = true
 	}
-	if err := draft.Carry(ctx, r.actor, true, func(record rings.ID) bool { return !expired[record] }); err != nil {
-		return err
-	}
-	if err := draft.Publish(ctx, due); err != nil {
+	if err := r.Editions.Remove(ctx, r.actor, patient, series, expired, due); err != nil {
 		return err
 	}
 	return r.noteExpired(ctx, due)

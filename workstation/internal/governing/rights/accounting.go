@@ -69,6 +69,10 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 	if err != nil {
 		return err
 	}
+	isOthers, err := d.others(ctx, accounting.Patient)
+	if err != nil {
+		return err
+	}
 	accounting.Disclosures = []wire.Disclosure{}
 	rowOf, counted := map[wire.Disclosure]int{}, map[[2]rings.ID]bool{}
 	for _, event := range events {
@@ -77,7 +81,8 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 			continue
 		}
 		kind, disclosed := disclosureOf(event, d.NameOf(event.Actor.ID), agreements, consents)
-		if !disclosed {
+		about := slices.DeleteFunc(slices.Collect(event.Each()), isOthers)
+		if !disclosed || len(about) == 0 {
 			continue
 		}
 		i, known := rowOf[kind]
@@ -86,7 +91,7 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 			accounting.Disclosures = append(accounting.Disclosures, kind)
 		}
 		// A step that was repeated, or a record and its maps, is one capture.
-		for each := range event.Each() {
+		for _, each := range about {
 			if key := [2]rings.ID{accounting.Disclosures[i].Event, each.Target.ID}; !counted[key] {
 				counted[key] = true
 				accounting.Disclosures[i].Count++
@@ -94,6 +99,30 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 		}
 	}
 	return nil
+}
+
+// others returns a test for an event about a capture that, after a move, is not this person's.
+func (d *Desk) others(ctx context.Context, patient rings.ID) (func(audit.Event) bool, error) {
+	family, err := d.rows().Family(ctx, patient)
+	captures, capturesErr := d.rows().CapturesOf(ctx, patient)
+	moves, movesErr := d.rows().CorrectionsOf(ctx, patient)
+	isTheirs := map[rings.ID]bool{} // absent for what no move has touched
+	for _, k := range moves {
+		if !k.MovedTo.IsZero() {
+			isTheirs[k.Capture] = false
+		}
+	}
+	for _, capture := range captures {
+		isTheirs[capture.ID] = true
+	}
+	return func(event audit.Event) bool {
+		if theirs, known := isTheirs[event.Target.ID]; known {
+			return !theirs
+		}
+		// The rest of a batch that a moved capture was in.
+		isBatch := event.Subtype == policy.GateDeidentify || event.Subtype == archive.EventExported
+		return isBatch && !event.Patient.IsZero() && !slices.ContainsFunc(family, func(p catalog.Patient) bool { return p.ID == event.Patient })
+	}, cmp.Or(err, capturesErr, movesErr)
 }
 
 // seen words the reads that show a patient's data to a person.

@@ -28,7 +28,7 @@ const readMe = `This is all the data that Ringfence holds about one patient.
 
 patient.json       identifiers, merged records, guardians, and the list of captures
 consents.json      every answer given, and the texts that they refer to
-captures/          each capture, byte for byte as it arrived
+captures/          each capture, byte for byte as it arrived; one that came under another patient has its header corrected
 deidentified/      the de-identified records that were made from them
 declarations/      clinicians' annotations, measurements and review states, for each study that has any
 disclosures.pdf    who received the data, and on what legal basis; disclosures.csv has the same rows

@@ -96,6 +96,17 @@ func (d *Desk) events(ctx context.Context, id rings.ID) (events []audit.Event, e
 	for _, capture := range captures {
 		filters = append(filters, audit.Filter{Target: capture.ID})
 	}
+	// Whoever opened a study while it was under someone else saw this person's images.
+	moves, err := d.rows().CorrectionsOf(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	for _, k := range moves {
+		formerStudy := audit.Filter{Target: k.Study}
+		if !k.Study.IsZero() && slices.ContainsFunc(family, func(p catalog.Patient) bool { return p.ID == k.MovedTo }) && !slices.ContainsFunc(filters, func(f audit.Filter) bool { return f.Target == k.Study }) {
+			filters = append(filters, formerStudy)
+		}
+	}
 	seen := map[rings.ID]bool{}
 	for _, filter := range filters {
 		for event, err := range d.rows().FindEvents(ctx, filter) {

@@ -44,7 +44,7 @@ func OpenArchive(cfg objectstore.Config, tenant rings.ID, retention time.Duratio
 	bucket := keyring.AuditRoot(tenant).String()
 	switch {
 	case cfg.S3 == s3store.Config{}:
-		return Archive{shelf: folder(filepath.Join(cfg.Folder, bucket)), place: cfg.Folder}, nil
+		return Archive{shelf: folder(FolderOf(cfg.Folder, tenant)), place: cfg.Folder}, nil
 	case cfg.Folder != "":
 		return Archive{}, errBoth
 	}
@@ -53,6 +53,11 @@ func OpenArchive(cfg objectstore.Config, tenant rings.ID, retention time.Duratio
 		return Archive{}, err
 	}
 	return Archive{shelf: server.Locked(bucket, retention), place: cfg.S3.Endpoint, locked: true}, nil
+}
+
+// FolderOf returns where the segments of an archive that is a folder lie.
+func FolderOf(dir string, tenant rings.ID) string {
+	return filepath.Join(dir, keyring.AuditRoot(tenant).String())
 }
 
 // A folder locks nothing. It serves a site that has no S3.

@@ -34,6 +34,8 @@ type Board struct {
 	IntakeKey, IntakePort, MQTT string
 	// Disconnect, if set, ends a device's connections to the broker.
 	Disconnect func(rings.ID) error
+	// Doubt, if set, returns an error while any device may have been revoked without the catalog's knowing.
+	Doubt func() error
 
 	mu     sync.Mutex
 	latest map[rings.ID]wire.Device

@@ -28,9 +28,15 @@ var (
 // Load reads the devices from the catalog.
 func (b *Board) Load(ctx context.Context) error {
 	rows, err := b.Catalog.Devices(ctx)
-	b.latest = map[rings.ID]wire.Device{}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.latest == nil {
+		b.latest = map[rings.ID]wire.Device{}
+	}
 	for _, row := range rows {
-		b.latest[row.ID] = wire.Device{ID: row.ID, Revoked: row.Revoked}
+		device := b.latest[row.ID]
+		device.ID, device.Revoked = row.ID, device.Revoked || row.Revoked
+		b.latest[row.ID] = device
 	}
 	return err
 }
@@ -51,6 +57,9 @@ func (b *Board) IsRevoked(id rings.ID) bool {
 // Admit returns [ErrRevoked], or nil for a device that may call. It lists one
 // that is new, since the edge that comes with a site never enrols.
 func (b *Board) Admit(ctx context.Context, id rings.ID) error {
+	if b.Doubt != nil && b.Doubt() != nil {
+		return b.Doubt()
+	}
 	switch device, known, count := b.find(id); {
 	case device.Revoked:
 		return ErrRevoked
@@ -110,6 +119,9 @@ func (b *Board) Enrol(ctx context.Context, request wire.Enrol) (wire.Enrolled, e
 	key, err := pki.RequestedKey(request.Request)
 	if err != nil {
 		return wire.Enrolled{}, err
+	}
+	if b.Doubt != nil && b.Doubt() != nil {
+		return wire.Enrolled{}, b.Doubt() // before the token is spent
 	}
 	hash := sha256.Sum256(request.Secret)
 	id, err := b.Catalog.SpendEnrolment(ctx, hash[:], time.Now())

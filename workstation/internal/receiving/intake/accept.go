@@ -40,6 +40,8 @@ type taking struct {
 	fingerprint []byte
 	found       subject
 	glance      studies.Glance
+	// buried is why it waits for a person to say whose it is.
+	buried rings.Code
 
 	Received
 	duplicate bool

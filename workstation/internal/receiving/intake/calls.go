@@ -104,3 +104,13 @@ func (in *Intake) holding(ctx context.Context, actor policy.Actor, instance wire
 func (in *Intake) keyed(instance wire.Instance) (class, uid []byte) {
 	return in.Index.MAC([]byte("class"), instance.Class, instance.UID), in.Index.MAC([]byte("instance"), instance.UID)
 }
+
+// RefusedFrom returns a device's latest refused captures. They hold ids, times and codes alone.
+func (in *Intake) RefusedFrom(ctx context.Context, device rings.ID, limit int) ([]wire.Refused, error) {
+	captures, err := in.Catalog.RefusedFrom(ctx, device, limit)
+	refused := make([]wire.Refused, len(captures))
+	for i, capture := range captures {
+		refused[i] = wire.Refused{Capture: capture.ID, Taken: time.Unix(capture.Taken, 0).UTC(), Reason: in.Explain(capture.Reason)}
+	}
+	return refused, err
+}

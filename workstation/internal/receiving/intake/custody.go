@@ -10,6 +10,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
@@ -26,6 +27,7 @@ func (in *Intake) Assign(ctx context.Context, actor policy.Actor, named wire.Pat
 		return err
 	}
 	assignments, dataKeys := make([]catalog.Assignment, len(ids)), make([]rings.Key, len(ids))
+	series := make([]string, len(ids))
 	for i, id := range ids {
 		capture, err := in.Catalog.Capture(ctx, id)
 		if err != nil {
@@ -43,6 +45,9 @@ func (in *Intake) Assign(ctx context.Context, actor policy.Actor, named wire.Pat
 			return err
 		}
 		assignments[i] = catalog.Assignment{Capture: id, Object: capture.Object, Event: event}
+		if series[i] = "assigned"; capture.Kind == "" {
+			series[i] = capture.Series.String()
+		}
 	}
 	patient, err := in.Patients.Match(ctx, identityOf(named))
 	if err != nil {
@@ -50,9 +55,10 @@ func (in *Intake) Assign(ctx context.Context, actor policy.Actor, named wire.Pat
 	}
 	for i, assignment := range assignments {
 		assignments[i].DataKey = ring1.WrapKey(patient.Key, dataKeys[i], in.Catalog.Ref(rings.Local, assignment.Object))
+		assignments[i].SeriesLookup = patient.SeriesLookup(phi.New(series[i]))
 	}
 	defer in.Arrived.Ring()
-	if err := in.Catalog.Assign(ctx, patient.ID, patient.Key.MAC([]byte("assigned series")), assignments); err != nil {
+	if err := in.Catalog.Assign(ctx, patient.ID, assignments); err != nil {
 		return err
 	}
 	for _, id := range ids {

@@ -54,8 +54,10 @@ func (in *Intake) Handler() http.Handler {
 	forEdges("POST "+wire.CertificatePath, func(c call) (any, error) {
 		return in.Devices.Renew(c.Context(), c.device.ID, c.TLS.PeerCertificates[0].PublicKey)
 	})
-	forEdges("POST "+wire.CheckPath, func(call) (any, error) {
-		return wire.Checked{Time: time.Now().UTC(), IntakeKey: in.Secret.PublicKey()}, nil
+	forEdges("POST "+wire.CheckPath, func(c call) (any, error) {
+		const mostShown = 20
+		refused, err := in.RefusedFrom(c.Context(), c.device.ID, mostShown)
+		return wire.Checked{Time: time.Now().UTC(), IntakeKey: in.Secret.PublicKey(), Refused: refused}, err
 	})
 	return routes
 }

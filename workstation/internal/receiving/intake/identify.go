@@ -43,18 +43,18 @@ func identityOf(p wire.Patient) patients.Identity {
 	return patients.IdentityOf(wire.PatientIdentity{ID: p.ID, Issuer: p.Issuer, Name: p.Name, BirthDate: p.BirthDate})
 }
 
-// readHeader finds no one in what cannot be read as DICOM. That is stored all
-// the same, and the gate says why it goes no further.
+// readHeader finds the patient of a damaged file in as much of its header as can be read, so that her
+// erasure reaches it. It is stored all the same, and the gate says why it goes no further.
 func readHeader(content ring1.Content) (found subject, err error) {
-	if found.file, err = studies.Header(content); err != nil || found.file == nil {
+	if found.file, err = studies.Header(content); err != nil {
 		return subject{}, err
 	}
-	data := found.file.Data
-	text := func(t tag.Tag) phi.Text { return phi.New(data.Text(t)) }
-	found.series, found.identity = text(tag.SeriesInstanceUID), patients.Identity{
-		ID: text(tag.PatientID), Issuer: text(tag.IssuerOfPatientID), Name: text(tag.PatientName),
-		BirthDate: text(tag.PatientBirthDate), Postcode: patients.PostcodeIn(text(tag.PatientAddress)), Study: text(tag.StudyInstanceUID),
+	if found.file == nil {
+		found.identity, err = patients.InDamagedFile(content, content.Size())
+		return found, err
 	}
+	data := found.file.Data
+	found.series, found.identity = phi.New(data.Text(tag.SeriesInstanceUID)), patients.InHeader(data)
 	if uid := data.Text(tag.SOPInstanceUID); uid != "" {
 		found.instance = wire.InstanceOf(data.Text(tag.SOPClassUID), uid)
 	}

@@ -46,6 +46,8 @@ type Intake struct {
 	Arrivals *arrivals.Watch
 	// Scanner sees what comes through the API.
 	Scanner clamd.Scanner
+	// Explain words a reason.
+	Explain func(rings.Code) wire.Reason
 	Log     *safelog.Logger
 
 	uploading sync.Map // of rings.ID

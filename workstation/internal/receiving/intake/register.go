@@ -1,6 +1,7 @@
 package intake
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
@@ -32,6 +34,9 @@ func (in *Intake) register(ctx context.Context, takings []*taking) error {
 		return nil
 	})
 	defer in.lockContents(fresh)()
+	if err := in.findBuried(ctx, fresh); err != nil {
+		return err
+	}
 	var rows []catalog.Arrival
 	var added []*taking
 	first := map[string]*taking{}
@@ -87,6 +92,29 @@ func (in *Intake) examine(ctx context.Context, t *taking) error {
 	}
 	t.fingerprint = in.Index.MAC([]byte("content"), digest.Sum(nil), []byte(scope.String()))
 	return nil
+}
+
+// findBuried takes the patient from an erased patient's old study, and from what was withdrawn, so that a person decides.
+func (in *Intake) findBuried(ctx context.Context, takings []*taking) error {
+	var hashes [][]byte
+	studyOf := func(t *taking) []byte { return studies.StudyLookup(in.Index, t.found.identity.Study.Reveal()) }
+	each(takings, func(t *taking) error {
+		hashes = append(hashes, t.fingerprint, studyOf(t))
+		return nil
+	})
+	if len(hashes) == 0 {
+		return nil
+	}
+	tombstones, err := in.Catalog.Tombstones(ctx, hashes)
+	if len(tombstones) > 0 {
+		each(takings, func(t *taking) error {
+			if t.buried = cmp.Or(tombstones[string(studyOf(t))], tombstones[string(t.fingerprint)]); t.buried != "" {
+				t.found.identity, t.patient = patients.Identity{Study: phi.New("came again " + t.found.identity.Study.Reveal())}, rings.ID{}
+			}
+			return nil
+		})
+	}
+	return err
 }
 
 // lockContents makes copies that arrive at once take turns.
@@ -148,7 +176,7 @@ func (in *Intake) rowOf(ctx context.Context, t *taking, known *patientCache) (ro
 			Kind: label.Kind, Origin: label.Origin, Taken: t.Manifest.Event.Time.Unix(),
 			Unassigned: label.NeedsPatient() && t.found.identity.ID.IsEmpty() && t.patient.IsZero(),
 		},
-		SeriesLookup: patient.Key.MAC([]byte("series"), []byte(t.found.series.Reveal())),
+		SeriesLookup: patient.SeriesLookup(t.found.series),
 		OnConflict:   []audit.Event{in.Site.Event(audit.TypeAction, "uid_conflict", in.Site.System(), ref)},
 	}
 	if label.IsRecorded() {
@@ -156,6 +184,12 @@ func (in *Intake) rowOf(ctx context.Context, t *taking, known *patientCache) (ro
 	}
 	if t.found.instance.UID != nil {
 		row.Class, row.Instance = in.keyed(t.found.instance)
+	}
+	if t.buried != "" {
+		row.Unassigned, row.State, row.Reason = true, catalog.StateHeld, t.buried
+		if err := in.Catalog.Record(ctx, in.Site.Event(audit.TypeShare, t.buried, in.Site.System(), ref).Stopped(policy.OutcomeHeld, t.buried)); err != nil {
+			return row, err
+		}
 	}
 	if row.JoinsSeries() {
 		row.Joined = func(series rings.ID) { in.Arrivals.Heard(series, t.Run) }

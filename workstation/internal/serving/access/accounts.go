@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -57,9 +58,18 @@ func (c *Control) load(ctx context.Context) error {
 			c.log.Error("an account is damaged, and cannot sign in", safelog.ID("account", row.ID))
 			continue
 		}
+		c.mu.Lock()
 		c.accounts[row.ID] = a
+		c.mu.Unlock()
 	}
 	return err
+}
+
+// Reload reads the accounts again, after the catalog has been given decisions that it lacked.
+func (c *Control) Reload(ctx context.Context) error {
+	c.changing.Lock()
+	defer c.changing.Unlock()
+	return c.load(ctx)
 }
 
 // adopt gives each account of the settings a row. A clinician among them sees every patient until an admin says otherwise.
@@ -99,9 +109,15 @@ func (c *Control) roleEvent(subtype rings.Code, actor policy.Actor, a account) a
 
 func (c *Control) save(ctx context.Context, a account, events ...audit.Event) error {
 	plain, err := json.Marshal(a) //nolint:gosec // It is sealed on the next line.
+	store := c.rows().Accounts.Save
+	if before, known := c.account(a.ID); known && before.TOTPStep != a.TOTPStep {
+		if before.TOTPStep = a.TOTPStep; reflect.DeepEqual(before, a) {
+			store = c.rows().Accounts.SaveUse
+		}
+	}
 	if err == nil {
 		// Not cancelled, or the catalog could have a change that memory lacks.
-		err = c.rows().Accounts.Save(context.WithoutCancel(ctx), accountrows.Account{ID: a.ID, Settings: sealed.Encrypt(c.key, plain, accountContext(a.ID))}, events...)
+		err = store(context.WithoutCancel(ctx), accountrows.Account{ID: a.ID, Settings: sealed.Encrypt(c.key, plain, accountContext(a.ID))}, events...)
 	}
 	if err != nil {
 		return err

@@ -19,6 +19,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/observe"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/governing/recovery"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/accountapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
@@ -111,6 +112,8 @@ func (s *Server) permit(r *http.Request, operation *huma.Operation, p access.Pri
 		return s.kit.Deny(r.Context(), access.Subject{}, errCSRF)
 	case !slices.Contains(needs[route.BearerScheme], string(p.Role)):
 		return s.kit.Deny(r.Context(), access.Subject{}, errRole)
+	case (p.Role != wire.RoleAdmin || p.IsClient) && s.Privacy.Warden.Admit() != nil:
+		return s.kit.Deny(r.Context(), access.Subject{}, recovery.ErrAdminsOnly)
 	case p.IsClient && !hasScope:
 		return s.kit.Deny(r.Context(), access.Subject{}, access.ErrScope)
 	}

@@ -34,17 +34,19 @@ func init() {
 			"post /v1/accounts", "put /v1/accounts/{id}/rights", "post /v1/accounts/{id}/credentials", "delete /v1/accounts/{id}/sessions",
 			"post /v1/accounts/{id}/support", "delete /v1/accounts/{id}/support", "put /v1/patients/{id}/care/{account}",
 			"delete /v1/patients/{id}/care/{account}", "get /v1/break-glass", "post /v1/patients/{id}/access-codes", "delete /v1/patients/{id}/sessions",
+			"post /v1/gates/reopen", "post /v1/captures/{id}/move", "post /v1/captures/{id}/withdraw", "post /v1/studies/{id}/move", "post /v1/studies/{id}/withdraw",
+			"post /v1/studies/{id}/accept", "get /v1/studies/conflicts",
 		},
 		all + " patient support":  {"get /v1/session", "delete /v1/session", "post /v1/session/unlock"},
 		all:                       {"post /v1/session/tokens"},
 		"admin auditor":           {"get /v1/accounts"},
-		"admin clinician auditor": {"get /v1/colleagues"},
+		"admin clinician auditor": {"get /v1/colleagues", "get /v1/gates", "get /v1/devices/{id}/refused"},
 		"support":                 {"post /v1/support-requests"},
 		"clinician":               {"post /v1/patients/{id}/break-glass"},
 		"admin clinician patient": {"post /v1/studies/search", "get /v1/studies/{id}", "get /v1/captures/{id}/content", "post /v1/studies/{id}/lease"},
 		"admin clinician": {
 			"get /v1/patients/{id}/care", "get /v1/studies/{id}/declarations", "post /v1/studies/{id}/declarations", "get /v1/studies/{id}/shares",
-			"post /v1/shares/open", "delete /v1/shares/{id}",
+			"post /v1/shares/open", "delete /v1/shares/{id}", "get /v1/captures/unclaimed",
 		},
 	} {
 		for _, route := range routes {

@@ -10,7 +10,9 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/gating/archive"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
+	"github.com/ringfence/ringfence/workstation/internal/governing/corrections"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
+	"github.com/ringfence/ringfence/workstation/internal/governing/recovery"
 	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/clamd"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/devices"
@@ -35,7 +37,7 @@ var statuses = []route.Status{
 	{Code: http.StatusNotAcceptable, Errors: []error{dicomweb.ErrNotAcceptable}},
 	{Code: http.StatusRequestEntityTooLarge, Errors: []error{intake.ErrTooLarge}},
 	{Code: http.StatusUnsupportedMediaType, Errors: []error{dicomwebapi.ErrNotMultipart}},
-	{Code: http.StatusServiceUnavailable, Errors: []error{clamd.ErrUnscanned, keyring.ErrUnavailable}},
+	{Code: http.StatusServiceUnavailable, Errors: []error{clamd.ErrUnscanned, keyring.ErrUnavailable, catalog.ErrShut, recovery.ErrAdminsOnly}},
 	{Code: http.StatusTooManyRequests, Errors: []error{access.ErrRate}},
 	{Code: http.StatusNotFound, Errors: []error{dicomweb.ErrFrame, access.ErrInvitation, access.ErrShare, access.ErrNoOIDC, catalog.ErrNotFound, destinations.ErrUnknown}},
 	{Code: http.StatusGone, Errors: []error{catalog.ErrErased}},
@@ -43,13 +45,13 @@ var statuses = []route.Status{
 		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
 		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
 		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, studies.ErrCursor, studies.ErrDeclaration, errKey,
-		feed.ErrWebhook, feed.ErrPrivate,
+		feed.ErrWebhook, feed.ErrPrivate, corrections.ErrReason,
 	}},
 	{Code: http.StatusConflict, Errors: []error{
 		catalog.ErrNotHeld, catalog.ErrSeriesChanged, captureapi.ErrNoPatient, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
 		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
 		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, studies.ErrEventID, errUnderWay, leases.ErrNone,
 		catalog.ErrQuarantined, catalog.ErrNotQuarantined, captureapi.ErrUploaded, dicomwebapi.ErrTwoPatients, dicom.ErrPixelLayout,
-		store.ErrNotFound, keystore.ErrNoKey,
+		store.ErrNotFound, keystore.ErrNoKey, corrections.ErrSamePatient, catalog.ErrChanged, catalog.ErrUncontested, retention.ErrMinimumTerm,
 	}},
 }

@@ -3,12 +3,16 @@ package backup
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -26,7 +30,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
 	. "github.com/ringfence/ringfence/workstation/internal/testing/officetest"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
+	"github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 type fixture struct {
@@ -38,22 +42,24 @@ type fixture struct {
 
 func newFixture(t *testing.T) *fixture {
 	f := &fixture{t: t, archive: destinations.Config{Name: "archive", Folder: t.TempDir()}, data: t.TempDir(), keys: t.TempDir()}
-	f.Clinic = Equip(t, New(t), DueAtOnce(), f.archive)
+	f.Clinic = Equip(t, stationtest.New(t), DueAtOnce(), f.archive)
 	return f
 }
 
 func (f *fixture) siteIn(dir string) Site {
 	objects := Must(store.OpenFolder(dir))
-	return Site{Source: f.Site, Dir: dir, Ledger: filepath.Join(dir, "erasures"), Catalog: Place(filepath.Join(dir, "catalog.db")), Ring1: objects, Ring2: objects}
+	return Site{Source: f.Site, Dir: dir, Ledger: filepath.Join(dir, "erasures"), Catalog: stationtest.Place(filepath.Join(dir, "catalog.db")), Ring1: objects, Ring2: objects}
 }
 
-func (f *fixture) backup() Backup { return Must(Open(f.t.Context(), f.data, f.keys)) }
+func at(dir string) Place { return Place{Folder: dir} }
+
+func (f *fixture) backup() Backup { return Must(Open(f.t.Context(), at(f.data), at(f.keys))) }
 
 // startIn does what a workstation does at its start.
 func (f *fixture) startIn(dir string) *Clinic {
-	Must(0, Must(f.siteIn(dir).OpenCatalog(f.t.Context())).Close())
+	Must(0, Must(f.siteIn(dir).OpenState(f.t.Context(), f.Roots)).Close())
 	c := Equip(f.t, f.In(dir), DueAtOnce(), f.archive)
-	Must(0, c.Eraser.Replay(f.t.Context()))
+	Must(0, c.Warden.Reopen(f.t.Context(), f.Admin))
 	Must(0, c.Eraser.Sweep(f.t.Context(), true))
 	return c
 }
@@ -128,7 +134,7 @@ func TestWhatGoesBehindTheCatalogsCopyIsAccountedFor(t *testing.T) {
 		}
 		return nil
 	}}
-	taken := Must(site.Take(t.Context(), f.data, f.keys))
+	taken := Must(site.Take(t.Context(), at(f.data), at(f.keys)))
 	if taken.Archived != 1 || taken.Erasures != 2 || len(taken.Lost) > 0 {
 		t.Fatalf("%+v", taken)
 	}
@@ -160,7 +166,7 @@ func TestABackupUnderLoadOpensWhole(t *testing.T) {
 	for len(backups) < 3 || f.Status().Ring1 < 6 {
 		data, keys, site := t.TempDir(), t.TempDir(), f.siteIn(f.Dir)
 		site.Ring2 = nil
-		if taken, err := site.Take(t.Context(), data, keys); err != nil || len(taken.Lost) > 0 {
+		if taken, err := site.Take(t.Context(), at(data), at(keys)); err != nil || len(taken.Lost) > 0 {
 			t.Errorf("%+v: %v", taken, err)
 			break
 		}
@@ -183,7 +189,7 @@ func filesIn(dir string) map[string]string {
 	files := map[string]string{}
 	Must(0, fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
-			files[name] = Must(hashOf(filepath.Join(dir, name)))
+			files[name] = fmt.Sprintf("%x", sha256.Sum256(Must(os.ReadFile(filepath.Join(dir, name)))))
 		}
 		return err
 	}))
@@ -193,13 +199,13 @@ func filesIn(dir string) map[string]string {
 func TestARestoreThatIsRefusedOrCutShortLosesNothing(t *testing.T) {
 	f, dir, ctx := newFixture(t), t.TempDir(), t.Context()
 	kept, erased := f.Scan(1, 1), f.Scan(2, 1)
-	Must(f.siteIn(f.Dir).Take(ctx, f.data, f.keys))
+	Must(f.siteIn(f.Dir).Take(ctx, at(f.data), at(f.keys)))
 	older := f.backup()
 	// The site in dir is at a later time: it has one more patient, and an erasure.
 	later := f.Scan(3, 1)
 	f.erase(erased)
 	f.data, f.keys = t.TempDir(), t.TempDir()
-	Must(f.siteIn(f.Dir).Take(ctx, f.data, f.keys))
+	Must(f.siteIn(f.Dir).Take(ctx, at(f.data), at(f.keys)))
 	site := f.siteIn(dir)
 	if _, err := site.Restore(ctx, Backup{f.backup().data, older.keys}, false); !errors.Is(err, errNoKeys) {
 		t.Errorf("with older keys: %v", err)
@@ -223,7 +229,7 @@ func TestARestoreThatIsRefusedOrCutShortLosesNothing(t *testing.T) {
 	full := site
 	full.Ring1 = meddling{site.Ring1, func(rings.Ref) error { return syscall.ENOSPC }}
 	_, cut := full.Restore(ctx, older, true)
-	if _, err := site.OpenCatalog(ctx); !errors.Is(cut, syscall.ENOSPC) || !errors.Is(err, errUnfinished) {
+	if _, err := site.OpenState(ctx, f.Roots); !errors.Is(cut, syscall.ENOSPC) || !errors.Is(err, errUnfinished) {
 		t.Errorf("after %v, the start gives %v", cut, err)
 	}
 	done := Must(site.Restore(ctx, older, false))
@@ -244,7 +250,7 @@ func TestAnyChangedFileIsFoundAndNoRecordingIsKept(t *testing.T) {
 	clip := f.Seal([]byte("sound"))
 	clip.Manifest.Label = wire.Label{Kind: wire.KindClip, Expires: time.Now().Add(time.Hour)}
 	Must(f.Accept(t.Context(), clip))
-	if taken := Must(f.siteIn(f.Dir).Take(t.Context(), f.data, f.keys)); taken.Captures != 1 || f.Status().Ring1 != 2 {
+	if taken := Must(f.siteIn(f.Dir).Take(t.Context(), at(f.data), at(f.keys))); taken.Captures != 1 || f.Status().Ring1 != 2 {
 		t.Errorf("%+v", taken)
 	}
 	for _, dir := range []string{f.data, f.keys} {
@@ -252,7 +258,7 @@ func TestAnyChangedFileIsFoundAndNoRecordingIsKept(t *testing.T) {
 			path := filepath.Join(dir, name)
 			sound := Must(os.ReadFile(path))
 			Must(0, os.WriteFile(path, sound[:len(sound)-2], 0o600))
-			if _, err := Open(t.Context(), f.data, f.keys); !errors.Is(err, errDamaged) && (name != manifestFile || !errors.Is(err, errManifest)) {
+			if _, err := Open(t.Context(), at(f.data), at(f.keys)); !errors.Is(err, errDamaged) && (name != manifestFile || !errors.Is(err, errManifest)) {
 				t.Errorf("with %s cut short: %v", name, err)
 			}
 			Must(0, os.WriteFile(path, sound, 0o600))
@@ -260,7 +266,7 @@ func TestAnyChangedFileIsFoundAndNoRecordingIsKept(t *testing.T) {
 	}
 	failing, dir := f.siteIn(f.Dir), t.TempDir()
 	failing.Ring2 = meddling{failing.Ring2, func(rings.Ref) error { return syscall.EIO }}
-	if _, err := failing.Take(t.Context(), dir, ""); !errors.Is(err, syscall.EIO) || len(Must(os.ReadDir(dir))) > 0 {
+	if _, err := failing.Take(t.Context(), at(dir), at("")); !errors.Is(err, syscall.EIO) || len(Must(os.ReadDir(dir))) > 0 {
 		t.Errorf("a backup that failed with %v left %v", err, filesIn(dir))
 	}
 }
@@ -273,9 +279,79 @@ func FuzzManifest(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text []byte) {
 		m, err := parseManifest(text)
 		for name := range m.Files {
-			if path := (&folder{dir: "/backup"}).path(name); err == nil && !strings.HasPrefix(path+"/", "/backup/") {
+			if path := folder("/backup").path(m.stored(name)); err == nil && !strings.HasPrefix(path+"/", "/backup/") {
 				t.Errorf("%q leads to %s", name, path)
 			}
 		}
 	})
+}
+
+func TestASecondBackupCopiesWhatChangedAndDropsWhatWasErased(t *testing.T) {
+	f, ctx := newFixture(t), t.Context()
+	erased, kept, site := f.Scan(1, 1), f.Scan(2, 1), f.siteIn(f.Dir)
+	Must(site.Take(ctx, at(f.data), at(f.keys)))
+	later := f.Scan(3, 1)
+	f.erase(erased)
+	Must(0, os.WriteFile(filepath.Join(f.data, "notes.txt"), nil, 0o600))
+	var read []rings.ID
+	site.Ring1 = meddling{site.Ring1, func(ref rings.Ref) error { read = append(read, ref.ID); return nil }}
+	// The site has lost a key meanwhile, of which the backup has the last copy.
+	Must(0, f.Patients.Keys.Destroy(ctx, kept.Patient))
+	taken := Must(site.Take(ctx, at(f.data), at(f.keys)))
+	files := filesIn(f.data)
+	if !slices.Equal(read, []rings.ID{later.Object}) || files["ring1/"+erased.Object.String()] != "" || files["notes.txt"] == "" || len(taken.Keyless) > 0 {
+		t.Errorf("it read %v, and has %v", read, slices.Sorted(maps.Keys(files)))
+	}
+	c := f.restored()
+	if wantErased(t, c, erased); !bytes.Equal(Must(c.Read(kept)), Slice(2, 1)) || !bytes.Equal(Must(c.Read(later)), Slice(3, 1)) {
+		t.Error("something was lost")
+	}
+}
+
+func TestAScheduleAddsToItsBackupAndSparesOneThatIsNewerOrAway(t *testing.T) {
+	f, ctx := newFixture(t), t.Context()
+	schedule := &Schedule{Site: f.siteIn(f.Dir), Config: Config{Data: at(f.data), Keys: at(f.keys)}, Log: f.Log}
+	f.Scan(2, 1)
+	Must(0, schedule.Step(ctx))
+	old, whole := t.TempDir(), filesIn(f.data)[manifestFile]
+	Must(schedule.Site.Take(ctx, at(old), Place{}))
+	capture := f.Scan(1, 1)
+	Must(0, schedule.Step(ctx))
+	if c := f.restored(); filesIn(f.data)[manifestFile] != whole || !bytes.Equal(Must(c.Read(capture)), Slice(1, 1)) {
+		t.Error("the second run was a full pass, or lacks the capture")
+	}
+
+	behind := f.siteIn(t.TempDir())
+	Must(behind.Restore(ctx, Must(Open(ctx, at(old), at(f.keys))), false))
+	if _, err := behind.Take(ctx, at(f.data), at(f.keys)); !errors.Is(err, errAhead) {
+		t.Errorf("onto a newer backup: %v", err)
+	}
+	Must(0, os.Rename(f.data, filepath.Join(t.TempDir(), "unmounted")))
+	if err := schedule.Step(ctx); !errors.Is(err, errGone) {
+		t.Errorf("without its disk: %v", err)
+	}
+}
+
+func TestABackupOfTheFirstFormatIsRestoredAndBroughtUpToDate(t *testing.T) {
+	f, ctx := newFixture(t), t.Context()
+	capture := f.Scan(1, 1)
+	Must(f.siteIn(f.Dir).Take(ctx, at(f.data), at(f.keys)))
+	for _, dir := range []string{f.data, f.keys} {
+		m := Must(readManifest(ctx, folder(dir), manifestFile))
+		m.Files = maps.Collect(func(yield func(string, string) bool) {
+			for name, hash := range m.Files {
+				_ = strings.HasPrefix(name, journalFolder) || yield(name, hash)
+			}
+		})
+		Must(0, os.WriteFile(filepath.Join(dir, manifestFile), Must(json.Marshal(map[string]any{
+			"version": 1, "tenant": m.Tenant, "workstation": m.Workstation, "taken": m.Taken, "files": m.Files,
+		})), 0o600))
+	}
+	if !bytes.Equal(Must(f.restored().Read(capture)), Slice(1, 1)) {
+		t.Error("the capture is lost")
+	}
+	later := f.Scan(2, 1)
+	if Must(f.siteIn(f.Dir).Take(ctx, at(f.data), at(f.keys))); !bytes.Equal(Must(f.restored().Read(later)), Slice(2, 1)) {
+		t.Error("the later capture is lost")
+	}
 }

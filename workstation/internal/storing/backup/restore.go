@@ -7,6 +7,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"strconv"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -16,7 +17,7 @@ import (
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
-	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
+	"github.com/ringfence/ringfence/workstation/internal/storing/journal"
 )
 
 var (
@@ -31,20 +32,18 @@ var (
 )
 
 // A Backup has been read whole, and agrees with its hashes.
-type Backup struct{ data, keys *folder }
+type Backup struct{ data, keys *half }
 
-// Open checks the backup in dir, and its keys in keysDir if that is set.
-func Open(ctx context.Context, dir, keysDir string) (b Backup, err error) {
-	if b.data, err = openFolder(ctx, dir, catalogFile); err != nil || keysDir == "" {
+// Open checks a backup, and its keys if their place is set.
+func Open(ctx context.Context, data, keys Place) (b Backup, err error) {
+	if b.data, err = openHalf(ctx, data, catalogFile); err != nil || keys == (Place{}) {
 		return b, err
 	}
-	if b.keys, err = openFolder(ctx, keysDir, keysFile); err == nil && b.keys.source() != b.Source() {
+	if b.keys, err = openHalf(ctx, keys, keysFile); err == nil && b.keys.source() != b.Source() {
 		err = errOtherSite
 	}
 	return b, err
 }
-
-func (m manifest) source() audit.Source { return audit.Source{Tenant: m.Tenant, Device: m.Workstation} }
 
 // Source names the workstation that was backed up.
 func (b Backup) Source() audit.Source { return b.data.source() }
@@ -60,6 +59,8 @@ type Restored struct {
 	Ring1, Ring2 int
 	// Old is the folder that has the catalog that was replaced.
 	Old string
+	// JournalLost says that only Ring 2 can tell what was decided after the backup, and that no later capture is adopted.
+	JournalLost bool
 }
 
 // Restore makes a stopped workstation's catalog that of the backup. To all else it only adds what is missing.
@@ -76,7 +77,7 @@ func (s Site) Restore(ctx context.Context, b Backup, replace bool) (done Restore
 		return done, err
 	}
 	defer lock.Close()
-	if !exists(s.path(keysFile)) && (b.keys == nil || b.keys.Taken.Before(b.Taken())) {
+	if !hasContent(s.path(keysFile)) && (b.keys == nil || b.keys.Taken.Before(b.Taken())) {
 		return done, errNoKeys
 	}
 	if err := s.checkReplaceable(ctx, replace); err != nil {
@@ -88,7 +89,8 @@ func (s Site) Restore(ctx context.Context, b Backup, replace bool) (done Restore
 	}
 	for _, step := range []func() error{
 		func() error { return s.mark(markRestoring) },
-		func() error { return s.restoreLedger(b) },
+		func() error { whole, err := s.restoreJournal(ctx, b); done.JournalLost = !whole; return err },
+		func() error { return s.restoreFolders(ctx, b) },
 		func() error { return s.restoreKeys(ctx, b) },
 		func() (err error) { done.Ring1, err = s.restoreObjects(ctx, b, s.Ring1, rings.Local); return err },
 		func() (err error) { done.Ring2, err = s.restoreRing2(ctx, b); return err },
@@ -112,7 +114,7 @@ func (s Site) checkBackup(b Backup) error {
 func (s Site) checkReplaceable(ctx context.Context, replace bool) error {
 	resuming := exists(s.path(markRestoring))
 	if !s.Catalog.OnServer() {
-		if exists(s.Catalog.File) && !replace && !resuming {
+		if hasContent(s.Catalog.File) && !replace && !resuming {
 			return errHasCatalog
 		}
 		return nil
@@ -132,7 +134,7 @@ func (s Site) checkReplaceable(ctx context.Context, replace bool) error {
 
 // prepareDraft opens a copy of the backup's catalog, which brings it up to this release.
 func (s Site) prepareDraft(ctx context.Context, b Backup) error {
-	if err := cmp.Or(removeDatabase(s.draft().File), b.data.putBack(catalogFile, s.draft().File)); err != nil {
+	if err := cmp.Or(removeDatabase(s.draft().File), b.data.putBack(ctx, catalogFile, s.draft().File)); err != nil {
 		return err
 	}
 	rows, err := s.draft().Open(ctx, s.Tenant)
@@ -157,36 +159,41 @@ func (s Site) restoreCatalog(ctx context.Context) (old string, err error) {
 	return old, s.adoptDraft()
 }
 
-func (s Site) restoreLedger(b Backup) error {
-	for _, name := range b.data.in(ledgerFolder) {
-		if err := b.data.putBack(name, filepath.Join(s.Ledger, path.Base(name))); err != nil {
-			return err
+func (s Site) restoreFolders(ctx context.Context, b Backup) error {
+	for subfolder, dir := range map[string]string{ledgerFolder: s.Ledger, auditFolder: s.AuditArchive} {
+		for _, name := range b.data.in(subfolder) {
+			if dir == "" {
+				break
+			}
+			if err := b.data.putBack(ctx, name, filepath.Join(dir, path.Base(name))); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
 }
 
-func (s Site) restoreKeys(ctx context.Context, b Backup) error {
-	if b.keys == nil {
-		return nil
+// restoreJournal reports whether the site's own journal leads from the backup to the present.
+func (s Site) restoreJournal(ctx context.Context, b Backup) (whole bool, err error) {
+	entries, head := journal.In(s.Ledger), b.data.Head
+	later, err := entries.After(head.Position)
+	if err != nil {
+		return false, err
 	}
-	for _, name := range s.keyFileNames() {
-		if _, has := b.keys.Files[name]; has {
-			if err := b.keys.putBack(name, s.KeyFiles[name]); err != nil {
-				return err
-			}
+	// A backup from before there was a journal is followed by its first entry, which has every decision until then.
+	if follows := entries.Has(head) || head.Position == 0 && len(later) > 0 && later[0] == 1; !follows {
+		_, reading := entries.Read(head.Position)
+		if err = journal.MarkLost(s.Dir); err == nil && exists(string(entries)) && (reading == nil || len(later) == 0) {
+			// It is of another history.
+			err = cmp.Or(os.Rename(string(entries), string(entries)+"-replaced-"+rings.NewID().String()[:8]), durable.SyncDir(s.Ledger))
 		}
 	}
-	// A copy, since opening it may migrate it.
-	draft := s.path(keysFile + ".new")
-	if err := cmp.Or(removeDatabase(draft), b.keys.putBack(keysFile, draft)); err != nil {
-		return err
+	for _, name := range b.data.in(journalFolder) {
+		if position, notOne := strconv.ParseInt(path.Base(name), 10, 64); err == nil && notOne == nil {
+			err = b.data.putBack(ctx, name, entries.Path(position))
+		}
 	}
-	err := keystore.Migrate(ctx, draft)
-	if err == nil {
-		err = keystore.AddMissing(ctx, draft, s.path(keysFile), s.Tenant)
-	}
-	return errors.Join(err, removeDatabase(draft))
+	return !journal.Lost.IsSet(s.Dir), cmp.Or(err, journal.Behind.Set(s.Dir))
 }
 
 // restoreRing2 leaves alone a Ring 2 that has gone on since the backup: what it lacks, the cloud has deleted.
@@ -194,9 +201,22 @@ func (s Site) restoreRing2(ctx context.Context, b Backup) (int, error) {
 	if s.Ring2 == nil {
 		return 0, nil
 	}
+	lacking := len(b.objects(rings.Features))
 	for id, err := range s.Ring2.List(ctx, s.Tenant, rings.Features) {
+		lacking--
 		if _, known := b.data.Files[nameOf(rings.Ref{Ring: rings.Features, ID: id})]; err != nil || !known {
 			return 0, err
+		}
+	}
+	if lacking > 0 {
+		if err := journal.Strays.Set(s.Dir); err != nil {
+			return 0, err
+		}
+		// Its copy of the decisions would seem whole.
+		if journal.Lost.IsSet(s.Dir) {
+			if err := journal.CopyLost.Set(s.Dir); err != nil {
+				return 0, err
+			}
 		}
 	}
 	return s.restoreObjects(ctx, b, s.Ring2, rings.Features)
@@ -271,15 +291,9 @@ func (b Backup) putObject(ctx context.Context, to store.Store, ref rings.Ref) (b
 	if !errors.Is(err, store.ErrNotFound) {
 		return false, err
 	}
-	file, err := os.Open(b.data.path(nameOf(ref)))
-	if err != nil {
-		return false, err
-	}
-	defer file.Close()
-	info, err := file.Stat()
-	if err == nil {
-		err = to.Put(ctx, ref, info.Size(), file) //phicheck:allow sealed bytes return to the ring and the name that they were copied from
-	}
+	err = b.data.read(ctx, nameOf(ref), func(object store.Object) error {
+		return to.Put(ctx, ref, object.Size(), contentOf(object)) //phicheck:allow sealed bytes return to the ring and the name that they were copied from
+	})
 	if errors.Is(err, store.ErrExists) {
 		return false, nil
 	}

@@ -1,5 +1,6 @@
-// Package backup copies a running workstation's state to a folder, puts it back,
-// and moves the catalog between SQLite and PostgreSQL. It opens no key, so all
+// Package backup copies a running workstation's state to a folder or S3, puts it back, refuses
+// to start a site that has lost it, and moves the catalog between SQLite and PostgreSQL.
+// It opens no key, so all
 // that it handles stays sealed. docs/guides/backup.md gives the order of the steps.
 package backup
 
@@ -40,6 +41,8 @@ type Site struct {
 	Dir, Ledger string
 	Catalog     catalog.Place
 	Ring1       store.Store
+	// Ring1Folder and AuditArchive are set where those are folders.
+	Ring1Folder, AuditArchive string
 	// Ring2 is nil unless it is the clinic's to back up.
 	Ring2 store.Store
 	// KeyFiles maps a name in a backup of the keys to where the settings want that file.
@@ -90,11 +93,7 @@ func (s Site) checkUser() error {
 	return nil
 }
 
-// OpenCatalog opens it for the workstation, which must hold the lock on the data folder.
-func (s Site) OpenCatalog(ctx context.Context) (*catalog.Catalog, error) {
-	if err := s.checkReady(); err != nil {
-		return nil, err
-	}
+func (s Site) openCatalog(ctx context.Context) (*catalog.Catalog, error) {
 	rows, err := s.Catalog.Open(ctx, s.Tenant)
 	if err != nil || !s.Catalog.OnServer() {
 		return rows, err

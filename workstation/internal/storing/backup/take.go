@@ -3,28 +3,31 @@ package backup
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"time"
 
+	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
-	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
+	"github.com/ringfence/ringfence/workstation/internal/storing/journal"
 )
 
-const (
-	capturesPerRead = 1000
-	mostPasses      = 20
-)
+const mostPasses = 20
 
 var (
 	errSource = fault.New("backup_source", "cannot read a file that belongs in the backup", "check the settings with 'ringfenced doctor'")
 	errBusy   = fault.New("backup_busy", "objects kept being removed while they were copied", "try again once retention or an erasure has finished")
+	errInUse  = fault.New("backup_busy", "another backup is being written to this place", "try again when it has finished")
+	errAhead  = fault.New("backup_ahead", "the backup in this place knows of changes that the workstation does not, as after a restore of an older one",
+		"restore it if those are wanted, and otherwise name a new place")
 )
 
 // Taken says what a backup holds.
@@ -34,66 +37,133 @@ type Taken struct {
 	Archived int
 	// Lost are the captures whose object the site itself lacks.
 	Lost []rings.ID
+	// Keyless are the patients whose key neither the site nor the backup has.
+	Keyless []rings.ID
+	// Copied counts the files that the place did not have yet.
+	Copied int
 }
 
-// Take writes a backup to dir, and the keys to keysDir if that is set. The workstation may be running.
-func (s Site) Take(ctx context.Context, dir, keysDir string) (taken Taken, err error) {
+// A run is one visit to the places of a backup. keys is nil if they are not wanted.
+type run struct {
+	Site
+	live       *catalog.Catalog
+	data, keys *half
+	// work is a folder that only this run uses.
+	work string
+}
+
+// workFor names the folder for the runs to a place.
+func (s Site) workFor(place Place) string {
+	sum := sha256.Sum256([]byte(place.name()))
+	return filepath.Join(s.path("backup-work"), hex.EncodeToString(sum[:8]))
+}
+
+// visit makes a run, and waits for none that is under way.
+func (s Site) visit(ctx context.Context, data Place, do func(*run) error) (err error) {
 	if err := cmp.Or(s.checkUser(), s.checkReady()); err != nil {
-		return taken, err
+		return err
 	}
-	live, err := s.Catalog.Visit(ctx, s.Tenant)
+	r := &run{Site: s, work: s.workFor(data)}
+	if r.live, err = s.Catalog.Visit(ctx, s.Tenant); err != nil {
+		return err
+	}
+	defer r.live.Close()
+	lock, err := durable.Lock(r.work)
+	if errors.Is(err, durable.ErrLocked) {
+		return errInUse
+	}
 	if err != nil {
-		return taken, err
+		return err
 	}
-	defer live.Close()
-	var keys *folder
-	data, err := s.newFolder(dir, time.Now().UTC())
-	if err == nil && keysDir != "" {
-		keys, err = s.newFolder(keysDir, data.Taken)
+	defer lock.Close()
+	// No copy of a key may outlast the run, or an erasure would miss it.
+	tidy := func() error { return cmp.Or(os.RemoveAll(r.scratch("")), durable.MkdirAll(r.scratch(""))) }
+	if err := tidy(); err != nil {
+		return err
 	}
-	if err != nil {
-		return taken, err
-	}
-	if taken, err = s.fill(ctx, live, data, keys); err != nil {
-		if data.discard(); keys != nil {
-			keys.discard()
-		}
-	}
-	return taken, err
+	return cmp.Or(do(r), tidy())
 }
 
-// fill keeps to an order. A key is made before its patient's row, so the keys come after the catalog.
+func (r *run) scratch(name string) string { return filepath.Join(r.work, "scratch", name) }
+
+// Take makes a backup, or brings an earlier one in the same place up to date. keys may be unset. The workstation may be running.
+func (s Site) Take(ctx context.Context, data, keys Place) (taken Taken, err error) {
+	return taken, s.visit(ctx, data, func(r *run) (err error) {
+		if err = r.resume(ctx, data, keys); err == nil {
+			taken, err = r.takeAll(ctx)
+		}
+		for _, h := range []*half{r.data, r.keys} {
+			// A first backup that fails leaves nothing.
+			if err != nil && h != nil && h.Files != nil && h.Taken.IsZero() {
+				_ = h.sweep(context.WithoutCancel(ctx), nil)
+			}
+		}
+		return err
+	})
+}
+
+func (r *run) resume(ctx context.Context, data, keys Place) (err error) {
+	if r.data, err = r.resumeHalf(ctx, data, catalogFile); err == nil && keys != (Place{}) {
+		r.keys, err = r.resumeHalf(ctx, keys, keysFile)
+	}
+	if err != nil {
+		return err
+	}
+	head, err := r.live.Head(ctx)
+	own, reading := journal.In(r.Ledger).Read(r.data.Head.Position)
+	if err == nil && (head.Position < r.data.Head.Position || reading == nil && own.Head != r.data.Head) {
+		return errAhead.About(r.data.place)
+	}
+	return err
+}
+
+// now never goes back, since a restore wants keys that are no older than the data.
+func (r *run) now() time.Time {
+	if now := time.Now().UTC(); now.After(r.data.Taken) {
+		return now
+	}
+	return r.data.Taken.Add(time.Microsecond)
+}
+
+// takeAll keeps to an order. A key is made before its patient's row, so the keys come after the catalog and the journal.
 // An erasure is in the ledger before anything goes, so the ledger comes last.
-func (s Site) fill(ctx context.Context, live *catalog.Catalog, data, keys *folder) (taken Taken, err error) {
-	subtype := rings.Code("backup")
-	if keys != nil {
+func (r *run) takeAll(ctx context.Context) (taken Taken, err error) {
+	began, subtype := r.now(), rings.Code("backup")
+	if r.keys != nil {
 		subtype = "backup_with_keys"
 	}
-	if err := s.leaveEvent(subtype, 0); err != nil {
+	if err := cmp.Or(r.leaveEvent(subtype, 0), r.data.forgetMissing(ctx)); err != nil {
 		return taken, err
 	}
-	if taken, err = s.takeRing1(ctx, live, data); err != nil {
+	if taken, err = r.takeRing1(ctx); err != nil {
 		return taken, err
 	}
-	if err := s.takeRing2(ctx, data); err != nil {
+	if err := r.takeRing2(ctx); err != nil {
 		return taken, err
 	}
-	if keys != nil {
-		if err := s.takeKeys(ctx, keys); err != nil {
-			return taken, err
-		}
+	r.data.keepOnly(journalFolder, nil)
+	// The entry that the catalog ends with shows a restore whether the journal goes on from there.
+	if journal.In(r.Ledger).Has(r.data.Head) {
+		r.data.Head.Position--
 	}
-	entries, err := namesIn(s.Ledger)
-	if err != nil {
-		return taken, errSource.About(s.Ledger).Because(err)
+	if _, err := r.takeJournal(ctx); err != nil && !errors.Is(err, errGap) {
+		return taken, err
 	}
-	for _, name := range entries {
-		if err := data.addFile(ledgerFolder+"/"+name, filepath.Join(s.Ledger, name)); err != nil {
-			return taken, err
-		}
+	if taken.Keyless, err = r.takeKeys(ctx, began); err != nil {
+		return taken, err
 	}
-	taken.Ring2, taken.Erasures = len(data.in(rings.Features.String())), len(entries)
-	return taken, data.finish()
+	if err := r.takeFolders(ctx, ""); err != nil {
+		return taken, err
+	}
+	taken.Ring2, taken.Erasures, taken.Copied = len(r.data.in(rings.Features.String())), len(r.data.in(ledgerFolder)), len(r.data.changed)
+	// Noted first, so that a schedule never adds to a backup.json that has been replaced.
+	if err := durable.WriteFile(filepath.Join(r.work, runFile), nil); err != nil {
+		return taken, err
+	}
+	if err := r.data.finish(ctx, began); err != nil {
+		return taken, err
+	}
+	return taken, r.noteDone()
 }
 
 // A pass is what one walk through a catalog found.
@@ -104,18 +174,19 @@ type pass struct {
 
 // takeRing1 copies most objects first, then the catalog, then what that copy names beyond them. An object that
 // has gone meanwhile was archived or erased, which only a later copy of the catalog tells, or else it is lost.
-func (s Site) takeRing1(ctx context.Context, live *catalog.Catalog, data *folder) (Taken, error) {
-	before, err := s.walk(ctx, live, data)
+func (r *run) takeRing1(ctx context.Context) (Taken, error) {
+	before, err := r.walk(ctx, r.live)
 	for range mostPasses {
 		var now pass
 		if err == nil {
-			now, err = s.snapshot(ctx, live, data)
+			now, err = r.snapshot(ctx)
 		}
 		if err != nil {
 			return Taken{}, err
 		}
 		if isSubset(now.Lost, before.Lost) {
-			return now.Taken, errors.Join(data.keepOnly(rings.Local, now.named), data.list(catalogFile))
+			r.data.keepOnly(rings.Local.String(), now.named)
+			return now.Taken, r.data.addFile(ctx, catalogFile, r.scratch(catalogFile))
 		}
 		before = now
 	}
@@ -130,45 +201,49 @@ func isSubset(some, all []rings.ID) bool {
 	return !slices.ContainsFunc(some, func(id rings.ID) bool { return !known[id] })
 }
 
-func (s Site) snapshot(ctx context.Context, live *catalog.Catalog, data *folder) (pass, error) {
-	place := catalog.Place{File: data.path(catalogFile)}
+func (r *run) snapshot(ctx context.Context) (pass, error) {
+	place := catalog.Place{File: r.scratch(catalogFile)}
 	if err := removeDatabase(place.File); err != nil {
 		return pass{}, err
 	}
-	if _, err := live.CopyTo(ctx, place); err != nil {
-		return pass{}, err
+	rows, err := r.live.CopyTo(ctx, place)
+	if err == nil && rows == 0 {
+		err = errNoCatalog.About(r.Dir)
 	}
-	copied, err := place.Visit(ctx, s.Tenant)
 	if err != nil {
 		return pass{}, err
 	}
-	found, err := s.walk(ctx, copied, data)
+	copied, err := place.Visit(ctx, r.Tenant)
+	if err != nil {
+		return pass{}, err
+	}
+	found, err := r.walk(ctx, copied)
+	if err == nil {
+		r.data.Head, err = copied.Head(ctx)
+	}
 	return found, errors.Join(err, copied.Close())
 }
 
-func (s Site) walk(ctx context.Context, rows *catalog.Catalog, data *folder) (pass, error) {
+func (r *run) walk(ctx context.Context, rows *catalog.Catalog) (pass, error) {
 	found := pass{named: map[string]bool{}}
-	for after, more := (rings.ID{}), true; more; {
-		page, err := rows.Captures(ctx, "", after, capturesPerRead)
-		if more = len(page) == capturesPerRead; err != nil {
+	for capture, err := range rows.AllCaptures(ctx) {
+		if err != nil {
 			return found, err
 		}
-		for _, capture := range page {
-			// A recording must be gone when it expires, so it gets into no backup.
-			if after = capture.ID; capture.Expires > 0 {
-				continue
-			}
-			ref := rows.Ref(rings.Local, capture.Object)
-			switch err := data.addObject(ctx, s.Ring1, ref); {
-			case err == nil:
-				found.named[nameOf(ref)] = true
-				found.Captures++
-			case !errors.Is(err, store.ErrNotFound):
+		// A recording must be gone when it expires, so it gets into no backup.
+		if capture.Expires > 0 {
+			continue
+		}
+		ref := rows.Ref(rings.Local, capture.Object)
+		switch err := r.addObject(ctx, r.Ring1, ref); {
+		case err == nil:
+			found.named[nameOf(ref)] = true
+			found.Captures++
+		case !errors.Is(err, store.ErrNotFound):
+			return found, err
+		default:
+			if err := found.noteMissing(ctx, rows, capture); err != nil {
 				return found, err
-			default:
-				if err := found.noteMissing(ctx, rows, capture); err != nil {
-					return found, err
-				}
 			}
 		}
 	}
@@ -186,16 +261,16 @@ func (p *pass) noteMissing(ctx context.Context, rows *catalog.Catalog, capture c
 }
 
 // takeRing2 lists it again if an object has gone meanwhile, since the cloud may have written its successor.
-func (s Site) takeRing2(ctx context.Context, data *folder) error {
-	if s.Ring2 == nil {
+func (r *run) takeRing2(ctx context.Context) error {
+	if r.Ring2 == nil {
 		return nil
 	}
 	for range mostPasses {
 		named, whole := map[string]bool{}, true
-		for id, err := range s.Ring2.List(ctx, s.Tenant, rings.Features) {
-			ref := rings.Ref{Tenant: s.Tenant, Ring: rings.Features, ID: id}
+		for id, err := range r.Ring2.List(ctx, r.Tenant, rings.Features) {
+			ref := rings.Ref{Tenant: r.Tenant, Ring: rings.Features, ID: id}
 			if err == nil {
-				err = data.addObject(ctx, s.Ring2, ref)
+				err = r.addObject(ctx, r.Ring2, ref)
 			}
 			if err != nil && !errors.Is(err, store.ErrNotFound) {
 				return err
@@ -203,47 +278,18 @@ func (s Site) takeRing2(ctx context.Context, data *folder) error {
 			named[nameOf(ref)], whole = true, whole && err == nil
 		}
 		if whole {
-			return data.keepOnly(rings.Features, named)
+			r.data.keepOnly(rings.Features.String(), named)
+			return nil
 		}
 	}
 	return errBusy
 }
 
-func (s Site) takeKeys(ctx context.Context, keys *folder) error {
-	if err := keystore.AddMissing(ctx, s.path(keysFile), keys.path(keysFile), s.Tenant); err != nil {
-		return err
-	}
-	for _, name := range s.keyFileNames() {
-		if err := keys.addFile(name, s.KeyFiles[name]); err != nil {
-			return err
-		}
-	}
-	if err := keys.list(keysFile); err != nil {
-		return err
-	}
-	return keys.finish()
-}
-
-// KeyringFile is the name in [Site.KeyFiles] of the keyring.
-const KeyringFile = "keyring.json"
-
-// keyFileNames has the keyring last, so that its copy has every generation that the others are wrapped by.
-func (s Site) keyFileNames() (names []string) {
-	for name, path := range s.KeyFiles {
-		if path != "" && name == KeyringFile {
-			names = append(names, name)
-		} else if path != "" {
-			names = slices.Insert(names, 0, name)
-		}
-	}
-	return names
-}
-
 func nameOf(ref rings.Ref) string { return ref.Ring.String() + "/" + ref.ID.String() }
 
-// addObject copies an object, unless an earlier pass has.
-func (f *folder) addObject(ctx context.Context, from store.Store, ref rings.Ref) error {
-	if _, copied := f.Files[nameOf(ref)]; copied || ctx.Err() != nil {
+// addObject does not read a Ring 1 object that the backup has. In Ring 2, an id comes round again with other content.
+func (r *run) addObject(ctx context.Context, from store.Store, ref rings.Ref) error {
+	if _, copied := r.data.Files[nameOf(ref)]; copied && ref.Ring == rings.Local || ctx.Err() != nil {
 		return ctx.Err()
 	}
 	object, err := from.Open(ctx, ref)
@@ -251,17 +297,48 @@ func (f *folder) addObject(ctx context.Context, from store.Store, ref rings.Ref)
 		return err
 	}
 	defer object.Close()
-	return f.add(nameOf(ref), io.NewSectionReader(object, 0, object.Size()))
+	return r.data.add(ctx, nameOf(ref), object)
 }
 
-// keepOnly removes the objects that an earlier pass copied, and that have been erased since.
-func (f *folder) keepOnly(ring rings.Ring, named map[string]bool) error {
-	for _, name := range f.in(ring.String()) {
-		if named[name] {
-			continue
+var errGap = fault.New("journal_gap", "the journal lacks an entry that the catalog has", "make a full backup")
+
+// takeJournal copies the entries that are new, with the objects that they name, and reports whether one takes something away.
+func (r *run) takeJournal(ctx context.Context) (removes bool, err error) {
+	entries := journal.In(r.Ledger)
+	head, err := r.live.Head(ctx)
+	for err == nil && r.data.Head.Position < head.Position {
+		position := r.data.Head.Position + 1
+		entry, reading := entries.Read(position)
+		if reading != nil {
+			return removes, errGap.Because(reading)
 		}
-		if delete(f.Files, name); os.Remove(f.path(name)) != nil {
-			return errWrite
+		for _, id := range entry.Objects {
+			// One that has gone since was archived, moved or erased.
+			if err := r.addObject(ctx, r.Ring1, r.live.Ref(rings.Local, id)); err != nil && !errors.Is(err, store.ErrNotFound) {
+				return removes, err
+			}
+		}
+		err = r.data.addFile(ctx, journalFolder+"/"+strconv.FormatInt(position, 10), entries.Path(position))
+		removes, r.data.Head = removes || entry.Removes, entry.Head
+	}
+	return removes, err
+}
+
+// takeFolders copies the audit archive's segments whose names sort after one, and the erasure ledger.
+func (r *run) takeFolders(ctx context.Context, afterSegment string) error {
+	for _, from := range [][2]string{{auditFolder, r.AuditArchive}, {ledgerFolder, r.Ledger}} {
+		names, err := namesIn(from[1])
+		if err != nil {
+			return errSource.About(from[1]).Because(err)
+		}
+		for _, file := range names {
+			name := from[0] + "/" + file
+			if from[0] == auditFolder && (name <= afterSegment || r.data.Files[name] != "") {
+				continue
+			}
+			if err := r.data.addFile(ctx, name, filepath.Join(from[1], file)); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

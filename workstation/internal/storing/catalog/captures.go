@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"iter"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -52,15 +53,18 @@ type Capture struct {
 	RecordExpired bool
 	// InSeries says that it has no Ring 2 documents but those of its series.
 	InSeries bool
+	// UnclaimedSince is when retention first saw that it belongs to no one.
+	UnclaimedSince Time
 }
 
-// JoinsSeries reports whether the gate judges it with its series. A photo, a window of readings and what is not DICOM go alone.
-func (c Capture) JoinsSeries() bool { return c.Kind == "" && c.Instance != nil }
+// JoinsSeries reports whether the gate judges it with its series. A photo, a window of readings, what is not DICOM
+// and what awaits its patient go alone.
+func (c Capture) JoinsSeries() bool { return c.Kind == "" && c.Instance != nil && !c.Unassigned }
 
 const (
 	captureColumns = `c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
 		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict,
-		c.received, c.local_since, c.record_expired, c.study, c.series, c.in_series`
+		c.received, c.local_since, c.record_expired, c.study, c.series, c.in_series, c.unclaimed_since`
 	selectCaptures = `SELECT ` + captureColumns + `
 		FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series WHERE c.tenant = ? AND `
 )
@@ -69,7 +73,7 @@ func (c *Capture) fields() []any {
 	return []any{
 		&c.ID, &c.Patient, &c.Device, &c.Object, &c.DataKey, &c.Fingerprint, &c.Record, &c.State, &c.Reason,
 		&c.Kind, &c.Origin, &c.Taken, &c.Expires, &c.Unassigned, &c.Class, &c.Instance, &c.UIDConflict,
-		&c.Received, &c.LocalSince, &c.RecordExpired, &c.Study, &c.Series, &c.InSeries,
+		&c.Received, &c.LocalSince, &c.RecordExpired, &c.Study, &c.Series, &c.InSeries, &c.UnclaimedSince,
 	}
 }
 
@@ -97,6 +101,19 @@ func (c *Catalog) CaptureByFingerprint(ctx context.Context, fingerprint []byte) 
 func (c *Catalog) Captures(ctx context.Context, state rings.Code, after rings.ID, limit int) ([]Capture, error) {
 	return database.Query(ctx, c.db, (*Capture).fields,
 		selectCaptures+`? IN ('', c.state) AND c.id > ? ORDER BY c.id LIMIT ?`, c.tenant, state, after.String(), limit)
+}
+
+// AllCaptures yields every capture, a page at a time.
+func (c *Catalog) AllCaptures(ctx context.Context) iter.Seq2[Capture, error] {
+	return paged(func(after rings.ID, limit int) ([]Capture, error) { return c.Captures(ctx, "", after, limit) }, func(k Capture) rings.ID { return k.ID })
+}
+
+// JudgeAgain sends captures whose records Ring 2 has lost through the gate again.
+func (c *Catalog) JudgeAgain(ctx context.Context, captures []rings.ID) error {
+	if len(captures) == 0 {
+		return nil
+	}
+	return c.change(ctx, nil, nil, `UPDATE captures SET state = 'pending' WHERE tenant = ?1 AND state = 'ring2' AND id IN `+listed, c.tenant, asJSON{captures})
 }
 
 // Settle gives a pending capture its state. It changes nothing if the capture

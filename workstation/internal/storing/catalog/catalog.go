@@ -10,6 +10,7 @@ import (
 	"context"
 	"embed"
 	"sync"
+	"sync/atomic"
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/postgres"
@@ -41,6 +42,7 @@ type Catalog struct {
 	tables tables.Tenant
 	// deleting keeps a legal hold from being placed between the look for one and a deletion.
 	deleting sync.RWMutex
+	shut     atomic.Bool
 }
 
 // A Place is where a catalog is: on the server if that is set, and in the SQLite file otherwise.
@@ -102,6 +104,9 @@ func (c *Catalog) CopyTo(ctx context.Context, place Place) (int64, error) {
 	rows, err := database.Copy(ctx, c.db, target.db, c.tenant)
 	return rows, cmp.Or(err, target.Close())
 }
+
+// Check reads the whole catalog. See [database.DB.Check].
+func (c *Catalog) Check(ctx context.Context) error { return c.db.Check(ctx) }
 
 // Ref names one of the tenant's objects.
 func (c *Catalog) Ref(ring rings.Ring, id rings.ID) rings.Ref {

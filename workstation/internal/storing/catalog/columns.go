@@ -4,8 +4,10 @@ import (
 	"context"
 	"database/sql/driver"
 	"encoding/json"
+	"iter"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/internal/tables"
 )
 
@@ -27,4 +29,23 @@ func (j asJSON) Scan(stored any) error {
 
 func (c *Catalog) change(ctx context.Context, events []audit.Event, otherwise error, statement string, args ...any) error {
 	return c.tables.Change(ctx, events, otherwise, statement, args...)
+}
+
+// paged yields rows in the order of their ids, with no transaction open between pages.
+func paged[T any](read func(after rings.ID, limit int) ([]T, error), idOf func(T) rings.ID) iter.Seq2[T, error] {
+	const perPage = 1000
+	return func(yield func(T, error) bool) {
+		for after, more := (rings.ID{}), true; more; {
+			page, err := read(after, perPage)
+			if more = len(page) == perPage; err != nil {
+				yield(*new(T), err)
+				return
+			}
+			for _, row := range page {
+				if after = idOf(row); !yield(row, nil) {
+					return
+				}
+			}
+		}
+	}
 }

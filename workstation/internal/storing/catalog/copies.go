@@ -64,8 +64,11 @@ func (c *Catalog) PendingCopies(ctx context.Context, destination rings.Code, lim
 	return database.Query(ctx, c.db, (*Copy).fields, selectCopies+`k.state = 'pending' AND k.destination = ?2 LIMIT ?3`, c.tenant, destination, limit)
 }
 
-// PendingDestinations returns those that have a pending copy.
+// PendingDestinations returns those that have a pending copy, and none while the gates are shut.
 func (c *Catalog) PendingDestinations(ctx context.Context) ([]rings.Code, error) {
+	if c.shut.Load() {
+		return nil, nil
+	}
 	return database.Query(ctx, c.db, database.Column[rings.Code], `SELECT DISTINCT destination FROM copies WHERE tenant = ? AND state = 'pending'`, c.tenant)
 }
 
@@ -111,7 +114,8 @@ func (c *Catalog) ResumeCopies(ctx context.Context, g CopyGroup) error {
 // SetLocal stores since when a capture's object has been on the workstation, or with the zero time that it no longer is.
 // It changes nothing if the capture has been given another object.
 func (c *Catalog) SetLocal(ctx context.Context, capture Capture, since Time, event audit.Event) error {
-	return c.change(ctx, []audit.Event{event}, nil, `UPDATE captures SET local_since = ? WHERE tenant = ? AND id = ? AND object = ?`,
+	// The journal then names the object, so that a backup copies one that has come home.
+	return c.change(ctx, []audit.Event{event}, nil, `UPDATE captures SET local_since = ?1, object = ?4 WHERE tenant = ?2 AND id = ?3 AND object = ?4`,
 		since, c.tenant, capture.ID, capture.Object)
 }
 

@@ -18,17 +18,18 @@ var ErrAssigned = fault.New("has_patient", "a capture has its patient already, s
 type Assignment struct {
 	Capture, Object rings.ID
 	DataKey         []byte // wrapped by the new patient's key
+	SeriesLookup    []byte
 	Event           audit.Event
 }
 
 // Assign moves captures into a patient's series and makes them pending, all or none.
-func (c *Catalog) Assign(ctx context.Context, patient rings.ID, seriesLookup []byte, assignments []Assignment) error {
+func (c *Catalog) Assign(ctx context.Context, patient rings.ID, assignments []Assignment) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		series, err := c.series(tx, patient, seriesLookup)
-		if err != nil {
-			return err
-		}
 		for _, a := range assignments {
+			series, err := c.series(tx, patient, a.SeriesLookup)
+			if err != nil {
+				return err
+			}
 			changed, err := tx.Exec(`UPDATE captures SET series = ?, data_key = ?, unassigned = 0, study = NULL, summary = NULL, state = 'pending', reason = ''
 				WHERE tenant = ? AND id = ? AND object = ? AND unassigned = 1`, series, a.DataKey, c.tenant, a.Capture, a.Object)
 			if err != nil {

@@ -51,8 +51,10 @@ func (c *Catalog) AddEnrolment(ctx context.Context, secret []byte, device rings.
 // SpendEnrolment returns the device that a token was made for, once, and after that [ErrNotFound].
 func (c *Catalog) SpendEnrolment(ctx context.Context, secret []byte, now time.Time) (device rings.ID, err error) {
 	err = c.db.Write(ctx, func(tx database.Tx) error {
-		return tx.QueryRow(`DELETE FROM enrolments WHERE tenant = ? AND secret = ? AND expires > ? RETURNING device`,
-			c.tenant, secret, now.Unix()).Scan(&device)
+		if err := tx.QueryRow(`SELECT device FROM enrolments WHERE tenant = ? AND secret = ? AND expires > ?`, c.tenant, secret, now.Unix()).Scan(&device); err != nil {
+			return err
+		}
+		return c.each(tx, secret, `DELETE FROM enrolments WHERE tenant = ?1 AND secret = ?2`)
 	})
 	if errors.Is(err, sql.ErrNoRows) {
 		return device, ErrNotFound

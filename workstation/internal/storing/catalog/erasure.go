@@ -17,6 +17,11 @@ const listed = `(SELECT value FROM json_each(CAST(?2 AS TEXT)))`
 // unmerged. That tie is cut, so that the other's data stays whole.
 func (c *Catalog) MarkErased(ctx context.Context, patients []rings.ID) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
+		for _, patient := range patients {
+			if err := c.noticeRivals(tx, patient); err != nil {
+				return err
+			}
+		}
 		return c.each(tx, asJSON{patients},
 			`UPDATE patients SET survivor = NULL, merged_into = NULL, merged_at = 0
 				WHERE tenant = ?1 AND survivor IS NOT NULL AND (id IN `+listed+`) != (survivor IN `+listed+`)`,
@@ -28,8 +33,8 @@ func (c *Catalog) MarkErased(ctx context.Context, patients []rings.ID) error {
 }
 
 // Forget deletes the captures' rows, and all that was sealed or hashed of the patients.
-// What stays is their ids, with the consent records and audit events that name them.
-func (c *Catalog) Forget(ctx context.Context, erasure rings.ID, patients, captures []rings.ID, events []audit.Event) error {
+// What stays is their ids, with the consent records and audit events that name them, and a tombstone for each study.
+func (c *Catalog) Forget(ctx context.Context, erasure rings.ID, patients, captures []rings.ID, studyLookups [][]byte, events []audit.Event) error {
 	const studies = `(SELECT id FROM studies WHERE tenant = ?1 AND patient IN ` + listed + `)`
 	err := c.db.Write(ctx, func(tx database.Tx) error {
 		// Any kept answer may name the patient.
@@ -52,6 +57,9 @@ func (c *Catalog) Forget(ctx context.Context, erasure rings.ID, patients, captur
 			`UPDATE delegations SET name = x'', until = 1 WHERE tenant = ?1 AND patient IN `+listed,
 			`UPDATE holds SET reference = x'' WHERE tenant = ?1 AND owner IN `+listed,
 			`UPDATE patients SET identity = x'' WHERE tenant = ?1 AND id IN `+listed); err != nil {
+			return err
+		}
+		if err := c.bury(tx, ReasonErasedStudy, studyLookups...); err != nil {
 			return err
 		}
 		if err := c.each(tx, erasure, `INSERT INTO erasures_applied (tenant, id) VALUES (?1, ?2) ON CONFLICT DO NOTHING`); err != nil {

@@ -48,6 +48,7 @@ func (c *Catalog) appendStored(tx database.Tx, id rings.ID, text []byte) (int64,
 	if err != nil || added == 0 {
 		return 0, err
 	}
+	tx.Note(text)
 	captures, err := audit.CapturesIn(text)
 	if err == nil && len(captures) > 0 {
 		_, err = tx.Exec(`INSERT INTO audit_captures (tenant, capture, position)

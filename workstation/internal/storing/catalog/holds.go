@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -55,11 +56,11 @@ func (c *Catalog) KeepHoldsOff() (done func()) {
 	return c.deleting.RUnlock
 }
 
-// UnlessOnHold runs remove, during which no hold can be placed, or returns [ErrOnHold].
+// UnlessOnHold runs remove, during which no hold can be placed, or returns [ErrOnHold] or [ErrShut].
 func (c *Catalog) UnlessOnHold(ctx context.Context, patient, capture rings.ID, remove func() error) error {
 	defer c.KeepHoldsOff()()
 	holds, err := c.HoldsOn(ctx, patient, capture)
-	switch {
+	switch err = cmp.Or(err, c.CheckOpen()); {
 	case err != nil:
 		return err
 	case len(holds) > 0:

@@ -7,6 +7,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
 
@@ -36,8 +37,15 @@ func (c *Catalog) merge(tx database.Tx, absorbed, survivor rings.ID) error {
 	if err := tx.QueryRow(`SELECT coalesce(survivor, id) FROM patients WHERE tenant = ? AND id = ?`, c.tenant, survivor).Scan(&survivor); err != nil {
 		return err
 	}
+	at, err := consentrows.After(tx, c.tenant, survivor, Now())
+	if err == nil {
+		at, err = consentrows.After(tx, c.tenant, absorbed, at)
+	}
+	if err != nil {
+		return err
+	}
 	changed, err := tx.Exec(`UPDATE patients SET merged_into = ?3, survivor = ?3, merged_at = ?4
-		WHERE tenant = ?1 AND id = ?2 AND id != ?3 AND survivor IS NULL`, c.tenant, absorbed, survivor, Now())
+		WHERE tenant = ?1 AND id = ?2 AND id != ?3 AND survivor IS NULL`, c.tenant, absorbed, survivor, at)
 	if err != nil {
 		return err
 	}
@@ -47,13 +55,13 @@ func (c *Catalog) merge(tx database.Tx, absorbed, survivor rings.ID) error {
 	if _, err := tx.Exec(`UPDATE patients SET survivor = ? WHERE tenant = ? AND survivor = ?`, survivor, c.tenant, absorbed); err != nil {
 		return err
 	}
-	return c.noticeDue(tx, survivor)
+	return cmp.Or(c.noticeDue(tx, survivor), c.noticeRivals(tx, survivor))
 }
 
 // Unmerge makes absorbed a person of its own again, with all that had been merged into it.
 func (c *Catalog) Unmerge(ctx context.Context, absorbed rings.ID, event audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		if err := cmp.Or(c.checkAlive(tx, absorbed), c.noticeDue(tx, absorbed)); err != nil {
+		if err := cmp.Or(c.checkAlive(tx, absorbed), c.noticeDue(tx, absorbed), c.noticeRivals(tx, absorbed)); err != nil {
 			return err
 		}
 		changed, err := tx.Exec(`UPDATE patients SET merged_into = NULL, survivor = NULL, merged_at = 0

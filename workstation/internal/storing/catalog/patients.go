@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"iter"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/rings"
@@ -129,6 +130,13 @@ func (c *Catalog) PatientsInDoubt(ctx context.Context, after rings.ID, limit int
 // PatientsToIndex returns up to limit patients who can be found by their id alone, with ids above after.
 func (c *Catalog) PatientsToIndex(ctx context.Context, after rings.ID, limit int) ([]Patient, error) {
 	return database.Query(ctx, c.db, (*Patient).fields, selectPatients+`p.indexed = 0 AND p.id > ?2 ORDER BY p.id LIMIT ?3`, c.tenant, after.String(), limit)
+}
+
+// LivingPatients yields every patient who has not been erased, a page at a time.
+func (c *Catalog) LivingPatients(ctx context.Context) iter.Seq2[Patient, error] {
+	return paged(func(after rings.ID, limit int) ([]Patient, error) {
+		return database.Query(ctx, c.db, (*Patient).fields, selectPatients+`p.erased = 0 AND p.id > ?2 ORDER BY p.id LIMIT ?3`, c.tenant, after.String(), limit)
+	}, func(p Patient) rings.ID { return p.ID })
 }
 
 // CapturesOf returns the captures of every row of a person, the oldest first.

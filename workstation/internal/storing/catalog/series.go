@@ -63,14 +63,17 @@ func (c *Catalog) SetEdition(ctx context.Context, series Series) error {
 		series.Edition, series.Documents, c.tenant, series.ID)
 }
 
-// PendingSeries returns up to limit series that have a pending capture.
+// PendingSeries returns up to limit series that have a pending capture, and none while the gates are shut.
 func (c *Catalog) PendingSeries(ctx context.Context, limit int) ([]rings.ID, error) {
+	if c.shut.Load() {
+		return nil, nil
+	}
 	return database.Query(ctx, c.db, database.Column[rings.ID],
 		`SELECT DISTINCT series FROM captures WHERE tenant = ? AND state = 'pending' LIMIT ?`, c.tenant, limit)
 }
 
 // joinsSeries is [Capture.JoinsSeries].
-const joinsSeries = `(c.kind = '' AND c.sop_instance IS NOT NULL)`
+const joinsSeries = `(c.kind = '' AND c.sop_instance IS NOT NULL AND c.unassigned = 0)`
 
 // PendingAlone returns up to limit pending captures of a series that are judged one by one.
 func (c *Catalog) PendingAlone(ctx context.Context, series rings.ID, limit int) ([]Capture, error) {

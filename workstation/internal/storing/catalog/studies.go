@@ -43,7 +43,8 @@ func (c *Catalog) Describe(ctx context.Context, capture Capture, d Description) 
 func (c *Catalog) study(tx database.Tx, capture Capture, d Description) (study rings.ID, err error) {
 	var known []byte
 	err = tx.QueryRow(`SELECT id, summary FROM studies WHERE tenant = ? AND lookup = ? AND patient = ?`, c.tenant, d.Study, capture.Patient).Scan(&study, &known)
-	if errors.Is(err, sql.ErrNoRows) {
+	isNew := errors.Is(err, sql.ErrNoRows)
+	if isNew {
 		study = rings.NewID()
 	} else if err != nil {
 		return study, err
@@ -52,6 +53,9 @@ func (c *Catalog) study(tx database.Tx, capture Capture, d Description) (study r
 	if err == nil && summary != nil {
 		_, err = tx.Exec(`INSERT INTO studies (tenant, id, patient, lookup, summary, arrived) VALUES (?, ?, ?, ?, ?, ?)
 			ON CONFLICT (tenant, id) DO UPDATE SET summary = excluded.summary`, c.tenant, study, capture.Patient, d.Study, summary, capture.Received)
+	}
+	if err == nil && isNew {
+		err = c.contest(tx, capture.Patient, d.Study)
 	}
 	return study, err
 }
@@ -124,7 +128,7 @@ func (c *Catalog) Studies(ctx context.Context, f StudyFilter, limit int) ([]Stud
 	if !f.Clinician.IsZero() {
 		where(`((SELECT coalesce(survivor, id) FROM patients WHERE tenant = ?1 AND id = t.patient) IN (
 				SELECT coalesce(p.survivor, p.id) FROM care r CROSS JOIN patients p
-				WHERE r.tenant = ?1 AND r.account = ?2 AND (r.until = 0 OR r.until > ?3) AND p.tenant = ?1 AND p.id = r.patient)
+				WHERE r.tenant = ?1 AND r.account = ?2 AND r.ended = 0 AND (r.until = 0 OR r.until > ?3) AND p.tenant = ?1 AND p.id = r.patient)
 			OR id IN (SELECT study FROM shares WHERE tenant = ?1 AND recipient = ?2 AND revoked = 0 AND expires > ?3)
 			OR id IN (SELECT study FROM captures WHERE tenant = ?1 AND state = 'held' AND unassigned = 1))`, f.Clinician, Now())
 	}
@@ -185,8 +189,7 @@ func (c *Catalog) Declare(ctx context.Context, study Study, id rings.ID, content
 		if err := c.checkAlive(tx, study.Patient); err != nil {
 			return err
 		}
-		_, err := tx.Exec(`INSERT INTO declarations (tenant, id, study, position, content)
-			VALUES (?1, ?2, ?3, (SELECT count(*) FROM declarations WHERE tenant = ?1 AND study = ?3), ?4)`, c.tenant, id, study.ID, content)
+		err := c.declare(tx, study.ID, id, content)
 		if err == nil && review != "" {
 			_, err = tx.Exec(`UPDATE studies SET review = ? WHERE tenant = ? AND id = ?`, review, c.tenant, study.ID)
 		}
@@ -196,4 +199,10 @@ func (c *Catalog) Declare(ctx context.Context, study Study, id rings.ID, content
 		return c.appendEvents(tx, events...)
 	})
 	return earlier, err
+}
+
+func (c *Catalog) declare(tx database.Tx, study rings.ID, id any, content []byte) error {
+	_, err := tx.Exec(`INSERT INTO declarations (tenant, id, study, position, content)
+		VALUES (?1, ?2, ?3, (SELECT count(*) FROM declarations WHERE tenant = ?1 AND study = ?3), ?4)`, c.tenant, id, study, content)
+	return err
 }

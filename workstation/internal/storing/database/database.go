@@ -38,6 +38,10 @@ const readers = 8
 var (
 	errDatabase = fault.New("database", "a database operation failed",
 		"check that the data folder's disk has room and can be written")
+	errFull = fault.New("disk_full", "the data folder's disk is full, so nothing was changed", "free some space; the workstation then goes on by itself")
+	// ErrCorrupt reports a file that SQLite cannot read.
+	ErrCorrupt = fault.New("database_corrupt", "a database file is corrupt",
+		"restore it with 'ringfenced restore': give --replace for catalog.db; for keys.db, move it away and give --keys")
 	errNotCurrent = fault.New("database_not_current", "the database is missing, damaged or of an older release",
 		"check the settings, and start the workstation once with this release")
 	// ErrNewer reports a database that a later release has migrated.
@@ -47,6 +51,7 @@ var (
 // A DB is safe for concurrent use.
 type DB struct {
 	reader *sql.DB
+	path   string // of a SQLite file
 	// words is nil for SQLite.
 	words *translator
 	// prepared are the readers' statements, which closing the pool ends.
@@ -115,7 +120,7 @@ func openReader(path string) (*DB, error) {
 		return nil, errDatabase.Because(err)
 	}
 	db := newDB(reader, nil)
-	db.prepared = newStatements()
+	db.path, db.prepared = path, newStatements()
 	return db, nil
 }
 
@@ -161,7 +166,7 @@ func (db *DB) ifCurrent(ctx context.Context, source fs.FS) (*DB, error) {
 		return db, nil
 	case stored > latest:
 		err = ErrNewer
-	case !errors.Is(err, postgres.ErrUnreachable):
+	case !errors.Is(err, postgres.ErrUnreachable) && !errors.Is(err, ErrCorrupt):
 		err = errNotCurrent.Because(err)
 	}
 	return nil, errors.Join(err, db.Close())
@@ -224,10 +229,44 @@ func QueryOne[T any](ctx context.Context, db *DB, fields func(*T) []any, query s
 // Column is the fields function of a query with one column.
 func Column[T any](value *T) []any { return []any{value} }
 
+// Some of SQLite's primary result codes.
+const (
+	sqliteCorrupt      = 11
+	sqliteFull         = 13
+	sqliteConstraint   = 19
+	sqliteNotADatabase = 26
+	primaryBits        = 0xFF
+)
+
+func resultCode(err error) int {
+	if failure, ok := errors.AsType[*sqlite.Error](err); ok {
+		return failure.Code()
+	}
+	return 0
+}
+
+// Check reads every page of a SQLite file, and returns [ErrCorrupt] or nil. A server checks its own.
+func (db *DB) Check(ctx context.Context) error {
+	if db.words != nil {
+		return nil
+	}
+	verdict, err := QueryOne(ctx, db, Column[string], `PRAGMA quick_check(1)`)
+	if err == nil && verdict != "ok" {
+		return ErrCorrupt.About(db.path)
+	}
+	return err
+}
+
 // explain keeps SQLite's result code, since its message may quote a value.
 func (db *DB) explain(err error) error {
-	if failure, ok := errors.AsType[*sqlite.Error](err); ok {
-		return errDatabase.With("SQLite result code", int64(failure.Code()))
+	switch code := resultCode(err); code & primaryBits {
+	case 0:
+	case sqliteCorrupt, sqliteNotADatabase:
+		return ErrCorrupt.About(db.path)
+	case sqliteFull:
+		return errFull
+	default:
+		return errDatabase.With("SQLite result code", int64(code))
 	}
 	if db.words != nil {
 		return postgres.Explain(err)

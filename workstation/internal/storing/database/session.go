@@ -8,9 +8,10 @@ import (
 
 // A session is the one connection that writes.
 type session struct {
-	pool     *sql.DB
-	conn     *sql.Conn
-	prepared *statements
+	pool      *sql.DB
+	conn      *sql.Conn
+	prepared  *statements
+	following following
 
 	// These are set for a server alone. claim makes a new connection the only one that writes.
 	words *translator
@@ -51,6 +52,14 @@ func (s *session) exec(text string, args ...any) (sql.Result, error) {
 	}
 	text, args = s.words.bind(text, args)
 	return s.conn.ExecContext(context.Background(), text, args...)
+}
+
+func (s *session) query(text string, args ...any) (*sql.Rows, error) {
+	if statement := s.prepared.kept(context.Background(), s.conn, text); statement != nil { //nolint:sqlclosecheck // The session closes it.
+		return statement.QueryContext(context.Background(), args...)
+	}
+	text, args = s.words.bind(text, args)
+	return s.conn.QueryContext(context.Background(), text, args...)
 }
 
 // close hands the connection back to its pool, whose own Close reports what matters.

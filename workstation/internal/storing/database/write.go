@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"sync"
 
+	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/postgres"
 )
@@ -20,6 +21,20 @@ type Tx struct {
 
 // Exec runs a statement and returns how many rows it changed.
 func (t Tx) Exec(statement string, args ...any) (int64, error) {
+	following := &t.session.following
+	plan := following.planFor(statement)
+	if plan.table == "" {
+		return t.ExecUnheard(statement, args...)
+	}
+	change, err := t.Select(plan.table, plan.text, args...)
+	if change.Verb = plan.verb; len(change.Rows) > 0 {
+		following.changes = append(following.changes, change)
+	}
+	return int64(len(change.Rows)), err
+}
+
+// ExecUnheard is [Tx.Exec] for bookkeeping that a [Follower] need not hear of.
+func (t Tx) ExecUnheard(statement string, args ...any) (int64, error) {
 	result, err := t.session.exec(statement, args...)
 	if err != nil {
 		return 0, err
@@ -27,7 +42,7 @@ func (t Tx) Exec(statement string, args ...any) (int64, error) {
 	return result.RowsAffected()
 }
 
-// QueryRow runs a query that sees what the transaction has written.
+// QueryRow runs a query that sees what the transaction has written. A [Follower] hears of nothing that it changes.
 func (t Tx) QueryRow(query string, args ...any) *sql.Row {
 	if statement := t.session.prepared.kept(context.Background(), t.session.conn, query); statement != nil { //nolint:sqlclosecheck // The session closes it.
 		return statement.QueryRowContext(context.Background(), args...)
@@ -102,19 +117,36 @@ func (db *DB) commit(batch []*write) (err error) {
 			_, _ = tx.Exec("ROLLBACK") // fails if SQLite has rolled back by itself
 		}
 	}()
+	heard := &db.session.following
+	defer func() { heard.changes, heard.notes = nil, nil }()
 	for _, w := range batch {
 		if _, err := tx.Exec("SAVEPOINT one"); err != nil {
 			return err
 		}
-		end := "RELEASE one"
+		end, changes, notes := "RELEASE one", len(heard.changes), len(heard.notes)
 		if w.err = fault.Catch(func() error { return w.change(tx) }); w.err != nil {
-			end = "ROLLBACK TO one; RELEASE one"
+			end, heard.changes = "ROLLBACK TO one; RELEASE one", heard.changes[:changes]
+		}
+		if len(heard.changes) == changes {
+			heard.notes = heard.notes[:notes]
 		}
 		if _, err := tx.Exec(end); err != nil {
 			return err
 		}
 	}
-	_, err = tx.Exec("COMMIT")
+	undo := func() {}
+	if len(heard.changes) > 0 {
+		if undo, err = heard.Hear(tx, heard.changes, heard.notes); err != nil {
+			return err
+		}
+	}
+	if err = durable.Step(durable.Commit, db.path); err == nil {
+		_, err = tx.Exec("COMMIT")
+	}
+	// A server that was lost may have committed, and a process that is killed undoes nothing.
+	if err != nil && !errors.Is(db.explain(err), postgres.ErrUnreachable) && durable.Step(durable.Undo, db.path) == nil {
+		undo()
+	}
 	return err
 }
 

@@ -11,9 +11,9 @@ import (
 
 const keysPerCommit = 4096
 
-// AddMissing gives the key store at to, which it makes if need be, each wrapped key that only the one at from has.
+// AddMissing gives the key store at to, which it makes if need be, each wanted key that only the one at from has.
 // A workstation may have from open. A key that is there is never replaced.
-func AddMissing(ctx context.Context, from, to string, tenant rings.ID) (err error) {
+func AddMissing(ctx context.Context, from, to string, tenant rings.ID, wanted func(patient rings.ID) bool) (err error) {
 	source, err := database.Visit(ctx, from, migrations)
 	if err != nil {
 		return fault.Wrap(err, "open the key store")
@@ -33,6 +33,9 @@ func AddMissing(ctx context.Context, from, to string, tenant rings.ID) (err erro
 		after = page[len(page)-1].patient.String()
 		err = target.Write(ctx, func(tx database.Tx) error {
 			for _, key := range page {
+				if !wanted(key.patient) {
+					continue
+				}
 				if _, err := tx.Exec(`INSERT INTO patient_keys (tenant, patient, wrapped) VALUES (?, ?, ?) ON CONFLICT DO NOTHING`, tenant, key.patient, key.old); err != nil {
 					return err
 				}

@@ -3,6 +3,7 @@ package studies
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"reflect"
 	"time"
@@ -96,4 +97,13 @@ func (l *Library) Declarations(ctx context.Context, id rings.ID) ([]wire.Declare
 		err = cmp.Or(err, unseal(owner, content, declarationContext(id), &all[i]))
 	}
 	return all, err
+}
+
+// Reseal returns a stored declaration of one patient's study as one of another's.
+func Reseal(content []byte, from patients.Patient, old rings.ID, to patients.Patient, study rings.ID) ([]byte, error) {
+	var declared json.RawMessage
+	if err := unseal(from, content, declarationContext(old), &declared); err != nil {
+		return nil, err
+	}
+	return seal(to, declared, declarationContext(study))
 }

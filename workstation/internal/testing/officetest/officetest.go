@@ -4,7 +4,6 @@ package officetest
 import (
 	"errors"
 	"io"
-	"path/filepath"
 	"testing"
 	"time"
 
@@ -43,11 +42,12 @@ func Equip(t testing.TB, s *Station, rules retention.Config, outside ...destinat
 	local := Must(store.OpenFolder(s.Dir))
 	ring2 := policy.Destination{Name: destinations.Ring2, Store: local, Keys: s.Roots}
 	office := privacy.New(privacy.Config{
-		Patients: s.Patients, Ring1: local, Retention: rules, Ledger: filepath.Join(s.Dir, "erasures"), Log: s.Log,
+		Patients: s.Patients, Ring1: local, Retention: rules, Ledger: s.Ledger, DataDir: s.Dir, Log: s.Log,
 		Places: append([]destinations.Place{destinations.PlaceOf(ring2, objectstore.Config{Folder: s.Dir})}, Must(destinations.Open(outside, objectstore.Config{Folder: s.Dir}))...),
 		Signer: Must(audit.NewSigner(s.Site.Tenant, s.Index)),
 	})
-	s.Objects = office.Archive.Everywhere()
+	Must(0, office.Warden.Start(t.Context()))
+	s.Objects, s.Explain = office.Archive.Everywhere(), gate.Explain
 	return &Clinic{
 		Station: s, Office: office, Local: local, Admin: policy.Actor{Kind: policy.ActorUser, ID: rings.NewID()}, t: t,
 		Keeper: &gate.Keeper{

@@ -35,42 +35,59 @@ import (
 // A Station is a workstation's intake with all that lies behind it, and one edge.
 type Station struct {
 	*intake.Intake
-	Dir   string
-	Roots *keyring.Keyring
-	Edge  pki.Identity
+	// Ledger is the folder of the erasure ledger and the journal.
+	Dir, Ledger string
+	Roots       *keyring.Keyring
+	Edge        pki.Identity
 
 	t testing.TB
 }
 
 // New returns an empty station.
-func New(t testing.TB) *Station {
+func New(t testing.TB) *Station { return fresh(t, Place) }
+
+// NewInFiles is [New] on SQLite in any run of the suite, for a test with a simulated clock.
+func NewInFiles(t testing.TB) *Station { return fresh(t, inFile) }
+
+func inFile(path string) catalog.Place { return catalog.Place{File: path} }
+
+// For returns the station as it would start on the files in dir, on SQLite, until another test ends.
+func (s *Station) For(t testing.TB, dir string) *Station {
+	return open(t, inFile, dir, s.Site.Tenant, s.Index, s.Roots)
+}
+
+func fresh(t testing.TB, place func(string) catalog.Place) *Station {
 	tenant := rings.NewID()
-	return open(t, t.TempDir(), tenant, rings.NewKey(),
+	return open(t, place, t.TempDir(), tenant, rings.NewKey(),
 		keyring.Generate(keyring.Root{Tenant: tenant, Ring: rings.Local}, keyring.Root{Tenant: tenant, Ring: rings.Features}))
 }
 
 // In returns the station as it would start on the files in dir.
-func (s *Station) In(dir string) *Station { return open(s.t, dir, s.Site.Tenant, s.Index, s.Roots) }
+func (s *Station) In(dir string) *Station {
+	return open(s.t, Place, dir, s.Site.Tenant, s.Index, s.Roots)
+}
 
 // Neighbour returns another tenant's station on the same databases and store.
 func (s *Station) Neighbour() *Station {
 	tenant := rings.NewID()
-	return open(s.t, s.Dir, tenant, s.Index,
+	other := open(s.t, Place, s.Dir, tenant, s.Index,
 		keyring.Generate(keyring.Root{Tenant: tenant, Ring: rings.Local}, keyring.Root{Tenant: tenant, Ring: rings.Features}))
+	other.Ledger = s.t.TempDir()
+	return other
 }
 
 // Place returns the file, or in the suite's run on PostgreSQL a schema that stands in for it.
 func Place(path string) catalog.Place { return catalog.Place{File: path, Server: pgtest.For(path)} }
 
-func open(t testing.TB, dir string, tenant rings.ID, index rings.Key, roots *keyring.Keyring) *Station {
-	rows := Must(Place(filepath.Join(dir, "catalog.db")).Open(t.Context(), tenant))
+func open(t testing.TB, place func(string) catalog.Place, dir string, tenant rings.ID, index rings.Key, roots *keyring.Keyring) *Station {
+	rows := Must(place(filepath.Join(dir, "catalog.db")).Open(t.Context(), tenant))
 	keys := Must(keystore.Open(t.Context(), filepath.Join(dir, "keys.db"), roots, tenant))
 	t.Cleanup(func() { _, _ = rows.Close(), keys.Close() })
-	site := audit.Source{Tenant: tenant, Device: rings.NewID()}
+	site := audit.Source{Tenant: tenant, Device: patients.DeriveID(index, "device", tenant.String())}
 	board := &devices.Board{Site: site, Catalog: rows, Authority: Must(pki.NewAuthority()), CertificateLife: time.Hour}
 	Must(0, board.Load(t.Context()))
 	return &Station{
-		Dir: dir, Roots: roots, Edge: pki.Identity{Tenant: tenant, Role: pki.RoleEdge, ID: rings.NewID()}, t: t,
+		Dir: dir, Ledger: filepath.Join(dir, "erasures"), Roots: roots, Edge: pki.Identity{Tenant: tenant, Role: pki.RoleEdge, ID: rings.NewID()}, t: t,
 		Intake: &intake.Intake{
 			Site: site, Catalog: rows, Devices: board, Incoming: filepath.Join(dir, "incoming"),
 			Patients: &patients.Registry{Site: site, Catalog: rows, Keys: keys, Index: index},
@@ -81,19 +98,22 @@ func open(t testing.TB, dir string, tenant rings.ID, index rings.Key, roots *key
 }
 
 // Seal returns content as the edge would upload it. Its Body is a [bytes.Reader].
-func (s *Station) Seal(content []byte) intake.Upload {
-	ref, dataKey := rings.Ref{Tenant: s.Edge.Tenant, Ring: rings.Local, ID: rings.NewID()}, rings.NewKey()
+func (s *Station) Seal(content []byte) intake.Upload { return Seal(s.Edge, s.Secret, content) }
+
+// Seal is [Station.Seal] for any edge and workstation.
+func Seal(edge pki.Identity, secret wire.IntakeSecret, content []byte) intake.Upload {
+	ref, dataKey := rings.Ref{Tenant: edge.Tenant, Ring: rings.Local, ID: rings.NewID()}, rings.NewKey()
 	var object bytes.Buffer
 	w := Must(sealed.NewWriter(&object, dataKey, ref, nil))
 	Must(w.Write(content))
 	Must(0, w.Close())
-	event := audit.Source{Tenant: s.Edge.Tenant, Device: s.Edge.ID}.Decision(policy.Decision{
+	event := audit.Source{Tenant: edge.Tenant, Device: edge.ID}.Decision(policy.Decision{
 		Gate: policy.GateCapture, Outcome: policy.OutcomeAllowed,
-		Move: policy.Move{Actor: policy.Actor{Kind: policy.ActorDevice, ID: s.Edge.ID}, From: rings.Ref{Tenant: ref.Tenant, ID: ref.ID}, To: ref},
+		Move: policy.Move{Actor: policy.Actor{Kind: policy.ActorDevice, ID: edge.ID}, From: rings.Ref{Tenant: ref.Tenant, ID: ref.ID}, To: ref},
 	})
-	wrapped := Must(Must(wire.ParseIntakeKey(s.Secret.PublicKey())).Wrap(dataKey, ref))
+	wrapped := Must(Must(wire.ParseIntakeKey(secret.PublicKey())).Wrap(dataKey, ref))
 	return intake.Upload{
-		Device: s.Edge, Size: int64(object.Len()), Body: bytes.NewReader(object.Bytes()),
+		Device: edge, Size: int64(object.Len()), Body: bytes.NewReader(object.Bytes()),
 		Manifest: wire.Manifest{Version: wire.Version, Capture: ref, DataKey: wrapped, Event: event},
 	}
 }

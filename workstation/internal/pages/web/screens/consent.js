@@ -29,7 +29,7 @@ function answerButton(person, type, status, verb) {
     ],
     run: (answers) => call("POST /v1/patients/{id}/consents", {
       id: person.id, body: { type: type.code, status, text_version: text?.version, expires: answers.day("expires", 1), delegation: answers.text("delegation") },
-    }).then(() => `Consent is ${status}.`),
+    }).then(({ effect }) => (effect?.changed ? `Consent is ${status}.` : `The answer is recorded, and changes nothing: consent is still ${effect?.status}.`)),
   }), "", { "aria-label": `${verb}: ${type.name}` });
 }
 

@@ -1,8 +1,8 @@
 import { call, is, namesOfColleagues } from "../lib/api.js";
 import { moment, number } from "../lib/format.js";
-import { ask, confirmed, select } from "../lib/forms.js";
+import { ask, confirmed, select, tell } from "../lib/forms.js";
 import { live } from "../lib/screen.js";
-import { actions, badge, button, card, facts, heading, secret, shortID, table, twoLines } from "../lib/widgets.js";
+import { actions, badge, because, button, card, facts, heading, secret, shortID, table, twoLines } from "../lib/widgets.js";
 
 const silentAfterMillis = 120000;
 
@@ -32,16 +32,22 @@ function enrol(device) {
   });
 }
 
+/** @param {string} id */
+async function showRefused(id) {
+  tell("Refused captures of this edge", table(await call("GET /v1/devices/{id}/refused", { id }), "The gate has refused none.",
+    ["Capture", ({ capture }) => shortID(capture)], ["Taken", ({ taken }) => moment(taken), "tight"], ["Why", ({ reason }) => because(reason)]), "wide");
+}
+
 /** @type {import("../lib/screen.js").Screen} */
 export async function devices(signal) {
   const [profiles, nameOf] = await Promise.all([call("GET /v1/devices/profiles"), namesOfColleagues()]);
   return [
     heading("Devices", "The edges that capture, and where scanners print text on their images.", is("admin") && button("Enrol an edge", enrol, "primary")),
     card("Edges", await live(signal, (options) => call("GET /v1/devices", options), (edges) => table(edges, "No edge has enrolled.", ...deviceColumns,
-      ["Actions", ({ id, revoked }) => is("admin") && !revoked && [
+      ["Actions", ({ id, revoked }) => [button("Refused captures", () => showRefused(id)), is("admin") && !revoked && [
         button("Enrol again", () => enrol(id)),
         confirmed("Revoke", "Revoke this edge?", "It is disconnected at once and permanently. Captures that it has not yet sent stay on it.", () => call("POST /v1/devices/{id}/revoke", { id })),
-      ], "buttons"]))),
+      ]], "buttons"]))),
     card("Saved device profiles", table(profiles, "None yet. A reviewer saves one from the held queue.",
       ["Scanner", (p) => twoLines(p.model, p.maker)], ["Image size", (p) => `${p.columns} × ${p.rows}`],
       ["Boxes", (p) => p.boxes.map((box) => box.join(",")).join("; ")], ["Saved", (p) => twoLines(moment(p.saved), nameOf(p.saved_by))],

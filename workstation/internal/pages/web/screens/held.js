@@ -4,6 +4,7 @@ import { confirmed } from "../lib/forms.js";
 import { open } from "../lib/screen.js";
 import { badge, because, button, card, heading, shortID, table } from "../lib/widgets.js";
 import { review } from "../viewer/review.js";
+import { unclaimedCard } from "./corrections.js";
 import { showJourney } from "./journey.js";
 import { pagedStudies, studyColumn } from "./studies.js";
 import { patientColumn } from "./worklist.js";
@@ -28,6 +29,7 @@ export async function heldQueue() {
         return capital(why ?? (study.states.held ? "it could not be de-identified automatically" : "the de-identified record is in Ring 2, but its images or tissue maps need a reviewer's approval"));
       }],
       ["Actions", (study) => button("Review", () => open(review(study.id)), "primary"), "buttons"])),
+    await unclaimedCard(),
     is("admin") && unopenedCard(held.filter(({ study }) => !study), "Held, and in no study", (id) => confirmed("Try again", "Send it to the gate again?",
       "Do this once the cause is fixed.", () => call("POST /v1/captures/{id}/review", { id, body: { release: false } }))),
     unopenedCard(refused.filter(({ reason }) => reason?.code === "quarantined"), "In quarantine", (id) => confirmed("Lift", "Lift the quarantine?",

@@ -24,7 +24,8 @@ const runRetention = () => ask({
     const report = await call("POST /v1/retention/runs", { body: { dry_run: answers.has("dry_run"), as_of: answers.day("as_of") } });
     return [
       report.dry_run && banner("info", "This is a plan.", "Nothing was moved or deleted."),
-      facts(["To the archive", report.to_archive], ["Recalled", report.recalled], ["Expired in Ring 2", report.ring2_expired], ["Kept by a hold", report.on_hold], ["Failed", report.failed]),
+      facts(["To the archive", report.to_archive], ["Recalled", report.recalled], ["Expired in Ring 2", report.ring2_expired], ["At the end of their term", report.term_ended],
+        ["Unclaimed", report.unclaimed], ["Kept by a hold", report.on_hold], ["Failed", report.failed]),
       table(report.flagged, "No capture that is due for the archive lacks a BAA or consent.", ["Captures", (wait) => number(wait.captures)], ["Why they stay", (wait) => because(wait.reason)]),
     ];
   },
@@ -41,6 +42,8 @@ export async function holds() {
       ["Actions", ({ id, released }) => !released && confirmed("Release", "Release this hold?", "What it covers can then be deleted and erased.",
         () => call("DELETE /v1/holds/{id}", { id })), "buttons"])),
     card("Retention", facts(["On the workstation", count(rules.local_days, "day")], ["Then to", rules.archive], ["In Ring 2", count(rules.ring2_days, "day")],
+      ["Kept for at least", rules.minimum_days > 0 && count(rules.minimum_days, "day")], ["Destroyed after", rules.term_days > 0 && count(rules.term_days, "day")],
+      ["If unclaimed, destroyed after", rules.unclaimed_days > 0 && count(rules.unclaimed_days, "day")],
       ["Schedule, in UTC", h("code", {}, rules.schedule)], ["Next run", moment(rules.next_run)]), is("admin") && button("Plan or run", runRetention)),
     card("Erasures", table(erasures, "No one has been erased.",
       ["Ordered", (erasure) => twoLines(moment(erasure.ordered), nameOf(erasure.ordered_by))], ["Captures", (erasure) => number(erasure.captures), "number"],

@@ -4,7 +4,9 @@ import { day, nameOf, none } from "../lib/format.js";
 import { confirmed } from "../lib/forms.js";
 import { open } from "../lib/screen.js";
 import { badge, button, byLastID, card, heading, note, paged, table } from "../lib/widgets.js";
+import { conflictCards } from "./corrections.js";
 import { patient } from "./patient.js";
+import { studyColumns } from "./studies.js";
 
 const doubts = new Map([
   ["id_conflict", "Another patient has this id, with another name or birth date."], ["similar_patient", "Another patient has this name and birth date."],
@@ -29,7 +31,8 @@ function reviewCard(review) {
 
 export async function merges() {
   return [
-    heading("Merge review", "Records that may be the same person as another. They are left out of releases until you decide."),
+    heading("Merge review", "Records that may be the same person as another, and studies that are under two patients. They are left out of releases until you decide."),
+    await conflictCards(...studyColumns(true)),
     await paged(async (after) => byLastID(await call("GET /v1/merge-reviews", { query: { after } })),
       (reviews) => h("div.stack", {}, reviews.length ? reviews.map(reviewCard) : h("div.card", {}, h("p.empty", {}, "No record waits for review.")))),
   ];

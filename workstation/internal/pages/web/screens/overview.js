@@ -1,8 +1,9 @@
 import { call, is } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { count, number, sum } from "../lib/format.js";
+import { count, number, sentence, sum } from "../lib/format.js";
+import { confirmed } from "../lib/forms.js";
 import { live } from "../lib/screen.js";
-import { badge, banner, because, card, heading, table } from "../lib/widgets.js";
+import { actions, badge, banner, because, card, heading, table } from "../lib/widgets.js";
 import { deviceColumns } from "./devices.js";
 
 /** @typedef {{ gate: string, state: string, what: string, reason: { why: string, next: string } }} Wait */
@@ -12,8 +13,8 @@ async function load(options) {
   const [status, releases, inside] = await Promise.all([
     call("GET /v1/status", options), call("GET /v1/releases", options),
     is("researcher") ? undefined : Promise.all([
-      call("GET /v1/devices", options), call("GET /v1/stops", options), call("GET /v1/exports", options), call("GET /v1/status/uid-conflicts", options),
-    ]).then(([devices, stops, exports, conflicts]) => ({ devices, stops, exports, conflicts: conflicts.captures })),
+      call("GET /v1/devices", options), call("GET /v1/stops", options), call("GET /v1/exports", options), call("GET /v1/status/uid-conflicts", options), call("GET /v1/gates", options),
+    ]).then(([devices, stops, exports, conflicts, gates]) => ({ devices, stops, exports, gates, conflicts: conflicts.captures })),
   ]);
   return { status, awaiting: releases.filter(({ stage }) => stage === "awaiting_approval").length, inside };
 }
@@ -51,12 +52,19 @@ function waits({ devices, stops, exports }, awaiting) {
   ].flat();
 }
 
+/** @param {API.Gates["reason"]} reason */
+const shutBanner = (reason) => reason && banner("bad", "The gates are shut, so nothing is sent out or deleted.", [
+  `${sentence(reason.why)} ${sentence(reason.next)}`,
+  is("admin") && actions(confirmed("Reopen the gates", "Is every decision on record?", "Reopen them only when every withdrawal, hold, revocation and erasure since the backup has been repeated.",
+    () => call("POST /v1/gates/reopen"))),
+]);
+
 /** @type {import("../lib/screen.js").Screen} */
 export async function overview(signal) {
   return [
     heading("Overview", "Data moves outward only, and only through a gate. These counts are live.", is("admin", "clinician") && h("a.button", { href: "#/held" }, "Open the held queue")),
     await live(signal, load, ({ inside, ...counts }) => [
-      rings({ inside, ...counts }),
+      shutBanner(inside?.gates.reason), rings({ inside, ...counts }),
       !inside ? banner("info", "Researchers see Ring 3.", h("a", { href: "#/releases" }, "Go to the releases")) : [
         inside.conflicts > 0 && banner("warn", `${count(inside.conflicts, "capture")} share a SOP instance UID with another whose content differs.`, "All are kept."),
         card("At the gates", table(waits(inside, counts.awaiting), "Nothing waits at any gate.",

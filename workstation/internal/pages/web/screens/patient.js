@@ -6,6 +6,7 @@ import { backButton, refresh } from "../lib/screen.js";
 import { banner, because, button, card, heading, note, paged, shortID, table, twoLines } from "../lib/widgets.js";
 import { careCard, guardiansCard } from "./care.js";
 import { consentCard } from "./consent.js";
+import { correctionButtons } from "./corrections.js";
 import { identityFields, identityOf } from "./identity.js";
 import { showJourney, whereabouts } from "./journey.js";
 import { rightsCard } from "./rights.js";
@@ -23,7 +24,7 @@ export const patient = (id) => async () => {
     throw error;
   }
   const [studies, consent, captures, care] = await Promise.all([
-    pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns()), consentCard(person), capturesCard(person), !is("patient") && careCard(person),
+    pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns(true)), consentCard(person), capturesCard(person), !is("patient") && careCard(person),
   ]);
   return [
     backButton(), heading(nameOf(person), [detailsOf(person), is("admin") && [" · record ", h("code", {}, person.id)]], is("admin") && correctButton(person)),
@@ -65,7 +66,7 @@ async function capturesCard(person) {
     ["Why", (capture) => because(capture.reason)],
     ["Actions", ({ id, expires }) => [
       expires && !is("patient") && confirmed("Destroy", "Destroy this recording now?", "It cannot be brought back.", () => call("DELETE /v1/recordings/{id}", { id })),
-      button("Timeline", () => showJourney(id)),
+      button("Timeline", () => showJourney(id)), !expires && correctionButtons("capture", id),
     ], "buttons"]));
   return card("Captures", list, h("span.muted", {}, count(all.length, "capture")));
 }

@@ -5,6 +5,7 @@ import { opened } from "../lib/navigation.js";
 import { open } from "../lib/screen.js";
 import { actions, badge, button, paged, table, twoLines } from "../lib/widgets.js";
 import { viewer } from "../viewer/viewer.js";
+import { correctionButtons } from "./corrections.js";
 import { placeBadge } from "./journey.js";
 
 /** @typedef {import("../lib/widgets.js").Column<API.WorklistItem>} Column */
@@ -21,12 +22,14 @@ export function pagedStudies(query, empty, ...columns) {
   }, (rows) => table(rows, empty, ...columns));
 }
 
-/** @returns {Column[]} */
-export function studyColumns() {
+/** @param {boolean} [correctable] An admin may move or withdraw each study. @returns {Column[]} */
+export function studyColumns(correctable) {
   /** @type {Column} */
   const review = ["Review", (study) => actions(badge(study.review), opened.has(study.id) && badge("pending", "Opened"))];
   return [
     studyColumn(), ["Where", (study) => actions(Object.entries(study.states).map(([state, amount]) => placeBadge(state, amount)))], ...(is("patient") ? [] : [review]),
-    ["Actions", (study) => button("View", () => open(viewer(study.id)), "", { "aria-label": `View ${study.modalities.join(", ")} of ${nameOf(study.patient)}` }), "buttons"],
+    ["Actions", (study) => [
+      button("View", () => open(viewer(study.id)), "", { "aria-label": `View ${study.modalities.join(", ")} of ${nameOf(study.patient)}` }), correctable && correctionButtons("study", study.id),
+    ], "buttons"],
   ];
 }

@@ -40,4 +40,5 @@ func (s *Routes) Add(operations huma.API) {
 	s.addImageRoutes(operations)
 	s.addViewerRoutes(operations)
 	s.addHeldRoutes(operations)
+	s.addCorrectionRoutes(operations)
 }

@@ -19,6 +19,14 @@ func (s *Routes) addRetentionRoutes(operations huma.API) {
 		"Apply the retention rules now, or say what they would do", route.Admins), func(ctx context.Context, in *route.Posted[wire.RetentionOrder]) (wire.RetentionReport, error) {
 		return s.Privacy.Retention.Apply(ctx, route.Actor(ctx), in.Body)
 	})
+	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/gates", "get-gates",
+		"Say whether the gates are open, or shut after a restore", route.Staff), func(ctx context.Context, _ *route.Nothing) (wire.Gates, error) {
+		return s.Privacy.Warden.Shown(ctx)
+	})
+	route.Perform(s.Kit, operations, route.For(http.MethodPost, "/v1/gates/reopen", "reopen-gates",
+		"Open the gates, on an admin's word that every decision is on record", route.Admins), func(ctx context.Context, _ *route.Nothing) error {
+		return s.Privacy.Warden.Reopen(ctx, route.Actor(ctx))
+	})
 	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/holds", "list-holds",
 		"List the legal holds, released ones too", route.Admins), func(ctx context.Context, _ *route.Nothing) ([]wire.Hold, error) {
 		return s.Privacy.Retention.Holds(ctx, route.Actor(ctx))

@@ -75,7 +75,7 @@ const inPerson = "access"
 var areas = map[string][]string{
 	inPerson: {
 		"accounts", "colleagues", "session", "sign-in-links", "support-requests", "care", "break-glass", "access-codes", "sessions",
-		"shares", "approve", "reject", "webhooks", "lease",
+		"shares", "approve", "reject", "webhooks", "lease", "reopen", "withdraw", "move", "accept",
 	},
 	"patients": {"patients", "merge-reviews"},
 	"consents": {"consents", "consent-types", "delegations"},
@@ -83,7 +83,7 @@ var areas = map[string][]string{
 	"images":   {"captures", "studies", "recordings", "held-images", "assignments", "moves", "uploads", "dicomweb"},
 	"archive":  {"destinations", "agreements", "exports", "restores", "retention"},
 	"devices":  {"devices", "enrolments"},
-	"status":   {"status", "stops"},
+	"status":   {"status", "stops", "gates"},
 }
 
 func areaOf(path string) string {

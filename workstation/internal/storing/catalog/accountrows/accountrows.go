@@ -36,6 +36,14 @@ func (c Tables) Save(ctx context.Context, a Account, events ...audit.Event) erro
 		ON CONFLICT (tenant, id) DO UPDATE SET settings = excluded.settings`, c.t.ID, a.ID, a.Settings)
 }
 
+// SaveUse stores an account of which only what a sign-in notes has changed. That is no decision, so a restore may forget it.
+func (c Tables) SaveUse(ctx context.Context, a Account, events ...audit.Event) error {
+	return c.t.DB.Write(ctx, func(tx database.Tx) error {
+		_, err := tx.ExecUnheard(`UPDATE accounts SET settings = ? WHERE tenant = ? AND id = ?`, a.Settings, c.t.ID, a.ID)
+		return cmp.Or(err, c.t.AppendEvents(tx, events...))
+	})
+}
+
 // A Care lets a clinician see a patient. One with a Reason was taken by breaking the glass.
 type Care struct {
 	ID, Account, Patient rings.ID
@@ -51,7 +59,7 @@ func (r *Care) fields() []any {
 
 // CareOf returns those in force for any row of a person.
 func (c Tables) CareOf(ctx context.Context, patient rings.ID) ([]Care, error) {
-	return database.Query(ctx, c.t.DB, (*Care).fields, selectCare+`patient IN `+tables.Family+` AND (until = 0 OR until > ?3) ORDER BY since`, c.t.ID, patient, tables.Now())
+	return database.Query(ctx, c.t.DB, (*Care).fields, selectCare+`patient IN `+tables.Family+` AND ended = 0 AND (until = 0 OR until > ?3) ORDER BY since`, c.t.ID, patient, tables.Now())
 }
 
 // BrokenGlass returns the latest times that the glass was broken, the newest first.
@@ -68,7 +76,8 @@ func (c Tables) AddCare(ctx context.Context, r Care, event audit.Event) error {
 // EndCare ends all that lets an account see a person, or returns [database.ErrNoRow].
 func (c Tables) EndCare(ctx context.Context, account, patient rings.ID, event audit.Event) error {
 	return c.t.Change(ctx, []audit.Event{event}, database.ErrNoRow,
-		`UPDATE care SET until = ?4 WHERE tenant = ?1 AND patient IN `+tables.Family+` AND account = ?3 AND (until = 0 OR until > ?4)`, c.t.ID, patient, account, tables.Now())
+		`UPDATE care SET ended = 1, until = CASE WHEN until BETWEEN 1 AND ?4 THEN until ELSE ?4 END
+			WHERE tenant = ?1 AND patient IN `+tables.Family+` AND account = ?3 AND ended = 0`, c.t.ID, patient, account, tables.Now())
 }
 
 // An AccessCode lets a patient, or with a Delegation their guardian, sign in once.
@@ -94,8 +103,11 @@ func (c Tables) AddAccessCode(ctx context.Context, secret []byte, code AccessCod
 // SpendAccessCode returns a code once, and after that [database.ErrNoRow].
 func (c Tables) SpendAccessCode(ctx context.Context, secret []byte) (code AccessCode, err error) {
 	err = c.t.DB.Write(ctx, func(tx database.Tx) error {
-		return tx.QueryRow(`DELETE FROM access_codes WHERE tenant = ? AND secret = ? AND expires > ? RETURNING patient, delegation`,
-			c.t.ID, secret, tables.Now()).Scan(&code.Patient, &code.Delegation)
+		if err := tx.QueryRow(`SELECT patient, delegation FROM access_codes WHERE tenant = ? AND secret = ? AND expires > ?`,
+			c.t.ID, secret, tables.Now()).Scan(&code.Patient, &code.Delegation); err != nil {
+			return err
+		}
+		return c.run(tx, `DELETE FROM access_codes WHERE tenant = ?1 AND secret = ?2`, secret)
 	})
 	if errors.Is(err, sql.ErrNoRows) {
 		return code, database.ErrNoRow

@@ -60,9 +60,11 @@ func (c Tables) Texts(ctx context.Context) ([]Text, error) {
 // AddText stores the next version of a type's text, and returns its number.
 func (c Tables) AddText(ctx context.Context, t Text, event audit.Event) (version int64, err error) {
 	err = c.t.DB.Write(ctx, func(tx database.Tx) error {
-		err := tx.QueryRow(`INSERT INTO consent_texts (tenant, type, version, locale, body, published)
-			VALUES (?1, ?2, (SELECT count(*) + 1 FROM consent_texts WHERE tenant = ?1 AND type = ?2), ?3, ?4, ?5) RETURNING version`,
-			c.t.ID, t.Type, t.Locale, t.Body, t.Published).Scan(&version)
+		err := tx.QueryRow(`SELECT coalesce(max(version), 0) + 1 FROM consent_texts WHERE tenant = ? AND type = ?`, c.t.ID, t.Type).Scan(&version)
+		if err == nil {
+			_, err = tx.Exec(`INSERT INTO consent_texts (tenant, type, version, locale, body, published) VALUES (?, ?, ?, ?, ?, ?)`,
+				c.t.ID, t.Type, version, t.Locale, t.Body, t.Published)
+		}
 		if err != nil {
 			return err
 		}
@@ -80,26 +82,44 @@ type Consent struct {
 	// Given is when the patient said it, and Recorded when we heard.
 	Given, Expires, Recorded tables.Time
 	Delegation, Actor        rings.ID
+	// Effective orders the answers. It is Given, or later if the answer had to prevail over one with a later date.
+	Effective tables.Time
+	// Prevails has [Tables.Add] put it after all that the person has said.
+	Prevails bool
 }
 
-// Of returns the records of every row of a person, as they were given.
+const effective = `CASE effective WHEN 0 THEN given ELSE effective END`
+
+// After returns the time itself, or else the first moment after every answer and merge of a person.
+// Its use keeps a clock that was wrong from deciding which came later.
+func After(tx database.Tx, tenant, patient rings.ID, at tables.Time) (after tables.Time, err error) {
+	return after, tx.QueryRow(`SELECT max(moment) FROM (SELECT ?3 AS moment
+		UNION ALL SELECT `+effective+` + 1 FROM consents WHERE tenant = ?1 AND patient IN `+tables.Family+`
+		UNION ALL SELECT merged_at + 1 FROM patients WHERE tenant = ?1 AND id IN `+tables.Family+`) moments`, tenant, patient, at).Scan(&after)
+}
+
+// Of returns the records of every row of a person, in the order in which they count.
 func (c Tables) Of(ctx context.Context, patient rings.ID) ([]Consent, error) {
 	return database.Query(ctx, c.t.DB, func(r *Consent) []any {
-		return []any{&r.ID, &r.Patient, &r.Type, &r.Status, &r.Version, &r.Given, &r.Expires, &r.Recorded, &r.Delegation, &r.Actor}
-	}, `SELECT id, patient, type, status, version, given, expires, recorded, delegation, actor
-		FROM consents WHERE tenant = ?1 AND patient IN `+tables.Family+` ORDER BY given, recorded, id`, c.t.ID, patient)
+		return []any{&r.ID, &r.Patient, &r.Type, &r.Status, &r.Version, &r.Given, &r.Expires, &r.Recorded, &r.Delegation, &r.Actor, &r.Effective}
+	}, `SELECT id, patient, type, status, version, given, expires, recorded, delegation, actor, `+effective+`
+		FROM consents WHERE tenant = ?1 AND patient IN `+tables.Family+` ORDER BY `+effective+`, recorded, id`, c.t.ID, patient)
 }
 
 // Add stores records with their events, all or none. With tell set, Ring 2 is to hear of it.
 func (c Tables) Add(ctx context.Context, records []Consent, tell bool, events []audit.Event) error {
 	return c.t.DB.Write(ctx, func(tx database.Tx) error {
 		for _, r := range records {
-			if err := c.checkAlive(tx, r.Patient); err != nil {
+			err := c.checkAlive(tx, r.Patient)
+			if err == nil && r.Prevails {
+				r.Effective, err = After(tx, c.t.ID, r.Patient, r.Given)
+			}
+			if err != nil {
 				return err
 			}
-			_, err := tx.Exec(`INSERT INTO consents (tenant, id, patient, type, status, version, given, expires, recorded, delegation, actor)
-				VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-				c.t.ID, r.ID, r.Patient, r.Type, r.Status, r.Version, r.Given, r.Expires, r.Recorded, r.Delegation, r.Actor)
+			_, err = tx.Exec(`INSERT INTO consents (tenant, id, patient, type, status, version, given, expires, recorded, delegation, actor, effective)
+				VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+				c.t.ID, r.ID, r.Patient, r.Type, r.Status, r.Version, r.Given, r.Expires, r.Recorded, r.Delegation, r.Actor, r.Effective)
 			if err == nil && tell {
 				err = c.noticeDue(tx, r.Patient)
 			}
@@ -117,14 +137,19 @@ type Delegation struct {
 	Role        rings.Code
 	Name        []byte // sealed
 	Until       tables.Time
+	Ended       bool
 }
 
-// InForce reports whether the delegation held at that time.
-func (d Delegation) InForce(at time.Time) bool { return d.Until.IsZero() || at.Before(d.Until.Time) }
+// InForce reports whether the delegation holds at that time. One that a person has ended holds at none.
+func (d Delegation) InForce(at time.Time) bool {
+	return !d.Ended && (d.Until.IsZero() || at.Before(d.Until.Time))
+}
 
-const selectDelegations = `SELECT id, patient, role, name, until FROM delegations WHERE tenant = ?1 AND `
+const selectDelegations = `SELECT id, patient, role, name, until, ended FROM delegations WHERE tenant = ?1 AND `
 
-func (d *Delegation) fields() []any { return []any{&d.ID, &d.Patient, &d.Role, &d.Name, &d.Until} }
+func (d *Delegation) fields() []any {
+	return []any{&d.ID, &d.Patient, &d.Role, &d.Name, &d.Until, &d.Ended}
+}
 
 // Delegation returns one delegation.
 func (c Tables) Delegation(ctx context.Context, id rings.ID) (Delegation, error) {
@@ -145,5 +170,5 @@ func (c Tables) AddDelegation(ctx context.Context, d Delegation, event audit.Eve
 // EndDelegation ends a delegation now, unless it has ended.
 func (c Tables) EndDelegation(ctx context.Context, id rings.ID, event audit.Event) error {
 	return c.t.Change(ctx, []audit.Event{event}, nil,
-		`UPDATE delegations SET until = ?3 WHERE tenant = ?1 AND id = ?2 AND (until = 0 OR until > ?3)`, c.t.ID, id, tables.Now())
+		`UPDATE delegations SET ended = 1, until = CASE WHEN until BETWEEN 1 AND ?3 THEN until ELSE ?3 END WHERE tenant = ?1 AND id = ?2 AND ended = 0`, c.t.ID, id, tables.Now())
 }

@@ -62,7 +62,7 @@ func (d *Delivery) fields() []any {
 // Offer queues events for a webhook, and moves its place in the log with them.
 func (c Tables) Offer(ctx context.Context, webhook rings.ID, events [][]byte, position int64, due time.Time) error {
 	return c.t.DB.Write(ctx, func(tx database.Tx) error {
-		exists, err := tx.Exec(`UPDATE webhooks SET position = ? WHERE tenant = ? AND id = ?`, position, c.t.ID, webhook)
+		exists, err := tx.ExecUnheard(`UPDATE webhooks SET position = ? WHERE tenant = ? AND id = ?`, position, c.t.ID, webhook)
 		for i := 0; i < len(events) && exists > 0 && err == nil; i++ {
 			_, err = tx.Exec(`INSERT INTO deliveries (tenant, id, webhook, event, due) VALUES (?, ?, ?, ?, ?)`,
 				c.t.ID, rings.NewID(), webhook, events[i], tables.Time{Time: due.Add(time.Duration(i-len(events)) * time.Microsecond)})
