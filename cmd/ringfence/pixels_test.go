@@ -124,6 +124,46 @@ func TestTheCorpusUltrasoundsLoseTheirTextAndKeepTheirScan(t *testing.T) {
 	}
 }
 
+// releasedFrom runs deid with its defaults, but for faces, and returns the output of each input by its name.
+func releasedFrom(t *testing.T, in string) map[string]string {
+	listing, _ := exec.CommandContext(t.Context(), "ringfence", "deid", in, t.TempDir(), "--reviewed", "--json").Output()
+	outputs := map[string]string{}
+	for row := range bytes.Lines(listing) {
+		var line struct{ Input, Output string }
+		Must(0, json.Unmarshal(row, &line))
+		outputs[filepath.Base(line.Input)] = line.Output
+	}
+	return outputs
+}
+
+func TestATraceAnEndoscopyPictureAndSkinAreNotMasked(t *testing.T) {
+	t.Parallel()
+	tesseract, in := testenv.Program(t, "tesseract"), testenv.Shared(t, "clinic/masking")
+	outputs := releasedFrom(t, in)
+	for name, scan := range map[string]image.Rectangle{"endoscopy-1.dcm": image.Rect(270, 58, 702, 440), "us-vivid7.dcm": image.Rect(32, 170, 572, 400)} {
+		before, after := firstFrame(t, filepath.Join(in, name)), firstFrame(t, outputs[name])
+		if words := wordsIn(t, tesseract, after); words > 0 {
+			t.Errorf("%s: %d words are left", name, words)
+		}
+		if draw.Draw(before, scan, after, scan.Min, draw.Src); !bytes.Equal(before.Pix, firstFrame(t, filepath.Join(in, name)).Pix) {
+			t.Errorf("%s: the scan was changed", name)
+		}
+	}
+	var photos int
+	for name, output := range releasedFrom(t, testenv.Shared(t, "clinic/dermoscopy")) {
+		if filepath.Ext(name) != ".jpg" {
+			continue
+		}
+		// A masked photo becomes a PNG file.
+		if photos++; filepath.Ext(output) != ".jpg" {
+			t.Errorf("%s was masked or held", name)
+		}
+	}
+	if photos == 0 {
+		t.Error("no photo was tried")
+	}
+}
+
 // cine is one frame, over and over.
 type cine []byte
 

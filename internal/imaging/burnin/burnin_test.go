@@ -68,8 +68,9 @@ func totalArea(boxes []image.Rectangle) (total int) {
 
 func TestGeneratedNamesAreMasked(t *testing.T) {
 	testenv.Slow(t)
-	if masked, kept := score(250); masked < 0.99 || kept < 0.93 {
-		t.Errorf("%.1f%% of lines masked, %.1f%% of the rest kept", 100*masked, 100*kept)
+	masked, kept := score(250)
+	if t.Logf("%.1f%% of lines masked, %.1f%% of the rest kept", 100*masked, 100*kept); masked < 0.99 || kept < 0.93 {
+		t.Error("that is too little")
 	}
 }
 

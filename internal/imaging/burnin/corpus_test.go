@@ -120,7 +120,7 @@ func TestNamesOnRealScansAreMasked(t *testing.T) {
 
 func BenchmarkNamesOnRealScans(b *testing.B) {
 	for b.Loop() {
-		found, masked := scoreOnScans(b, 4000)
+		found, masked := scoreOnScans(b, 2000)
 		b.ReportMetric(100*found, "%lines-found")
 		b.ReportMetric(100*masked, "%lines-masked")
 	}

@@ -22,9 +22,9 @@ const (
 
 // How much evidence a line needs.
 const (
-	// possible falls short of text, but counts if it goes on from a line that is text, or stays still in a cine.
+	// possible falls short of text, but counts if it stays still in a cine.
 	possible = -5
-	// readable counts if Tesseract reads it, or on a plain ground, where a mask hides nothing.
+	// readable counts if Tesseract reads it, if it goes on from a sure line, or on a plain ground, where a mask hides nothing.
 	readable = -3
 	// likely counts in a picture that is known to have text.
 	likely = 0.7
@@ -68,6 +68,11 @@ type search struct {
 	turned      bool
 	// skips, if set, passes over a line of a strip that starts at this row.
 	skips func(l *line, top int) bool
+}
+
+// takes asks more of what is turned or made smaller, since scales and rulers then look like letters.
+func (s search) takes(l *line, strip *image.Gray) bool {
+	return l.height() >= s.leastHeight && (!s.turned || l.aligned >= 3) && (s.leastHeight == 0 || l.shortness == 0 || l.standsAlone(strip))
 }
 
 // A find is a line of text, placed in the whole picture.
@@ -173,7 +178,7 @@ func (d *detector) findInStrip(strip *image.Gray, top int, s search) (finds []fi
 	var text, rest []line
 	for i := range d.cuts {
 		for _, l := range d.cuts.candidates(i, strip, !s.turned) {
-			if l.height() < s.leastHeight || s.skips != nil && s.skips(&l, top) {
+			if !s.takes(&l, strip) || s.skips != nil && s.skips(&l, top) {
 				continue
 			}
 			if l.odds = l.evidence(strip); s.turned {
@@ -183,9 +188,10 @@ func (d *detector) findInStrip(strip *image.Gray, top int, s search) (finds []fi
 				l.odds = sure
 			}
 			switch {
-			case l.odds > s.evidence:
+			// Highlights can pass for a short name, a ragged shape for merged letters and an ECG for tiny ones, so those must be sure.
+			case l.odds > l.need(), l.odds > s.evidence && l.shortness == 0 && (l.glyphs > 1 && l.height() > leastHeight+1 || s.evidence < likely):
 				text = append(text, l)
-			case l.odds > possible:
+			case l.odds > readable:
 				rest = append(rest, l)
 				fallthrough
 			case !math.IsInf(l.odds, -1):
@@ -194,14 +200,16 @@ func (d *detector) findInStrip(strip *image.Gray, top int, s search) (finds []fi
 		}
 	}
 	// The same words show in several cuts. The one that is most like text knows best where they end.
-	slices.SortStableFunc(text, func(a, b line) int { return cmp.Compare(b.merit(), a.merit()) })
+	slices.SortStableFunc(text, func(a, b line) int {
+		return cmp.Or(cmp.Compare(a.shortness, b.shortness), cmp.Compare(b.merit(), a.merit()))
+	})
 	var taken []line
 	for _, l := range text {
 		if slices.ContainsFunc(taken, func(better line) bool { return better.accountsFor(&l) }) {
 			continue
 		}
 		// Only the best view of a sure line is followed to where it may be hidden.
-		follow := l.odds > l.need() && l.glyphs > 1 && !slices.ContainsFunc(taken, func(better line) bool { return 2*area(better.Intersect(l.Rectangle)) > area(better.Rectangle) })
+		follow := l.odds > l.need() && l.glyphs > 1 && l.shortness == 0 && !slices.ContainsFunc(taken, func(better line) bool { return 2*area(better.Intersect(l.Rectangle)) > area(better.Rectangle) })
 		if follow {
 			l.lengthen(text, rest)
 		}
@@ -220,7 +228,7 @@ func (l *line) need() float64 {
 	if l.stems < leastStems || l.height() > 3*tallestLikely/2 {
 		need += unusual
 	}
-	if l.contrast() < leastContrast {
+	if l.contrast() < leastContrast || l.stems < leastStems && l.height() <= leastHeight+1 {
 		need += unusual
 	}
 	return need
@@ -234,7 +242,7 @@ func (l *line) lengthen(others ...[]line) {
 			for i := range lines {
 				next, h := &lines[i], l.height()
 				shared := min(l.bottom, next.bottom) - max(l.top, next.top)
-				if next.dark == l.dark && 5*shared >= 3*max(h, next.height()) && next.Dy() <= 2*h && max(next.Min.X-l.Max.X, l.Min.X-next.Max.X) <= 4*h &&
+				if next.dark == l.dark && next.shortness == 0 && next.glyphs > 1 && 5*shared >= 3*max(h, next.height()) && next.Dy() <= 2*h && max(next.Min.X-l.Max.X, l.Min.X-next.Max.X) <= 3*h &&
 					3*abs(next.ink()-l.ink()) <= max(l.contrast(), next.contrast()) {
 					l.Min.X, l.Max.X = min(l.Min.X, next.Min.X), max(l.Max.X, next.Max.X)
 					l.Min.Y, l.Max.Y = min(l.Min.Y, next.Min.Y), max(l.Max.Y, next.Max.Y)

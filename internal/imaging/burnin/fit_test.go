@@ -45,12 +45,25 @@ func (p *press) choose(c canvas) (face font.Face, text func() string) {
 			return text + " " + strings.Repeat(string(first+c.Int32N(last-first+1)), c.IntN(2))
 		}
 	}
+	// A word is drawn from its last letter. A joining letter's forms are in the order: alone, last, first, middle.
+	arabic := func() (text string) {
+		joining := []rune("\uFE8F\uFE95\uFE9D\uFEA1\uFEA5\uFEB1\uFEB9\uFEC9\uFED1\uFED9\uFEDD\uFEDD\uFEE1\uFEE1\uFEE5\uFEE9\uFEF1")
+		form := func(which rune) string { return string(joining[c.IntN(len(joining))] + which) }
+		for range 2 + c.IntN(3) {
+			text += []string{form(1), form(1), "\uFE8E", "\uFEAA", "\uFEAE", "\uFEEE"}[c.IntN(6)]
+			for range c.IntN(3) {
+				text += form(3)
+			}
+			text += form(2) + strings.Repeat(" ", min(1, c.IntN(3)))
+		}
+		return strings.TrimSpace(text)
+	}
 	fonts, size, text := p.latin, c.spread(8, 44)*[]float64{1, 1, 1, 1, 1, 1, 1, 1, 1, 2}[c.IntN(10)], func() string { return identifier(c.Rand) }
 	switch kind := c.IntN(20); {
 	case kind < 2:
 		fonts, size, text = p.chinese, max(size, 12), []func() string{letters(0x4E00, 0x9FA5, 3), letters(0x4E00, 0x4FFF, 2), letters(0x30A2, 0x30F3, 6)}[c.IntN(3)]
 	case kind < 4:
-		fonts, size, text = p.wide, max(size, 11), []func() string{letters('А', 'Я', 9), letters('α', 'ω', 9), letters('א', 'ת', 9), letters(0xFE91, 0xFEF4, 12)}[c.IntN(4)]
+		fonts, size, text = p.wide, max(size, 11), []func() string{letters('А', 'Я', 9), letters('α', 'ω', 9), letters('א', 'ת', 9), arabic, arabic, arabic}[c.IntN(6)]
 	case kind < 7:
 		text = func() string { return identifier(c.Rand)[:3+c.IntN(3)] }
 	case kind < 8:
@@ -59,7 +72,9 @@ func (p *press) choose(c canvas) (face font.Face, text func() string) {
 		simple := []rune("一二三丁七八九十人力大小山川工士土于万上子王玉天文方中水月日石田白平生立江朱任李何林金")
 		fonts, size, text = p.chinese, max(size, 12), func() string { return string([]rune{simple[c.IntN(len(simple))], simple[c.IntN(len(simple))]}) }
 	case kind < 10:
-		text = func() string { return []string{"L", "R", identifier(c.Rand)[:2]}[c.IntN(3)] }
+		text = func() string {
+			return []string{"L", "R", identifier(c.Rand)[:2], identifier(c.Rand)[:1] + "i"}[c.IntN(4)]
+		}
 	}
 	if fonts[0] == p.latin[0] && c.IntN(5) == 0 {
 		return []font.Face{basicfont.Face7x13, inconsolata.Regular8x16, inconsolata.Bold8x16}[c.IntN(3)], text
@@ -152,11 +167,11 @@ func (s scene) lessons(c *cuts, turned bool) (all []lesson) {
 			}
 			on := slices.IndexFunc(s.labels, func(label label) bool { return 2*area(label.ink.Inset(-2).Intersect(box)) > area(box) })
 			touches := slices.ContainsFunc(s.labels, func(label label) bool { return 8*area(label.ink.Inset(-2).Intersect(box)) > area(box) })
-			if touches && (turned || on < 0 || l.dark != s.labels[on].dark || 5*l.height() < 2*s.labels[on].ink.Dy()) {
+			if touches && (turned || on < 0 || l.dark != s.labels[on].dark || 3*l.height() < s.labels[on].ink.Dy()) {
 				continue
 			}
 			if touches && l.shortness > 0 {
-				if 3*area(box) < 2*area(s.labels[on].ink) {
+				if 3*area(box) < area(s.labels[on].ink) {
 					continue
 				}
 				on += len(s.labels)

@@ -41,8 +41,11 @@ func follows(a, b *glyph) bool {
 	shorter, taller := min(a.Dy(), b.Dy()), max(a.Dy(), b.Dy())
 	shared := min(a.Max.Y, b.Max.Y) - max(a.Min.Y, b.Min.Y)
 	return 2*shorter >= taller && 10*shared >= 7*shorter && b.Min.X-a.Max.X <= 3*taller/2 &&
-		3*abs(a.ink()-b.ink()) <= max(a.contrast(), b.contrast())+leastContrast &&
-		5*min(a.contrast(), b.contrast()) >= 2*max(a.contrast(), b.contrast())
+		hasSameInk(a, b) && 5*min(a.contrast(), b.contrast()) >= 2*max(a.contrast(), b.contrast())
+}
+
+func hasSameInk(a, b *glyph) bool {
+	return 3*abs(a.ink()-b.ink()) <= max(a.contrast(), b.contrast())+leastContrast
 }
 
 // lines links each text-shaped mark to the nearest on its right that can follow it. It spoils marks.

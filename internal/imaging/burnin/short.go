@@ -6,15 +6,17 @@ import (
 	"slices"
 )
 
-// A name of two characters has too few strokes to be weighed as a line, and in
-// Chinese they may all be level. It is known by its size, and by standing alone.
+// A name of two characters has too few strokes to be weighed as a line, and in Chinese they may all be level.
+// In Arabic they are joined, and of every height. Such a name is known by its size, and by standing alone.
 const (
 	shortestName, tallestName = 9, 64
+	// longestName is in its own heights.
+	longestName = 12
 	// mostMarks bounds the work. A cut with more is a texture, in which nothing stands alone.
 	mostMarks = 1000
 )
 
-// shortNames returns what may be pairs or triples of characters on a plain background. One letter, such as a side marker, is none.
+// shortNames returns the groups of marks that have one ink, and none of it around them. One letter, such as a side marker, is none.
 func (c *cut) shortNames(picture *image.Gray, marks []glyph) (names []line) {
 	marks = slices.DeleteFunc(slices.Clone(marks), func(g glyph) bool {
 		return g.contrast() < faint || g.Dy() > tallestName || g.Dx() > 3*tallestName
@@ -27,7 +29,7 @@ func (c *cut) shortNames(picture *image.Gray, marks []glyph) (names []line) {
 	for i, a := range marks {
 		for j := i + 1; j < len(marks) && marks[j].Min.X <= a.Max.X+tallestName/2; j++ {
 			size := min(tallestName, max(a.Dx(), a.Dy(), marks[j].Dx(), marks[j].Dy()))
-			if reach := image.Pt(size/2, size/4); marks[j].Overlaps(image.Rectangle{a.Min.Sub(reach), a.Max.Add(reach)}) {
+			if reach := image.Pt(size/2, size/4); marks[j].Overlaps(image.Rectangle{a.Min.Sub(reach), a.Max.Add(reach)}) && hasSameInk(&a, &marks[j]) {
 				sets.join(i, j)
 			}
 		}
@@ -46,19 +48,21 @@ func (c *cut) shortNames(picture *image.Gray, marks []glyph) (names []line) {
 
 func (l *line) isShortName(picture *image.Gray) bool {
 	height := l.Dy()
-	if height < shortestName || height > tallestName || l.Dx() < height || l.Dx() > 5*height ||
-		12*l.area < area(l.Rectangle) || 3*l.area > 2*area(l.Rectangle) {
+	if height < shortestName || height > tallestName || 3*l.Dx() < 2*height || l.Dx() > longestName*height ||
+		16*l.area < area(l.Rectangle) || 3*l.area > 2*area(l.Rectangle) {
 		return false
 	}
-	// A thin frame around it must be flat and far from the ink, and a column near its middle must be free of ink.
-	isPaper := func(box image.Rectangle) bool {
-		dark, light := tonesOf(picture, box.Intersect(picture.Rect))
-		return dark > light || int(light-dark) <= l.contrast()/4 && l.ink()-l.asInk(dark) >= l.contrast()*2/3
-	}
-	if slices.ContainsFunc(Outside(l.Inset(-4), []image.Rectangle{l.Inset(-2)}), func(side image.Rectangle) bool { return !isPaper(side) }) {
+	// A thin frame around it must be free of ink, and so must a column within it.
+	if slices.ContainsFunc(Outside(l.Inset(-4), []image.Rectangle{l.Inset(-2)}), func(side image.Rectangle) bool { return l.mayHideIn(picture, side, 12) }) {
 		return false
 	}
-	for x := l.Min.X + l.Dx()/4; x < l.Max.X-l.Dx()/4; x++ {
+	// Many marks with a blank row between them are several lines.
+	for y := l.top + height/5; y < l.bottom-height/5 && l.glyphs > 10; y++ {
+		if !l.mayHideIn(picture, image.Rect(l.Min.X, y, l.Max.X, y+1), 30) {
+			return false
+		}
+	}
+	for x := l.Min.X + l.Dx()/8; x < l.Max.X-l.Dx()/8; x++ {
 		if dark, light := tonesOf(picture, image.Rect(x, l.top, x+1, l.bottom)); l.ink()-max(l.asInk(dark), l.asInk(light)) >= l.contrast()/3 {
 			return true
 		}
@@ -66,20 +70,25 @@ func (l *line) isShortName(picture *image.Gray) bool {
 	return false
 }
 
-// isRuled reports whether a short name is thin strokes, level and upright, alone on a flat ground. The simplest
-// Chinese characters are, and the weights cannot tell them from a ruler's marks. No anatomy is.
-func (l *line) isRuled(picture *image.Gray) bool {
-	if l.shortness == 0 || 2*l.Dx() < 3*l.Dy() {
+// standsAlone reports whether a short name is thin, strong strokes on a flat ground, as no anatomy is.
+func (l *line) standsAlone(picture *image.Gray) bool {
+	if l.shortness == 0 || l.contrast() < 2*faint || 5*area(l.Inset(-l.Dy()/2).Intersect(picture.Rect)) < 7*area(l.Rectangle) {
 		return false
 	}
 	ink := l.survey(picture, l.Inset(-2))
-	var hasBar bool
-	for y := l.top; y < l.bottom; y++ {
-		hasBar = hasBar || l.mayHideIn(picture, image.Rect(l.Min.X, y, l.Max.X, y+1), 3)
-	}
-	return hasBar && l.contrast() >= 2*faint && 5*ink.thickness() <= float64(l.Dy()) && 4*ink.level >= 3*(ink.squares[0]+ink.squares[1]) &&
+	return 5*ink.thickness() <= float64(l.Dy()) &&
 		!slices.ContainsFunc(Outside(l.Inset(-l.Dy()/2), []image.Rectangle{l.Inset(-2)}), func(side image.Rectangle) bool {
 			dark, light := tonesOf(picture, side.Intersect(picture.Rect))
 			return dark < light && light-dark >= leastContrast
 		})
+}
+
+// isRuled reports whether its strokes are level and upright. The simplest Chinese characters are, and the weights take them for a ruler's marks.
+func (l *line) isRuled(picture *image.Gray) bool {
+	var hasBar bool
+	for y := l.top; y < l.bottom; y++ {
+		hasBar = hasBar || l.mayHideIn(picture, image.Rect(l.Min.X, y, l.Max.X, y+1), 3)
+	}
+	ink := l.survey(picture, l.Inset(-2))
+	return hasBar && 2*l.Dx() >= 3*l.Dy() && l.Dx() <= 4*l.Dy() && 4*ink.level >= 3*(ink.squares[0]+ink.squares[1])
 }

@@ -49,7 +49,7 @@ func (l *line) evidence(picture *image.Gray) float64 {
 		return math.Inf(-1)
 	}
 	odds, _ := lettering.weigh(&t)
-	if least := sure + 2*unusual; float64(odds) < least && l.isRuled(picture) {
+	if least := sure + 2*unusual; float64(odds) < least && l.standsAlone(picture) && (odds > 0 || l.isRuled(picture)) {
 		return least
 	}
 	return float64(odds)
