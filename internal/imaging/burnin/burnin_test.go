@@ -149,6 +149,19 @@ func TestTextInOneFrameAndInitialsThatStayStillAreFound(t *testing.T) {
 	}
 }
 
+func TestALineIsNotLostToAFragmentOfItself(t *testing.T) {
+	// In each, a few small capitals have more evidence than the whole line.
+	for _, seed := range []uint64{85, 238} {
+		s := newScene(untunedSeeds + seed)
+		found := detect(s.picture)
+		for _, l := range s.labels {
+			if !isMasked(found, l.ink) {
+				t.Errorf("seed %d: %v is not masked", seed, l.ink)
+			}
+		}
+	}
+}
+
 func TestATestPatternIsGivenUpOn(t *testing.T) {
 	testenv.Slow(t)
 	pattern := image.NewGray(image.Rect(0, 0, 1024, 1024))

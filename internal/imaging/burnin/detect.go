@@ -96,12 +96,17 @@ func coversOf(finds []find) (boxes []image.Rectangle) {
 }
 
 // findPossible returns boxes over possible text, at every size, so that blurred letters count.
-func (d *detector) findPossible(picture *image.Gray) []image.Rectangle {
+func (d *detector) findPossible(picture *image.Gray) (boxes []image.Rectangle) {
 	finds := atEverySize(picture, search{evidence: readable}, d.findInStrips)
 	if d.overwhelmed {
 		return []image.Rectangle{picture.Rect}
 	}
-	return coversOf(slices.DeleteFunc(finds, func(f find) bool { return f.height > tallestLine && f.odds < readable+unusual }))
+	for _, f := range finds {
+		if f.height <= tallestLine || f.odds >= readable+unusual {
+			boxes = append(boxes, f.cover)
+		}
+	}
+	return boxes
 }
 
 // findAll returns boxes over the likely text that runs across the picture, or up or down it.
@@ -124,9 +129,17 @@ func (d *detector) findAll(picture *image.Gray, known []image.Rectangle) []image
 	var taken []find
 	for _, f := range finds {
 		isSure := f.odds > f.need+chance+d.moreIfSure
-		if (isSure || f.odds > likely+chance+d.moreIfLikely && f.height <= tallestLikely) && !f.isMadeOf(taken) {
-			taken, d.isSure = append(taken, f), d.isSure || isSure
+		if !isSure && (f.odds <= likely+chance+d.moreIfLikely || f.height > tallestLikely) {
+			continue
 		}
+		if f.isMadeOf(taken) {
+			if !isSure {
+				continue
+			}
+			// The better line may be only a fragment of this one, so its ink is masked, but nothing around it.
+			f.cover = f.ink.Inset(-3).Intersect(f.cover)
+		}
+		taken, d.isSure = append(taken, f), d.isSure || isSure
 	}
 	return coversOf(slices.DeleteFunc(taken, func(f find) bool { return slices.ContainsFunc(known, f.ink.In) }))
 }
