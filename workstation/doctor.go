@@ -94,6 +94,12 @@ func Diagnose(ctx context.Context, cfg Config) []Finding {
 	}
 	if cfg.Access.OIDC.Issuer != "" {
 		d.Try(ctx, "oidc", cfg.Access.OIDC.Issuer+" answers", cfg.Access.OIDC.Try)
+		if cfg.Access.OIDC.MFAEnforced {
+			d.Warn("oidc", "a second factor is taken on trust: access.oidc.mfa_enforced is set", "check that the provider still asks everyone for one")
+		}
+		if cfg.Access.OIDC.AcceptOldSessions {
+			d.Warn("oidc", "the provider's session opens a locked screen: access.oidc.accept_old_sessions is set", "have the provider send auth_time, and remove the setting")
+		}
 	}
 	if areas, err := hardware.UnencryptedSwap(); err == nil && areas > 0 {
 		d.Warn("swap", "memory can be swapped to a disk unencrypted", "encrypt the swap, or turn it off")

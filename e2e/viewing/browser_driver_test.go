@@ -46,6 +46,8 @@ type browser struct {
 	t        *testing.T
 	ctx      context.Context
 	url, axe string
+	// provider is the one other site that requests may go to.
+	provider string
 
 	mu       sync.Mutex
 	requests []string
@@ -88,7 +90,8 @@ func (b *browser) record(event any) {
 		for _, part := range event.Request.PostDataEntries {
 			line += " " + string(Must(base64.StdEncoding.DecodeString(part.Bytes)))
 		}
-		if b.requests = append(b.requests, line); !strings.HasPrefix(event.Request.URL, b.url+"/") && !strings.HasPrefix(event.Request.URL, "data:") {
+		atProvider := b.provider != "" && strings.HasPrefix(event.Request.URL, b.provider+"/")
+		if b.requests = append(b.requests, line); !atProvider && !strings.HasPrefix(event.Request.URL, b.url+"/") && !strings.HasPrefix(event.Request.URL, "data:") {
 			b.faults = append(b.faults, "a request left the workstation: "+line)
 		}
 	case *runtime.EventExceptionThrown:

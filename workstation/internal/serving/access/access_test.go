@@ -211,6 +211,7 @@ type idp struct {
 	key    *rsa.PrivateKey
 	caFile string
 	claims map[string]any
+	info   map[string]any
 	// challenge is the PKCE challenge that a code was given for.
 	challenge string
 }
@@ -218,10 +219,12 @@ type idp struct {
 func newIDP(t *testing.T) *idp {
 	p := &idp{key: Must(rsa.GenerateKey(rand.Reader, 2048)), caFile: filepath.Join(t.TempDir(), "ca.pem")}
 	p.Server = httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		var answer any = map[string]string{"issuer": p.URL, "authorization_endpoint": p.URL + "/auth", "token_endpoint": p.URL + "/token", "jwks_uri": p.URL + "/keys"}
+		var answer any = map[string]string{"issuer": p.URL, "authorization_endpoint": p.URL + "/auth", "token_endpoint": p.URL + "/token", "jwks_uri": p.URL + "/keys", "userinfo_endpoint": p.URL + "/me"}
 		switch r.Body = http.MaxBytesReader(w, r.Body, 1<<20); r.URL.Path {
 		case "/keys":
 			answer = jose.JSONWebKeySet{Keys: []jose.JSONWebKey{{Key: p.key.Public()}}}
+		case "/me":
+			answer = p.info
 		case "/token":
 			if answer = (map[string]string{"access_token": "a", "id_token": p.sign(p.key, p.claims)}); oauth2.S256ChallengeFromVerifier(r.FormValue("code_verifier")) != p.challenge {
 				answer = map[string]string{"error": "invalid_grant"}
@@ -248,7 +251,8 @@ func TestOIDCNeedsAnAccountAndEvidenceOfMFA(t *testing.T) {
 		Must(f.Create(t.Context(), f.admin, wire.AccountOrder{Kind: "person", Login: subject, Subject: subject, AccountRights: wire.AccountRights{Role: "admin"}}, nil))
 	}
 	mfa := []string{"mfa"}
-	for _, c := range []struct {
+	p.info = map[string]any{"sub": "other", "email": "user@clinic.example"}
+	for i, c := range []struct {
 		claims map[string]any
 		want   error
 	}{
@@ -260,7 +264,7 @@ func TestOIDCNeedsAnAccountAndEvidenceOfMFA(t *testing.T) {
 	} {
 		address, state, err := f.StartOIDC(t.Context())
 		query := Must(url.Parse(Must(address, err))).Query()
-		p.claims, p.challenge = map[string]any{"nonce": query.Get("nonce")}, query.Get("code_challenge")
+		p.claims, p.challenge = map[string]any{"nonce": query.Get("nonce"), "iat": 1000 + i, "auth_time": 1000 + i}, query.Get("code_challenge")
 		maps.Copy(p.claims, c.claims)
 		session, err := f.FinishOIDC(t.Context(), state, "code")
 		if f.want(err, c.want); err == nil {

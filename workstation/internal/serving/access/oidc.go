@@ -24,12 +24,25 @@ import (
 
 const oidcTime = 10 * time.Minute
 
+// The providers that must be asked in a way of their own.
+const (
+	entra  = "entra"
+	google = "google"
+)
+
+// factorUnseen marks in the audit log a second factor that only [OIDC.MFAEnforced] vouches for.
+const factorUnseen rings.Code = "oidc_factor_unseen"
+
+var errWhichProvider = fault.New("bad_setting", "access.oidc.provider is not okta, entra, google or keycloak", "correct it, or leave it out for any other provider")
+
 // Why a sign-in at the provider is refused.
 var (
-	ErrNoOIDC   = fault.New("no_oidc", "no OIDC provider is set", "sign in with a password, or set access.oidc")
-	ErrProvider = fault.New("oidc_failed", "the OIDC provider could not be reached, or its answer was not valid", "start again; the workstation's log has the cause")
-	ErrNoMFA    = fault.New("oidc_no_mfa", "the provider did not say that a second factor was used", "sign in there with one; an admin can set access.oidc.mfa_acr")
-	ErrStranger = fault.New("oidc_no_account", "no account here has that subject or verified email", "ask an admin for one")
+	ErrNoOIDC     = fault.New("no_oidc", "no OIDC provider is set", "sign in with a password, or set access.oidc")
+	ErrProvider   = fault.New("oidc_failed", "the OIDC provider could not be reached, or its answer was not valid", "start again; the workstation's log has the cause")
+	ErrNoMFA      = fault.New("oidc_no_mfa", "the provider did not say that a second factor was used", "sign in there with one; an admin can set access.oidc.mfa_acr or mfa_enforced")
+	ErrStranger   = fault.New("oidc_no_account", "no account here has that subject or verified email", "ask an admin for one")
+	ErrOldSession = fault.New("oidc_old_session", "the provider used an earlier sign-in, and did not ask who is there", "sign out at the provider, and start again")
+	ErrNoAuthTime = fault.New("oidc_no_auth_time", "the provider did not say when the person signed in", "an admin must have it send the claim auth_time")
 )
 
 // OIDC names the provider at which staff sign in.
@@ -42,6 +55,12 @@ type OIDC struct {
 	CAFile      string `toml:"ca_file" path:"true"`
 	// MFAACR lists the values of acr that stand for a second factor, for a provider that gives no amr.
 	MFAACR []string `toml:"mfa_acr"`
+	// Provider is okta, entra, google or keycloak, or empty for any other.
+	Provider string `toml:"provider"`
+	// MFAEnforced is the admin's word that the provider lets no one in without a second factor, though its tokens do not show one.
+	MFAEnforced bool `toml:"mfa_enforced"`
+	// AcceptOldSessions does without auth_time. Whoever sits at a browser that is signed in to the provider then gets in.
+	AcceptOldSessions bool `toml:"accept_old_sessions"`
 }
 
 type provider struct {
@@ -49,6 +68,8 @@ type provider struct {
 	secret string
 	web    *http.Client
 	found  atomic.Pointer[oidc.Provider]
+	// spent has the auth_time of each account's last sign-in. [Control.mu] guards it.
+	spent map[rings.ID]float64
 }
 
 func newProvider(cfg OIDC) (*provider, error) {
@@ -56,13 +77,16 @@ func newProvider(cfg OIDC) (*provider, error) {
 	if err != nil || cfg.ClientID == "" {
 		return nil, cmp.Or[error](err, errIssuer)
 	}
+	if !slices.Contains([]string{"", "okta", entra, google, "keycloak"}, cfg.Provider) {
+		return nil, errWhichProvider
+	}
 	var secret []byte
 	if cfg.ClientSecretFile != "" {
 		if secret, err = os.ReadFile(cfg.ClientSecretFile); err != nil {
 			return nil, errIssuer.Because(err)
 		}
 	}
-	return &provider{OIDC: cfg, secret: strings.TrimSpace(strings.TrimPrefix(string(secret), "\uFEFF")), web: web}, nil
+	return &provider{OIDC: cfg, secret: strings.TrimSpace(strings.TrimPrefix(string(secret), "\uFEFF")), web: web, spent: map[rings.ID]float64{}}, nil
 }
 
 // discover asks the provider on first use, so that one which is away does not stop the workstation's start.
@@ -77,10 +101,11 @@ func (p *provider) discover(ctx context.Context) (*oidc.Provider, *oauth2.Config
 		}
 		p.found.Store(found)
 	}
-	found := p.found.Load()
-	return found, &oauth2.Config{
-		ClientID: p.ClientID, ClientSecret: p.secret, RedirectURL: p.RedirectURL, Endpoint: found.Endpoint(), Scopes: []string{oidc.ScopeOpenID, "email"},
-	}, nil
+	found, scopes := p.found.Load(), []string{oidc.ScopeOpenID, "email"}
+	if p.Provider == entra {
+		scopes = append(scopes, "profile") // for oid
+	}
+	return found, &oauth2.Config{ClientID: p.ClientID, ClientSecret: p.secret, RedirectURL: p.RedirectURL, Endpoint: found.Endpoint(), Scopes: scopes}, nil
 }
 
 // Try reads the provider's discovery document.
@@ -104,68 +129,73 @@ func (c *Control) StartOIDC(ctx context.Context) (address, state string, err err
 	p := pass{nonce: rand.Text(), verifier: oauth2.GenerateVerifier(), expires: c.now().Add(oidcTime)}
 	state = c.issuePass(p)
 	options := []oauth2.AuthCodeOption{oidc.Nonce(p.nonce), oauth2.S256ChallengeOption(p.verifier)}
+	if c.provider.Provider == google {
+		// Google cannot be made to ask again, and gives these claims only on request.
+		options = append(options, oauth2.SetAuthURLParam("prompt", "select_account"),
+			oauth2.SetAuthURLParam("claims", `{"id_token":{"amr":{"essential":true},"auth_time":{"essential":true}}}`))
+	} else {
+		options = append(options, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
+	}
 	if len(c.provider.MFAACR) > 0 {
 		options = append(options, oauth2.SetAuthURLParam("acr_values", strings.Join(c.provider.MFAACR, " ")))
 	}
 	return exchange.AuthCodeURL(state, options...), state, nil
 }
 
-type idClaims struct {
-	Email    string   `json:"email"`
-	Verified bool     `json:"email_verified"`
-	AMR      []string `json:"amr"`
-	ACR      string   `json:"acr"`
-}
-
-// showsMFA takes the provider's word "mfa", or methods of RFC 8176 of two different kinds.
-func (claims idClaims) showsMFA(acr []string) bool {
-	var kinds int
-	for _, kind := range [][]string{{"pwd", "pin", "kba"}, {"otp", "hwk", "swk", "sc", "sms", "tel"}, {"face", "fpt", "iris", "retina", "vbm"}} {
-		if slices.ContainsFunc(claims.AMR, func(method string) bool { return slices.Contains(kind, method) }) {
-			kinds++
-		}
-	}
-	return kinds >= 2 || slices.Contains(claims.AMR, "mfa") || claims.ACR != "" && slices.Contains(acr, claims.ACR)
-}
-
 // FinishOIDC starts a session for the person whom the provider vouches for.
 func (c *Control) FinishOIDC(ctx context.Context, state, code string) (wire.Session, error) {
-	subject, claims, err := c.redeem(ctx, state, code)
+	begun, valid := c.spendPass(state)
+	claims, err := c.redeem(ctx, begun, valid, code)
 	if err != nil {
 		c.log.Warn("a sign-in at the OIDC provider failed", safelog.Err(err))
 		return wire.Session{}, c.refuse(ctx, audit.TypeLogin, MethodOIDC, rings.ID{}, ErrProvider)
 	}
-	a, known := c.findAccount(func(a account) bool {
-		return a.Kind == wire.AccountPerson && a.Subject != "" && (a.Subject == subject || claims.Verified && strings.EqualFold(a.Subject, claims.Email))
-	})
-	switch {
-	case !known || a.Disabled:
+	a, known := c.personOf(claims)
+	if !known || a.Disabled {
 		return wire.Session{}, c.refuse(ctx, audit.TypeLogin, MethodOIDC, a.ID, ErrStranger)
-	case !claims.showsMFA(c.provider.MFAACR):
-		return wire.Session{}, c.refuse(ctx, audit.TypeMFAChallenge, MethodOIDC, a.ID, ErrNoMFA)
 	}
-	if err := c.rows().Record(ctx, c.event(audit.TypeMFAChallenge, MethodOIDC, policy.Actor{Kind: policy.ActorUser, ID: a.ID}, a.ID)); err != nil {
+	factor := MethodOIDC
+	if !claims.showsMFA(c.provider.MFAACR) {
+		if !c.provider.MFAEnforced || claims.showsPasswordAlone() {
+			return wire.Session{}, c.refuse(ctx, audit.TypeMFAChallenge, MethodOIDC, a.ID, ErrNoMFA)
+		}
+		factor = factorUnseen
+	}
+	if err := c.spendAuthentication(a.ID, claims, oidcTime-begun.expires.Sub(c.now())); err != nil {
+		return wire.Session{}, c.refuse(ctx, audit.TypeLogin, MethodOIDC, a.ID, err)
+	}
+	if err := c.rows().Record(ctx, c.event(audit.TypeMFAChallenge, factor, policy.Actor{Kind: policy.ActorUser, ID: a.ID}, a.ID)); err != nil {
 		return wire.Session{}, err
 	}
 	return c.start(ctx, &session{account: a.ID, method: MethodOIDC, inBrowser: true})
 }
 
-func (c *Control) redeem(ctx context.Context, state, code string) (subject string, claims idClaims, err error) {
-	begun, valid := c.spendPass(state)
+func (c *Control) redeem(ctx context.Context, begun pass, valid bool, code string) (claims idClaims, err error) {
 	found, exchange, err := c.provider.discover(ctx)
 	if err != nil || !valid || begun.nonce == "" {
-		return "", claims, cmp.Or[error](err, ErrProvider)
+		return claims, cmp.Or[error](err, ErrProvider)
 	}
 	ctx = oidc.ClientContext(ctx, c.provider.web)
 	tokens, err := exchange.Exchange(ctx, code, oauth2.VerifierOption(begun.verifier))
 	if err != nil {
-		return "", claims, err
+		return claims, err
 	}
 	signed, _ := tokens.Extra("id_token").(string)
 	token, err := found.Verifier(&oidc.Config{ClientID: c.provider.ClientID, Now: c.now}).Verify(ctx, signed)
 	if err != nil || token.Nonce != begun.nonce {
-		return "", claims, cmp.Or[error](err, ErrProvider)
+		return claims, cmp.Or[error](err, ErrProvider)
 	}
-	err = token.Claims(&claims)
-	return token.Subject, claims, err
+	if err = token.Claims(&claims); err != nil {
+		return claims, err
+	}
+	if _, known := c.personOf(claims); known || claims.Verified != nil || found.UserInfoEndpoint() == "" || c.provider.Provider == entra {
+		return claims, nil
+	}
+	// Okta says only here whether the email is verified.
+	info, err := found.UserInfo(ctx, oauth2.StaticTokenSource(tokens))
+	if err != nil || info.Subject != claims.Subject {
+		return claims, cmp.Or[error](err, ErrProvider)
+	}
+	claims.Email, claims.Verified = info.Email, &info.EmailVerified
+	return claims, nil
 }

@@ -31,7 +31,7 @@ import (
 
 // statuses lists the errors that are the caller's to mend.
 var statuses = []route.Status{
-	{Code: http.StatusUnauthorized, Errors: []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrStranger}},
+	{Code: http.StatusUnauthorized, Errors: []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrOldSession, access.ErrNoAuthTime, access.ErrStranger}},
 	{Code: http.StatusForbidden, Errors: []error{errRole, errCSRF, route.ErrDownload, access.ErrScope, access.ErrNotYours}},
 	{Code: http.StatusBadRequest, Errors: []error{dicomweb.ErrQuery, intake.ErrEmpty, intake.ErrCutOff}},
 	{Code: http.StatusNotAcceptable, Errors: []error{dicomweb.ErrNotAcceptable}},

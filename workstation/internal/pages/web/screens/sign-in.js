@@ -10,6 +10,8 @@ import { banner, button, notices, secret, trouble } from "../lib/widgets.js";
 const refusals = new Map([
   ["oidc_no_mfa", "Your provider did not confirm a second factor. Sign in there with one."],
   ["oidc_no_account", "You have no account here. Ask an admin for one."],
+  ["oidc_old_session", "Your provider used an earlier sign-in, and did not ask who you are. Sign out there, and start again."],
+  ["oidc_no_auth_time", "Your provider did not say when you signed in. Ask an admin to have it do so."],
   ["oidc_failed", "Your provider could not be reached, or its answer was not valid. Start again."],
   ["no_oidc", "Single sign-on is not set up. Use your password."],
   ["rate_limited", "There have been too many tries. Wait a minute."],
