@@ -15,8 +15,14 @@ import (
 type Finding = checkup.Finding
 
 // Diagnose checks each service that the settings name, and audits the buckets. It changes nothing, and may run beside [Run].
-func Diagnose(ctx context.Context, cfg Config) []Finding {
-	var d doctor.Doctor
+func Diagnose(ctx context.Context, cfg Config) []Finding { return diagnose(ctx, cfg, doctor.Doctor{}) }
+
+// DiagnoseWriting is [Diagnose] with a trial write to each store, which it removes again. It makes the buckets that are missing.
+func DiagnoseWriting(ctx context.Context, cfg Config) []Finding {
+	return diagnose(ctx, cfg, doctor.Doctor{Write: true})
+}
+
+func diagnose(ctx context.Context, cfg Config, d doctor.Doctor) []Finding {
 	credentials, self := d.Certificate(cfg.TLS, pki.RoleCloud)
 	if credentials == nil {
 		return d.List

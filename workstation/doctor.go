@@ -37,8 +37,14 @@ type Finding = checkup.Finding
 var errNoAnswer = fault.New("no_answer", "it does not answer", "check its address, that it runs, and its certificate")
 
 // Diagnose checks each service that the settings name, and audits the buckets. It changes nothing, and may run beside [Run].
-func Diagnose(ctx context.Context, cfg Config) []Finding {
-	var d doctor.Doctor
+func Diagnose(ctx context.Context, cfg Config) []Finding { return diagnose(ctx, cfg, doctor.Doctor{}) }
+
+// DiagnoseWriting is [Diagnose] with a trial write to each store, which it removes again. It makes the buckets that are missing.
+func DiagnoseWriting(ctx context.Context, cfg Config) []Finding {
+	return diagnose(ctx, cfg, doctor.Doctor{Write: true})
+}
+
+func diagnose(ctx context.Context, cfg Config, d doctor.Doctor) []Finding {
 	if _, err := cfg.Gate.Load(); d.Failed("settings", cmp.Or(cfg.validate(), err)) {
 		return d.List
 	}
@@ -104,7 +110,7 @@ func Diagnose(ctx context.Context, cfg Config) []Finding {
 	if areas, err := hardware.UnencryptedSwap(); err == nil && areas > 0 {
 		d.Warn("swap", "memory can be swapped to a disk unencrypted", "encrypt the swap, or turn it off")
 	}
-	diagnoseBackup(&d, cfg, audit.Source{Tenant: self.Tenant, Device: self.ID})
+	diagnoseBackup(ctx, &d, cfg, audit.Source{Tenant: self.Tenant, Device: self.ID})
 	diagnoseRunning(ctx, &d, cfg)
 	return d.List
 }
@@ -140,11 +146,14 @@ func diagnoseRunning(ctx context.Context, d *doctor.Doctor, cfg Config) {
 	d.OK("running", "the workstation is ready: its catalog, keyring, Ring 1 and Temporal answer, and its disks have room")
 }
 
-// diagnoseBackup warns once a schedule has missed a few runs.
-func diagnoseBackup(d *doctor.Doctor, cfg Config, self audit.Source) {
+// diagnoseBackup checks both places, and fails once a schedule has missed a few runs.
+func diagnoseBackup(ctx context.Context, d *doctor.Doctor, cfg Config, self audit.Source) {
 	if cfg.Backup.Data == (backup.Place{}) {
 		return
 	}
+	data, keys := cfg.Backup.Data, cfg.Backup.Keys
+	d.Store(ctx, "backup_data", objectstore.Config{Folder: data.Folder, S3: data.S3}, data.Bucket, doctor.Backup)
+	d.Store(ctx, "backup_keys", objectstore.Config{Folder: keys.Folder, S3: keys.S3}, keys.Bucket, doctor.Backup)
 	switch last := cfg.state(self).LastDone(cfg.Backup.Data); {
 	case last.IsZero():
 		d.Warn("backup", "the schedule has not finished a backup", "start the workstation, and read its log")

@@ -25,7 +25,8 @@ func doctorCommand() *cobra.Command {
 		Short: "Check each service that a role's settings name, and audit its buckets",
 		Long: `Check the certificate, the keys, the stores and the other services of a workstation, or
 of a cloud worker. Of each bucket it reads public access, versioning, object lock and
-encryption. It changes nothing, may run beside the role, and exits 1 if a check fails.`,
+encryption. Without --write it changes nothing. It may run beside the role, and exits 1
+if a check fails.`,
 		Example:   "  ringfenced doctor --config site/workstation/workstation.toml\n  ringfenced doctor cloud --config site/cloud/cloud.toml",
 		Args:      cobra.MatchAll(cobra.MaximumNArgs(1), cobra.OnlyValidArgs),
 		ValidArgs: []string{"workstation", "cloud"},
@@ -33,7 +34,12 @@ encryption. It changes nothing, may run beside the role, and exits 1 if a check 
 	settings := cli.SettingsFlag(command)
 	asJSON := command.Flags().Bool("json", false, "print a line of JSON for each check")
 	deep := command.Flags().Bool("deep", false, "also compare a workstation's catalog with its keys and stores, and name each orphan and each loss")
+	write := command.Flags().Bool("write", false, "also try a write to each store and backup, and remove it again; missing buckets are made")
 	command.RunE = func(command *cobra.Command, args []string) error {
+		ofCloud, ofWorkstation := cloud.Diagnose, workstation.Diagnose
+		if *write {
+			ofCloud, ofWorkstation = cloud.DiagnoseWriting, workstation.DiagnoseWriting
+		}
 		quiet := safelog.Discard()
 		quiet.CaptureStd()
 		flow.CaptureLogs(quiet)
@@ -43,13 +49,13 @@ encryption. It changes nothing, may run beside the role, and exits 1 if a check 
 			if err != nil {
 				return err
 			}
-			found = cloud.Diagnose(command.Context(), cfg)
+			found = ofCloud(command.Context(), cfg)
 		} else {
 			cfg, err := workstation.LoadConfig(*settings)
 			if err != nil {
 				return err
 			}
-			if found = workstation.Diagnose(command.Context(), cfg); *deep {
+			if found = ofWorkstation(command.Context(), cfg); *deep {
 				found = append(found, workstation.Reconcile(command.Context(), cfg)...)
 			}
 		}

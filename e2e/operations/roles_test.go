@@ -43,7 +43,7 @@ func TestTheRolesRunAsSeparateProcesses(t *testing.T) {
 func TestTheRolesRunOnOutsideServices(t *testing.T) {
 	t.Parallel()
 	c, s3, v := NewClinic(t), s3test.Start(t), vaulttest.Start(t)
-	c.UseS3(s3.BehindKMS(t, func(_ *http.Request, asked string) string { return asked }))
+	c.UseS3(s3.BehindKMS(t, s3test.MinIO, func(_ *http.Request, asked string) string { return asked }))
 	for _, role := range []rings.Code{pki.RoleWorkstation, pki.RoleCloud} {
 		c.UseVault(NewOfficer(t, c.Contact), v, role, role)
 	}

@@ -29,6 +29,8 @@ const (
 type Doctor struct {
 	checkup.List
 	Tenant rings.ID
+	// Write has it try a write to each store.
+	Write bool
 }
 
 // Try notes whether check passes in time.

@@ -3,7 +3,6 @@ package doctor
 import (
 	"context"
 	"fmt"
-	"path/filepath"
 	"syscall"
 
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
@@ -21,15 +20,22 @@ const (
 	Sealed Use = iota // Ring 1 or 2, which erasure must be able to delete
 	Public
 	AuditLog
+	Backup
 )
 
 // Store checks a folder, or audits a bucket.
 func (d *Doctor) Store(ctx context.Context, name rings.Code, cfg objectstore.Config, bucket string, use Use) {
 	if cfg.Folder != "" {
-		if d.Folder(name, cfg.Folder); use == AuditLog {
+		if d.Folder(name, cfg.Folder); d.Write {
+			d.Try(ctx, name, "a file was written there, and removed", func(context.Context) error { return tryFolder(cfg.Folder) })
+		}
+		if use == AuditLog {
 			d.Warn(name, "the archive is a folder, which whoever runs this machine can change", "set audit.archive.s3, for a bucket under object lock")
 		}
 		return
+	}
+	if d.Write {
+		d.Try(ctx, name, bucket+" took a write", func(ctx context.Context) error { return tryBucket(ctx, cfg.S3, bucket, use) })
 	}
 	var found s3store.Bucket
 	if !d.Try(ctx, name, cfg.S3.Endpoint+" answers", func(ctx context.Context) error {
@@ -73,17 +79,19 @@ func (d *Doctor) audit(name rings.Code, bucket string, found s3store.Bucket, use
 		note("object lock", found.Locked, yes, false, "a locked version cannot be erased: see that the bucket has no default retention")
 	}
 	note("public access", found.Public, yes, true, "remove the public policy or grant, and block public access")
-	note("versioning", found.Versioned, no, false, "turn it on, so that an object cannot be deleted by mistake")
+	if use == Backup {
+		note("versioning", found.Versioned, yes, false, "see that old versions expire within a day: a file that is replaced leaves one behind")
+	} else {
+		note("versioning", found.Versioned, no, false, "turn it on, so that an object cannot be deleted by mistake")
+	}
 	note("encryption by default", found.Encrypted, no, false, "turn on SSE-KMS; Ringfence encrypts the objects either way")
 }
 
 // Folder checks the disk that a folder is on, or will be.
 func (d *Doctor) Folder(name rings.Code, dir string) {
 	var disk syscall.Statfs_t
-	existing := dir
-	for syscall.Statfs(existing, &disk) != nil && existing != filepath.Dir(existing) {
-		existing = filepath.Dir(existing)
-	}
+	existing := nearest(dir)
+	_ = syscall.Statfs(existing, &disk) // or else it has no room
 	const mayWrite = 2
 	free := disk.Bavail * uint64(disk.Bsize)
 	switch detail := fmt.Sprintf("%s has %d MiB free", dir, free>>20); {

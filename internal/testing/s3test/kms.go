@@ -20,9 +20,22 @@ const (
 	keyHeader = sseHeader + "-Aws-Kms-Key-Id"
 )
 
-// BehindKMS returns the settings of a proxy that answers for SSE-KMS as AWS documents it, which versitygw does not.
+// A Dialect is a server's way to confirm SSE-KMS.
+type Dialect struct {
+	arn      string
+	confirms func(*http.Request) bool
+}
+
+var (
+	// AWS confirms in every reply, as it documents.
+	AWS = Dialect{"arn:aws:kms:us-east-1:000000000000:key/", func(*http.Request) bool { return true }}
+	// MinIO is silent in the replies that begin and complete an upload, as its source has it.
+	MinIO = Dialect{"arn:aws:kms:", func(r *http.Request) bool { return r.Method != http.MethodPost }}
+)
+
+// BehindKMS returns the settings of a proxy that answers for SSE-KMS, which versitygw does not.
 // It encrypts nothing. keyFor gives the id to confirm for a request, or "" for none. The server must be from [Start].
-func (s Server) BehindKMS(t testing.TB, keyFor func(r *http.Request, asked string) string) s3store.Config {
+func (s Server) BehindKMS(t testing.TB, dialect Dialect, keyFor func(r *http.Request, asked string) string) s3store.Config {
 	target, err := url.Parse(s.Config.Endpoint)
 	if err != nil {
 		t.Fatal(err)
@@ -34,10 +47,10 @@ func (s Server) BehindKMS(t testing.TB, keyFor func(r *http.Request, asked strin
 			askedFor.Store(request.URL.Path, request.Header.Get(keyHeader))
 		}
 		stored, _ := askedFor.Load(reply.Request.URL.Path)
-		if asked, ok := stored.(string); ok {
+		if asked, ok := stored.(string); ok && dialect.confirms(reply.Request) {
 			if key := keyFor(reply.Request, asked); key != "" {
 				reply.Header.Set(sseHeader, "aws:kms")
-				reply.Header.Set(keyHeader, "arn:aws:kms:us-east-1:000000000000:key/"+key)
+				reply.Header.Set(keyHeader, dialect.arn+key)
 			}
 		}
 		return nil

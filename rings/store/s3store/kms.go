@@ -51,22 +51,31 @@ func (k keepReplies) RoundTrip(request *http.Request) (*http.Response, error) {
 	return reply, err
 }
 
-// confirm runs send, and then returns errNoKMS unless its last reply names the key. Some servers take the request's header and ignore it.
-func (k kms) confirm(ctx context.Context, send func(context.Context) error) error {
-	if k.key == "" {
-		return send(ctx)
-	}
+// watch runs send, and returns the headers of its last reply.
+func watch(ctx context.Context, send func(context.Context) error) (http.Header, error) {
 	var last atomic.Pointer[http.Header]
 	last.Store(&http.Header{})
-	if err := send(context.WithValue(ctx, replyKey{}, &last)); err != nil {
+	err := send(context.WithValue(ctx, replyKey{}, &last))
+	return *last.Load(), err
+}
+
+// check returns errNoKMS unless a reply names the key. Some servers take the request's header and ignore it.
+func (k kms) check(reply http.Header) error {
+	// The reply has the ARN, also of a key that was named by its id.
+	named := reply.Get(encrypt.SseKmsKeyID)
+	if k.key == "" || reply.Get(encrypt.SseGenericHeader) == "aws:kms" && (named == k.key || strings.HasSuffix(named, "/"+k.key) || strings.HasSuffix(named, ":"+k.key)) {
+		return nil
+	}
+	return errNoKMS
+}
+
+// confirm runs send, and checks its last reply.
+func (k kms) confirm(ctx context.Context, send func(context.Context) error) error {
+	reply, err := watch(ctx, send)
+	if err != nil {
 		return err
 	}
-	// The reply has the ARN, also of a key that was named by its id.
-	named := last.Load().Get(encrypt.SseKmsKeyID)
-	if last.Load().Get(encrypt.SseGenericHeader) != "aws:kms" || named != k.key && !strings.HasSuffix(named, "/"+k.key) && !strings.HasSuffix(named, ":"+k.key) {
-		return errNoKMS
-	}
-	return nil
+	return k.check(reply)
 }
 
 // probeKMS has the server confirm the key before any content is sent, since under object lock none could be taken back.
@@ -74,22 +83,23 @@ func (s *Store) probeKMS(ctx context.Context, bucket string) error {
 	if s.kms.key == "" {
 		return nil
 	}
+	return s.tryUpload(ctx, bucket)
+}
+
+// tryUpload stores nothing. It sends a part because MinIO confirms the key there, and not where an upload begins or ends.
+func (s *Store) tryUpload(ctx context.Context, bucket string) error {
 	upload, err := s.beginUpload(ctx, bucket, probeKey)
-	if err == nil {
-		s.abort(ctx, bucket, probeKey, upload)
+	if err != nil {
+		return err
 	}
+	defer s.abort(ctx, bucket, probeKey, upload)
+	_, err = s.putPart(ctx, bucket, probeKey, upload, 1, []byte{0})
 	return err
 }
 
 func (s *Store) beginUpload(ctx context.Context, bucket, key string) (upload string, err error) {
-	err = s.kms.confirm(ctx, func(ctx context.Context) (err error) {
-		upload, err = s.core.NewMultipartUpload(ctx, bucket, key, minio.PutObjectOptions{ServerSideEncryption: s.kms.request})
-		return explain(ctx, err)
-	})
-	if err != nil && upload != "" {
-		s.abort(ctx, bucket, key, upload)
-	}
-	return upload, err
+	upload, err = s.core.NewMultipartUpload(ctx, bucket, key, minio.PutObjectOptions{ServerSideEncryption: s.kms.request})
+	return upload, explain(ctx, err)
 }
 
 func (s *Store) abort(ctx context.Context, bucket, key, upload string) {

@@ -39,16 +39,27 @@ func (l *Locked) Add(ctx context.Context, name string, content []byte) error {
 	if err := l.ensureBucket(ctx); err != nil {
 		return err
 	}
-	err := l.store.commit(ctx, func(ctx context.Context, options minio.PutObjectOptions) error {
+	reply, err := commit(ctx, func(ctx context.Context, options minio.PutObjectOptions) error {
 		options.ServerSideEncryption = l.store.kms.request
 		options.Mode, options.RetainUntilDate = minio.Compliance, time.Now().Add(l.retention).UTC()
 		_, err := l.store.core.PutObject(ctx, l.bucket, name, bytes.NewReader(content), int64(len(content)), checksum(content), "", options)
 		return err
 	})
+	if err == nil {
+		err = l.store.kms.check(reply)
+	}
 	if err != nil {
 		l.store.knownBuckets.Delete(l.bucket)
 	}
 	return err
+}
+
+// TryUpload is as in [Named.TryUpload].
+func (l *Locked) TryUpload(ctx context.Context) error {
+	if err := l.ensureBucket(ctx); err != nil {
+		return err
+	}
+	return l.store.tryUpload(ctx, l.bucket)
 }
 
 func (l *Locked) ensureBucket(ctx context.Context) error {

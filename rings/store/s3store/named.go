@@ -1,7 +1,6 @@
 package s3store
 
 import (
-	"bytes"
 	"context"
 	"io"
 	"iter"
@@ -31,9 +30,16 @@ func (b *Named) Replace(ctx context.Context, name string, content []byte) error 
 	if err := b.store.ensureBucket(ctx, b.name); err != nil {
 		return err
 	}
-	_, err := b.store.core.PutObject(ctx, b.name, name, bytes.NewReader(content), int64(len(content)), checksum(content), "",
-		minio.PutObjectOptions{DisableContentSha256: true, ServerSideEncryption: b.store.kms.request})
-	return explain(ctx, err)
+	_, err := b.store.overwrite(ctx, b.name, name, content, minio.PutObjectOptions{})
+	return err
+}
+
+// TryUpload makes the bucket if it is missing, sends one part of an upload, and aborts that.
+func (b *Named) TryUpload(ctx context.Context) error {
+	if err := b.store.ensureBucket(ctx, b.name); err != nil {
+		return err
+	}
+	return b.store.tryUpload(ctx, b.name)
 }
 
 // Open is as in [store.Store].

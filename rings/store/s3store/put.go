@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/minio/minio-go/v7"
+	"github.com/minio/minio-go/v7/pkg/encrypt"
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/task"
@@ -55,9 +56,6 @@ func (s *Store) put(ctx context.Context, bucket, key string, size int64, content
 		put = s.putParts
 	}
 	err := put(ctx, bucket, key, &sized.Content{Source: content, Left: size, WrongSize: store.ErrWrongSize})
-	if errors.Is(err, errNoKMS) {
-		err = errors.Join(err, s.delete(context.WithoutCancel(ctx), bucket, key))
-	}
 	if err != nil && !errors.Is(err, store.ErrExists) {
 		s.knownBuckets.Delete(bucket) // it may have been removed
 	}
@@ -70,7 +68,7 @@ func (s *Store) putWhole(ctx context.Context, bucket, key string, source *sized.
 		return err
 	}
 	sum := checksum(whole)
-	err = s.commit(ctx, func(ctx context.Context, options minio.PutObjectOptions) error {
+	reply, err := commit(ctx, func(ctx context.Context, options minio.PutObjectOptions) error {
 		options.ServerSideEncryption = s.kms.request
 		_, err := s.core.PutObject(ctx, bucket, key, bytes.NewReader(whole), int64(len(whole)), sum, "", options)
 		return err
@@ -81,7 +79,17 @@ func (s *Store) putWhole(ctx context.Context, bucket, key string, source *sized.
 			return store.ErrExists
 		}
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return s.keepIfConfirmed(ctx, bucket, key, reply)
+}
+
+func (s *Store) keepIfConfirmed(ctx context.Context, bucket, key string, reply http.Header) error {
+	if err := s.kms.check(reply); err != nil {
+		return errors.Join(err, s.delete(context.WithoutCancel(ctx), bucket, key))
+	}
+	return nil
 }
 
 // putParts drives the upload itself, because the library's own way drops
@@ -110,18 +118,51 @@ func (s *Store) putParts(ctx context.Context, bucket, key string, source *sized.
 		if piece, err = source.Next(ctx, piece); err != nil {
 			return err
 		}
-		part, err := s.core.PutObjectPart(ctx, bucket, key, upload, len(parts)+1, bytes.NewReader(piece), int64(len(piece)),
-			minio.PutObjectPartOptions{Md5Base64: checksum(piece), DisableContentSha256: true})
+		part, err := s.putPart(ctx, bucket, key, upload, len(parts)+1, piece)
 		if err != nil {
-			return explain(ctx, err)
+			return err
 		}
 		parts = append(parts, minio.CompletePart{PartNumber: part.PartNumber, ETag: part.ETag})
 	}
-	return s.commit(ctx, func(ctx context.Context, options minio.PutObjectOptions) error {
+	reply, err := commit(ctx, func(ctx context.Context, options minio.PutObjectOptions) error {
 		_, err := s.core.CompleteMultipartUpload(ctx, bucket, key, upload, parts, options)
 		return err
 	})
+	// Each part was confirmed, so this reply may be silent, as MinIO's is. It must not name another key.
+	if err != nil || reply.Get(encrypt.SseGenericHeader) == "" {
+		return err
+	}
+	return s.keepIfConfirmed(ctx, bucket, key, reply)
 }
+
+func (s *Store) putPart(ctx context.Context, bucket, key, upload string, number int, piece []byte) (part minio.ObjectPart, err error) {
+	err = s.kms.confirm(ctx, func(ctx context.Context) (err error) {
+		part, err = s.core.PutObjectPart(ctx, bucket, key, upload, number, bytes.NewReader(piece), int64(len(piece)),
+			minio.PutObjectPartOptions{Md5Base64: checksum(piece), DisableContentSha256: true})
+		return explain(ctx, err)
+	})
+	return part, err
+}
+
+// overwrite stores content in place of an object, and returns the new version's id if the bucket has versions.
+// It probes each time, because without versions an unconfirmed write cannot be taken back: it is the only copy.
+func (s *Store) overwrite(ctx context.Context, bucket, key string, content []byte, options minio.PutObjectOptions) (version string, err error) {
+	if err := s.probeKMS(ctx, bucket); err != nil {
+		return "", err
+	}
+	options.DisableContentSha256, options.ServerSideEncryption = true, s.kms.request
+	err = s.kms.confirm(ctx, func(ctx context.Context) error {
+		stored, err := s.core.PutObject(ctx, bucket, key, bytes.NewReader(content), int64(len(content)), checksum(content), "", options)
+		version = stored.VersionID
+		return explain(ctx, err)
+	})
+	if errors.Is(err, errNoKMS) && isVersion(version) {
+		err = errors.Join(err, explain(ctx, s.core.RemoveObject(context.WithoutCancel(ctx), bucket, key, minio.RemoveObjectOptions{VersionID: version})))
+	}
+	return version, err
+}
+
+func isVersion(id string) bool { return id != "" && id != "null" }
 
 // abortAbandoned frees the parts that dead writers left. It is housekeeping, so
 // its failures do not fail a write.
@@ -133,22 +174,19 @@ func (s *Store) abortAbandoned(ctx context.Context, bucket string) {
 	}
 }
 
-// commit sends the request that makes an object visible, unless one is there.
-func (s *Store) commit(ctx context.Context, send func(context.Context, minio.PutObjectOptions) error) error {
+// commit sends the request that makes an object visible, unless one is there. It returns the reply's headers.
+func commit(ctx context.Context, send func(context.Context, minio.PutObjectOptions) error) (http.Header, error) {
 	options := minio.PutObjectOptions{DisableContentSha256: true}
 	options.SetMatchETagExcept("*")
 	for attempt := 1; ; attempt++ {
-		err := s.kms.confirm(ctx, func(ctx context.Context) error { return send(ctx, options) })
-		if errors.Is(err, errNoKMS) {
-			return err
-		}
+		headers, err := watch(ctx, func(ctx context.Context) error { return send(ctx, options) })
 		reply := replyIn(err)
 		if reply.StatusCode == http.StatusPreconditionFailed || reply.Code == minio.PreconditionFailed {
-			return store.ErrExists
+			return nil, store.ErrExists
 		}
 		// A conflict means that another write of this key is under way.
 		if reply.StatusCode != http.StatusConflict || attempt == attempts || !task.Sleep(ctx, conflictPause) {
-			return explain(ctx, err)
+			return headers, explain(ctx, err)
 		}
 	}
 }

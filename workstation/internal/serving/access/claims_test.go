@@ -23,7 +23,7 @@ func TestOIDCTakesOnlyAFreshSignInOfAKnownPerson(t *testing.T) {
 		tries []try
 	}{
 		"an old or a used sign-in": {OIDC{}, []try{
-			{claims{"auth_time": now - 240}, nil, ErrOldSession}, {claims{"auth_time": nil}, nil, ErrNoAuthTime}, {claims{"iat": nil}, nil, ErrNoAuthTime},
+			{claims{"auth_time": now - 240}, nil, ErrOldSession}, {claims{"auth_time": nil}, nil, ErrNoAuthTime}, {claims{"iat": 0}, nil, ErrNoAuthTime},
 			{nil, nil, nil}, {nil, nil, ErrOldSession}, {claims{"auth_time": now + 1, "iat": now + 1}, nil, nil},
 		}},
 		"Google's head start": {OIDC{Provider: "google"}, []try{
