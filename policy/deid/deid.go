@@ -114,6 +114,9 @@ func Scrub(ctx context.Context, w io.Writer, source io.ReaderAt, size int64, opt
 	if !completeFromMeta(file) {
 		return options.Profile.stopped(StatusRefused, reasonNoInstance), nil
 	}
+	if file.HasUnknownSyntax() {
+		return options.Profile.stopped(StatusHeld, fault.CodeOf(dicom.ErrUnknownSyntax)), nil
+	}
 	s := newScrubber(capture, file, options)
 	result, err := s.run(ctx)
 	if stopped, ok := s.undecodable(err); ok {

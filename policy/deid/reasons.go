@@ -99,7 +99,7 @@ var explanations = []*fault.Error{
 	fault.New(reasonNoInstance, "the data set names no SOP class or no SOP instance",
 		"export it again from its source as a DICOM file"),
 	dicom.ErrEmpty, dicom.ErrUnknownType, dicom.ErrCutShort, dicom.ErrMalformed,
-	dicom.ErrTooDeep, dicom.ErrValueTooLong, dicom.ErrHeaderTooLarge, dicom.ErrInflatedTooLarge, replay.ErrScattered,
+	dicom.ErrTooDeep, dicom.ErrValueTooLong, dicom.ErrHeaderTooLarge, dicom.ErrInflatedTooLarge, dicom.ErrUnknownSyntax, replay.ErrScattered,
 }
 
 // Explain returns a sentence on why a file was not released, and one on what to do next.

@@ -13,6 +13,8 @@ type Bulk struct {
 	Source         io.ReaderAt
 	Offset, Length int64
 	BigEndian      bool
+	// unknown marks pixels whose syntax does not tell us how to read them.
+	unknown bool
 }
 
 // Encapsulated is pixel data in fragments, as compressed syntaxes store it.

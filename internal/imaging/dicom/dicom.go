@@ -41,6 +41,8 @@ var (
 		"export it as several instances with fewer frames each")
 	ErrInflatedTooLarge = fault.New("inflated_too_large", "the deflated data set is too large once inflated",
 		"export it in a transfer syntax that is not deflated")
+	ErrUnknownSyntax = fault.New("unknown_syntax", "the file is in a private or unknown transfer syntax, so its pixels cannot be read with certainty",
+		"set its source to send a standard one, such as Explicit VR Little Endian, and send it again")
 )
 
 // ErrSource wraps a failure of the source itself, which may pass on a retry.
@@ -49,7 +51,7 @@ var ErrSource = fault.New("source_unreadable", "cannot read the input",
 
 var badInput = []*fault.Error{
 	ErrEmpty, ErrUnknownType, ErrCutShort, ErrMalformed,
-	ErrTooDeep, ErrValueTooLong, ErrHeaderTooLarge, ErrInflatedTooLarge, replay.ErrScattered,
+	ErrTooDeep, ErrValueTooLong, ErrHeaderTooLarge, ErrInflatedTooLarge, ErrUnknownSyntax, replay.ErrScattered,
 }
 
 // IsBadInput reports whether err blames the bytes of the input, as opposed to
@@ -64,7 +66,7 @@ type File struct {
 	// Meta is the file meta information as read, or empty. Write ignores it.
 	Meta *DataSet
 	Data *DataSet
-	// Syntax is the one that the bytes really have, whatever Meta claims.
+	// Syntax is the one that the bytes really have, whatever Meta claims. One that is unknown stays as it was named.
 	Syntax Syntax
 }
 

@@ -54,6 +54,9 @@ func (d *DataSet) Pixels() (*Pixels, error) {
 		return nil, ErrCompressed
 	}
 	p, data := d.DescribePixels(), e.Data()
+	if data.unknown {
+		return nil, ErrUnknownSyntax
+	}
 	length, ok := p.length(data.Length)
 	if !ok {
 		return nil, ErrPixelLayout.With("bytes", data.Length)

@@ -27,7 +27,13 @@ func Read(source io.ReaderAt, size int64) (*File, error) {
 	}
 	p := newParser(source, size)
 	defer p.release()
-	return p.readFile()
+	file, err := p.readFile()
+	if err != nil && IsBadInput(err) {
+		if meta, metaErr := ReadMeta(source, size); metaErr == nil && Syntax(meta.Text(tag.TransferSyntaxUID)).isUnknown() {
+			return nil, ErrUnknownSyntax
+		}
+	}
+	return file, err
 }
 
 // Salvage returns the attributes that come whole before the damage in a file that [Read] refuses. Its only error is an [ErrSource].
@@ -184,6 +190,11 @@ func (f *File) settleSyntax(found layout, inflated bool) error {
 	pixels := f.Data.Get(tag.PixelData)
 	namesCompression := ValidUID(string(f.Syntax)) && !f.Syntax.native() && !f.Syntax.deflated()
 	switch {
+	case f.Syntax == GEPrivate && !markGEPixels(f.Data, found), f.Syntax.isUnknown():
+		if e := f.Data.PixelElement(); e != nil && e.Bulk != nil {
+			e.Bulk.unknown = true
+		}
+		return nil
 	case pixels != nil && pixels.Encapsulated != nil:
 		if namesCompression {
 			return nil
@@ -204,6 +215,27 @@ func (f *File) settleSyntax(found layout, inflated bool) error {
 	f.Syntax = found.syntax()
 	return nil
 }
+
+// markGEPixels marks pixels of 16 bits as big-endian, an icon's too. Those of 8 lie in their usual order.
+// It reports false for anything that GE's syntax is not known to hold.
+func markGEPixels(d *DataSet, found layout) bool {
+	if found != ImplicitLittle.layout() {
+		return false
+	}
+	if e := d.PixelElement(); e != nil {
+		bits, _ := d.Int(tag.BitsAllocated)
+		if e.Bulk == nil || bits != 8 && bits != 16 {
+			return false
+		}
+		e.Bulk.BigEndian = bits == 16
+	}
+	return !slices.ContainsFunc(d.Elements, func(e Element) bool {
+		return slices.ContainsFunc(e.Items, func(item *DataSet) bool { return !markGEPixels(item, found) })
+	})
+}
+
+// HasUnknownSyntax reports a file whose attributes could be parsed, and whose pixels and other bulk data cannot be trusted.
+func (f *File) HasUnknownSyntax() bool { return f.Syntax.isUnknown() || f.Syntax == GEPrivate }
 
 // sniffCompression names the syntax of fragments in a file that does not.
 func sniffCompression(pixels *Encapsulated) (Syntax, error) {

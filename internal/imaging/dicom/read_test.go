@@ -228,3 +228,25 @@ func TestReinterpretGivesAPrivateValueItsVR(t *testing.T) {
 		t.Errorf("text as a sequence: %v", err)
 	}
 }
+
+func TestAPrivateSyntaxIsNeverGuessedAt(t *testing.T) {
+	image := func(bits byte) []byte {
+		return slices.Concat(implicit(tag.Modality, "CT"), implicit(tag.Rows, "\x01\x00"), implicit(tag.Columns, "\x01\x00"),
+			implicit(tag.BitsAllocated, []byte{bits, 0}), implicit(tag.PixelData, "abcd"))
+	}
+	for bits, want := range map[byte]string{8: "abcd", 16: "badc"} {
+		if written := mustWrite(t, mustRead(t, part10(GEPrivate, image(bits)))); !bytes.HasSuffix(written, []byte(want)) {
+			t.Errorf("GE's pixels of %d bits became %q", bits, written[len(written)-4:])
+		}
+	}
+	for _, stored := range [][]byte{part10(GEPrivate, image(32)), part10("1.3.6.1.4.1.99.2", image(16))} {
+		file := mustRead(t, stored)
+		_, err := file.Data.Pixels()
+		if !file.HasUnknownSyntax() || !errors.Is(err, ErrUnknownSyntax) || !errors.Is((&File{Data: file.Data}).Write(io.Discard), ErrUnknownSyntax) {
+			t.Errorf("%s was taken as known: %v", file.Syntax, err)
+		}
+	}
+	if _, err := readBytes(part10("1.3.6.1.4.1.99.2", []byte("a stream of some other kind"))); !errors.Is(err, ErrUnknownSyntax) {
+		t.Errorf("one that cannot be parsed: %v", err)
+	}
+}

@@ -18,6 +18,17 @@ const (
 	ExplicitBig    Syntax = "1.2.840.10008.1.2.2"
 )
 
+// GEPrivate is [ImplicitLittle] with big-endian pixels. [Read] gives such a file as ImplicitLittle, with its pixels marked.
+const GEPrivate Syntax = "1.2.840.113619.5.2"
+
+// IsStandard reports whether the standard's registry has it.
+func (s Syntax) IsStandard() bool { return UIDName(string(s)) != "" }
+
+// isUnknown reports a UID that tells us nothing of how values are stored. Text that is no UID claims nothing, so there the bytes decide.
+func (s Syntax) isUnknown() bool {
+	return !s.native() && ValidUID(string(s)) && !s.IsStandard() && s != GEPrivate
+}
+
 const (
 	jpipDeflated      Syntax = "1.2.840.10008.1.2.4.95"
 	jpipHTJ2KDeflated Syntax = "1.2.840.10008.1.2.4.205"

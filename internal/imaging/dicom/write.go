@@ -224,6 +224,9 @@ func (c *encoder) writeFragments(e *Element) {
 }
 
 func (c *encoder) writeBulk(t tag.Tag, vr VR, bulk Bulk) {
+	if bulk.unknown {
+		c.check(ErrUnknownSyntax)
+	}
 	if even(bulk.Length) >= undefinedLength {
 		c.check(ErrUnwritable.With("bytes", bulk.Length))
 	}

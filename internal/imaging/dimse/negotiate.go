@@ -1,7 +1,6 @@
 package dimse
 
 import (
-	"cmp"
 	"encoding/binary"
 	"slices"
 	"strings"
@@ -45,7 +44,7 @@ type request struct {
 	maxPDU   int
 }
 
-// A presentation context pairs a SOP class with the first transfer syntax offered for it.
+// A presentation context pairs a SOP class with the first of the best known transfer syntaxes offered for it.
 type presentation struct {
 	id            byte
 	class, syntax string
@@ -98,7 +97,9 @@ func (r *request) addProposal(content []byte) error {
 		case kind == itemAbstractSyntax:
 			proposal.class = uid
 		case kind == itemTransferSyntax:
-			proposal.syntax = cmp.Or(proposal.syntax, uid)
+			if familiarity(uid) > familiarity(proposal.syntax) {
+				proposal.syntax = uid
+			}
 			if uid == implicitLittleEndian || uid == explicitLittleEndian {
 				readable = uid
 			}
@@ -111,6 +112,19 @@ func (r *request) addProposal(content []byte) error {
 	}
 	r.contexts = append(r.contexts, proposal)
 	return err
+}
+
+// familiarity ranks a syntax. An unknown one is still better than none: the capture is then kept, and held.
+func familiarity(uid string) int {
+	switch syntax := dicom.Syntax(uid); {
+	case uid == "":
+		return 0
+	case syntax == dicom.GEPrivate:
+		return 2
+	case syntax.IsStandard():
+		return 3
+	}
+	return 1
 }
 
 // addUserItem ignores roles, identities and asynchronous windows. Left

@@ -21,19 +21,24 @@ import (
 )
 
 func TestContextsAreAnswered(t *testing.T) {
-	const jpeg = "1.2.840.10008.1.2.4.50"
+	const jpeg, ge = "1.2.840.10008.1.2.4.50", "1.2.840.113619.5.2"
 	p := start(t, &Server{}).dial(t)
 	p.send(requestPDU(
 		proposal(1, ctImage, jpeg, implicitLittleEndian),
 		proposal(3, "1.3.6.1.4.1.99.1\x00", "not a UID", "1.3.6.1.4.1.99.2"),
 		proposal(5, "1.2.840.10008.5.1.4.1.2.2.1", jpeg),
 		proposal(7, ctImage),
+		proposal(9, ctImage, "1.3.6.1.4.1.99.2", ge, explicitLittleEndian, jpeg),
+		proposal(11, ctImage, "1.3.6.1.4.1.99.2", ge),
 	))
 	answer := p.expect(pduAccept)
 	for _, want := range []struct {
 		id, result byte
 		syntax     string
-	}{{1, accepted, jpeg}, {3, accepted, "1.3.6.1.4.1.99.2"}, {5, unsupportedClass, implicitLittleEndian}, {7, unsupportedSyntax, implicitLittleEndian}} {
+	}{
+		{9, accepted, explicitLittleEndian}, {11, accepted, ge},
+		{1, accepted, jpeg}, {3, accepted, "1.3.6.1.4.1.99.2"}, {5, unsupportedClass, implicitLittleEndian}, {7, unsupportedSyntax, implicitLittleEndian},
+	} {
 		if !bytes.Contains(answer, item(itemAnswer, []byte{want.id, 0, want.result, 0}, item(itemTransferSyntax, []byte(want.syntax)))) {
 			t.Errorf("no answer %+v in %q", want, answer)
 		}

@@ -38,7 +38,7 @@ var (
 
 // IsUndecodable reports whether err blames the image or the lack of a decoder, and not the source.
 func IsUndecodable(err error) bool {
-	return slices.ContainsFunc([]error{ErrTooLarge, ErrDamaged, ErrNoDecoder, ErrUnsupported},
+	return slices.ContainsFunc([]error{ErrTooLarge, ErrDamaged, ErrNoDecoder, ErrUnsupported, dicom.ErrUnknownSyntax},
 		func(kind error) bool { return errors.Is(err, kind) })
 }
 
@@ -88,6 +88,9 @@ func Open(ctx context.Context, file *dicom.File) (*Image, error) {
 	element := file.Data.PixelElement()
 	if element == nil {
 		return nil, dicom.ErrNoPixels
+	}
+	if file.HasUnknownSyntax() {
+		return nil, dicom.ErrUnknownSyntax
 	}
 	image := describe(file.Data)
 	if err := image.checkSize(element.Encapsulated != nil); err != nil {

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 )
@@ -115,11 +116,20 @@ func (p *Parts) Instance(content *io.SectionReader, stored, wanted dicom.Syntax)
 	if _, err := content.ReadAt(magic, 128); err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
+	// GE's syntax is listed as the implicit one, which its pixels are only once they are written afresh.
+	asItIs := stored == wanted && string(magic) == "DICM"
+	if asItIs && wanted == dicom.ImplicitLittle {
+		meta, err := dicom.ReadMeta(content, content.Size())
+		if err != nil {
+			return err
+		}
+		asItIs = dicom.Syntax(meta.Text(tag.TransferSyntaxUID)) != dicom.GEPrivate
+	}
 	part, err := p.Next(DICOMType, wanted)
 	if err != nil {
 		return err
 	}
-	if stored == wanted && string(magic) == "DICM" {
+	if asItIs {
 		_, err = io.Copy(part, content)
 		return err
 	}
