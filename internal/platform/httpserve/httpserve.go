@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"net/url"
 	"sync"
 	"time"
 
@@ -28,7 +29,7 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 	var handling sync.RWMutex
 	defer handling.Lock()
 	server := &http.Server{
-		Handler: catchPanics(handler, &handling, log), ErrorLog: log.Library("net/http").Std(safelog.Warn),
+		Handler: catchPanics(keepToTLS(handler), &handling, log), ErrorLog: log.Library("net/http").Std(safelog.Warn),
 		MaxHeaderBytes: maxHeaderBytes, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
 		ConnContext: withSocket,
 		BaseContext: func(net.Listener) context.Context { return context.WithoutCancel(ctx) },
@@ -49,6 +50,17 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 		return nil
 	}
 	return task.All(ctx, serve, drain)
+}
+
+// keepToTLS tells browsers never to try this host without TLS. Its subdomains are not ours to speak for.
+func keepToTLS(handler http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// A browser would hold every port of localhost to it, and so break other programs.
+		if r.TLS != nil && (&url.URL{Host: r.Host}).Hostname() != "localhost" {
+			w.Header().Set("Strict-Transport-Security", "max-age=31536000")
+		}
+		handler.ServeHTTP(w, r)
+	})
 }
 
 func catchPanics(handler http.Handler, handling *sync.RWMutex, log *safelog.Logger) http.Handler {
