@@ -8,7 +8,8 @@ maintainer: The Ringfence project
 description: Captures a clinic's images and readings into an encrypted spool
 license: Apache-2.0
 depends: [passwd]
-recommends: [cryptsetup-bin, e2fsprogs]
+# tpm2-tools brings the libraries that systemd-cryptenroll loads, whose names change with each Debian.
+recommends: [cryptsetup-bin, e2fsprogs, tpm2-tools]
 umask: 0o022
 contents:
   - {src: ringfence-edge, dst: /usr/bin/ringfence-edge, file_info: {mode: 0o755}}

@@ -39,7 +39,7 @@ var (
 	errInUse   = fault.New("name_in_use", "another volume is open under this name", "close it, or choose another --name")
 	errCovered = fault.New("mount_not_empty", "the folder holds files, which the volume would hide", "name an empty folder")
 	errMissing = fault.New("program_missing", "a program is not installed",
-		"install cryptsetup and e2fsprogs, and for TPM2 also systemd-cryptenroll with its libraries")
+		"install cryptsetup and e2fsprogs, and for TPM2 also systemd-cryptenroll, and tpm2-tools for its libraries")
 	errProgram = fault.New("program_failed", "a program failed", "read its messages above; volumes need root, and a kernel with dm-crypt")
 )
 
@@ -91,6 +91,12 @@ func (v Volume) Create(ctx context.Context, destroyData bool, pcrs string) error
 	for _, program := range needed {
 		if _, err := find(program); err != nil {
 			return err
+		}
+	}
+	// It loads its libraries only now, and a failure after the format would leave half a volume.
+	if v.TPM2 {
+		if err := run(ctx, "systemd-cryptenroll", "--tpm2-device=list"); err != nil {
+			return errMissing.About("the TPM's libraries").Because(err)
 		}
 	}
 	format, err := v.formatArguments()
