@@ -2,8 +2,10 @@ package deploy_test
 
 import (
 	"bytes"
+	"cmp"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -62,7 +64,29 @@ func TestTheTerraformParsesAndRefersOnlyToWhatItDeclares(t *testing.T) {
 			reach = append(reach, hcl.ExprAsKeyword(role.KeyExpr)+":"+hcl.ExprAsKeyword(store.KeyExpr))
 		}
 	}
-	if got := strings.Join(reach, " "); got != "workstation:ring1 workstation:ring2 workstation:audit cloud:ring2 cloud:ring3 researcher:ring3" {
+	if got := strings.Join(reach, " "); got != "workstation:ring1 workstation:ring2 workstation:audit workstation:backup-data workstation:backup-keys cloud:ring2 cloud:ring3 researcher:ring3" {
 		t.Errorf("the roles reach %s", got)
+	}
+}
+
+func TestTheRolesMayMakeEachCallThatTheStoreMakes(t *testing.T) {
+	rights := map[string]string{
+		"BucketExists": "ListBucket", "ListObjectsIter": "ListBucketVersions", "ListIncompleteUploads": "ListBucketMultipartUploads",
+		"StatObject": "GetObject", "GetObject": "GetObjectVersion", "RemoveObject": "DeleteObjectVersion",
+		"NewMultipartUpload": "PutObject", "PutObjectPart": "PutObject", "CompleteMultipartUpload": "PutObject",
+		"GetObjectLockConfig": "GetBucketObjectLockConfiguration", "GetBucketEncryption": "GetEncryptionConfiguration",
+	}
+	roles, calls := Must(os.ReadFile("terraform/roles.tf")), 0
+	for _, path := range Must(filepath.Glob("../rings/store/s3store/*.go")) {
+		for _, call := range regexp.MustCompile(`\bcore\.(\w+)\(`).FindAllStringSubmatch(string(Must(os.ReadFile(path))), -1) {
+			// Terraform makes the buckets, and the other two send nothing.
+			if calls++; !slices.Contains([]string{"MakeBucket", "EndpointURL", "SetS3EnableDualstack"}, call[1]) &&
+				!bytes.Contains(roles, []byte(`"s3:`+cmp.Or(rights[call[1]], call[1])+`"`)) {
+				t.Errorf("no role may call %s", call[1])
+			}
+		}
+	}
+	if calls == 0 {
+		t.Error("found no calls")
 	}
 }

@@ -1,5 +1,6 @@
 locals {
-  stores = toset(["ring1", "ring2", "ring3", "audit"])
+  backups = var.backups ? ["backup-data", "backup-keys"] : []
+  stores  = toset(concat(["ring1", "ring2", "ring3", "audit"], local.backups))
   # A stranger cannot read an object under a KMS key.
   keyed = var.public_releases ? setsubtract(local.stores, ["ring3"]) : local.stores
 }
@@ -24,8 +25,9 @@ resource "aws_s3_bucket" "store" {
   }
 }
 
+# Not the backups, which replace files often.
 resource "aws_s3_bucket_versioning" "store" {
-  for_each = local.stores
+  for_each = setsubtract(local.stores, local.backups)
   bucket   = aws_s3_bucket.store[each.key].id
   versioning_configuration {
     status = "Enabled"

@@ -8,6 +8,9 @@ locals {
       ring1 = concat(local.read, local.write, local.erase)
       ring2 = concat(local.read, local.write, local.erase)
       audit = concat(local.read, local.write, ["s3:PutObjectRetention", "s3:GetObjectRetention"])
+
+      backup-data = concat(local.read, local.write, local.erase)
+      backup-keys = concat(local.read, local.write, local.erase)
     }
     cloud = {
       ring2 = concat(local.read, local.write, local.erase)
@@ -17,6 +20,7 @@ locals {
       ring3 = local.read
     }
   }
+  reach = { for role, stores in local.rights : role => { for name, actions in stores : name => actions if contains(local.stores, name) } }
 }
 
 # Users, because Ringfence signs with an access key and asks no metadata service.
@@ -26,7 +30,7 @@ resource "aws_iam_user" "role" {
 }
 
 data "aws_iam_policy_document" "role" {
-  for_each = local.rights
+  for_each = local.reach
   dynamic "statement" {
     for_each = each.value
     content {
@@ -37,7 +41,7 @@ data "aws_iam_policy_document" "role" {
   statement {
     sid = "ListAndLetDoctorAudit"
     actions = [
-      "s3:ListBucket", "s3:ListBucketVersions", "s3:GetBucketPolicy", "s3:GetBucketVersioning",
+      "s3:ListBucket", "s3:ListBucketVersions", "s3:ListBucketMultipartUploads", "s3:GetBucketPolicy", "s3:GetBucketVersioning",
       "s3:GetBucketObjectLockConfiguration", "s3:GetEncryptionConfiguration",
     ]
     resources = [for name in keys(each.value) : aws_s3_bucket.store[name].arn]

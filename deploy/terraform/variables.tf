@@ -32,6 +32,12 @@ variable "public_releases" {
   default     = false
 }
 
+variable "backups" {
+  description = "Make the buckets backup-data-TENANT and backup-keys-TENANT, for the workstation's [backup]."
+  type        = bool
+  default     = false
+}
+
 output "kms_keys" {
   description = "Each store's s3.kms_key_id."
   value       = { for name, key in aws_kms_key.store : name => key.arn }
