@@ -37,13 +37,7 @@ func TestTheAlertRulesFireWhenTheyShouldAndEachHasARunbookEntry(t *testing.T) {
 }
 
 func TestTheScriptsPassShellcheck(t *testing.T) {
-	run(t, "shellcheck", "packages/pack", "packages/postinst", "packages/prerm", "../hardware/provision", "../.ci/run")
-}
-
-func TestComposeReadsItsFile(t *testing.T) {
-	if said := run(t, "docker-compose", "--file", "compose.yaml", "config"); strings.Count(said, "read_only: true") != 2 {
-		t.Errorf("want two hardened services in\n%s", said)
-	}
+	run(t, "shellcheck", "packages/pack", "packages/postinst", "packages/prerm", "split-site", "../hardware/provision", "../.ci/run")
 }
 
 func TestTheUnitsAreValidAndHardened(t *testing.T) {

@@ -19,7 +19,7 @@ func TestTheRolesKnowTheVariablesOfTheComposeFile(t *testing.T) {
 	for _, variable := range regexp.MustCompile(`(RINGFENCE_\w+): (.*)`).FindAllStringSubmatch(string(Must(os.ReadFile("../../deploy/compose.yaml"))), -1) {
 		t.Setenv(variable[1], variable[2])
 	}
-	if Must(workstation.LoadConfig(made.Settings(pki.RoleWorkstation))).API.Listen != "0.0.0.0:8443" || Must(cloud.LoadConfig(made.Settings(pki.RoleCloud))).Portal.Listen == "" {
+	if Must(workstation.LoadConfig(made.Settings(pki.RoleWorkstation))).API.Listen != "172.30.84.10:8443" || Must(cloud.LoadConfig(made.Settings(pki.RoleCloud))).Portal.Listen == "" {
 		t.Error("the variables had no effect")
 	}
 }

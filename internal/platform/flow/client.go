@@ -40,6 +40,8 @@ type Config struct {
 	Namespace string `toml:"namespace"`
 	// TLS is for a server with an authority of its own. Unset, the role's certificate is used.
 	TLS pki.Files `toml:"tls"`
+	// ServerName is the name that the server's certificate must have, where that is not the one in Address.
+	ServerName string `toml:"server_name"`
 	// APIKeyFile holds a key that is sent with each call. The role's certificate is then not used.
 	APIKeyFile string `toml:"api_key_file" path:"true"`
 	// Plaintext turns TLS off, for a development server on loopback.
@@ -98,6 +100,9 @@ func (cfg Config) connection(own *pki.Credentials) (options client.ConnectionOpt
 		options.TLS, err = cfg.TLS.ForOutside()
 	default:
 		options.TLS = own.Client()
+	}
+	if options.TLS != nil && cfg.ServerName != "" {
+		options.TLS.ServerName = cfg.ServerName
 	}
 	return options, err
 }
