@@ -7,6 +7,7 @@ import (
 	"github.com/ringfence/ringfence/internal/setup/sitekeys"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
+	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/keyring/vault"
 	"github.com/ringfence/ringfence/workstation/internal/storing/rotation"
@@ -47,10 +48,15 @@ func (s *station) openKeys(ctx context.Context) error {
 }
 
 func (s *station) assembleKeys(context.Context) error {
+	log := s.api.Trail.Log
 	s.api.Keys.Rotator = &rotation.Rotator{
 		Site: s.api.Site, Catalog: s.api.Catalog, Roots: s.roots, PatientKeys: s.patients.Keys, SiteKeysFile: s.cfg.SiteKeysFile,
 		Cloud: keyring.Config{File: s.cfg.Keys.CloudKeyringFile, PassphraseFile: s.cfg.Keys.CloudPassphraseFile},
-		Wake:  task.NewBell(), Log: s.log,
+		Objects: map[rings.Code]*rotation.Objects{
+			wire.KeyRing2: rotation.Ring2(s.keeper.Ring2.Store, s.roots, s.self.Tenant),
+			wire.KeyAudit: {Names: log.Segments, IsBehind: log.IsBehind, Rewrap: log.Rewrap, Wake: task.NewBell()},
+		},
+		Wake: task.NewBell(), Log: s.log,
 	}
 	s.loops = append(s.loops, s.api.Keys.Rotator.Run)
 	return nil

@@ -67,7 +67,8 @@ func TestRootsRotateWhileImagesArriveAndAreRead(t *testing.T) {
 			}
 			station.Stop()
 			AwaitStatus(c.Start(pki.RoleWorkstation), admin, wire.Status{Ring1: 36, Ring2: 36, Ring3: 1})
-			o.Expect(0, "ring1 +"+keptIn+" +3 +0\nring2 +"+keptIn+" +3", "", "key", "list")
+			o.Await("ring1 +"+keptIn+" +3 +0\nring2 +"+keptIn+" +3 +0\naudit +"+keptIn+" +3 +0\n", "key", "list")
+			o.Expect(0, `"keys_rewrapped".*"ring2"`, "", "audit", "export")
 			o.Expect(0, "keys_rewrapped", "", "audit", "list", "--subtype", "keys_rewrapped")
 		})
 	}

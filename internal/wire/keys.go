@@ -20,9 +20,13 @@ type RootKey struct {
 	Name       rings.Code `json:"name"`
 	KeptIn     rings.Code `json:"kept_in" doc:"file or vault."`
 	Generation int        `json:"generation"`
-	Behind     int64      `json:"behind" doc:"Ring 1 only: the patient and site keys that wait to be rewrapped."`
+	Behind     int64      `json:"behind" doc:"The keys, Ring 2 objects or audit segments that still need an older generation."`
+	Counting   bool       `json:"counting,omitempty" doc:"The objects are being counted, so behind says nothing yet."`
 	Trouble    *Trouble   `json:"trouble,omitempty" doc:"Why the last rewrap did not finish."`
 }
+
+// IsDone reports that nothing stored is known to need an older generation, and that this was checked.
+func (k RootKey) IsDone() bool { return k.Behind == 0 && !k.Counting }
 
 // A Trouble is why work in the background is waiting.
 type Trouble struct {

@@ -193,6 +193,10 @@ func firstIDs(ctx context.Context, path, after string) (ids [][16]byte, err erro
 		return nil, folderError(err)
 	}
 	defer folder.Close()
+	// Some file systems list a name in another place once it is renamed over, and the listing would miss it.
+	if err := keepRewritesOut(folder); err != nil {
+		return nil, folderError(err)
+	}
 	const entriesAtOnce = 1024
 	for ended := false; !ended; {
 		entries, err := folder.ReadDir(entriesAtOnce)
@@ -220,7 +224,7 @@ func (f *Folder) Delete(ctx context.Context, ref rings.Ref) error {
 	if err != nil {
 		return err
 	}
-	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := removeWhole(path, os.Remove); err != nil {
 		return folderError(err)
 	}
 	// Whoever removed it before may have died without syncing.

@@ -33,5 +33,5 @@ func (s *staging) Delete(ctx context.Context, ref rings.Ref) error {
 	if err != nil {
 		return err
 	}
-	return folderError(s.batch.Remove(path))
+	return folderError(removeWhole(path, s.batch.Remove))
 }

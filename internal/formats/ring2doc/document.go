@@ -24,18 +24,23 @@ func Unseal(ctx context.Context, from store.Store, keys *keyring.Keyring, ref ri
 	if err != nil {
 		return d, err
 	}
-	var dataKey rings.Key
-	keySlot, err := sealed.KeySlot(object, object.Size())
-	if err == nil {
-		dataKey, err = keys.UnwrapContext(ctx, rootOf(ref), keySlot, ref.String())
-	}
-	if err == nil {
-		d.content, err = sealed.Open(object, object.Size(), dataKey, ref)
-	}
+	d.content, err = unseal(ctx, object, object.Size(), keys, ref)
 	if d.Closer = object; err != nil {
 		_ = object.Close() // it was only read
 	}
 	return d, err
+}
+
+func unseal(ctx context.Context, object io.ReaderAt, size int64, keys *keyring.Keyring, ref rings.Ref) (*sealed.Reader, error) {
+	keySlot, err := sealed.KeySlot(object, size)
+	if err != nil {
+		return nil, err
+	}
+	dataKey, err := keys.UnwrapContext(ctx, rootOf(ref), keySlot, ref.String())
+	if err != nil {
+		return nil, err
+	}
+	return sealed.Open(object, size, dataKey, ref)
 }
 
 // Stream reads it from its start.

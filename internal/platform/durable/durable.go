@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -42,12 +43,33 @@ func WriteFile(path string, data []byte) error {
 	})
 }
 
-func commit(path string, write func(io.Writer) error, publish func(partial string) error) error {
-	dir := filepath.Dir(path)
-	file, err := os.CreateTemp(dir, partialPrefix+"*")
+// SolePartial is the one file that a crash in [ReplaceSole] can leave.
+func SolePartial(path string) string {
+	return filepath.Join(filepath.Dir(path), partialPrefix+filepath.Base(path))
+}
+
+// ReplaceSole is [WriteFile] for a caller who keeps other writers out, and must be able to find every copy of the data.
+func ReplaceSole(path string, data []byte) error {
+	file, err := os.OpenFile(SolePartial(path), os.O_WRONLY|os.O_CREATE|os.O_TRUNC|syscall.O_NOFOLLOW, 0o600)
 	if err != nil {
 		return err
 	}
+	return finish(file, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	}, func(partial string) error { return os.Rename(partial, path) })
+}
+
+func commit(path string, write func(io.Writer) error, publish func(partial string) error) error {
+	file, err := os.CreateTemp(filepath.Dir(path), partialPrefix+"*")
+	if err != nil {
+		return err
+	}
+	return finish(file, write, publish)
+}
+
+func finish(file *os.File, write func(io.Writer) error, publish func(partial string) error) error {
+	dir := filepath.Dir(file.Name())
 	defer os.Remove(file.Name()) //nolint:errcheck // After a rename the name is gone.
 	defer file.Close()
 	if err := cmp.Or(write(file), Step(Write, file.Name())); err != nil {

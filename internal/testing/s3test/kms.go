@@ -36,12 +36,8 @@ var (
 // BehindKMS returns the settings of a proxy that answers for SSE-KMS, which versitygw does not.
 // It encrypts nothing. keyFor gives the id to confirm for a request, or "" for none. The server must be from [Start].
 func (s Server) BehindKMS(t testing.TB, dialect Dialect, keyFor func(r *http.Request, asked string) string) s3store.Config {
-	target, err := url.Parse(s.Config.Endpoint)
-	if err != nil {
-		t.Fatal(err)
-	}
 	var askedFor sync.Map // by path, since the last step of an upload does not ask again
-	proxy := httputil.NewSingleHostReverseProxy(target)
+	proxy := s.proxy(t)
 	proxy.ModifyResponse = func(reply *http.Response) error {
 		if request := reply.Request; request.Header.Get(sseHeader) == "aws:kms" {
 			askedFor.Store(request.URL.Path, request.Header.Get(keyHeader))
@@ -55,12 +51,36 @@ func (s Server) BehindKMS(t testing.TB, dialect Dialect, keyFor func(r *http.Req
 		}
 		return nil
 	}
-	front := httptest.NewUnstartedServer(proxy)
+	cfg := s.front(t, proxy)
+	cfg.KMSKeyID = "test-key"
+	return cfg
+}
+
+// Behind returns the settings of a proxy that shows each request to pass first. One that does not pass gets 200, and has no effect.
+func (s Server) Behind(t testing.TB, pass func(*http.Request) bool) s3store.Config {
+	proxy := s.proxy(t)
+	return s.front(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if pass(r) {
+			proxy.ServeHTTP(w, r)
+		}
+	}))
+}
+
+func (s Server) proxy(t testing.TB) *httputil.ReverseProxy {
+	target, err := url.Parse(s.Config.Endpoint)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return httputil.NewSingleHostReverseProxy(target)
+}
+
+func (s Server) front(t testing.TB, handler http.Handler) s3store.Config {
+	front := httptest.NewUnstartedServer(handler)
 	front.TLS = &tls.Config{MinVersion: tls.VersionTLS13}
 	front.StartTLS()
 	t.Cleanup(front.Close)
 	cfg := s.Config
-	cfg.Endpoint, cfg.CAFile, cfg.KMSKeyID = front.URL, filepath.Join(t.TempDir(), "ca.pem"), "test-key"
+	cfg.Endpoint, cfg.CAFile = front.URL, filepath.Join(t.TempDir(), "ca.pem")
 	if err := os.WriteFile(cfg.CAFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: front.Certificate().Raw}), 0o600); err != nil {
 		t.Fatal(err)
 	}

@@ -153,7 +153,9 @@ func (s *Store) overwrite(ctx context.Context, bucket, key string, content []byt
 	options.DisableContentSha256, options.ServerSideEncryption = true, s.kms.request
 	err = s.kms.confirm(ctx, func(ctx context.Context) error {
 		stored, err := s.core.PutObject(ctx, bucket, key, bytes.NewReader(content), int64(len(content)), checksum(content), "", options)
-		version = stored.VersionID
+		if version = stored.VersionID; failedCondition(err) {
+			return store.ErrNotFound // the one that was to be replaced
+		}
 		return explain(ctx, err)
 	})
 	if errors.Is(err, errNoKMS) && isVersion(version) {
@@ -180,12 +182,11 @@ func commit(ctx context.Context, send func(context.Context, minio.PutObjectOptio
 	options.SetMatchETagExcept("*")
 	for attempt := 1; ; attempt++ {
 		headers, err := watch(ctx, func(ctx context.Context) error { return send(ctx, options) })
-		reply := replyIn(err)
-		if reply.StatusCode == http.StatusPreconditionFailed || reply.Code == minio.PreconditionFailed {
+		if failedCondition(err) {
 			return nil, store.ErrExists
 		}
 		// A conflict means that another write of this key is under way.
-		if reply.StatusCode != http.StatusConflict || attempt == attempts || !task.Sleep(ctx, conflictPause) {
+		if replyIn(err).StatusCode != http.StatusConflict || attempt == attempts || !task.Sleep(ctx, conflictPause) {
 			return headers, explain(ctx, err)
 		}
 	}

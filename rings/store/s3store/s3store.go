@@ -11,6 +11,7 @@ import (
 	"errors"
 	"iter"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -40,6 +41,7 @@ type Store struct {
 	kms            kms
 	abandonedAfter time.Duration
 	knownBuckets   sync.Map
+	conditional    sync.Map // the buckets in which If-Match was seen to work
 }
 
 func locate(ref rings.Ref) (bucket, key string, err error) {
@@ -107,18 +109,24 @@ func (s *Store) Delete(ctx context.Context, ref rings.Ref) error {
 	return s.delete(ctx, bucket, key)
 }
 
+// delete lists the versions until none is left, since a rewrite may add one behind the first listing.
 func (s *Store) delete(ctx context.Context, bucket, key string) error {
-	versions, err := s.versions(ctx, bucket, key)
-	if err != nil {
-		return explain(ctx, err)
-	}
-	for _, version := range versions {
-		err := s.core.RemoveObject(ctx, bucket, key, minio.RemoveObjectOptions{VersionID: version})
-		if err != nil && !isMissing(err) {
+	for removed := map[string]bool{}; ; {
+		versions, err := s.versions(ctx, bucket, key)
+		if err != nil {
 			return explain(ctx, err)
 		}
+		versions = slices.DeleteFunc(versions, func(version string) bool { return removed[version] })
+		if len(versions) == 0 {
+			return nil
+		}
+		for _, version := range versions {
+			err := s.core.RemoveObject(ctx, bucket, key, minio.RemoveObjectOptions{VersionID: version})
+			if removed[version] = true; err != nil && !isMissing(err) {
+				return explain(ctx, err)
+			}
+		}
 	}
-	return nil
 }
 
 func (s *Store) versions(ctx context.Context, bucket, key string) ([]string, error) {

@@ -82,9 +82,9 @@ func (c *checker) bypassBy(node ast.Node) string {
 
 // bypassByName judges a mention and not a call, since a function can be passed on.
 func bypassByName(object types.Object) string {
-	if method, ok := object.(*types.Func); ok && method.Name() == "Put" {
+	if method, ok := object.(*types.Func); ok && (method.Name() == "Put" || method.Name() == "Rewrite") {
 		parameters := method.Signature().Params()
-		if parameters.Len() == 4 && typeName(parameters.At(1).Type()) == ringsPath+".Ref" {
+		if parameters.Len() >= 3 && typeName(parameters.At(1).Type()) == ringsPath+".Ref" {
 			return unpermittedPut
 		}
 	}

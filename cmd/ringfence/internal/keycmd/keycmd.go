@@ -46,10 +46,17 @@ func list(c apicommand.Call) error {
 	}
 	table := c.Table("KEY", "KEPT IN", "GENERATION", "TO REWRAP")
 	for _, key := range keys {
-		table.Row(key.Name, key.KeptIn, key.Generation, key.Behind)
+		var behind any = key.Behind
+		if key.Counting {
+			behind = "counting"
+		}
+		table.Row(key.Name, key.KeptIn, key.Generation, behind)
 	}
 	if err := table.Flush(); err != nil {
 		return err
+	}
+	if slices.ContainsFunc(keys, func(key wire.RootKey) bool { return key.Generation > 1 }) {
+		fmt.Fprintln(c.ErrOrStderr(), "Not counted: earlier backups, and the workflows of any role that has not been restarted since ring2 was rotated.")
 	}
 	return reportTrouble(c.Command, keys)
 }
@@ -79,7 +86,7 @@ func rotate(c apicommand.Call, wait bool) error {
 			fmt.Fprintln(c.ErrOrStderr(), "Copy keys.cloud_keyring_file to any cloud worker that reads a copy of its own.")
 		}
 	}
-	if wait && key.Behind > 0 {
+	if wait && !key.IsDone() {
 		return awaitRewrap(c)
 	}
 	return nil
@@ -91,7 +98,7 @@ func awaitRewrap(c apicommand.Call) error {
 		if err := c.Do(http.MethodGet, "/v1/keys", nil, &keys); err != nil {
 			return err
 		}
-		if err := reportTrouble(c.Command, keys); err != nil || !slices.ContainsFunc(keys, func(key wire.RootKey) bool { return key.Behind > 0 }) {
+		if err := reportTrouble(c.Command, keys); err != nil || !slices.ContainsFunc(keys, func(key wire.RootKey) bool { return !key.IsDone() }) {
 			return err
 		}
 	}

@@ -79,20 +79,30 @@ func (t *Trail) seal(ctx context.Context, name string, segment audit.Segment) ([
 	return slices.Concat(header, slot, sealed.Encrypt(key, encode(segment), purposeOf(name))), nil
 }
 
-// unseal does not check the signature.
-func (t *Trail) unseal(ctx context.Context, name string, object []byte) (audit.Segment, error) {
+// split returns a segment's wrapped key, and what that encrypts.
+func split(object []byte) (slot, body []byte, err error) {
 	if len(object) < headerSize || !bytes.HasPrefix(object, []byte(magic)) {
-		return audit.Segment{}, sealed.ErrDamaged
+		return nil, nil, sealed.ErrDamaged
 	}
 	if object[len(magic)] != version {
-		return audit.Segment{}, sealed.ErrVersion
+		return nil, nil, sealed.ErrVersion
 	}
 	end := min(len(object), headerSize+int(binary.BigEndian.Uint16(object[headerSize-2:])))
-	key, err := t.Roots.UnwrapContext(ctx, keyring.AuditRoot(t.Site.Tenant), object[headerSize:end], purposeOf(name))
+	return object[headerSize:end], object[end:], nil
+}
+
+func (t *Trail) decrypt(ctx context.Context, name string, slot, body []byte) (rings.Key, []byte, error) {
+	key, err := t.Roots.UnwrapContext(ctx, keyring.AuditRoot(t.Site.Tenant), slot, purposeOf(name))
 	if err != nil {
-		return audit.Segment{}, err
+		return key, nil, err
 	}
-	plain, err := sealed.Decrypt(key, object[end:], purposeOf(name))
+	plain, err := sealed.Decrypt(key, body, purposeOf(name))
+	return key, plain, err
+}
+
+// unseal does not check the signature.
+func (t *Trail) unseal(ctx context.Context, name string, object []byte) (audit.Segment, error) {
+	_, plain, err := t.open(ctx, name, object)
 	if err != nil {
 		return audit.Segment{}, err
 	}

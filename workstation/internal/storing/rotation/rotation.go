@@ -1,6 +1,4 @@
-// Package rotation rotates a tenant's root keys, and rewraps in the background
-// what the Ring 1 root wraps. Ring 2 and the audit archive are written once, so
-// their objects stay under the generation that they were written with.
+// Package rotation rotates a tenant's root keys, and rewraps in the background what they wrap.
 package rotation
 
 import (
@@ -41,8 +39,10 @@ type Rotator struct {
 	SiteKeysFile string
 	// Cloud is the keyring file that shares the Ring 2 root, where that is not in Vault.
 	Cloud keyring.Config
-	Wake  task.Bell
-	Log   *safelog.Logger
+	// Objects are those of the Ring 2 root and of the audit root, by its name.
+	Objects map[rings.Code]*Objects
+	Wake    task.Bell
+	Log     *safelog.Logger
 
 	trouble atomic.Pointer[wire.Trouble]
 }
@@ -64,6 +64,9 @@ func (r *Rotator) Status(ctx context.Context, name rings.Code) (wire.RootKey, er
 	status := wire.RootKey{Name: name, KeptIn: "file", Generation: latest.Number}
 	if latest.InService {
 		status.KeptIn = "vault"
+	}
+	if objects := r.Objects[name]; err == nil && objects != nil {
+		objects.describe(&status, latest)
 	}
 	if err != nil || name != wire.KeyRing1 {
 		return status, err
@@ -87,6 +90,9 @@ func (r *Rotator) Rotate(ctx context.Context, actor policy.Actor, name rings.Cod
 	ctx = context.WithoutCancel(ctx)
 	r.trouble.Store(nil)
 	defer r.Wake.Ring()
+	if objects := r.Objects[name]; objects != nil {
+		defer objects.Wake.Ring()
+	}
 	if err := r.rotate(ctx, Root(r.Site.Tenant, name)); err != nil {
 		// The rotation's error is the one that the caller can act on.
 		_ = r.Catalog.Record(ctx, r.event("key_rotation", actor, name).Stopped(policy.OutcomeRefused, fault.CodeOf(err)))
@@ -118,6 +124,14 @@ func (r *Rotator) event(subtype rings.Code, actor policy.Actor, name rings.Code)
 
 // Run rewraps until ctx ends. It keeps no state: the stored keys show what is left.
 func (r *Rotator) Run(ctx context.Context) error {
+	loops := []func(context.Context) error{r.followRing1}
+	for name, objects := range r.Objects {
+		loops = append(loops, func(ctx context.Context) error { return r.follow(ctx, name, objects) })
+	}
+	return task.All(ctx, loops...)
+}
+
+func (r *Rotator) followRing1(ctx context.Context) error {
 	for retry := firstRetry; ; {
 		err, pause := r.rewrap(ctx), lookEvery
 		r.trouble.Store(wire.TroubleOf(err))
@@ -146,10 +160,14 @@ func (r *Rotator) rewrap(ctx context.Context) error {
 		}
 	}
 	ofPatients, err := r.PatientKeys.Rewrap(ctx, latest)
-	if changed := ofSite + ofPatients; changed > 0 {
-		event := r.event("keys_rewrapped", r.Site.System(), wire.KeyRing1)
-		event.Payload.Count = changed
-		err = errors.Join(err, r.Catalog.Record(context.WithoutCancel(ctx), event))
+	return errors.Join(err, r.recordRewrap(ctx, wire.KeyRing1, ofSite+ofPatients), siteErr)
+}
+
+func (r *Rotator) recordRewrap(ctx context.Context, name rings.Code, changed int64) error {
+	if changed == 0 {
+		return nil
 	}
-	return errors.Join(err, siteErr)
+	event := r.event("keys_rewrapped", r.Site.System(), name)
+	event.Payload.Count = changed
+	return r.Catalog.Record(context.WithoutCancel(ctx), event)
 }

@@ -25,12 +25,12 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
-	. "github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
+	"github.com/ringfence/ringfence/workstation/internal/testing/stationtest"
 )
 
 // onVault returns a station whose roots are in Vault, with no cache.
-func onVault(t *testing.T) (*Station, *vaulttest.Vault) {
-	s, v := New(t), vaulttest.StartStandIn(t)
+func onVault(t *testing.T) (*stationtest.Station, *vaulttest.Vault) {
+	s, v := stationtest.New(t), vaulttest.StartStandIn(t)
 	cfg := v.Role(vaultpolicy.Workstation(v.Mount, s.Site.Tenant), time.Hour, time.Hour)
 	cfg.CacheKeys = -1
 	roots, stop, err := vault.Open(keyring.Config{Vault: cfg})

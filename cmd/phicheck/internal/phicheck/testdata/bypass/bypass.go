@@ -79,6 +79,7 @@ func goroutines(waiting *sync.WaitGroup, group *errgroup.Group, ours *task.Group
 func writes(ctx context.Context, s store.Store, folder *store.Folder, d policy.Destination, ref rings.Ref, pool *sync.Pool) {
 	_ = s.Put(ctx, ref, 0, nil)      // want "needs a permit"
 	_ = folder.Put(ctx, ref, 0, nil) // want "needs a permit"
+	_ = folder.Rewrite               // want "needs a permit"
 	_ = d.Store.Put                  // want "needs a permit"
 
 	_ = d.Write(ctx, policy.Permit{}, ref, nil)
