@@ -73,15 +73,6 @@ func (r *restoring) forbid() (stillHold func()) {
 	}
 }
 
-func (r *restoring) loseTheMachine() {
-	r.station.Kill()
-	for _, entry := range Must(os.ReadDir(r.Path("workstation"))) {
-		if !slices.Contains([]string{"workstation.toml", "passphrase"}, entry.Name()) {
-			Must(0, os.RemoveAll(r.Path("workstation", entry.Name())))
-		}
-	}
-}
-
 func (r *restoring) start(want wire.Status) {
 	r.station = r.Start(pki.RoleWorkstation)
 	AwaitStatus(r.station, r.admin, want)
@@ -128,7 +119,7 @@ func TestALostMachineTakesNoRefusalWithItAndLeavesNoOneCountedTwice(t *testing.T
 	r.addPatient(5)
 	AwaitStatus(r.station, r.admin, wire.Status{Ring1: 10, Ring2: 10})
 	stillHold := r.forbid()
-	r.loseTheMachine()
+	r.LoseTheMachine(r.station)
 
 	r.Operate(0, "restore", r.data, "--keys", r.keys).WantOutput("journal is gone")
 	r.start(wire.Status{Ring1: 8, Ring2: 8})
@@ -141,7 +132,7 @@ func TestTheGatesStayShutWhereNothingCanVouchForTheDecisions(t *testing.T) {
 	t.Parallel()
 	r := backedUp(t)
 	patient, _ := r.o.Find("SYNTHETIC-00001")
-	r.loseTheMachine()
+	r.LoseTheMachine(r.station)
 	Must(0, os.RemoveAll(r.Path("cloud", "store")))
 	r.Operate(0, "restore", r.data, "--keys", r.keys)
 	r.addPatient(5)
@@ -258,7 +249,7 @@ data = { bucket = "clinic-backup", s3 = { endpoint = %q, access_key_id = %q, sec
 	if inBucket("ring1/") != 8 || inBucket("catalog.db") != 1 || inBucket("later/") == 0 {
 		t.Errorf("the bucket has %v", server.Objects())
 	}
-	r.loseTheMachine()
+	r.LoseTheMachine(r.station)
 
 	c.Operate(0, "restore").WantOutput("Captures put back: 8")
 	r.start(wire.Status{Ring1: 8, Ring2: 8})

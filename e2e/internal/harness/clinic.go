@@ -2,6 +2,7 @@ package harness
 
 import (
 	"bytes"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -96,5 +97,15 @@ func WantEachOnce(t *testing.T, ring2 [][]byte, patients, images int) {
 	}
 	if len(headers) != patients {
 		t.Errorf("Ring 2 has %d subjects, want %d", len(headers), patients)
+	}
+}
+
+// LoseTheMachine kills the workstation, and leaves of it only what an operator keeps elsewhere.
+func (c *Clinic) LoseTheMachine(station *Process) {
+	station.Kill()
+	for _, entry := range Must(os.ReadDir(c.Path("workstation"))) {
+		if !slices.Contains([]string{"workstation.toml", "passphrase"}, entry.Name()) {
+			Must(0, os.RemoveAll(c.Path("workstation", entry.Name())))
+		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -41,9 +42,9 @@ var (
 )
 
 const (
-	archiveName = "archive"
-	faultsPerClinic            = 25
-	patientsAtFirst            = 6
+	archiveName     = "archive"
+	faultsPerClinic = 25
+	patientsAtFirst = 6
 )
 
 // A world is one clinic, its model, and all that is outside the machine.
@@ -336,8 +337,8 @@ func TestNoFaultLosesACaptureOrUndoesARefusal(t *testing.T) {
 func TestTheModelCatchesPlantedFaults(t *testing.T) {
 	testenv.Slow(t)
 	for caught, planted := range map[string]plant{
-		// A restore after which nothing is adopted.
-		"lost": {afterRestore: (*world).dropLaterEntries},
+		// A restore after which nothing is adopted: captures are missing, and an erasure misses their objects.
+		"lost|erased": {afterRestore: (*world).dropLaterEntries},
 		// An archive whose deletions do nothing.
 		"erased": {mayDelete: func(rings.Ref) bool { return false }},
 		// Holds that end by themselves.
@@ -350,7 +351,7 @@ func TestTheModelCatchesPlantedFaults(t *testing.T) {
 		w := simulate(t, 1000, planted, map[string]int{})
 		if w == nil {
 			t.Errorf("%s was not caught", caught)
-		} else if !strings.HasPrefix(w.broken[0], caught) {
+		} else if !regexp.MustCompile("^(" + caught + ")").MatchString(w.broken[0]) {
 			t.Errorf("%s was caught as %q", caught, w.broken[0])
 		}
 	}
