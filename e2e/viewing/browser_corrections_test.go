@@ -48,6 +48,7 @@ func TestAnAdminPutsMistakesRightOnThePages(t *testing.T) {
 		v.see("One study under two patients")
 		v.inspect("conflict")
 		v.until(`([...document.querySelectorAll("tr")].find((row) => row.innerText.includes("PATIENT004")).querySelector("[aria-label='Withdraw study']").click(), true)`)
+		v.see("The study of SYNTHETIC, PATIENT004 (CT, 5 Mar 2025) is deleted")
 		v.enter("Reason", "test_capture")
 		v.inspect("withdraw")
 		v.press("Destroy")

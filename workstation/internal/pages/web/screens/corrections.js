@@ -22,7 +22,7 @@ const outcome = (done, what) => `${count(done.captures, "capture")} ${what}.${do
 
 /** Has the person find the right patient, and choose them. */
 function patientChooser() {
-  const found = h("fieldset", { "aria-live": "polite" }, h("legend", {}, "Move to"), h("input.unseen", { name: "patient", type: "radio", required: true, tabindex: -1, "aria-label": "No patient" }), "Find the patient first.");
+  const found = h("fieldset.rows", { "aria-live": "polite" }, h("legend", {}, "Move to"), h("input.unseen", { name: "patient", type: "radio", required: true, tabindex: -1, "aria-label": "No patient" }), "Find the patient first.");
   const find = button("Find the patient", async () => {
     const people = await call("POST /v1/patients/search", { body: identityOf(new Answers(find.form ?? undefined)) });
     if (!people.length) return found.lastChild?.replaceWith("No patient matches. Register them under Patients, and come back.");
@@ -32,17 +32,17 @@ function patientChooser() {
   return [identityFields().slice(0, 3), h("div.actions", {}, find), found];
 }
 
-/** @param {Kind} kind @param {string} id */
-export const correctionButtons = (kind, id) => is("admin") && [
+/** @param {Kind} kind @param {string} id @param {string} which What tells it from the rows beside it. */
+export const correctionButtons = (kind, id, which = shortID(id)) => is("admin") && [
   button("Move", () => ask({
     title: `Move this ${kind} to another patient`, verb: "Move",
-    about: "Its header gets that patient's name, id and birth date. Ring 2 and the archives lose it under the former patient, and it goes through the gates again.",
+    about: `The ${kind} ${which} gets that patient's name, id and birth date. Ring 2 and the archives lose it under the former patient, and it goes through the gates again.`,
     fields: [patientChooser(), select("reason", "Reason", reasons)],
     run: async (answers) => outcome(await call(kind === "study" ? "POST /v1/studies/{id}/move" : "POST /v1/captures/{id}/move",
       { id, body: { patient: answers.text("patient"), reason: reasonOf(answers) } }), "moved"),
   }), "", { "aria-label": `Move ${kind}` }),
   button("Withdraw", () => ask({
-    title: `Destroy this ${kind}?`, verb: "Destroy", danger: true, about: "It is deleted at the clinic, in Ring 2 and in every archive, and cannot be brought back.",
+    title: `Destroy this ${kind}?`, verb: "Destroy", danger: true, about: `The ${kind} ${which} is deleted at the clinic, in Ring 2 and in every archive, and cannot be brought back.`,
     fields: select("reason", "Reason", reasons),
     run: async (answers) => outcome(await call(kind === "study" ? "POST /v1/studies/{id}/withdraw" : "POST /v1/captures/{id}/withdraw",
       { id, body: { reason: reasonOf(answers) } }), "destroyed"),
@@ -69,6 +69,6 @@ export async function unclaimedCard() {
   }
   return groups.size > 0 && card("Belongs to no patient", table([...groups], "",
     ["What", ([id, all]) => twoLines(count(all.length, "capture"), shortID(id))], ["Taken", ([, [first]]) => moment(first.taken), "tight"],
-    ["Why", ([, [first]]) => because(first.reason)], ["Destroyed on", ([, [first]]) => moment(first.ends), "tight"],
+    ["Why", ([, [first]]) => because(first.reason)], ["Kept until", ([, [first]]) => moment(first.ends), "tight"],
     ["Actions", ([id, [first]]) => [button("Timeline", () => showJourney(first.id)), correctionButtons(id === first.id ? "capture" : "study", id)], "buttons"]));
 }

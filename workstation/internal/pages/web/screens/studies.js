@@ -29,7 +29,8 @@ export function studyColumns(correctable) {
   return [
     studyColumn(), ["Where", (study) => actions(Object.entries(study.states).map(([state, amount]) => placeBadge(state, amount)))], ...(is("patient") ? [] : [review]),
     ["Actions", (study) => [
-      button("View", () => open(viewer(study.id)), "", { "aria-label": `View ${study.modalities.join(", ")} of ${nameOf(study.patient)}` }), correctable && correctionButtons("study", study.id),
+      button("View", () => open(viewer(study.id)), "", { "aria-label": `View ${study.modalities.join(", ")} of ${nameOf(study.patient)}` }),
+      correctable && correctionButtons("study", study.id, `of ${nameOf(study.patient)} (${[...study.modalities, day(study.date)].join(", ")})`),
     ], "buttons"],
   ];
 }
