@@ -19,6 +19,7 @@ contents:
   - {src: deploy/systemd/ringfence-edge.service, dst: /lib/systemd/system/ringfence-edge.service}
   - {src: deploy/systemd/ringfence-edge-volume.service, dst: /lib/systemd/system/ringfence-edge-volume.service}
   - {src: LICENSE, dst: /usr/share/doc/ringfence-edge/copyright}
+  - {src: THIRD-PARTY, dst: /usr/share/doc/ringfence-edge/THIRD-PARTY}
   - {src: docs, dst: /usr/share/doc/ringfence-edge/docs, type: tree}
   - {src: hardware/README.md, dst: /usr/share/doc/ringfence-edge/hardware/README.md}
   - {src: hardware/provision, dst: /usr/sbin/ringfence-edge-provision, file_info: {mode: 0o755}}

@@ -23,6 +23,7 @@ contents:
   - {src: deploy/systemd/ringfence-workstation.service, dst: /lib/systemd/system/ringfence-workstation.service}
   - {src: deploy/systemd/ringfence-cloud.service, dst: /lib/systemd/system/ringfence-cloud.service}
   - {src: LICENSE, dst: /usr/share/doc/ringfence/copyright}
+  - {src: THIRD-PARTY, dst: /usr/share/doc/ringfence/THIRD-PARTY}
   - {src: docs, dst: /usr/share/doc/ringfence/docs, type: tree}
   - {src: README.md, dst: /usr/share/doc/ringfence/README.md}
   - {src: deploy, dst: /usr/share/doc/ringfence/deploy, type: tree}

@@ -149,6 +149,9 @@ func TestTheDemoRunsFromTheDebianPackage(t *testing.T) {
 		Must(os.Stat(filepath.Join(out, "usr/share/bash-completion/completions", name)))
 	}
 	Must(os.Stat(filepath.Join(out, "lib/systemd/system/ringfence-edge.service")))
+	if licences := string(Must(os.ReadFile(filepath.Join(out, "usr/share/doc/ringfence/THIRD-PARTY")))); !strings.Contains(licences, "Endre Simo") || !strings.Contains(licences, "Temporal Technologies") {
+		t.Error("the package lacks the licences of what is compiled in")
+	}
 	if status := Start(t, filepath.Join(out, "usr/bin/ringfenced"), nil, "demo", "--once", "--dir", t.TempDir()).Status(); status.Ring2 == 0 || status.Ring3 == 0 {
 		t.Errorf("the demo ended with %+v", status)
 	}
