@@ -267,6 +267,10 @@ func (l *line) lengthen(others ...[]line) {
 
 // accountsFor reports whether other is a worse view of the same strokes.
 func (l *line) accountsFor(other *line) bool {
+	// A view that may yet fall short of sure cannot stand for one that is surer.
+	if margin := l.odds - l.need(); margin < unusual && other.odds-other.need() > max(margin, 0) {
+		return false
+	}
 	shared := area(l.Intersect(other.Rectangle))
 	return shared == area(other.Rectangle) || 3*shared >= 2*area(l.Rectangle) && other.stems <= l.stems+1
 }

@@ -93,6 +93,15 @@ func TestASideMarkerIsNoText(t *testing.T) {
 	}
 }
 
+func TestADoubtfulViewDoesNotStandForASureOne(t *testing.T) {
+	view := func(odds float64) *line {
+		return &line{glyph: glyph{Rectangle: image.Rect(0, 0, 34, 17), runs: 1, contrastSum: 200}, bottom: 17, stems: 4, odds: odds}
+	}
+	if doubtful, surer := view(2), view(6); doubtful.accountsFor(surer) || !surer.accountsFor(doubtful) {
+		t.Error("the wrong view is kept")
+	}
+}
+
 func TestRowsOfCellsAreNoText(t *testing.T) {
 	for seed := range uint64(12) {
 		c := canvas{rand.New(rand.NewPCG(untunedSeeds+seed, 8)), make([]float64, canvasWidth*canvasHeight)}
