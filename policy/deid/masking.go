@@ -82,7 +82,7 @@ func (s *scrubber) rewrite(ctx context.Context, found *burnin.Findings) error {
 	if s.rewritten = true; slices.Contains(lossySyntaxes, s.file.Syntax) {
 		recordLoss(s.file, decoded)
 	}
-	return decoded.Mask(ctx, s.file, found.BoxesIn)
+	return decoded.MaskFrames(ctx, s.file, found.BoxesIn)
 }
 
 // recordLoss says that the pixels were once compressed, how, and how far. Several classes require all three.

@@ -141,7 +141,7 @@ func TestMaskingBlackensTheBoxInEveryFrameAndNothingElse(t *testing.T) {
 				want[i] = black[i%f.Samples]
 			}
 		}
-		Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, inEveryFrame(box)))
+		Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, []image.Rectangle{box}))
 		if got := values(t.Context(), rewritten(file)); !slices.Equal(got, want) {
 			t.Fatalf("got %v, want %v", got, want)
 		}
@@ -157,7 +157,7 @@ func TestAPalettesBlackIsItsDarkestEntry(t *testing.T) {
 		file.Data.SetInt(tag.RedPaletteColorLookupTableDescriptor+channel, 4, 0, 16).SetBytes(tag.SegmentedRedPaletteColorLookupTableData+channel,
 			Must(binary.Append(nil, binary.LittleEndian, []uint16{0, 1, 0xFFFF, 1, 2, 0, 1, 1, 0x8000})))
 	}
-	Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, inEveryFrame(image.Rect(0, 0, 1, 1))))
+	Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, []image.Rectangle{image.Rect(0, 0, 1, 1)}))
 	if got := values(t.Context(), rewritten(file)); !slices.Equal(got, []float64{2, 3}) {
 		t.Errorf("got %v", got)
 	}
@@ -172,7 +172,7 @@ func flatJPEG(side int) []byte {
 func TestAMaskedJPEGSaysWhatItNowIs(t *testing.T) {
 	f := Format{Rows: 16, Columns: 16, Samples: 3, BitsAllocated: 8, BitsStored: 8, HighBit: 7, Photometric: "YBR_FULL_422"}
 	file := compressed(f, jpegFamily+"50", flatJPEG(16), flatJPEG(16))
-	Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, inEveryFrame()))
+	Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, nil))
 	got := rewritten(file)
 	if slices.Max(values(t.Context(), got)) != 0 {
 		t.Error("black is no longer black")
@@ -184,7 +184,7 @@ func TestAMaskedJPEGSaysWhatItNowIs(t *testing.T) {
 
 func TestAMaskedYBRImageBecomesRGB(t *testing.T) {
 	file := native(Format{Rows: 1, Columns: 2, Samples: 3, BitsAllocated: 8, BitsStored: 8, HighBit: 7, Photometric: YBRFull}, 1, []byte{76, 85, 255, 76, 85, 255})
-	Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, inEveryFrame(image.Rect(0, 0, 1, 1))))
+	Must(0, Must(Open(t.Context(), file)).Mask(t.Context(), file, []image.Rectangle{image.Rect(0, 0, 1, 1)}))
 	got := rewritten(file)
 	if model, samples := got.Data.Text(tag.PhotometricInterpretation), values(t.Context(), got); model != RGB || !slices.Equal(samples, []float64{0, 0, 0, 254, 0, 0}) {
 		t.Errorf("got %v in %s", samples, model)
@@ -296,8 +296,4 @@ func FuzzPalette(f *testing.F) {
 			t.Errorf("%d entries, want %d", len(p.entries), entries)
 		}
 	})
-}
-
-func inEveryFrame(boxes ...image.Rectangle) func(int) []image.Rectangle {
-	return func(int) []image.Rectangle { return boxes }
 }

@@ -14,9 +14,14 @@ var outdated = []tag.Tag{
 	tag.SmallestImagePixelValue, tag.LargestImagePixelValue, tag.SmallestPixelValueInSeries, tag.LargestPixelValueInSeries,
 }
 
-// Mask makes file hold the image uncompressed, with each frame's boxes black,
+// Mask is [Image.MaskFrames] with the same boxes in every frame.
+func (im *Image) Mask(ctx context.Context, file *dicom.File, boxes []image.Rectangle) error {
+	return im.MaskFrames(ctx, file, func(int) []image.Rectangle { return boxes })
+}
+
+// MaskFrames makes file hold the image uncompressed, with each frame's boxes black,
 // and a header that says so. Frames are decoded as the file is written.
-func (im *Image) Mask(ctx context.Context, file *dicom.File, boxesIn func(frame int) []image.Rectangle) error {
+func (im *Image) MaskFrames(ctx context.Context, file *dicom.File, boxesIn func(frame int) []image.Rectangle) error {
 	if im.Photometric == YBRFull && im.BitsAllocated == 8 && im.BitsStored == 8 && !im.Signed {
 		im = im.asRGB()
 	}
