@@ -10,6 +10,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/confined"
 	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/platform/task"
 )
 
 // A Rule is how a mask was found.
@@ -117,9 +118,19 @@ func (f *Findings) Detect(frames int, views Views) error {
 		}
 		var boxes []image.Rectangle
 		d.isSure = false
+		// In a hairy photo, the search for barcodes takes as long as the one for strokes.
+		var beside task.Group
+		beside.Go(func() error {
+			for _, picture := range pictures {
+				f.addFrom(frame, Barcode, d.barcodes.find(picture))
+			}
+			return nil
+		})
 		for _, picture := range pictures {
 			boxes = append(boxes, d.findAll(picture, strokes)...)
-			f.addFrom(frame, Barcode, d.barcodes.find(picture))
+		}
+		if err := beside.Wait(); err != nil {
+			return err
 		}
 		if d.isSure || f.Expected && !f.Tiled {
 			for _, box := range boxes {
