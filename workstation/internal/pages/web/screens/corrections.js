@@ -33,7 +33,7 @@ function patientChooser() {
 }
 
 /** @param {Kind} kind @param {string} id @param {string} which What tells it from the rows beside it. */
-export const correctionButtons = (kind, id, which = shortID(id)) => is("admin") && [
+export const correctionButtons = (kind, id, which = id.slice(0, 8)) => is("admin") && [
   button("Move", () => ask({
     title: `Move this ${kind} to another patient`, verb: "Move",
     about: `The ${kind} ${which} gets that patient's name, id and birth date. Ring 2 and the archives lose it under the former patient, and it goes through the gates again.`,
