@@ -197,8 +197,10 @@ func (d *detector) findInStrip(strip *image.Gray, top int, s search) (finds []fi
 			if l.odds = l.evidence(strip); s.turned {
 				l.odds -= unusual
 			}
-			if l.odds > readable && l.odds < sure && !s.turned && l.height() > leastHeight && l.isolation(strip) >= plain {
-				l.odds = sure
+			if l.odds > readable && l.odds <= l.need() && !s.turned && l.height() > leastHeight && l.isolation(strip) >= plain {
+				if l.odds = max(l.odds, sure); s.leastHeight == 0 && l.isFinePrint(strip) {
+					l.odds = l.need() + unusual
+				}
 			}
 			switch {
 			// Highlights can pass for a short name, a ragged shape for merged letters and an ECG for tiny ones, so those must be sure.
@@ -245,6 +247,17 @@ func (l *line) need() float64 {
 		need += unusual
 	}
 	return need
+}
+
+// isFinePrint reports whether a line is three or four small letters' worth of hairlines. A scanner blurs what it
+// sees too much to draw those, so on a calm ground they are a short name, though they have too few stems to be sure.
+func (l *line) isFinePrint(picture *image.Gray) bool {
+	const shortest, tallest, leastContrast = 6, 24, 56
+	if l.glyphs < 2 || l.height() < shortest || l.height() > tallest || l.Dx() < 2*l.height() || l.contrast() < leastContrast {
+		return false
+	}
+	ink := l.survey(picture, l.Inset(-2))
+	return ink.thickness() <= max(1.5, float64(l.height())/6)
 }
 
 // lengthen takes in the other lines that go on in the same rows with the same ink.

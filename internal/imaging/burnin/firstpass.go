@@ -25,10 +25,10 @@ type gauge struct {
 
 // Each gauge picks a part of what the one before it does.
 var gauges = [...]gauge{
-	// Small letters, however faint, are sharper than anything in a scan.
-	{11, 1, []crowding{{4, 2, 6, 0}}},
+	// Small letters, however faint, are sharper than anything in a scan. A stretch of two cells is for a name of three or four.
+	{11, 1, []crowding{{4, 2, 6, 0}, {2, 2, 3, 0}}},
 	// Small letters, large ones, and those of a large radiograph. A window makes noise stand out, so it gets this one alone.
-	sharp: {5, 2, []crowding{{4, 2, 4, 0}, {12, 4, 12, 0}, {36, 4, 32, 1024}}},
+	sharp: {5, 2, []crowding{{4, 2, 4, 0}, {2, 2, 2, 0}, {12, 4, 12, 0}, {36, 4, 32, 1024}}},
 	// Short names, the largest letters and small barcodes.
 	bold: {2, 2, []crowding{{3, 0, 2, 0}}},
 }

@@ -84,6 +84,21 @@ func TestAFrameOfAnySizeCanBeScreened(t *testing.T) {
 	})
 }
 
+func TestANameOfAFewSmallLettersIsFoundAndMasked(t *testing.T) {
+	for _, name := range []string{"ROE", "Kim", "Ng Y", "Li Wu", "Ali M."} {
+		for _, size := range []float64{11, 12, 14} {
+			stencil := blankStencil()
+			write(stencil, name, size, 200, 150)
+			if !Must(Screen(t.Context(), openSlices(t, slice(stencil, 1000)), false)) {
+				t.Errorf("%s is not found at %v pixels", name, size)
+			}
+			if len(detect(stencil).Masks) == 0 {
+				t.Errorf("%s is not masked at %v pixels", name, size)
+			}
+		}
+	}
+}
+
 func TestASideMarkerIsNoText(t *testing.T) {
 	markers := blankStencil()
 	write(markers, "R", 40, 70, 270)
