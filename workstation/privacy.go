@@ -21,7 +21,7 @@ func (s *station) openPrivacy(ring2 policy.Destination, signer *audit.Signer, pe
 	}
 	s.privacy = privacy.New(privacy.Config{
 		Patients: s.patients, Ring1: s.state.Ring1, Places: append([]destinations.Place{destinations.PlaceOf(ring2, s.cfg.Ring2)}, outside...),
-		Retention: s.cfg.Retention, Ledger: s.cfg.ledger(), DataDir: s.cfg.DataDir, Pending: pending, Signer: signer, Log: s.log,
+		Retention: s.cfg.Retention, Ledger: s.cfg.ledger(), DataDir: s.cfg.DataDir, BackUp: s.backUp, Pending: pending, Signer: signer, Log: s.log,
 	})
 	s.flushNotices = s.privacy.TellRing2
 	return nil

@@ -52,6 +52,8 @@ type station struct {
 	roots       *keyring.Keyring
 	secrets     sitekeys.Keys
 	state       backup.Site
+	// backUp is nil without a scheduled backup.
+	backUp func(context.Context) error
 	// isNew says that the catalog was empty at the start.
 	isNew bool
 
@@ -187,7 +189,8 @@ func (s *station) openDatabases(ctx context.Context) (*patients.Registry, error)
 	rows := opened.Catalog
 	s.closers, s.isNew = append(s.closers, opened.Close), opened.IsNew
 	if s.cfg.Backup.Data != (backup.Place{}) {
-		s.loops = append(s.loops, (&backup.Schedule{Site: s.state, Config: s.cfg.Backup, Log: s.log}).Run)
+		schedule := &backup.Schedule{Site: s.state, Config: s.cfg.Backup, Log: s.log}
+		s.loops, s.backUp = append(s.loops, schedule.Run), schedule.Step
 	}
 	// A backup is not of one moment, so its Ring 2 may hold what its journal does not tell.
 	survey := func(ctx context.Context) error { return s.privacy.Notices.Tell(ctx, rings.ID{}) }

@@ -78,7 +78,7 @@ func (w *world) start(ctx context.Context) (s *station, err error) {
 	outside := policy.Destination{Name: archiveName, Outside: true, Store: watched{Store: w.folder("archive"), saboteur: &w.saboteur, deleting: w.mayDelete,
 		writing: func(ref rings.Ref) bool { return w.seeExport(ctx, rows, ref) }}}
 	s.Office = privacy.New(privacy.Config{
-		Patients: registry, Ring1: site.Ring1, Retention: officetest.DueAtOnce(), Ledger: site.Ledger, DataDir: site.Dir, Signer: w.signer, Log: log,
+		Patients: registry, Ring1: site.Ring1, Retention: officetest.DueAtOnce(), Ledger: site.Ledger, DataDir: site.Dir, BackUp: s.schedule.Step, Signer: w.signer, Log: log,
 		Places: []destinations.Place{destinations.PlaceOf(ring2, objectstore.Config{Folder: "."}), destinations.PlaceOf(outside, objectstore.Config{Folder: "."})},
 	})
 	board := &devices.Board{Site: w.source, Catalog: rows, Doubt: s.Warden.Admit}

@@ -46,6 +46,9 @@ type Archive struct {
 	Local    store.Store
 	// IsDue reports whether a capture's local copy should go once destination has it.
 	IsDue func(capture catalog.Capture, destination rings.Code) bool
+	// BackUp brings the scheduled backup, if there is one, up to date. Until then, an archive
+	// may have the only copy that would outlive the machine, so it comes before deleting one.
+	BackUp func(context.Context) error
 	// Pending rings when a copy is.
 	Pending task.Bell
 	Log     *safelog.Logger

@@ -100,14 +100,32 @@ func (a *Archive) fetch(ctx context.Context, actor policy.Actor, it item) error 
 	return it.readBack(ctx, a.Local)
 }
 
-// Recall deletes a copy from its destination, once the workstation has the capture whole.
+// PrepareRecall must have succeeded before [Archive.Recall] of these copies. It brings them home, so that they share one run of the backup.
+func (a *Archive) PrepareRecall(ctx context.Context, actor policy.Actor, copies []catalog.Copy) error {
+	for _, k := range copies {
+		if holds, err := a.rows().HoldsOn(ctx, k.Patient, k.Capture); err != nil || len(holds) > 0 {
+			continue
+		}
+		_ = a.with(ctx, k.Capture, k.Patient, func(it item) error { // Recall tries again, and reports it
+			_, err := a.bringHome(ctx, actor, it)
+			return err
+		})
+	}
+	return a.BackUp(ctx)
+}
+
+// Recall deletes a copy from its destination, once the workstation and its backup have the capture whole.
 func (a *Archive) Recall(ctx context.Context, actor policy.Actor, k catalog.Copy) error {
 	place, err := a.Register.Place(k.Destination)
 	if err != nil {
 		return err
 	}
 	return a.with(ctx, k.Capture, k.Patient, func(it item) error {
-		if _, err := a.bringHome(ctx, actor, it); err != nil {
+		brought, err := a.bringHome(ctx, actor, it)
+		if brought && err == nil {
+			err = a.BackUp(ctx)
+		}
+		if err != nil {
 			return err
 		}
 		return a.rows().UnlessOnHold(ctx, it.Patient, it.ID, func() error {

@@ -2,6 +2,7 @@ package corrections_test
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"slices"
 	"testing"
@@ -72,6 +73,27 @@ func TestAMoveCarriesTheKeyRing2TheArchiveTheNotesAndTheAccounting(t *testing.T)
 	header := Must(dicom.Read(bytes.NewReader(content), int64(len(content)))).Data
 	if header.Text(tag.PatientID) != "SYNTHETIC-00002" || header.Text(tag.SeriesDescription) != "Lung" || bytes.Contains(bytes.ToUpper(content), []byte("PATIENT001")) || header.Has(tag.PatientAddress) {
 		t.Errorf("the header is of %s, or has lost or kept the wrong text", header.Text(tag.PatientID))
+	}
+}
+
+func TestAnArchiveKeepsItsCopyUntilTheBackupHasTheOneThatReplacesIt(t *testing.T) {
+	c, ctx := NewClinic(t), t.Context()
+	c.Agree("archive")
+	moved, recalled, right := c.Scan(1, 1), c.Scan(2, 1), c.Scan(3, 1)
+	c.Say(moved.Patient, consent.CloudStorage, policy.ConsentGranted)
+	c.Say(recalled.Patient, consent.CloudStorage, policy.ConsentGranted)
+	Must(c.Retention.Apply(ctx, c.Admin, wire.RetentionOrder{}))
+	c.Settle()
+	c.Say(recalled.Patient, consent.CloudStorage, policy.ConsentWithdrawn)
+	Must(0, c.Corrections.Move(ctx, c.Admin, Must(c.Corrections.Of(ctx, moved.ID)), right.Patient, "wrong_patient"))
+	archive := Must(c.Destinations.Place("archive")).Store
+
+	for _, trouble := range []error{errors.New("the disk is away"), nil} {
+		c.Archive.BackUp = func(context.Context) error { return trouble }
+		report, swept := Must(c.Retention.Apply(ctx, c.Admin, wire.RetentionOrder{})), c.Corrections.Sweep(ctx)
+		if kept := trouble != nil; c.Has(archive, rings.Local, moved.Object) != kept || c.Has(archive, rings.Local, recalled.Object) != kept || (report.Failed == 1) != kept || !errors.Is(swept, trouble) {
+			t.Errorf("with the backup giving %v, the archive has the wrong copies, or retention gives %+v and the sweep %v", trouble, report, swept)
+		}
 	}
 }
 

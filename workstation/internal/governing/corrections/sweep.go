@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -29,8 +30,9 @@ func (d *Desk) Sweep(ctx context.Context) error {
 		if err != nil || len(due) == 0 {
 			return err
 		}
+		backUp := sync.OnceValue(func() error { return d.Archive.BackUp(ctx) })
 		for _, together := range bySeries(due) {
-			err = cmp.Or(d.sweepSeries(ctx, together), err)
+			err = cmp.Or(d.sweepSeries(ctx, together, backUp), err)
 		}
 		if err != nil {
 			return err
@@ -73,7 +75,7 @@ func bySeries(all []catalog.Correction) map[rings.ID][]catalog.Correction {
 	return grouped
 }
 
-func (d *Desk) sweepSeries(ctx context.Context, together []catalog.Correction) error {
+func (d *Desk) sweepSeries(ctx context.Context, together []catalog.Correction, backUp func() error) error {
 	// An export of an old object may still be under way.
 	d.registry().AwaitMoves(together[0].Patient)
 	var objects []rings.ID
@@ -87,6 +89,9 @@ func (d *Desk) sweepSeries(ctx context.Context, together []catalog.Correction) e
 		objects, failure = append(objects, k.Object), cmp.Or(d.Archive.Local.Delete(ctx, ref), failure)
 		for _, name := range k.Destinations {
 			place, err := d.Archive.Register.Place(name)
+			if err == nil && !k.MovedTo.IsZero() {
+				err = backUp()
+			}
 			if err == nil {
 				err = place.Store.Delete(ctx, ref)
 			}

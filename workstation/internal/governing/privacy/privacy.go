@@ -45,6 +45,8 @@ type Config struct {
 	Retention retention.Config
 	// Ledger is the folder of the erasure ledger and the journal.
 	Ledger, DataDir string
+	// BackUp, if set, makes a run of the scheduled backup.
+	BackUp func(context.Context) error
 	// Pending, if set, rings when the gate has work.
 	Pending task.Bell
 	Signer  *audit.Signer
@@ -80,8 +82,11 @@ func New(cfg Config) *Office {
 	o.Destinations = &destinations.Register{Site: registry.Site, Catalog: registry.Catalog, Places: cfg.Places, Changed: groundsChanged}
 	o.Notices = &notices.Sender{Book: o.Consent, Ring2: ring2, Sent: func() {}}
 	o.Editions = &editions.Shelf{Site: registry.Site, Catalog: registry.Catalog, Ring2: ring2, Log: cfg.Log, Changed: o.Notices.Tell}
+	if cfg.BackUp == nil {
+		cfg.BackUp = func(context.Context) error { return nil }
+	}
 	o.Archive = &archive.Archive{
-		Book: o.Consent, Register: o.Destinations, Local: cfg.Ring1, Pending: task.NewBell(), Log: cfg.Log,
+		Book: o.Consent, Register: o.Destinations, Local: cfg.Ring1, BackUp: cfg.BackUp, Pending: task.NewBell(), Log: cfg.Log,
 		IsDue: func(capture catalog.Capture, to rings.Code) bool { return retention.IsDue(cfg.Retention, capture, to) },
 	}
 	o.Corrections = &corrections.Desk{

@@ -182,8 +182,14 @@ func (r *run) recall(ctx context.Context) error {
 			continue
 		}
 		copies, err := r.rows().CopiesIn(ctx, group)
+		prepare := sync.OnceValue(func() error { return r.Archive.PrepareRecall(ctx, r.actor, copies) })
 		for _, k := range copies {
-			err = cmp.Or(err, r.remove(ctx, k.Patient, k.Capture, &r.report.Recalled, func() error { return r.Archive.Recall(ctx, r.actor, k) }))
+			err = cmp.Or(err, r.remove(ctx, k.Patient, k.Capture, &r.report.Recalled, func() error {
+				if err := prepare(); err != nil {
+					return err
+				}
+				return r.Archive.Recall(ctx, r.actor, k)
+			}))
 		}
 		if err != nil {
 			return err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/platform/durable"
@@ -64,14 +65,17 @@ type Schedule struct {
 	Config Config
 	Log    *safelog.Logger
 
+	running sync.Mutex
 	// data and keys are kept from the last run, without the names of objects.
 	data, keys  *half
 	lastSegment string
 	removed     bool
 }
 
-// Step makes one run.
+// Step makes one run, after any that is under way.
 func (s *Schedule) Step(ctx context.Context) error {
+	s.running.Lock()
+	defer s.running.Unlock()
 	return s.Site.visit(ctx, s.Config.Data, func(r *run) error {
 		r.data, r.keys, s.data = s.data, s.keys, nil
 		if err := s.step(ctx, r); err != nil {
