@@ -256,6 +256,9 @@ func (l *line) isFinePrint(picture *image.Gray) bool {
 	if l.glyphs < 2 || l.height() < shortest || l.height() > tallest || l.Dx() < 2*l.height() || l.contrast() < leastContrast {
 		return false
 	}
+	if l.dark && l.contrast() < 2*faint { // a camera does see creases and vessels as fine as that
+		return false
+	}
 	ink := l.survey(picture, l.Inset(-2))
 	return ink.thickness() <= max(1.5, float64(l.height())/6)
 }
