@@ -17,6 +17,7 @@ import (
 	. "github.com/ringfence/ringfence/e2e/internal/harness"
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/client/apiclient"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
@@ -129,14 +130,21 @@ func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 	if got, want := DemoOnce(t, dir, "--input", input).Status(), (wire.Status{Ring1: 401, Ring2: 400, Held: 1, Ring3: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	// Ring 2 holds the records and the tissue maps of each series, the key and the draft.
-	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: 82, rings.Public: 5} {
+	site := &Clinic{T: t, Site: Site(filepath.Join(dir, "site"))}
+	ring2 := site.OpenRing2(Must(store.OpenFolder(site.Path("cloud", "store"))))
+	var decisions int
+	for _, content := range ring2 {
+		if _, kind := ring2doc.Heading(content); kind == ring2doc.KindKeepsake {
+			decisions++
+		}
+	}
+	// Beside its copy of the decisions, Ring 2 holds the records and the tissue maps of each series, the key and the draft.
+	for ring, want := range map[rings.Ring]int{rings.Local: 401, rings.Features: decisions + 82, rings.Public: 5} {
 		if got := len(Objects(dir, ring)); got != want {
 			t.Errorf("%s holds %d objects, want %d", ring, got, want)
 		}
 	}
-	site := &Clinic{T: t, Site: Site(filepath.Join(dir, "site"))}
-	WantEachOnce(t, site.OpenRing2(Must(store.OpenFolder(site.Path("cloud", "store")))), 40, 10)
+	WantEachOnce(t, ring2, 40, 10)
 	if got := len(Pieces(dir)); got != 4 {
 		t.Errorf("the tables are %d objects, want the register, and one part's index and two files", got)
 	}
