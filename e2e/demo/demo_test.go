@@ -155,7 +155,7 @@ func TestLosingTemporalAndTheBrokerLosesNothing(t *testing.T) {
 	dir, input := t.TempDir(), t.TempDir()
 	WriteImages(input, 30, 5)
 	run := Ringfenced(t, nil, "demo", "--dir", dir, "--input", input)
-	run.Await("the gate is at work", func() bool { return len(Objects(dir, rings.Features)) > 0 })
+	run.Await("the gate is at work", func() bool { return len(Objects(dir, rings.Features)) >= 10 })
 	run.Kill()
 	for _, part := range []string{"temporal", "broker"} {
 		Must(0, os.Rename(filepath.Join(dir, "site", "workstation", "data", part), filepath.Join(t.TempDir(), part)))

@@ -11,11 +11,13 @@ import (
 
 	. "github.com/ringfence/ringfence/e2e/internal/harness"
 	"github.com/ringfence/ringfence/internal/client/apiclient"
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/store"
 )
 
 func TestAClinicianReviewsAHeldPhotoAndAHeadScan(t *testing.T) {
@@ -39,12 +41,21 @@ func TestAClinicianReviewsAHeldPhotoAndAHeadScan(t *testing.T) {
 		}
 		return Must[rings.Code]("", err)
 	}
-	before := len(Objects(dir, rings.Features))
+	documents := func() (n int) {
+		site := &Clinic{T: t, Site: Site(filepath.Join(dir, "site"))}
+		for _, content := range site.OpenRing2(Must(store.OpenFolder(site.Path("cloud", "store")))) {
+			if _, kind := ring2doc.Heading(content); kind == ring2doc.KindRecord || kind == ring2doc.KindImage {
+				n++
+			}
+		}
+		return n
+	}
+	before := documents()
 	if got := [3]rings.Code{review(photo, "1,2,3"), review(photo, "0,0,96,20"), review(head)}; got != [3]rings.Code{"bad_box", "", ""} {
 		t.Fatalf("the reviews gave %q", got)
 	}
 	AwaitStatus(run, clinician, wire.Status{Ring1: 2, Ring2: 2})
-	if added := len(Objects(dir, rings.Features)) - before; added != 2 || Must(apiclient.JSON[wire.HeldImage](ctx, clinician, http.MethodGet, head+"/image")).Held != nil {
+	if added := documents() - before; added != 2 || Must(apiclient.JSON[wire.HeldImage](ctx, clinician, http.MethodGet, head+"/image")).Held != nil {
 		t.Errorf("%d documents were added, want the photo's record and the head's map", added)
 	}
 	if again := review(photo); again != "not_held" {

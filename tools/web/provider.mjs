@@ -1,7 +1,7 @@
 // An OIDC provider for the browser tests, on loopback, that gives the claims of a large one.
 //
 //   node provider.mjs KIND PORT CERT KEY REDIRECT_URL
-import { generateKeyPairSync, randomUUID } from "node:crypto";
+import { createPrivateKey, generateKeyPairSync, randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:https";
 import { text } from "node:stream/consumers";
@@ -31,10 +31,15 @@ const kinds = {
 };
 const { about = () => ({ email, email_verified: true }), policy = interactionPolicy.base(), features, ...settings } = kinds[kind];
 
+// By way of PEM, since Node can deadlock while it exports a key object that it has just generated.
+const { privateKey: signingKey } = generateKeyPairSync("rsa", {
+  modulusLength: 2048, publicKeyEncoding: { type: "spki", format: "pem" }, privateKeyEncoding: { type: "pkcs8", format: "pem" },
+});
+
 const provider = new Provider(`https://127.0.0.1:${port}`, {
   ...settings,
   clients: [{ client_id: "ringfence", client_secret: "test-secret", redirect_uris: [redirect], subject_type: settings.subjectTypes?.[0] ?? "public" }],
-  jwks: { keys: [generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({ format: "jwk" })] },
+  jwks: { keys: [createPrivateKey(signingKey).export({ format: "jwk" })] },
   cookies: { keys: [randomUUID()] },
   conformIdTokenClaims: false,
   features: { ...features, devInteractions: { enabled: false } },
