@@ -337,8 +337,8 @@ func TestNoFaultLosesACaptureOrUndoesARefusal(t *testing.T) {
 func TestTheModelCatchesPlantedFaults(t *testing.T) {
 	testenv.Slow(t)
 	for caught, planted := range map[string]plant{
-		// A restore after which nothing is adopted: captures are missing, and an erasure misses their objects.
-		"lost|erased": {afterRestore: (*world).dropLaterEntries},
+		// A restore after which nothing is adopted: captures are missing, an erasure misses their objects, and the backup is ahead of the site.
+		"lost|erased|.*the backup in this place knows of changes": {afterRestore: (*world).dropLaterEntries},
 		// An archive whose deletions do nothing.
 		"erased": {mayDelete: func(rings.Ref) bool { return false }},
 		// Holds that end by themselves.
