@@ -57,8 +57,8 @@ func (b *Board) IsRevoked(id rings.ID) bool {
 // Admit returns [ErrRevoked], or nil for a device that may call. It lists one
 // that is new, since the edge that comes with a site never enrols.
 func (b *Board) Admit(ctx context.Context, id rings.ID) error {
-	if b.Doubt != nil && b.Doubt() != nil {
-		return b.Doubt()
+	if err := b.checkDoubt(); err != nil {
+		return err
 	}
 	switch device, known, count := b.find(id); {
 	case device.Revoked:
@@ -120,8 +120,8 @@ func (b *Board) Enrol(ctx context.Context, request wire.Enrol) (wire.Enrolled, e
 	if err != nil {
 		return wire.Enrolled{}, err
 	}
-	if b.Doubt != nil && b.Doubt() != nil {
-		return wire.Enrolled{}, b.Doubt() // before the token is spent
+	if err := b.checkDoubt(); err != nil {
+		return wire.Enrolled{}, err // before the token is spent
 	}
 	hash := sha256.Sum256(request.Secret)
 	id, err := b.Catalog.SpendEnrolment(ctx, hash[:], time.Now())
@@ -163,4 +163,11 @@ func (b *Board) Revoke(ctx context.Context, actor policy.Actor, id rings.ID) err
 		return err
 	}
 	return b.Disconnect(id)
+}
+
+func (b *Board) checkDoubt() error {
+	if b.Doubt == nil {
+		return nil
+	}
+	return b.Doubt()
 }
