@@ -9,7 +9,7 @@ import (
 	"runtime/debug"
 	"sync"
 
-	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/inputs"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/inputs"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/faces"
 	"github.com/ringfence/ringfence/internal/imaging/slicestack"

@@ -6,7 +6,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/inputs"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/inputs"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/faces"

@@ -1,13 +1,13 @@
 package gate
 
 import (
+	"github.com/ringfence/ringfence/internal/measuring/features"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
-	"github.com/ringfence/ringfence/workstation/internal/gating/features"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 

@@ -9,10 +9,10 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/ringfence/ringfence/hardware/devices"
+	"github.com/ringfence/ringfence/internal/measuring/features"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/deid"
-	"github.com/ringfence/ringfence/workstation/internal/gating/features"
 )
 
 var errProfile = fault.New(policy.ReasonKeepsIdentity, "gate.profile keeps identity, so its output cannot go to Ring 2",

@@ -19,7 +19,7 @@ import (
 	"github.com/ringfence/ringfence/policy"
 )
 
-const example = "../../../../examples/model"
+const example = "../../../examples/model"
 
 func exampleModel(t testing.TB) *Model {
 	var file struct{ Gate struct{ Model Model } }
