@@ -8,6 +8,7 @@ package cloud
 import (
 	"context"
 	"crypto/tls"
+	"math"
 	"net"
 	"runtime"
 
@@ -30,6 +31,7 @@ import (
 
 var (
 	errThreshold = fault.New("bad_setting", "release.k is too low", "raise it in the cloud's settings file; 11 is usual")
+	errBudget    = fault.New("bad_setting", "release.epsilon_budget must be a number of 0 or more", "correct it in the cloud's settings file")
 	errListen    = fault.New("listen", "the catalog cannot listen", "set portal.listen to a free host:port")
 	errPortalTLS = fault.New("tls_file", "cannot read the catalog's certificate or key", "check portal.cert_file and portal.key_file")
 )
@@ -38,6 +40,9 @@ var (
 func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 	if cfg.Release.K < policy.LeastK {
 		return errThreshold.With("least", policy.LeastK)
+	}
+	if budget := cfg.Release.EpsilonBudget; !(budget >= 0) || math.IsInf(budget, 0) {
+		return errBudget
 	}
 	credentials, self, err := cfg.TLS.LoadAs(pki.RoleCloud)
 	if err != nil {
@@ -76,6 +81,7 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 		ring2:  policy.Destination{Name: "ring2_store", Store: ring2, Keys: keys},
 		ring3:  policy.Destination{Name: "ring3_store", Store: ring3},
 		k:      cfg.Release.K,
+		budget: cfg.Release.EpsilonBudget,
 		log:    log,
 	}
 	observer, err := observe.Open(ctx, cfg.Metrics, cfg.Traces, pki.RoleCloud, log)

@@ -1,6 +1,7 @@
 package cloud
 
 import (
+	"github.com/ringfence/ringfence/internal/disclosure/ledger"
 	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/platform/objectstore"
 	"github.com/ringfence/ringfence/internal/platform/observe"
@@ -22,6 +23,8 @@ type Config struct {
 	Release struct {
 		// K is the least number of patients in a published group.
 		K int `toml:"k"`
+		// EpsilonBudget is the epsilon that all of the tenant's releases may spend.
+		EpsilonBudget float64 `toml:"epsilon_budget"`
 	} `toml:"release"`
 
 	// Portal serves the public catalog, if Listen is set. Without a certificate it speaks plain HTTP.
@@ -41,7 +44,7 @@ type Config struct {
 // DefaultConfig returns the settings that a file need not name.
 func DefaultConfig() Config {
 	var cfg Config
-	cfg.Release.K = 11
+	cfg.Release.K, cfg.Release.EpsilonBudget = 11, ledger.DefaultBudget
 	return cfg
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
 	"github.com/ringfence/ringfence/internal/disclosure/check"
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/noise"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/release"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
@@ -32,7 +33,7 @@ var (
 	errIDColumn = fault.New("id_column", "a release cannot use the columns subject, study and provisional", "remove it from the release file")
 	errLevels   = fault.New("hierarchy_not_sent", "a hierarchy's rows did not come with the release file",
 		"order it with 'ringfence release order', or put the rows in levels")
-	errSame = fault.New("already_published", "an earlier release says exactly the same", "use that one, which same_as names")
+	errSame = fault.New("already_published", "an earlier release says exactly the same", "use that one")
 )
 
 // A draft is the Ring 2 document of a release that is built and checked.
@@ -91,7 +92,15 @@ func (j job) draft(ctx context.Context) (wire.ReleaseResult, error) {
 	if err != nil {
 		return wire.ReleaseResult{}, err
 	}
-	made, err := build(ctx, p, cohort, v.merged(earlier))
+	by := release.Publisher{Ledger: v.merged(earlier), Budget: j.budget}
+	if p.Kind == plan.Aggregate {
+		key, err := j.signingKey(ctx)
+		if err != nil {
+			return wire.ReleaseResult{}, err
+		}
+		by.Key = noise.NewKey(key.Secret)
+	}
+	made, err := build(ctx, p, cohort, by)
 	if err != nil {
 		return j.refuse(ctx, err)
 	}
@@ -102,7 +111,7 @@ func (j job) draft(ctx context.Context) (wire.ReleaseResult, error) {
 		if published, err := j.isPublished(ctx, entry.Release); err != nil {
 			return wire.ReleaseResult{}, err
 		} else if published {
-			result, err := j.refuse(ctx, errSame)
+			result, err := j.refuse(ctx, errSame.About("release "+entry.Release.String()))
 			result.SameAs = entry.Release
 			return result, err
 		}
@@ -146,7 +155,7 @@ func (j job) plan() (plan.Plan, error) {
 	return p, nil
 }
 
-func build(ctx context.Context, p plan.Plan, cohort *table.Table, earlier *ledger.Ledger) (*release.Release, error) {
+func build(ctx context.Context, p plan.Plan, cohort *table.Table, by release.Publisher) (*release.Release, error) {
 	// By way of a file, so that the columns are found and typed as those of any other.
 	parquet, err := cohort.Parquet()
 	if err != nil {
@@ -159,7 +168,7 @@ func build(ctx context.Context, p plan.Plan, cohort *table.Table, earlier *ledge
 	// Two provisional subjects may be one person, so they cannot count toward k.
 	provisional := input.Column(featuretable.ProvisionalColumn)
 	known := slices.DeleteFunc(table.Count(input.Len()), func(row int32) bool { return provisional.Cell(int(row)) != "false" })
-	return release.Make(ctx, p, input.Select(known), earlier)
+	return release.Make(ctx, p, input.Select(known), by)
 }
 
 func newDraft(made *release.Release, id rings.ID, v view, cohort *table.Table, earlier *ledger.Ledger) (d draft, err error) {
@@ -189,6 +198,9 @@ func newDraft(made *release.Release, id rings.ID, v view, cohort *table.Table, e
 	d.Entry.Release, d.Report, d.Preview = id, d.Files[bundle.Report], wire.Preview{
 		Digest: bundle.Hash(d.Files[bundle.Descriptor]), Title: made.Plan.Title, K: made.Plan.K, People: s.People, Rows: s.Rows,
 		Classes: s.Classes, Smallest: s.Smallest, Loss: s.Loss, Notes: s.Notes, SmallGroups: s.SmallGroups, Header: made.Output.Header(),
+	}
+	if b := s.Budget; b != nil {
+		d.Preview.Budget = &wire.Budget{Epsilon: b.Epsilon, Left: b.Left, Total: b.Total}
 	}
 	for row := range min(rowsPreviewed, s.Rows) {
 		var cells []string
@@ -222,12 +234,15 @@ func (j job) publish(ctx context.Context) (wire.ReleaseResult, error) {
 	} else if err != nil {
 		return stale, err
 	}
-	if d.isOvertaken(v.register) {
+	// An aggregate that was built before there was noise is built again too.
+	if d.isOvertaken(v.register) || d.Entry.IsFirstVersion() && !d.Entry.Cohort {
 		return stale, j.remove(ctx, j.Table.ID)
 	}
 	// The ledger first: an entry without a release is only too careful.
 	current, err := j.amendView(ctx, v, func(l *ledger.Ledger) bool {
-		isNext := len(l.Entries) == d.Earlier
+		// The budget may have been lowered since.
+		_, overspent := l.Left(j.budget, d.Entry.Epsilon)
+		isNext := len(l.Entries) == d.Earlier && (overspent == nil || d.Entry.Epsilon == 0)
 		if isNext {
 			l.Entries = append(l.Entries, d.Entry)
 		}

@@ -24,6 +24,7 @@ type releaser struct {
 	record       func(ctx context.Context, workstation rings.ID, event audit.Event) error
 	ring2, ring3 policy.Destination
 	k            int
+	budget       float64
 	log          *safelog.Logger
 	// partWeight and objectsOnSheet are the usual ones if they are 0.
 	partWeight, objectsOnSheet int

@@ -3,6 +3,7 @@ package cloud
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -79,29 +80,50 @@ func TestNothingIsPublishedWithoutAGroupOrAnAuditEvent(t *testing.T) {
 	}
 }
 
-func TestASummaryCannotGetRoundTheLedger(t *testing.T) {
-	for name, first := range map[string]func(*fixture, []rings.ID){
-		"a summary":    func(f *fixture, _ []rings.ID) { Must(f.job("").summarise(t.Context())) },
-		"an aggregate": func(f *fixture, _ []rings.ID) { f.release(aggregateFile) },
-		"a summary from before the ledger": func(f *fixture, subjects []rings.ID) {
-			old := summaryTable{heading: headed(ring2doc.KindTable)}
-			for _, subject := range subjects {
-				old.Rows = append(old.Rows, policy.Observation{Subject: subject, Group: "ct"})
-			}
-			f.put(rings.NewID(), old)
-		},
-	} {
-		f := newFixture(t)
-		f.add(4, "MR")
-		first(f, f.add(5, "CT"))
+func TestASummaryAndAReleaseFileGiveTheSameNoisyFigures(t *testing.T) {
+	f := newFixture(t)
+	f.add(9, "CT")
+	for range 2 {
+		ct := Must(f.job("").summarise(t.Context())).Table.Groups[0]
+		figures := string(f.release(aggregateFile)[bundle.CSV])
+		if !strings.Contains(figures, fmt.Sprintf("all,ct,count,,,%d,5\n", ct.Patients)) ||
+			!strings.Contains(figures, fmt.Sprintf("all,ct,mean,noise,,%v,%v\n", ct.Means["noise"], ct.MeanMargins["noise"])) {
+			t.Errorf("the summary has %+v, and the release\n%s", ct, figures)
+		}
 		f.add(1, "CT")
-		if result := Must(f.job("").summarise(t.Context())); !slices.Equal(groupsOf(result), []rings.Code{"mr"}) {
-			t.Errorf("after %s, one more patient gave %+v", name, result)
-		}
-		f.add(2, "CT")
-		if result := Must(f.job("").summarise(t.Context())); len(result.Table.Groups) != 2 || result.Table.Groups[0].Means["noise"] == 0 {
-			t.Errorf("after %s, k more patients gave %+v", name, result)
-		}
+	}
+}
+
+func TestACohortAnswersToASummaryFromBeforeTheLedger(t *testing.T) {
+	f, old := newFixture(t), summaryTable{heading: headed(ring2doc.KindTable)}
+	for _, subject := range f.add(4, "CT") {
+		old.Rows = append(old.Rows, policy.Observation{Subject: subject, Group: "ct"})
+	}
+	f.put(rings.NewID(), old)
+	f.add(1, "CT")
+	if result := Must(f.job(cohortFile).draft(t.Context())); result.Reason != "overlaps_earlier_release" {
+		t.Errorf("one more patient than its exact count gave %+v", result)
+	}
+}
+
+func TestTheTenantsBudgetIsSpentOnPublishingAndShownToTheApprover(t *testing.T) {
+	const file = "title = 'T'\nlicence = 'CC0-1.0'\nkind = 'aggregate'\nepsilon = 0.6\ncohort.table = 'studies'\ntables = [{name = 'all'}]"
+	f := newFixture(t)
+	f.add(4, "CT")
+	f.budget = 1.5
+	f.release(file)
+	second, rival, d := f.drafted(file), f.drafted(file), draft{}
+	if Must(0, f.read(t.Context(), second.Table.ID, kindDraft, &d)); *d.Preview.Budget != (wire.Budget{Epsilon: 0.6, Left: 0.3, Total: 1.5}) {
+		t.Errorf("the approver sees %+v", d.Preview.Budget)
+	}
+	if f.budget = 1; !Must(second.publish(t.Context())).Stale {
+		t.Error("it was published past a budget that had been lowered")
+	}
+	if f.budget = 1.5; Must(second.publish(t.Context())).Stale || !Must(rival.publish(t.Context())).Stale {
+		t.Error("just one of two drafts should get the rest")
+	}
+	if result := Must(f.job(file).draft(t.Context())); result.Reason != "budget_spent" || !strings.Contains(result.Why, "0.3 of 1.5 is left") {
+		t.Errorf("past the budget: %+v", result)
 	}
 }
 

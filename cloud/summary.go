@@ -5,12 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
-	"maps"
 	"slices"
 
-	"github.com/ringfence/ringfence/internal/disclosure/aggregate"
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
-	"github.com/ringfence/ringfence/internal/disclosure/release"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -28,7 +25,7 @@ type summaryTable struct {
 }
 
 // summarise publishes the patients and the means of each modality. It needs no release file and no approval,
-// so it can say nothing else, and it answers to the same ledger.
+// so it can say nothing else. It has the noise of any aggregate, and answers to the same ledger.
 func (j job) summarise(ctx context.Context) (result wire.ReleaseResult, err error) {
 	if _, err := j.gate().Check(ctx, j.moveBy(j.Actor)); err != nil {
 		return result, err
@@ -40,34 +37,33 @@ func (j job) summarise(ctx context.Context) (result wire.ReleaseResult, err erro
 	} else if !errors.Is(err, store.ErrNotFound) {
 		return result, err
 	}
-	var all, rows []policy.Observation
+	var rows []policy.Observation
 	v, err := j.withTables(ctx, func(v view) (err error) {
-		all, err = j.observations(ctx, v)
+		rows, err = j.observations(ctx, v)
 		return err
 	})
 	if err != nil {
 		return result, err
 	}
-	var overlapping []rings.Code
-	attempt := rings.NewID().String()
+	var averaged error
 	if _, err := j.amendView(ctx, v, func(l *ledger.Ledger) bool {
-		entry := ledger.Entry{Release: j.Release.ID, Fingerprint: attempt, K: j.k}
-		if entered(l, entry) {
+		entry, people := j.summaryEntry(l, rows)
+		if averaged = nil; len(people) == 0 || entered(l, entry) {
 			return false
 		}
-		rows, overlapping = screen(v.merged(l), all, j.k)
-		if entry.Layers = summaryLayers(l, rows, j.k); len(entry.Layers) > 0 {
+		if _, averaged = v.merged(l).Neighbours(people, j.k); averaged == nil {
 			l.Entries = append(l.Entries, entry)
 		}
-		return len(entry.Layers) > 0
+		return averaged == nil
 	}); err != nil {
 		return result, err
 	}
-	if len(overlapping) > 0 {
-		result, err = j.refuse(ctx, release.ErrOverlap)
-		if result.Withheld = overlapping; err != nil || len(summaryLayers(ledger.New(), rows, j.k)) == 0 {
-			return result, err
-		}
+	if averaged != nil {
+		return j.refuse(ctx, averaged)
+	}
+	key, err := j.signingKey(ctx)
+	if err != nil {
+		return result, err
 	}
 	if err := ignoreExisting(j.write(ctx, j.Table.ID, summaryTable{headed(ring2doc.KindTable), rows, true})); err != nil {
 		return result, err
@@ -75,8 +71,8 @@ func (j job) summarise(ctx context.Context) (result wire.ReleaseResult, err erro
 	if err := j.tellOfTable(ctx); err != nil {
 		return result, err
 	}
-	cleared, err := j.gate().Release(ctx, j.moveBy(j.Actor), rows, j.k)
-	result = wire.ReleaseResult{Table: cleared.Table, Withheld: append(cleared.Withheld, overlapping...)}
+	cleared, err := j.gate().ReleaseKeyed(ctx, j.moveBy(j.Actor), rows, j.k, key.Secret)
+	result = wire.ReleaseResult{Table: cleared.Table, Withheld: cleared.Withheld}
 	if refusal, ok := errors.AsType[*policy.Refusal](err); ok {
 		result.Reason = refusal.Reason
 		return result, nil
@@ -85,6 +81,20 @@ func (j job) summarise(ctx context.Context) (result wire.ReleaseResult, err erro
 		return result, err
 	}
 	return result, ignoreExisting(j.ring3.Write(ctx, cleared.Permit, j.Release, cleared.Content))
+}
+
+// summaryEntry has the people of the groups that a summary shows.
+func (j job) summaryEntry(l *ledger.Ledger, rows []policy.Observation) (ledger.Entry, []ledger.Token) {
+	counts := samplesOf(rows).layer(l, "", j.k)
+	var people []ledger.Token
+	for _, cell := range counts.Cells {
+		people = append(people, cell.People...)
+	}
+	slices.Sort(people)
+	people = slices.Compact(people)
+	entry := ledger.Aggregate(people, j.k, 0)
+	entry.Release = j.Release.ID
+	return entry, people
 }
 
 // observations has each person's means in each modality, over their images that are not provisional.
@@ -155,8 +165,9 @@ func (all samples) measures() (measures []rings.Code) {
 	return slices.Compact(measures)
 }
 
-// layer returns one measure's figures of k people or more, and the group of each.
-func (all samples) layer(l *ledger.Ledger, measure rings.Code, k int) (layer ledger.Layer, groups []rings.Code) {
+// layer returns one measure's figures of k people or more.
+func (all samples) layer(l *ledger.Ledger, measure rings.Code, k int) (layer ledger.Layer) {
+	var groups []rings.Code
 	if layer.Counted = measure == ""; !layer.Counted {
 		layer.Columns = []string{spreadsheet.Key(string(measure))}
 	}
@@ -175,44 +186,16 @@ func (all samples) layer(l *ledger.Ledger, measure rings.Code, k int) (layer led
 		}
 		layer.Cells = append(layer.Cells, cell)
 	}
-	return layer, groups
+	return layer
 }
 
+// summaryLayers are those of a summary that was published without noise.
 func summaryLayers(l *ledger.Ledger, rows []policy.Observation, k int) (layers []ledger.Layer) {
 	all := samplesOf(rows)
 	for _, measure := range all.measures() {
-		if layer, groups := all.layer(l, measure, k); len(groups) > 0 {
+		if layer := all.layer(l, measure, k); len(layer.Cells) > 0 {
 			layers = append(layers, layer)
 		}
 	}
 	return layers
-}
-
-// screen takes out of rows the figures that the ledger forbids or that one person dominates, and names the groups that went.
-func screen(l *ledger.Ledger, rows []policy.Observation, k int) (kept []policy.Observation, groupsGone []rings.Code) {
-	all, gone := samplesOf(rows), map[figure]bool{}
-	for f, people := range all {
-		var means []float64
-		for _, values := range people {
-			means = append(means, meanOf(values))
-		}
-		gone[f] = aggregate.LargestShare(means) > aggregate.MostOfAMean
-	}
-	for _, measure := range all.measures() {
-		maps.DeleteFunc(all, func(f figure, _ map[rings.ID][]float64) bool { return gone[f] || gone[figure{group: f.group}] })
-		layer, groups := all.layer(l, measure, k)
-		for i, withheld := range ledger.Screen(layer, k, l.Entries) {
-			if gone[figure{groups[i], measure}] = withheld; withheld && layer.Counted {
-				groupsGone = append(groupsGone, groups[i])
-			}
-		}
-	}
-	for _, row := range rows {
-		row.Measures = maps.Clone(row.Measures)
-		maps.DeleteFunc(row.Measures, func(measure rings.Code, _ float64) bool { return gone[figure{row.Group, measure}] })
-		if !gone[figure{group: row.Group}] {
-			kept = append(kept, row)
-		}
-	}
-	return kept, groupsGone
 }

@@ -154,7 +154,7 @@ func TestErasureLeavesTheSubjectInNothingButItsNotice(t *testing.T) {
 		f.enter(ring2doc.Entry{Survey: true})
 	}
 	// The ledger still knows that someone is gone, so the same class cannot come back one smaller.
-	if result := Must(f.job("").summarise(t.Context())); result.Reason != "overlaps_earlier_release" {
-		t.Errorf("a summary of one patient fewer gave %+v", result)
+	if rows := rowsOf(f.release(cohortFile)); rows > 6 {
+		t.Errorf("a cohort of one patient fewer has %d rows", rows)
 	}
 }

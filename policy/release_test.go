@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"encoding/json"
 	"math"
 	"slices"
 	"testing"
@@ -32,25 +33,36 @@ func TestTheReleaseCountsPatientsNotRows(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	const want = `{
-  "version": 1,
-  "k": 3,
-  "groups": [
-    {
-      "name": "ct",
-      "patients": 3,
-      "means": {
-        "noise": 0.6
-      }
-    }
-  ]
-}
-`
-	if string(release.Content) != want || !slices.Equal(release.Withheld, []rings.Code{"mr"}) {
-		t.Errorf("withheld %v and released %s", release.Withheld, release.Content)
+	var table Table
+	if json.Unmarshal(release.Content, &table) != nil || len(table.Groups) != 1 || !slices.Equal(release.Withheld, []rings.Code{"mr"}) {
+		t.Fatalf("withheld %v and released %s", release.Withheld, release.Content)
+	}
+	if g := table.Groups[0]; g.Name != "ct" || g.Patients > 3+g.PatientsMargin || len(g.Means) != 1 || math.Abs(g.Means["noise"]-0.6) > g.MeanMargins["noise"] {
+		t.Errorf("released %s", release.Content)
 	}
 	if got := *audited; len(got) != 2 || got[0].Reason != ReasonGroupTooSmall || got[1].Outcome != OutcomeAllowed {
 		t.Errorf("audited %v", got)
+	}
+}
+
+func TestASummarysNoiseIsKeyedAndItsMeanWeighsPatientsAlike(t *testing.T) {
+	rows, loud := cohort("ct", 999, 1), cohort("ct", 1, 1000)
+	loud[0].Measures["noise"] = 1.5
+	rows = append(rows, loud...)
+	gate, _ := newGate()
+	contents := map[string]bool{}
+	for _, secret := range []string{"a", "a", "b", "c", "d", "e"} {
+		slices.Reverse(rows)
+		release, err := gate.ReleaseKeyed(t.Context(), newMove(rings.Features, rings.Public), rows, 11, secret)
+		if err != nil || math.Abs(release.Table.Groups[0].Means["noise"]-0.501) > 0.005 {
+			t.Fatalf("%v: %s", err, release.Content)
+		}
+		if contents[string(release.Content)] = true; secret == "a" && len(contents) > 1 {
+			t.Error("asking again gave another answer")
+		}
+	}
+	if len(contents) < 3 {
+		t.Errorf("five secrets gave %v", contents)
 	}
 }
 
@@ -92,7 +104,7 @@ func TestAGroupIsPublishedExactlyWhenItHasKPatients(t *testing.T) {
 		release, _ := gate.Release(t.Context(), newMove(rings.Features, rings.Public), rows, k)
 		for name, members := range people {
 			i := slices.IndexFunc(release.Table.Groups, func(group Group) bool { return group.Name == name })
-			if published := i >= 0; published != (len(members) >= k) || published && release.Table.Groups[i].Patients != len(members) {
+			if published := i >= 0; published != (len(members) >= k) || published && math.Abs(float64(release.Table.Groups[i].Patients-len(members))) > 5 {
 				rt.Fatalf("%s has %d patients, and the table is %v", name, len(members), release.Table)
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"maps"
 	"net/http"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -39,7 +40,7 @@ func TestTheSyntheticClinicReachesRing3AndShowsEachRefusal(t *testing.T) {
 		t.Errorf("a run without faults logged:\n%s", logged)
 	}
 
-	// Ring 3 has the five files of one release. The counts, 16 and 12, are rounded.
+	// Ring 3 has the five files of one release. The counts, 16 and 12, carry noise.
 	figures := map[string]float64{}
 	for _, path := range Objects(dir, rings.Public) {
 		rows, _ := csv.NewReader(bytes.NewReader(Must(os.ReadFile(path)))).ReadAll()
@@ -49,7 +50,7 @@ func TestTheSyntheticClinicReachesRing3AndShowsEachRefusal(t *testing.T) {
 			}
 		}
 	}
-	if len(Objects(dir, rings.Public)) != 5 || figures["ct count "] != 15 || figures["mr count "] != 15 || figures["mg count "] != 0 {
+	if len(Objects(dir, rings.Public)) != 5 || math.Abs(figures["ct count "]-16) > 5 || math.Abs(figures["mr count "]-12) > 5 || figures["mg count "] != 0 {
 		t.Fatalf("Ring 3 holds %v", figures)
 	}
 	// The clinic's MR is drawn with three times the noise of its CT.

@@ -71,7 +71,7 @@ func TestTheTutorialRunsAsWritten(t *testing.T) {
 
 	typeNext("awaits a second person")
 	typeNext("from 28 people", "is published")
-	typeNext("verified", "CT,count,,,30", "CT,mean,fat_cm2", "CT,mean,muscle_cm2")
+	typeNext("verified", "CT,count,,,", "CT,mean,fat_cm2", "CT,mean,muscle_cm2")
 	Must(os.Stat(filepath.Join(clone, ".demo/download/report.html")))
 	demo.Stop()
 }

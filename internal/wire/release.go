@@ -106,6 +106,14 @@ type Preview struct {
 	SmallGroups []string   `json:"small_groups,omitempty" doc:"An aggregate's groups of fewer than k people."`
 	Header      []string   `json:"header"`
 	Sample      [][]string `json:"sample" doc:"The first rows."`
+	Budget      *Budget    `json:"budget,omitempty" doc:"For a release with epsilon."`
+}
+
+// A Budget is where a release leaves the tenant's differential privacy.
+type Budget struct {
+	Epsilon float64 `json:"epsilon" doc:"What this release spends."`
+	Left    float64 `json:"left" doc:"What is left after it."`
+	Total   float64 `json:"total"`
 }
 
 // An Approval is a second person's word on the draft that they previewed.

@@ -47,9 +47,9 @@ func (p *Portal) describe(ctx context.Context, id rings.ID) (*bundle.Package, er
 func describeSummary(id rings.ID, summary policy.Table) *bundle.Package {
 	patients, means := bundle.Chart{Title: "patients"}, map[rings.Code][]bundle.Bar{}
 	for _, group := range summary.Groups {
-		patients.Bars = append(patients.Bars, bundle.Bar{Label: string(group.Name), Value: float64(group.Patients), Text: strconv.Itoa(group.Patients)})
+		patients.Bars = append(patients.Bars, bundle.Bar{Label: string(group.Name), Value: float64(group.Patients), Text: spell(float64(group.Patients), float64(group.PatientsMargin))})
 		for measure, mean := range group.Means {
-			means[measure] = append(means[measure], bundle.Bar{Label: string(group.Name), Value: mean, Text: strconv.FormatFloat(mean, 'g', 4, 64)})
+			means[measure] = append(means[measure], bundle.Bar{Label: string(group.Name), Value: mean, Text: spell(mean, group.MeanMargins[measure])})
 		}
 	}
 	charts := []bundle.Chart{patients}
@@ -59,4 +59,12 @@ func describeSummary(id rings.ID, summary policy.Table) *bundle.Package {
 	return &bundle.Package{ID: id, Title: "Summary by modality", Ringfence: bundle.Extension{
 		Kind: "summary", K: summary.K, Rows: len(summary.Groups), Charts: charts[:min(len(charts), summaryCharts)],
 	}}
+}
+
+func spell(value, margin float64) string {
+	text := strconv.FormatFloat(value, 'f', -1, 64)
+	if margin > 0 {
+		text += " ± " + strconv.FormatFloat(margin, 'f', -1, 64)
+	}
+	return text
 }

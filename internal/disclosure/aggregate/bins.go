@@ -11,8 +11,7 @@ import (
 )
 
 // banded returns a group's column with its dates as years or months, and its numbers in their bins.
-func banded(c *table.Column, declared plan.Column) *table.Column {
-	edges := usableEdges(c, declared)
+func banded(c *table.Column, declared plan.Column, edges []float64) *table.Column {
 	if c.Kind != table.Date && len(declared.Bins) == 0 {
 		return c
 	}
@@ -32,10 +31,15 @@ func banded(c *table.Column, declared plan.Column) *table.Column {
 	})
 }
 
-// usableEdges drops the edges that would cut through values pooled under Safe Harbor.
-func usableEdges(c *table.Column, declared plan.Column) []float64 {
+// declaredEdges drops the edges that would part the ages over 89.
+func declaredEdges(declared plan.Column) []float64 {
 	isAge := declared.SafeHarborType() == plan.Age
-	edges := slices.DeleteFunc(slices.Clone(declared.Bins), func(edge float64) bool { return isAge && edge > table.PooledAge })
+	return slices.DeleteFunc(slices.Clone(declared.Bins), func(edge float64) bool { return isAge && edge > table.PooledAge })
+}
+
+// usableEdges also drops the edges that would cut through values pooled under Safe Harbor.
+func usableEdges(c *table.Column, declared plan.Column) []float64 {
+	edges := declaredEdges(declared)
 	for _, value := range c.Values[:len(c.Numbers)] {
 		if low, high := table.Ends(value); low != high {
 			from, _ := strconv.ParseFloat(low, 64)

@@ -109,6 +109,9 @@ type Extension struct {
 	Kind    string `json:"kind"`
 	K       int    `json:"k"`
 	Rows    int    `json:"rows"`
+	// Noise is keyed or laplace for an aggregate that has any. Epsilon goes with the second.
+	Noise   string  `json:"noise,omitempty"`
+	Epsilon float64 `json:"epsilon,omitempty"`
 	// SignatureObject is the signature's key in the Ring 3 bucket. The descriptor's own is the release's id.
 	SignatureObject rings.ID `json:"signature_object"`
 	Charts          []Chart  `json:"charts"`

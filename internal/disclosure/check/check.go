@@ -20,17 +20,19 @@ var ErrDisagrees = fault.New("check_failed", "the output failed the independent 
 	"report this message; it holds no patient data")
 
 var (
-	errShape    = fault.New("", "the file is not the table that was declared", "")
-	errFormula  = fault.New("", "a cell would run as a formula", "")
-	errID       = fault.New("", "a cell holds a Ring 2 id", "")
-	errAge      = fault.New("", "a cell tells an age over 89", "")
-	errZIP      = fault.New("", "a cell tells more than three digits of a ZIP code", "")
-	errSmall    = fault.New("", "a class or a figure is about fewer than k people", "")
-	errAlike    = fault.New("", "a class has fewer than l sensitive values from different people", "")
-	errFar      = fault.New("", "a class's sensitive values are further than t from the whole", "")
-	errFigure   = fault.New("", "a count is not rounded as declared, or a statistic is unknown", "")
-	errRest     = fault.New("", "a total, a percentage or a histogram gives away what is not shown", "")
-	errDominant = fault.New("", "one person makes up most of a figure", "")
+	errShape   = fault.New("", "the file is not the table that was declared", "")
+	errFormula = fault.New("", "a cell would run as a formula", "")
+	errID      = fault.New("", "a cell holds a Ring 2 id", "")
+	errAge     = fault.New("", "a cell tells an age over 89", "")
+	errZIP     = fault.New("", "a cell tells more than three digits of a ZIP code", "")
+	errSmall   = fault.New("", "a class or a figure is about fewer than k people", "")
+	errAlike   = fault.New("", "a class has fewer than l sensitive values from different people", "")
+	errFar     = fault.New("", "a class's sensitive values are further than t from the whole", "")
+	errFigure  = fault.New("", "a count is not rounded as declared, or a statistic is unknown", "")
+	errRest    = fault.New("", "a percentage does not follow from the printed counts", "")
+	errQuiet   = fault.New("", "a figure has too little noise to hide one person", "")
+	errMargin  = fault.New("", "a figure is further from the truth than its margin of error", "")
+	errGroup   = fault.New("", "a group was not declared", "")
 )
 
 // Evidence is what a release claims, and how many people stand behind it.
@@ -45,6 +47,8 @@ type Evidence struct {
 	// Figures has an entry for each row of an aggregate.
 	Figures  []Figure `json:"figures,omitempty"`
 	Rounding int      `json:"rounding,omitempty"`
+	// Epsilon is set if the figures claim differential privacy.
+	Epsilon float64 `json:"epsilon,omitempty"`
 }
 
 // A Column says what is claimed of one column.
@@ -57,13 +61,16 @@ type Column struct {
 	T     float64 `json:"t,omitempty"`
 	// Ordered says that t is measured along the order of the values.
 	Ordered bool `json:"ordered,omitempty"`
+	// Values, if set, are all the groups that a column may name.
+	Values []string `json:"values,omitempty"`
 }
 
 // A Figure counts the people behind one row of an aggregate.
 type Figure struct {
 	People int `json:"people"`
-	// Largest is the greatest share of one person in a mean or a trend.
+	// Largest is the most that one person moves the figure, and Exact what it is without noise.
 	Largest float64 `json:"largest,omitempty"`
+	Exact   float64 `json:"exact,omitempty"`
 	// Below and Above count the people on either side of a quantile.
 	Below int `json:"below,omitempty"`
 	Above int `json:"above,omitempty"`
@@ -142,6 +149,8 @@ func (c Column) admits(cell string, noIDs bool) error {
 	switch {
 	case noIDs && ring2ID.MatchString(cell):
 		return errID
+	case c.Values != nil && cell != "*" && !slices.Contains(c.Values, cell) && !slices.Contains(c.Values, strings.TrimPrefix(cell, "'")):
+		return errGroup
 	case c.ZIP && !zipAreas.MatchString(cell):
 		return errZIP
 	case c.Age:

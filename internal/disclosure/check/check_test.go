@@ -12,8 +12,10 @@ func TestEachBrokenRuleIsFound(t *testing.T) {
 		return Evidence{K: 2, People: people, Columns: []Column{{Name: "a", Quasi: true}, second}}
 	}
 	aggregate := func(figures ...Figure) Evidence {
-		return Evidence{K: 5, Rounding: 5, Figures: figures, Columns: []Column{{Name: "t"}, {Name: "g"}, {Name: "s"}, {Name: "m"}, {Name: "p"}, {Name: "v"}}}
+		return Evidence{K: 5, Rounding: 5, Figures: figures, Columns: []Column{{Name: "t"}, {Name: "g"}, {Name: "s"}, {Name: "m"}, {Name: "p"}, {Name: "v"}, {Name: "e"}}}
 	}
+	private := aggregate(Figure{})
+	private.Epsilon, private.Rounding, private.Columns[1].Values = 1, 1, []string{"x"}
 	four := []int32{0, 1, 2, 3}
 	for _, c := range []struct {
 		rows     string
@@ -36,17 +38,24 @@ func TestEachBrokenRuleIsFound(t *testing.T) {
 		{"x,* x,02138 x,* x,*", cohort(four, Column{ZIP: true}), errZIP},
 		{"x,1 x," + strings.Repeat("a1", 16) + " x,1 x,1", cohort(four, Column{}), errID},
 
-		{"t,x,count,,,10 t,y,count,,,10 t,*,total,,,20 t,x,percent,,,50", aggregate(Figure{People: 11}, Figure{People: 9}, Figure{People: 20}, Figure{People: 11}), nil},
-		{"t,x,count,,,10 t,y,count,,,10 t,*,total,,,20 t,x,percent,,,55", aggregate(Figure{People: 11}, Figure{People: 9}, Figure{People: 20}, Figure{People: 11}), errRest},
-		{"t,x,count,,,5", aggregate(Figure{People: 4}), errSmall},
-		{"t,x,count,,,11", aggregate(Figure{People: 11}), errFigure},
-		{"t,x,count,,,10 t,*,total,,,15", aggregate(Figure{People: 10}, Figure{People: 13}), errRest},
-		{"t,x,count,,,10 t,x,histogram,m,low,10", aggregate(Figure{People: 10}, Figure{People: 9}), errRest},
-		{"t,x,mean,m,,1", aggregate(Figure{People: 9, Largest: 0.6}), errDominant},
-		{"t,x,quantile,m,0.9,1", aggregate(Figure{People: 20, Below: 18, Above: 2}), errSmall},
-		{"t,x,maximum,m,,1", aggregate(Figure{People: 20}), errFigure},
+		{"t,x,count,,,10,9 t,*,total,,,20,9 t,x,percent,,,50,30", aggregate(Figure{People: 11}, Figure{People: 20}, Figure{People: 11, Exact: 55}), nil},
+		{"t,x,count,,,10,9 t,*,total,,,20,9 t,x,percent,,,55,30", aggregate(Figure{People: 11}, Figure{People: 20}, Figure{People: 11, Exact: 55}), errRest},
+		{"t,x,count,,,5,9", aggregate(Figure{People: 4}), errSmall},
+		{"t,x,count,,,11,9", aggregate(Figure{People: 11}), errFigure},
+		{"t,x,count,,,10,0", aggregate(Figure{People: 10}), errQuiet},
+		{"t,x,histogram,m,low,25,9", aggregate(Figure{People: 15}), errMargin},
+		{"t,x,mean,m,,1,0.5", aggregate(Figure{People: 9, Largest: 0.6, Exact: 1}), errQuiet},
+		{"t,x,sum,m,,1,0.5", aggregate(Figure{People: 9, Exact: 2}), errMargin},
+		{"t,x,quantile,m,0.9,1,1", aggregate(Figure{People: 20, Below: 18, Above: 2}), errSmall},
+		{"t,x,maximum,m,,1,1", aggregate(Figure{People: 20}), errFigure},
+
+		{"t,x,count,,,5,3", private, nil},
+		{"t,*,total,,,-1,3", private, nil},
+		{"t,x,count,,,4,3", private, errSmall},
+		{"t,x,count,,,5,1", private, errQuiet},
+		{"t,y,count,,,5,3", private, errGroup},
 	} {
-		header := map[bool]string{true: "a,b\n", false: "t,g,s,m,p,v\n"}[c.evidence.People != nil]
+		header := map[bool]string{true: "a,b\n", false: "t,g,s,m,p,v,e\n"}[c.evidence.People != nil]
 		if err := Output([]byte(header+strings.ReplaceAll(c.rows, " ", "\n")), c.evidence, true); errors.Unwrap(err) != c.want { //nolint:errorlint // The causes have no codes.
 			t.Errorf("%s: got %v, want %v", c.rows, err, c.want)
 		}

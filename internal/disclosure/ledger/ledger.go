@@ -1,5 +1,5 @@
-// Package ledger remembers whom each published figure was about, so that no
-// later one can be subtracted from it to leave fewer than k people.
+// Package ledger remembers whom each release was about, so that no later
+// one can be set beside it to single anyone out, and how much epsilon is spent.
 package ledger
 
 import (
@@ -18,7 +18,8 @@ import (
 	"github.com/ringfence/ringfence/rings"
 )
 
-const version = 1
+// version 1 had exact aggregates, and no epsilon. A program of that time must not amend a later ledger.
+const version = 2
 
 var errFormat = fault.New("bad_ledger", "the ledger is damaged, or from a later Ringfence",
 	"restore it from a backup; a new one would forget what was released")
@@ -31,16 +32,21 @@ type Ledger struct {
 	Version int     `json:"version"`
 	Salt    []byte  `json:"salt"`
 	Entries []Entry `json:"entries"`
+	// Budget is the epsilon that a folder's owner has chosen. The cloud has a setting for it.
+	Budget float64 `json:"budget,omitempty"`
 }
 
 // An Entry is one release.
 type Entry struct {
 	Release rings.ID `json:"release"`
 	// Fingerprint is the same for two releases that say the same.
-	Fingerprint string  `json:"fingerprint,omitempty"`
-	K           int     `json:"k"`
-	Cohort      bool    `json:"cohort,omitempty"`
-	Layers      []Layer `json:"layers"`
+	Fingerprint string `json:"fingerprint,omitempty"`
+	K           int    `json:"k"`
+	Cohort      bool   `json:"cohort,omitempty"`
+	// Noisy marks an aggregate with noise, whose one cell is all its people. Epsilon is what it spent.
+	Noisy   bool    `json:"noisy,omitempty"`
+	Epsilon float64 `json:"epsilon,omitempty"`
+	Layers  []Layer `json:"layers"`
 }
 
 // A Layer is figures that can be added up: a cohort's classes, or one statistic over one grouping.
@@ -68,11 +74,12 @@ func New() *Ledger { return &Ledger{Version: version, Salt: []byte(rand.Text())}
 // Parse reads a ledger's JSON.
 func Parse(file []byte) (*Ledger, error) {
 	var l Ledger
-	if json.Unmarshal(file, &l) != nil || l.Version != version || len(l.Salt) == 0 {
+	if json.Unmarshal(file, &l) != nil || l.Version < 1 || l.Version > version || len(l.Salt) == 0 || l.Budget < 0 {
 		return nil, errFormat
 	}
+	l.Version = version
 	for _, entry := range l.Entries {
-		if entry.K < 1 || entry.Cohort && len(entry.Layers) != 1 {
+		if entry.K < 1 || (entry.Cohort || entry.Noisy) && len(entry.Layers) != 1 || entry.Epsilon < 0 {
 			return nil, errFormat
 		}
 		for _, layer := range entry.Layers {
@@ -107,7 +114,7 @@ func DigestNumber(number float64) uint32 {
 
 // Merged returns a copy in which each key of into has become its value, as when two subjects turn out to be one person.
 func (l *Ledger) Merged(into map[Token]Token) *Ledger {
-	merged := &Ledger{l.Version, l.Salt, slices.Clone(l.Entries)}
+	merged := &Ledger{l.Version, l.Salt, slices.Clone(l.Entries), l.Budget}
 	for e := range merged.Entries {
 		layers := slices.Clone(merged.Entries[e].Layers)
 		for i := range layers {
@@ -195,3 +202,6 @@ const (
 	Newcomer = 0
 	Broken   = -1
 )
+
+// IsFirstVersion reports whether the entry is as a ledger of version 1 had it.
+func (e Entry) IsFirstVersion() bool { return !e.Noisy }

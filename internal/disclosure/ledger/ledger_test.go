@@ -27,6 +27,15 @@ func thinnest(old, fresh Layer) int {
 	return fewest
 }
 
+func without(all Layer, withheld []bool) (rest Layer) {
+	for i, cell := range all.Cells {
+		if !withheld[i] {
+			rest.Cells = append(rest.Cells, cell)
+		}
+	}
+	return rest
+}
+
 func TestScreeningAgreesWithTryingEverySum(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		k, layers := rapid.IntRange(2, 4).Draw(rt, "k"), [2]Layer{}
@@ -47,7 +56,7 @@ func TestScreeningAgreesWithTryingEverySum(t *testing.T) {
 		}
 		old, fresh := layers[0], layers[1]
 		withheld := Screen(fresh, k, []Entry{{K: k, Layers: []Layer{old}}})
-		if people := thinnest(old, fresh.Without(withheld)); people < k {
+		if people := thinnest(old, without(fresh, withheld)); people < k {
 			rt.Fatalf("%v less %v, without %v, leaves %d", fresh.Cells, old.Cells, withheld, people)
 		}
 		if thinnest(old, fresh) >= k && slices.Contains(withheld, true) {

@@ -13,6 +13,9 @@ func Screen(layer Layer, k int, entries []Entry) (withheld []bool) {
 	var pairs []pair
 	var places map[Token][]place
 	for _, entry := range entries {
+		if entry.Noisy {
+			continue
+		}
 		for _, old := range entry.Layers {
 			shared := sharedColumns(old, layer)
 			unrelated := old.Binned != "" && layer.Binned != "" && old.Binned != layer.Binned
@@ -37,18 +40,6 @@ func Screen(layer Layer, k int, entries []Entry) (withheld []bool) {
 		}
 	}
 	return withheld
-}
-
-// Without returns the layer as it is published.
-func (l Layer) Without(withheld []bool) Layer {
-	cells := l.Cells
-	l.Cells = nil
-	for i, cell := range cells {
-		if !withheld[i] {
-			l.Cells = append(l.Cells, cell)
-		}
-	}
-	return l
 }
 
 func sharedColumns(old, fresh Layer) (shared [][2]int) {

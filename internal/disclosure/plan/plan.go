@@ -62,6 +62,7 @@ const (
 // What a table can give for each measure.
 const (
 	Mean      = "mean"
+	Sum       = "sum"
 	Quantiles = "quantiles"
 	Histogram = "histogram"
 	Trend     = "trend"
@@ -76,6 +77,9 @@ type Plan struct {
 	Kind        string `toml:"kind" json:"kind"`
 	K           int    `toml:"k" json:"k,omitempty"`
 	Rounding    int    `toml:"rounding" json:"rounding,omitempty"`
+	// Epsilon, if set, makes an aggregate differentially private. A person then counts in MaxGroups groups of a table.
+	Epsilon   float64 `toml:"epsilon" json:"epsilon,omitempty"`
+	MaxGroups int     `toml:"max_groups" json:"max_groups,omitempty"`
 
 	Cohort  Source   `toml:"cohort" json:"cohort"`
 	Columns []Column `toml:"columns" json:"columns"`
@@ -104,6 +108,27 @@ type Column struct {
 	T         float64    `toml:"t" json:"t,omitempty"`
 	Bins      []float64  `toml:"bins" json:"bins,omitempty"`
 	Period    string     `toml:"period" json:"period,omitempty"`
+	// Values are the only groups, and Bounds and TrendBounds the least and the most that a person can put in.
+	Values      []Literal `toml:"values" json:"values,omitempty"`
+	Bounds      []float64 `toml:"bounds" json:"bounds,omitempty"`
+	TrendBounds []float64 `toml:"trend_bounds" json:"trend_bounds,omitempty"`
+}
+
+// A Literal is a cell's value, which a file may also write as a number or a truth value.
+type Literal string
+
+// UnmarshalText takes a TOML value as it is written.
+func (l *Literal) UnmarshalText(text []byte) error {
+	*l = Literal(text)
+	return nil
+}
+
+// UnmarshalJSON takes any value but a list or an object. A null is the missing value.
+func (l *Literal) UnmarshalJSON(text []byte) error {
+	if bytes.ContainsAny(text[:1], `"[{n`) {
+		return json.Unmarshal(text, (*string)(l))
+	}
+	return l.UnmarshalText(text)
 }
 
 // A Table is one grouping of an aggregate.
@@ -179,6 +204,24 @@ func (p Plan) Column(name string) Column {
 		return p.Columns[i]
 	}
 	return Column{Name: name}
+}
+
+// Measures returns those that a table describes.
+func (p Plan) Measures(t Table) []Column {
+	return slices.DeleteFunc(p.With(Measure), func(c Column) bool { return len(t.Of) > 0 && !slices.Contains(t.Of, c.Name) })
+}
+
+// Wants reports whether the table lists any of statistics.
+func (t Table) Wants(statistics ...string) bool {
+	return slices.ContainsFunc(statistics, func(s string) bool { return slices.Contains(t.Statistics, s) })
+}
+
+// Points returns the table's quantiles.
+func (t Table) Points() []float64 {
+	if len(t.Quantiles) == 0 {
+		return []float64{0.25, 0.5, 0.75}
+	}
+	return t.Quantiles
 }
 
 // Inputs lists every column that the plan reads.

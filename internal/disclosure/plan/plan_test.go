@@ -21,6 +21,8 @@ func TestAMistakeIsNamed(t *testing.T) {
 		{`"group"`, `"quasi"`, ": ward (column 1)"}, {`"cost"`, `"Ward"`, "named twice"}, {"[1, 2]", "[2, 1]", "ascending"},
 		{"[0.5]", "[1.0]", "greatest values are never released"}, {`["quantiles"]`, `["maximum"]`, ": wards (table 1)"},
 		{`["quantiles"]`, `["trend"]`, "needs one time column"}, {`["ward"]`, `["cost"]`, "groups in by"}, {"kind", "k = 1\nkind", "at least 2"},
+		{"kind", "epsilon = 1\nkind", "needs bounds: ward"}, {"kind", "epsilon = nan\nkind", "from 0.001"}, {"kind", "max_groups = 2\nkind", "goes with it"},
+		{"bins = [1, 2]", "bounds = [2, 2]", "[low, high]: cost"}, {`"group"`, `"group", values = [1, "1.0"]`, "no two may be alike"},
 		{"Costs", strings.Repeat("x", MaxBytes), "too large"},
 	} {
 		if _, err := Parse([]byte(strings.Replace(sample, c[0], c[1], 1))); err == nil || !strings.Contains(fault.Explain(err), c[2]) {

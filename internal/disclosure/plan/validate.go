@@ -37,7 +37,7 @@ var (
 	errBins      = fault.New(code, "bins are up to 200 ascending numbers, for a group or a measure; a group's period is year or month", seeDocs)
 	errNoQuasi   = fault.New(code, "a cohort needs a quasi column, and an aggregate a table", seeDocs)
 	errTable     = fault.New(code, "a table needs a name of its own, groups in by, and measures in of", seeDocs)
-	errStatistic = fault.New(code, "statistics are count, total, percent, mean, quantiles, histogram and trend; a trend needs one time column", seeDocs)
+	errStatistic = fault.New(code, "statistics are count, total, percent, mean, sum, quantiles, histogram and trend; a trend needs one time column", seeDocs)
 	errQuantile  = fault.New(code, "up to 200 quantiles lie between 0 and 1; the least and greatest values are never released", seeDocs)
 	errReserved  = fault.New(code, "a group has the name of one of the output's own columns", "rename the column")
 
@@ -45,7 +45,7 @@ var (
 )
 
 // AggregateColumns stand around the groups in an aggregate's output: the first before them, the rest after.
-var AggregateColumns = []string{"table", "statistic", "measure", "point", "value"}
+var AggregateColumns = []string{"table", "statistic", "measure", "point", "value", "margin_of_error"}
 
 // Validate returns the first thing that is wrong with p.
 func (p Plan) Validate() error {
@@ -81,7 +81,7 @@ func (p Plan) Validate() error {
 			return err.About(t.Name).With("table", int64(i+1))
 		}
 	}
-	return nil
+	return p.validatePrivacy()
 }
 
 func (c Column) validate(kind string) *fault.Error {
@@ -112,7 +112,7 @@ func (p Plan) validateTable(t Table, earlier []Table) *fault.Error {
 			slices.ContainsFunc(names, func(name string) bool { return p.Column(name).Role != role })
 	}
 	unknown := func(s string) bool {
-		return !slices.Contains([]string{Count, Total, Percent, Mean, Quantiles, Histogram, Trend}, s)
+		return !slices.Contains([]string{Count, Total, Percent, Mean, Sum, Quantiles, Histogram, Trend}, s)
 	}
 	switch {
 	case t.Name == "", len(t.Name) > maxText, misfit(t.By, Group), misfit(t.Of, Measure),

@@ -40,7 +40,7 @@ func (r *Release) makeCohort(ctx context.Context, from source, earlier *ledger.L
 		r.note("%d of %d people are withheld: with an earlier release, their classes would single out fewer than k.", withheld, r.Summary.People)
 	}
 
-	output := source{&table.Table{Columns: slices.Clone(from.Columns)}, from.people, from.tokens}
+	output := source{Table: &table.Table{Columns: slices.Clone(from.Columns)}, people: from.people, tokens: from.tokens}
 	var generalised []*table.Column
 	for _, quasi := range problem.Quasi {
 		cells, loss := quasi.Generalise(classes)

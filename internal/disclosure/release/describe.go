@@ -79,30 +79,41 @@ func (r *Release) describeCohort(page *report.Report) {
 }
 
 func (r *Release) describeAggregate(page *report.Report) {
-	// The true sizes would undo the rounding.
+	// The true sizes would undo the noise.
 	sizes := r.sizes
 	if !page.Private {
 		sizes = nil
 		for _, row := range r.figures {
-			if row.Statistic == aggregate.Count {
+			if row.Statistic == plan.Count {
 				sizes = append(sizes, int(row.Value))
 			}
 		}
 	}
-	page.Facts = append(page.Facts,
-		report.Fact{Value: strconv.Itoa(r.Summary.Rows), Label: fmt.Sprintf("figures, on %d groups", len(sizes))},
-		report.Fact{Value: percent(1 / float64(r.Plan.K)), Label: "risk at most"},
-		report.Fact{Value: strconv.Itoa(r.Plan.Rounding), Label: "step that counts are rounded to"})
+	page.Facts = append(page.Facts, report.Fact{Value: strconv.Itoa(r.Summary.Rows), Label: fmt.Sprintf("figures, on %d groups", len(sizes))})
+	method := "Every figure carries noise, which hides any one person and is the same whenever the same people and values are asked about. " +
+		"Groups of fewer than k people are left out."
+	if r.Plan.Epsilon > 0 {
+		page.Facts[0].Label = "people at least in every group, by its noisy count"
+		page.Facts = append(page.Facts, report.Fact{Value: table.Format(r.Plan.Epsilon), Label: "epsilon of differential privacy"})
+		method = "The figures are differentially private for a person. Groups whose noisy count is under k are left out."
+	}
+	notes := []string{r.marginMeaning(), "A total covers everyone, so the groups do not add up to it."}
+	for _, c := range r.Plan.With(plan.Measure) {
+		if len(c.Bounds) > 0 {
+			notes = append(notes, fmt.Sprintf("A person's %s counts as no less than %s and no more than %s.", c.Name, table.Format(c.Bounds[0]), table.Format(c.Bounds[1])))
+		}
+	}
 	page.Sections = append(page.Sections,
 		report.Section{Title: "The figures", Charts: r.figureCharts(), Text: "Each person counts once in a group, at the mean of their rows."},
-		report.Section{
-			Title: "Group sizes and re-identification risk", Charts: sizeCharts(sizes, "Groups"),
-			Text: "Risk is one over the people in a group. Groups and figures that would tell of fewer than k are left out, and totals cover only the groups shown.",
-		})
+		report.Section{Title: "Noise and margins of error", Text: method, Notes: notes})
 	if !page.Private {
 		return
 	}
-	page.Facts = append(page.Facts, report.Fact{Value: percent(r.Summary.Loss), Label: "of the figures are withheld"})
+	page.Facts = append(page.Facts, report.Fact{Value: percent(r.Summary.Loss), Label: "of the figures are left out"})
+	if b := r.Summary.Budget; b != nil {
+		page.Facts = append(page.Facts, report.Fact{Value: table.Format(b.Left), Label: "of the budget of " + table.Format(b.Total) + " is left after it"})
+	}
+	page.Sections = append(page.Sections, report.Section{Title: "True group sizes", Charts: sizeCharts(sizes, "Groups")[:1]})
 	before := report.Section{Title: "Each column before", Text: "Share of all the cohort's rows, those of withheld groups too."}
 	for _, column := range r.before.Columns {
 		before.Charts = append(before.Charts, scaleFor(column, column.Kind).chart(column.Name, column))
@@ -124,7 +135,7 @@ func (r *Release) headlineCharts() []bundle.Chart {
 func (r *Release) figureCharts() (charts []bundle.Chart) {
 	places := map[string]int{}
 	for _, row := range r.figures {
-		if row.Statistic == aggregate.Total || row.Statistic == aggregate.Percent {
+		if row.Statistic == plan.Total || row.Statistic == plan.Percent {
 			continue
 		}
 		title := row.Table + ": " + figureName(row)
@@ -134,7 +145,8 @@ func (r *Release) figureCharts() (charts []bundle.Chart) {
 			places[title] = place
 		}
 		if known && len(charts[place].Bars) < barsInChart*2 {
-			charts[place].Bars = append(charts[place].Bars, bundle.Bar{Label: groupName(row), Value: row.Value, Text: table.Format(row.Value)})
+			text := table.Format(row.Value) + " ± " + table.Format(row.Margin)
+			charts[place].Bars = append(charts[place].Bars, bundle.Bar{Label: groupName(row), Value: row.Value, Text: text})
 		}
 	}
 	return charts
@@ -158,9 +170,9 @@ func groupName(row aggregate.Row) string {
 	return cmp.Or(strings.Join(parts, ", "), "everyone")
 }
 
-func omissionNotes(withheld []aggregate.Omission) (notes []string) {
+func omissionNotes(withheld []aggregate.Row) (notes []string) {
 	for _, omission := range withheld[:min(len(withheld), notesListed)] {
-		notes = append(notes, fmt.Sprintf("Withheld from %s: %s (%s): %s.", omission.Table, figureName(omission.Row), groupName(omission.Row), omission.Why))
+		notes = append(notes, fmt.Sprintf("Withheld from %s: %s (%s): fewer than k people.", omission.Table, figureName(omission), groupName(omission)))
 	}
 	if more := len(withheld) - len(notes); more > 0 {
 		notes = append(notes, fmt.Sprintf("%d more figures are withheld.", more))
@@ -190,7 +202,7 @@ func sizeCharts(sizes []int, noun string) []bundle.Chart {
 		}
 		share := float64(people) / float64(everyone)
 		groups.Bars = append(groups.Bars, bundle.Bar{Label: label, Value: float64(end), Text: strconv.Itoa(end)})
-		risks.Bars = append(risks.Bars, bundle.Bar{Label: "up to " + percent(1/float64(least)), Value: share, Text: percent(share)})
+		risks.Bars = append(risks.Bars, bundle.Bar{Label: "up to " + percent(1/float64(max(1, least))), Value: share, Text: percent(share)})
 	}
 	return []bundle.Chart{groups, risks}
 }

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/noise"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
 	. "github.com/ringfence/ringfence/internal/testing/must"
@@ -35,8 +36,7 @@ func planOf(kind, rest string) plan.Plan {
 	return Must(plan.Parse([]byte("title = 'Test'\nlicence = 'CC0-1.0'\nkind = '" + kind + "'\ncohort.subject = 'mrn'\n" + rest)))
 }
 
-// try makes a release, enters it in book if there is one, and returns its CSV file's rows.
-func try(t *testing.T, p plan.Plan, rows []row, book *ledger.Ledger) ([]row, error) {
+func tableOf(p plan.Plan, rows []row) *table.Table {
 	var lines [][]string
 	for _, r := range rows {
 		var line []string
@@ -45,7 +45,12 @@ func try(t *testing.T, p plan.Plan, rows []row, book *ledger.Ledger) ([]row, err
 		}
 		lines = append(lines, line)
 	}
-	made, err := Make(t.Context(), p, table.New(p.Inputs(), lines), book)
+	return table.New(p.Inputs(), lines)
+}
+
+// try makes a release, enters it in book if there is one, and returns its CSV file's rows.
+func try(t *testing.T, p plan.Plan, rows []row, book *ledger.Ledger) ([]row, error) {
+	made, err := Make(t.Context(), p, tableOf(p, rows), Publisher{Ledger: book, Key: noise.NewKey("test")})
 	if err != nil {
 		return nil, err
 	}

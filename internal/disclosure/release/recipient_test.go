@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -117,66 +116,6 @@ func TestOneMorePatientDoesNotShowInASecondCohort(t *testing.T) {
 	}
 }
 
-func TestTwoMeansDoNotGiveOnePatientsValue(t *testing.T) {
-	p, first := planOf(plan.Aggregate, "k = 5\nrounding = 1\n"+byWard), clinic(0, 20)
-	newcomer, corrected := clinic(20, 1)[0], clinic(0, 20)
-	newcomer["cost"], corrected[0]["cost"] = "1500", "1500"
-	// gain is what the north ward's sum grew by.
-	gain := func(book *ledger.Ledger, second []row) (sum float64, known bool) {
-		for _, rows := range [][]row{first, second} {
-			released, _ := try(t, p, rows, book)
-			count, _ := figure(released, row{"ward": "north", "statistic": "count"})
-			mean, shown := figure(released, row{"ward": "north", "statistic": "mean"})
-			sum, known = count*mean-sum, shown
-		}
-		return sum, known
-	}
-	for want, second := range map[float64][]row{1500: append(clinic(0, 20), newcomer), 500: corrected} {
-		if got, _ := gain(nil, second); math.Abs(got-want) > 11 {
-			t.Fatalf("without a ledger, the recipient should get %v, and got %v", want, got)
-		}
-		if got, known := gain(ledger.New(), second); known {
-			t.Errorf("the recipient works out %v", got)
-		}
-	}
-	if _, known := gain(ledger.New(), clinic(0, 30)); !known {
-		t.Error("with k more patients in each ward, the means should be released")
-	}
-}
-
-func TestASmallCellCannotBeRecoveredFromTotals(t *testing.T) {
-	const file = `k = 5
-columns = [{name = 'ward', role = 'group'}, {name = 'sex', role = 'group'}]
-tables = [{name = 'all'}, {name = 'ward', by = ['ward']}, {name = 'sex', by = ['sex']}, {name = 'both', by = ['ward', 'sex']}]
-`
-	clinicOf := func(small int) (rows []row) {
-		for cell, people := range map[string]int{"north F": 21, "north M": 14, "south F": 33, "south M": small, "west F": 9, "west M": 17} {
-			for n := range people {
-				ward, sex, _ := strings.Cut(cell, " ")
-				rows = append(rows, row{"mrn": fmt.Sprint(cell, n), "ward": ward, "sex": sex})
-			}
-		}
-		return rows
-	}
-	// If the file is the same whatever the small cell holds, no arithmetic on it can recover the cell.
-	for _, rounding := range []string{"", "rounding = 1\n"} {
-		p := planOf(plan.Aggregate, rounding+file)
-		one := Must(try(t, p, clinicOf(1), nil))
-		for small := 2; small < 5; small++ {
-			if other := Must(try(t, p, clinicOf(small), nil)); !slices.EqualFunc(one, other, maps.Equal) {
-				t.Errorf("%sa cell of 1 gives\n%v\nand of %d\n%v", rounding, one, small, other)
-			}
-		}
-		if _, shown := figure(one, row{"table": "both", "ward": "south", "sex": "F", "statistic": "percent"}); !shown {
-			t.Errorf("%sthe large cells are gone too: %v", rounding, one)
-		}
-		// Exact counts must hold even against someone who knows how many patients the clinic has.
-		if total, _ := figure(one, row{"table": "both", "statistic": "total"}); rounding != "" && len(clinicOf(1))-int(total) < 5 {
-			t.Errorf("the clinic less the total of %v is a small cell", total)
-		}
-	}
-}
-
 func TestNoClassGivesItsSensitiveValueAway(t *testing.T) {
 	rows := clinic(0, 90)
 	for _, r := range rows {
@@ -206,11 +145,17 @@ func TestNoFigureIsOnePersonsValue(t *testing.T) {
 columns = [{name = 'ward', role = 'group'}, {name = 'cost', role = 'measure'}]
 tables = [{name = 'wards', by = ['ward'], statistics = ['mean', 'quantiles', 'histogram'], quantiles = [0.001, 0.5, 0.999]}]`), rows, nil))
 	for cells, want := range map[[3]string]bool{
-		{"north", "mean", ""}: false, {"south", "mean", ""}: true, {"north", "quantile", "0.5"}: true,
+		{"north", "quantile", "0.5"}: true,
 		{"north", "quantile", "0.999"}: false, {"south", "quantile", "0.001"}: false,
 	} {
 		if _, shown := figure(released, row{"ward": cells[0], "statistic": cells[1], "point": cells[2]}); shown != want {
 			t.Errorf("%v: shown is %v", cells, shown)
+		}
+	}
+	// The noise in the north's sum is larger than its largest cost, and that in its median is not.
+	for _, r := range classesOf(released, "ward")["north\x00"] {
+		if margin := r.number("margin_of_error"); r["statistic"] == "mean" && 20*margin < 2*777000 || r["statistic"] == "quantile" && margin > 100 {
+			t.Errorf("got %v", r)
 		}
 	}
 	bins := classesOf(released, "ward", "statistic")["north\x00histogram\x00"]

@@ -7,6 +7,7 @@ package release
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -16,8 +17,8 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/aggregate"
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
 	"github.com/ringfence/ringfence/internal/disclosure/check"
-	"github.com/ringfence/ringfence/internal/disclosure/cohort"
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/noise"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -57,36 +58,50 @@ type Summary struct {
 	People, Rows int
 	// Classes counts a cohort's classes or an aggregate's groups, and Smallest the people in the least.
 	Classes, Smallest int
-	// Loss is the share of a cohort's information that is lost, or of an aggregate's figures that are withheld.
+	// Loss is the share of a cohort's information that is lost, or of an aggregate's figures that are left out.
 	Loss  float64
 	Notes []string
 	// SmallGroups names an aggregate's groups of fewer than k people.
 	SmallGroups []string
+	// Budget is set for a release with epsilon and a ledger.
+	Budget *Budget
+}
+
+// A Publisher is what stays the same from one release to the next.
+type Publisher struct {
+	// Ledger may be nil. It is not changed: add the release's Entry to it on publishing.
+	Ledger *ledger.Ledger
+	// Budget is the epsilon that all the ledger's releases may spend.
+	Budget float64
+	// Key is needed for an aggregate.
+	Key noise.Key
 }
 
 // Make builds and checks a release. input has the plan's columns as text.
-// earlier may be nil. It is not changed: add Entry to it on publishing.
-func Make(ctx context.Context, p plan.Plan, input *table.Table, earlier *ledger.Ledger) (*Release, error) {
-	if p.K = cmp.Or(p.K, plan.DefaultK); p.Kind == plan.Aggregate {
-		p.Rounding = cmp.Or(p.Rounding, aggregate.DefaultRounding)
-	}
+func Make(ctx context.Context, p plan.Plan, input *table.Table, by Publisher) (*Release, error) {
+	p.K = cmp.Or(p.K, plan.DefaultK)
 	r := &Release{Plan: p, date: time.Now().UTC()}
-	from, err := prepare(p, input, earlier, r.date)
+	by.Ledger = respelled(by.Ledger, input.Column(p.Cohort.Subject))
+	from, err := prepare(p, input, by.Ledger, r.date)
 	if err != nil {
 		return nil, err
 	}
 	r.before, r.People, r.Summary.People = from.Table, from.tokens, len(from.tokens)
+	if by.Ledger != nil && p.Cohort.Subject != "" && by.Ledger.KnowsOnlyOthers(from.tokens) {
+		r.note("No one in this release is in the ledger's earlier ones. If some should be, their ids are now written in another way, " +
+			"and the ledger cannot protect them.")
+	}
 	if p.Kind == plan.Cohort {
-		err = r.makeCohort(ctx, from, earlier)
+		err = r.makeCohort(ctx, from, by.Ledger)
 	} else {
-		err = r.makeAggregate(from, earlier)
+		err = r.makeAggregate(from, by)
 	}
 	if err != nil {
 		return nil, err
 	}
 	r.Summary.Rows, r.Summary.Classes, r.Summary.Smallest = r.Output.Len(), len(r.sizes), slices.Min(r.sizes)
 	r.Evidence.K, r.Evidence.Columns, r.CSV = p.K, r.claims(), r.Output.CSV()
-	if earlier != nil {
+	if by.Ledger != nil {
 		r.Entry.K, r.Entry.Cohort, r.Entry.Fingerprint = p.K, p.Kind == plan.Cohort, r.fingerprint()
 	}
 	return r, check.Output(r.CSV, r.Evidence, false)
@@ -100,7 +115,7 @@ func (r *Release) claims() (columns []check.Column) {
 		}
 		columns = append(columns, check.Column{
 			Name: c.Name, Quasi: declared.Role == plan.Quasi, L: declared.L, T: declared.T, Ordered: len(c.Numbers) == len(c.Values),
-			Age: declared.SafeHarborType() == plan.Age, ZIP: declared.SafeHarborType() == plan.ZIP,
+			Age: declared.SafeHarborType() == plan.Age, ZIP: declared.SafeHarborType() == plan.ZIP, Values: aggregate.Declared(r.Plan, declared),
 		})
 	}
 	return columns
@@ -109,6 +124,9 @@ func (r *Release) claims() (columns []check.Column) {
 // fingerprint sums the rows' hashes, so that their order does not count.
 func (r *Release) fingerprint() string {
 	text, _ := json.Marshal(r.Plan) // it was validated
+	if r.Plan.Epsilon > 0 {
+		text = []byte(rand.Text()) // fresh noise spends epsilon, even if it happens to fall alike
+	}
 	sum := sha256.Sum256(text)
 	for row := range r.Output.Len() {
 		text = text[:0]
@@ -120,37 +138,6 @@ func (r *Release) fingerprint() string {
 		}
 	}
 	return hex.EncodeToString(sum[:])
-}
-
-func (r *Release) makeAggregate(from source, earlier *ledger.Ledger) error {
-	problem := aggregate.Problem{Plan: r.Plan, Table: from.Table, People: from.people, Tokens: from.tokens}
-	if earlier != nil {
-		problem.Earlier = earlier.Entries
-	}
-	result := problem.Build()
-	if len(result.Rows) == 0 {
-		switch problem.Earlier = nil; {
-		case earlier != nil && len(problem.Build().Rows) > 0:
-			return ErrOverlap
-		case len(from.tokens) < r.Plan.K:
-			return errNoGroup.Because(cohort.ErrTooFew.With("people", int64(len(from.tokens))).With("k", int64(r.Plan.K)))
-		}
-		return errNoGroup.With("k", int64(r.Plan.K))
-	}
-	for _, row := range result.Rows {
-		if r.Evidence.Figures = append(r.Evidence.Figures, row.Figure); row.Statistic == aggregate.Count {
-			r.sizes = append(r.sizes, row.Figure.People)
-		}
-	}
-	r.Output, r.figures, r.Evidence.Rounding = aggregate.Output(r.Plan, result.Rows), result.Rows, r.Plan.Rounding
-	r.Entry.Layers, r.Summary.Notes = result.Layers, omissionNotes(result.Withheld)
-	for _, omission := range result.Withheld {
-		if omission.Statistic == aggregate.Count && omission.Why == aggregate.TooFew && len(r.Summary.SmallGroups) < notesListed {
-			r.Summary.SmallGroups = append(r.Summary.SmallGroups, groupName(omission.Row))
-		}
-	}
-	r.Summary.Loss = float64(len(result.Withheld)) / float64(len(result.Withheld)+len(result.Rows))
-	return nil
 }
 
 // Files returns the release's files, all but the signature.
@@ -167,6 +154,9 @@ func (r *Release) Files(id rings.ID) (files bundle.Files, err error) {
 		Licenses:  []bundle.Licence{{Name: r.Plan.Licence}},
 		Ringfence: bundle.Extension{Kind: r.Plan.Kind, K: r.Plan.K, Rows: r.Output.Len(), Charts: r.headlineCharts()},
 	}
+	if r.Plan.Kind == plan.Aggregate {
+		p.Ringfence.Noise, p.Ringfence.Epsilon = r.noiseName(), r.Plan.Epsilon
+	}
 	if r.Plan.Credit != "" {
 		p.Sources = []bundle.Source{{Title: r.Plan.Credit}}
 	}
@@ -175,6 +165,9 @@ func (r *Release) Files(id rings.ID) (files bundle.Files, err error) {
 		field := bundle.Field{Name: c.Name, Type: c.Type()}
 		if r.Plan.Column(c.Name).Role == plan.Quasi {
 			field.Description = "Generalised: a value, [low, high], a|b|c, a hierarchy's label, or * for any."
+		}
+		if r.Plan.Kind == plan.Aggregate && c == r.Output.Columns[len(r.Output.Columns)-1] {
+			field.Description = r.marginMeaning()
 		}
 		schema.Fields = append(schema.Fields, field)
 	}

@@ -10,37 +10,12 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/noise"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/rings"
 )
-
-func TestFiguresAreAboutPeopleAndAreRight(t *testing.T) {
-	var rows []row
-	for n := range 12 {
-		// Everyone rises by n a year. The last has many more visits, and must weigh no more.
-		for visit := range 3 + 30*(n/11) {
-			year := visit % 3
-			rows = append(rows, row{"mrn": fmt.Sprint("p", n), "year": strconv.Itoa(2020 + year), "level": strconv.Itoa(100 + n*year), "seen": "2024-03-01"})
-		}
-	}
-	released := Must(try(t, planOf(plan.Aggregate, `k = 3
-rounding = 1
-columns = [{name = 'seen', role = 'group', period = 'month'}, {name = 'level', role = 'measure', bins = [104, 111]}, {name = 'year', role = 'time'}]
-tables = [{name = 'all', by = ['seen'], statistics = ['mean', 'quantiles', 'histogram', 'trend'], quantiles = [0.25]}]`), rows, nil))
-	var got []string
-	for _, r := range released {
-		got = append(got, fmt.Sprint(r["seen"], " ", r["statistic"], " ", r["point"], "=", r["value"]))
-	}
-	want := []string{
-		"2024-03 count =12", "2024-03 mean =105.5", "2024-03 quantile 0.25=103",
-		"2024-03 histogram under 104=4", "2024-03 histogram 104 and over=8", "2024-03 trend =5.5",
-	}
-	if !slices.Equal(got, want) {
-		t.Errorf("got %q", got)
-	}
-}
 
 func TestTheStatisticsThatEveryTableHasMayBeListed(t *testing.T) {
 	rows := clinic(0, 60)
@@ -89,7 +64,7 @@ func TestOnlyTheApproverSeesWhatWasThereBefore(t *testing.T) {
 	} {
 		p := planOf(kind, "k = 3\n"+rest)
 		p.Cohort.Subject = ""
-		made := Must(Make(t.Context(), p, table.New([]string{"ward"}, lines), nil))
+		made := Must(Make(t.Context(), p, table.New([]string{"ward"}, lines), Publisher{Key: noise.NewKey("test")}))
 		files, review := Must(made.Files(rings.NewID())), Must(made.Review())
 		for name, content := range files {
 			if bytes.Contains(content, []byte("secret")) {

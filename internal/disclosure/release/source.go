@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/noise"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
@@ -14,14 +15,8 @@ import (
 	"github.com/ringfence/ringfence/rings"
 )
 
-var (
-	errNoSubject = fault.New("no_subject", "a row has no subject, so its person cannot be counted",
-		"fill the cell in or remove the row; the count of rows leaves out the header")
-	errLedgerSubject = fault.New("ledger_needs_subject", "a ledger follows people from one release to the next",
-		"name the column that identifies a person as the subject")
-	errNotOrdered = fault.New("not_numbers", "a measure, a time or a group with bins does not hold numbers",
-		"correct its cells, or give the column another role")
-)
+var errNotOrdered = fault.New("not_numbers", "a measure, a time or a group with bins does not hold numbers",
+	"correct its cells, or give the column another role")
 
 // A source is the rows that a release is made from, typed and within Safe Harbor.
 type source struct {
@@ -29,6 +24,8 @@ type source struct {
 	// people gives each row's person, counted from 0 without gaps, and tokens each person's token.
 	people []int32
 	tokens []ledger.Token
+	// persons, which an aggregate has, key each person's noise.
+	persons []noise.Person
 }
 
 func prepare(p plan.Plan, input *table.Table, earlier *ledger.Ledger, today time.Time) (source, error) {
@@ -37,7 +34,7 @@ func prepare(p plan.Plan, input *table.Table, earlier *ledger.Ledger, today time
 			return source{}, spreadsheet.ErrNoColumn.About(name)
 		}
 	}
-	all, err := identify(input, p.Cohort.Subject, earlier)
+	all, err := identify(input, p, earlier)
 	if err != nil {
 		return source{}, err
 	}
@@ -65,43 +62,6 @@ func prepare(p plan.Plan, input *table.Table, earlier *ledger.Ledger, today time
 		return all, nil
 	}
 	return all.only(rows), nil
-}
-
-// identify returns a source with people and no columns. Without a subject each row is a person.
-func identify(input *table.Table, subject string, earlier *ledger.Ledger) (source, error) {
-	s := source{Table: &table.Table{}, people: table.Count(input.Len())}
-	if subject == "" && earlier != nil {
-		return s, errLedgerSubject
-	}
-	var names []string
-	if subject != "" {
-		// Spellings that a spreadsheet or a typist would mix up are one person.
-		raw := input.Column(subject)
-		column := raw.Recode(table.Text, func(code int) table.Value {
-			if raw.Values[code] == "" {
-				return table.Value{}
-			}
-			return table.Value{Text: "#" + strings.TrimLeft(strings.ToLower(raw.Values[code]), "0")}
-		})
-		if len(column.Values) > 0 && column.Values[0] == "" {
-			return s, errNoSubject.About(subject).With("row", int64(slices.Index(column.Codes, 0)+1))
-		}
-		s.people, names = column.Codes, column.Values
-	}
-	if len(s.people) > 0 {
-		s.tokens = make([]ledger.Token, slices.Max(s.people)+1)
-	}
-	for person := range s.tokens {
-		if s.tokens[person] = ledger.Token(person); earlier != nil {
-			s.tokens[person] = Token(earlier, names[person][1:])
-		}
-	}
-	return s, nil
-}
-
-// Token returns the token that a release gives a subject in a ledger.
-func Token(l *ledger.Ledger, subject string) ledger.Token {
-	return l.Token(strings.TrimLeft(strings.ToLower(subject), "0"))
 }
 
 func typed(raw *table.Column, declared plan.Column, decimalComma bool, order spreadsheet.Order, today time.Time) (column *table.Column, err error) {
@@ -181,6 +141,9 @@ func (s source) only(rows []int32) source {
 		person := s.people[row]
 		if numbers[person] == 0 {
 			kept.tokens = append(kept.tokens, s.tokens[person])
+			if s.persons != nil {
+				kept.persons = append(kept.persons, s.persons[person])
+			}
 			numbers[person] = int32(len(kept.tokens))
 		}
 		kept.people = append(kept.people, numbers[person]-1)

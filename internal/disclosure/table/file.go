@@ -3,6 +3,8 @@ package table
 import (
 	"bytes"
 	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"io"
 	"slices"
@@ -17,17 +19,32 @@ const MaxRows = 20_000_000
 
 var errTotal = fault.New("total_row", "the last row is a total, and no person", "remove it")
 
-// Read returns the named columns of a CSV or Parquet file as text, in the
-// file's order and in the caller's spelling. encoding is for CSV, and may be empty.
+// A Request says what to read of a file.
+type Request struct {
+	// Columns are returned in the file's order, and in this spelling.
+	Columns []string
+	// Encoding is for CSV, and may be empty.
+	Encoding string
+	// Fingerprints asks for [Table.Fingerprints].
+	Fingerprints bool
+}
+
+// Read is [Request.Read] for some columns.
 func Read(file io.ReaderAt, size int64, names []string, encoding string) (*Table, error) {
-	magic := make([]byte, len(parquetMagic))
+	return Request{Columns: names, Encoding: encoding}.Read(file, size)
+}
+
+// Read returns the columns of a CSV or Parquet file as text.
+func (q Request) Read(file io.ReaderAt, size int64) (*Table, error) {
+	magic, names := make([]byte, len(parquetMagic)), q.Columns
 	if _, err := file.ReadAt(magic, 0); err == nil && string(magic) == parquetMagic {
-		return readParquet(file, size, func([]string) []string { return names })
+		return readParquet(file, size, func([]string) []string { return names }, q.Fingerprints)
 	}
-	reader, err := spreadsheet.NewReader(io.NewSectionReader(file, 0, size), spreadsheet.Options{Columns: names, Encoding: encoding, MaxRows: MaxRows})
+	reader, err := spreadsheet.NewReader(io.NewSectionReader(file, 0, size), spreadsheet.Options{Columns: names, Encoding: q.Encoding, MaxRows: MaxRows})
 	if err != nil {
 		return nil, err
 	}
+	var fingerprints []uint64
 	places, builders, err := locate(reader.Header, names)
 	if err != nil {
 		return nil, err
@@ -40,7 +57,7 @@ func Read(file io.ReaderAt, size int64, names []string, encoding string) (*Table
 				return nil, errTotal.With("line", int64(totalLine))
 			}
 			t := tableOf(builders)
-			t.DecimalComma, t.GuessedEncoding = reader.DecimalComma(), reader.GuessedEncoding()
+			t.DecimalComma, t.GuessedEncoding, t.Fingerprints = reader.DecimalComma(), reader.GuessedEncoding(), fingerprints
 			return t, nil
 		}
 		if err != nil {
@@ -52,7 +69,23 @@ func Read(file io.ReaderAt, size int64, names []string, encoding string) (*Table
 		for i, b := range builders {
 			b.Add(row.Cells[places[i]])
 		}
+		if q.Fingerprints {
+			var sum uint64
+			for _, cell := range row.Cells {
+				sum += fingerprint(cell)
+			}
+			fingerprints = append(fingerprints, sum)
+		}
 	}
+}
+
+// fingerprint is the same for the ways in which programs save one cell. A row's is the sum of its cells'.
+func fingerprint(cell string) uint64 {
+	if cell == "" {
+		return 0
+	}
+	sum := sha256.Sum256([]byte(strings.Trim(spreadsheet.Key(cell), "0")))
+	return binary.BigEndian.Uint64(sum[:])
 }
 
 func locate(header, names []string) (places []int, builders []*Builder, err error) {

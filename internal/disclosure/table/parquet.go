@@ -114,13 +114,13 @@ func (c *Column) stored(place int) (parquet.Node, []parquet.Value) {
 func ReadSome(file io.ReaderAt, size int64, wanted func(column string) bool) (*Table, error) {
 	return readParquet(file, size, func(header []string) []string {
 		return slices.DeleteFunc(slices.Clone(header), func(column string) bool { return !wanted(column) })
-	})
+	}, false)
 }
 
-func readParquet(from io.ReaderAt, size int64, names func(header []string) []string) (t *Table, err error) {
+func readParquet(from io.ReaderAt, size int64, names func(header []string) []string, fingerprints bool) (t *Table, err error) {
 	// The library panics on some damaged files.
 	crash := fault.Catch(func() error {
-		t, err = readColumns(from, size, names)
+		t, err = readColumns(from, size, names, fingerprints)
 		return nil
 	})
 	if crash != nil {
@@ -129,7 +129,7 @@ func readParquet(from io.ReaderAt, size int64, names func(header []string) []str
 	return t, err
 }
 
-func readColumns(from io.ReaderAt, size int64, names func(header []string) []string) (*Table, error) {
+func readColumns(from io.ReaderAt, size int64, names func(header []string) []string, fingerprints bool) (*Table, error) {
 	file, err := parquet.OpenFile(from, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return nil, errParquet
@@ -154,29 +154,45 @@ func readColumns(from io.ReaderAt, size int64, names func(header []string) []str
 		if text == nil {
 			return nil, errNested.About(b.Name)
 		}
-		if readPages(column.Pages(), b, text, int(file.NumRows())) != nil || len(b.Codes) != int(file.NumRows()) {
+		if readPages(column.Pages(), text, int(file.NumRows()), func(_ int, cell string) { b.Add(cell) }) != nil {
 			return nil, errParquet
 		}
 	}
-	return tableOf(builders), nil
+	t := tableOf(builders)
+	if fingerprints {
+		t.Fingerprints = make([]uint64, file.NumRows())
+		for _, column := range file.Root().Columns() {
+			if !column.Leaf() || column.Repeated() || textOf(column.Type()) == nil {
+				continue
+			}
+			if readPages(column.Pages(), textOf(column.Type()), t.Len(), func(row int, cell string) { t.Fingerprints[row] += fingerprint(cell) }) != nil {
+				return nil, errParquet
+			}
+		}
+	}
+	return t, nil
 }
 
-func readPages(pages parquet.Pages, into *Builder, text func(parquet.Value) string, rows int) error {
+// readPages fails unless the pages hold just so many rows.
+func readPages(pages parquet.Pages, text func(parquet.Value) string, rows int, add func(row int, cell string)) error {
 	defer pages.Close()
 	values := make([]parquet.Value, valuesAtOnce)
-	for len(into.Codes) < rows {
+	for row := 0; row < rows; {
 		page, err := pages.ReadPage()
 		if err != nil {
 			return err
 		}
-		for reader, n := page.Values(), 1; err == nil && n > 0 && len(into.Codes) <= rows; {
-			n, err = reader.ReadValues(values)
+		for reader, n := page.Values(), 1; err == nil && n > 0; {
+			if n, err = reader.ReadValues(values); row+n > rows {
+				return errParquet
+			}
 			for _, value := range values[:n] {
 				if value.IsNull() {
-					into.Add("")
+					add(row, "")
 				} else {
-					into.Add(text(value))
+					add(row, text(value))
 				}
+				row++
 			}
 		}
 		parquet.Release(page)

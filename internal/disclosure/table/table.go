@@ -144,6 +144,8 @@ type Table struct {
 	DecimalComma bool
 	// GuessedEncoding says that the file was taken for Windows-1252.
 	GuessedEncoding bool
+	// Fingerprints, if they were asked for, stand for all that each row has in the file.
+	Fingerprints []uint64
 }
 
 // New returns a table of text.
@@ -175,7 +177,7 @@ func tableOf(builders []*Builder) *Table {
 // Len counts the rows.
 func (t *Table) Len() int {
 	if len(t.Columns) == 0 {
-		return 0
+		return len(t.Fingerprints)
 	}
 	return len(t.Columns[0].Codes)
 }

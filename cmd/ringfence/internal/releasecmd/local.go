@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"math"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/noise"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/release"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
@@ -27,6 +29,8 @@ const (
 )
 
 var errFlags = fault.New("bad_flags", "--k must be at least 2, --l and --t need --sensitive, and --type and --hierarchy must name a column that is released", "")
+
+var errBudget = fault.New("bad_flags", "--budget must be above 0, and needs --ledger", "")
 
 // Release returns the command and those below it.
 func Release() *cobra.Command {
@@ -121,11 +125,15 @@ func buildCommand() *cobra.Command {
 		Use: "build RELEASE_FILE IN FOLDER --key-file FILE", Short: "Make the signed release that a release file describes, from a CSV or Parquet file",
 		Example: buildExample, Args: cobra.ExactArgs(3),
 	}
-	keyFile := command.Flags().String("key-file", "", "the signing key's `file`, which is made if it is not there (required)")
+	keyFile := command.Flags().String("key-file", "", "the `file` of the key that signs and that keys the noise, which is made if it is not there (required)")
+	budget := command.Flags().Float64("budget", 0, "set the `epsilon` that all the ledger's releases may spend; it is 10 until it is set")
 	ledger := command.Flags().String("ledger", "", ledgerHelp)
 	report := command.Flags().String("report", "", "write the approver's report to this HTML `file`, outside FOLDER")
 	cli.Require(command, "key-file")
 	command.RunE = func(command *cobra.Command, args []string) error {
+		if command.Flags().Changed("budget") && (*ledger == "" || !(*budget > 0) || math.IsInf(*budget, 0)) {
+			return cli.Usage(errBudget)
+		}
 		p, err := loadPlan(args[0])
 		if err != nil {
 			return err
@@ -135,7 +143,8 @@ func buildCommand() *cobra.Command {
 			return err
 		}
 		id := rings.NewID()
-		err = work{plan: p, input: args[1], ledger: *ledger, report: *report}.run(command, id, func(made *release.Release) error {
+		job := work{plan: p, input: args[1], ledger: *ledger, report: *report, key: noise.NewKey(key.Secret), budget: *budget}
+		err = job.run(command, id, func(made *release.Release) error {
 			files, err := made.Files(id)
 			if err == nil && isNew {
 				err = saveKey(*keyFile, key)

@@ -2,6 +2,7 @@ package releasecmd
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
+	"github.com/ringfence/ringfence/internal/disclosure/noise"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/release"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
@@ -37,6 +39,9 @@ var errHierarchy = fault.New("bad_hierarchy", "a hierarchy cannot be read", "")
 type work struct {
 	plan                  plan.Plan
 	input, ledger, report string
+	key                   noise.Key
+	// budget, if set, becomes the ledger's.
+	budget float64
 }
 
 // run makes the release, and calls deliver only if all is well.
@@ -61,14 +66,21 @@ func (w work) run(command *cobra.Command, id rings.ID, deliver func(*release.Rel
 			return err
 		}
 	}
-	made, err := release.Make(command.Context(), w.plan, input, earlier)
+	by := release.Publisher{Ledger: earlier, Key: w.key}
+	if earlier != nil {
+		earlier.Budget = cmp.Or(w.budget, earlier.Budget)
+		by.Budget = cmp.Or(earlier.Budget, ledger.DefaultBudget)
+	}
+	made, err := release.Make(command.Context(), w.plan, input, by)
 	if err != nil {
 		return err
 	}
 	// The ledger first: an entry without a release is only too careful.
-	if earlier != nil && !slices.ContainsFunc(earlier.Entries, func(e ledger.Entry) bool { return e.Fingerprint == made.Entry.Fingerprint }) {
-		made.Entry.Release = id
-		earlier.Entries = append(earlier.Entries, made.Entry)
+	if earlier != nil {
+		if !slices.ContainsFunc(earlier.Entries, func(e ledger.Entry) bool { return e.Fingerprint == made.Entry.Fingerprint }) {
+			made.Entry.Release = id
+			earlier.Entries = append(earlier.Entries, made.Entry)
+		}
 		if err := durable.Replace(filepath.Join(w.ledger, ledgerFile), func(to io.Writer) error { return json.NewEncoder(to).Encode(earlier) }); err != nil {
 			return errWrite.About(w.ledger).Because(err)
 		}
@@ -107,14 +119,16 @@ func (w work) read() (*table.Table, error) {
 		return nil, err
 	}
 	defer file.Close()
+	from := w.plan.Cohort
+	request := table.Request{Columns: w.plan.Inputs(), Encoding: from.Encoding, Fingerprints: w.plan.Kind == plan.Aggregate && from.Subject == ""}
 	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-		return table.Read(file, info.Size(), w.plan.Inputs(), w.plan.Cohort.Encoding)
+		return request.Read(file, info.Size())
 	}
 	content, err := readUpTo(file, maxPipeBytes)
 	if err != nil {
 		return nil, err
 	}
-	return table.Read(bytes.NewReader(content), int64(len(content)), w.plan.Inputs(), w.plan.Cohort.Encoding)
+	return request.Read(bytes.NewReader(content), int64(len(content)))
 }
 
 func (w work) readLedger() (*ledger.Ledger, error) {

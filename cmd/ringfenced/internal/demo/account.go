@@ -99,10 +99,10 @@ func (a *account) tellFigures(out io.Writer) {
 	var groups, names []string
 	values := map[[2]string]string{}
 	for _, row := range a.figures[1:] {
-		if len(row) != 6 || row[0] != "Modality" || row[2] != "count" && row[2] != "mean" {
+		if len(row) != 7 || row[0] != "Modality" || row[2] != "count" && row[2] != "mean" {
 			continue
 		}
-		group, name := strings.ToUpper(row[1]), cmp.Or(row[3], "patients, rounded")
+		group, name := strings.ToUpper(row[1]), cmp.Or(row[3], "patients, with noise")
 		if !slices.Contains(groups, group) {
 			groups = append(groups, group)
 		}
