@@ -111,7 +111,7 @@ func (j job) draft(ctx context.Context) (wire.ReleaseResult, error) {
 		if published, err := j.isPublished(ctx, entry.Release); err != nil {
 			return wire.ReleaseResult{}, err
 		} else if published {
-			result, err := j.refuse(ctx, errSame.About("release "+entry.Release.String()))
+			result, err := j.refuse(ctx, errSame.About(entry.Name()))
 			result.SameAs = entry.Release
 			return result, err
 		}
@@ -199,6 +199,9 @@ func newDraft(made *release.Release, id rings.ID, v view, cohort *table.Table, e
 		Digest: bundle.Hash(d.Files[bundle.Descriptor]), Title: made.Plan.Title, K: made.Plan.K, People: s.People, Rows: s.Rows,
 		Classes: s.Classes, Smallest: s.Smallest, Loss: s.Loss, Notes: s.Notes, SmallGroups: s.SmallGroups, Header: made.Output.Header(),
 	}
+	for _, c := range s.Columns {
+		d.Preview.Columns = append(d.Preview.Columns, wire.ReleasedColumn(c))
+	}
 	if b := s.Budget; b != nil {
 		d.Preview.Budget = &wire.Budget{Epsilon: b.Epsilon, Left: b.Left, Total: b.Total}
 	}
@@ -234,8 +237,8 @@ func (j job) publish(ctx context.Context) (wire.ReleaseResult, error) {
 	} else if err != nil {
 		return stale, err
 	}
-	// An aggregate that was built before there was noise is built again too.
-	if d.isOvertaken(v.register) || d.Entry.IsFirstVersion() && !d.Entry.Cohort {
+	// A draft is also out of date if it is from before there was noise and dates were cut to years.
+	if d.isOvertaken(v.register) || d.Entry.IsFirstVersion() {
 		return stale, j.remove(ctx, j.Table.ID)
 	}
 	// The ledger first: an entry without a release is only too careful.

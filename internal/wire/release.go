@@ -94,19 +94,28 @@ type Release struct {
 
 // A Preview is what a release would publish.
 type Preview struct {
-	Digest      string     `json:"digest" doc:"Send it with the approval."`
-	Title       string     `json:"title"`
-	K           int        `json:"k"`
-	People      int        `json:"people" doc:"In the cohort, before anyone is withheld."`
-	Rows        int        `json:"rows"`
-	Classes     int        `json:"classes" doc:"A cohort's classes, or an aggregate's groups."`
-	Smallest    int        `json:"smallest" doc:"People in the smallest of them."`
-	Loss        float64    `json:"loss" doc:"The share of a cohort's information that is lost, or of an aggregate's figures that are withheld."`
-	Notes       []string   `json:"notes,omitempty" doc:"What is withheld, and what the approver should weigh."`
-	SmallGroups []string   `json:"small_groups,omitempty" doc:"An aggregate's groups of fewer than k people."`
-	Header      []string   `json:"header"`
-	Sample      [][]string `json:"sample" doc:"The first rows."`
-	Budget      *Budget    `json:"budget,omitempty" doc:"For a release with epsilon."`
+	Digest      string           `json:"digest" doc:"Send it with the approval."`
+	Title       string           `json:"title"`
+	K           int              `json:"k"`
+	People      int              `json:"people" doc:"In the cohort, before anyone is withheld."`
+	Rows        int              `json:"rows"`
+	Classes     int              `json:"classes" doc:"A cohort's classes, or an aggregate's groups."`
+	Smallest    int              `json:"smallest" doc:"People in the smallest of them."`
+	Loss        float64          `json:"loss" doc:"The share of a cohort's information that is lost, or of an aggregate's figures that are left out."`
+	Notes       []string         `json:"notes,omitempty" doc:"What is withheld, and what the approver should weigh."`
+	SmallGroups []string         `json:"small_groups,omitempty" doc:"An aggregate's groups of fewer than k people."`
+	Header      []string         `json:"header"`
+	Sample      [][]string       `json:"sample" doc:"The first rows."`
+	Columns     []ReleasedColumn `json:"columns,omitempty"`
+	Budget      *Budget          `json:"budget,omitempty" doc:"For a release with epsilon."`
+}
+
+// A ReleasedColumn says what became of one column.
+type ReleasedColumn struct {
+	Name string  `json:"name"`
+	Role string  `json:"role"`
+	Type string  `json:"type" doc:"The type that it got, and what Safe Harbor did to it."`
+	Loss float64 `json:"loss" doc:"The share of a quasi column's information that is lost."`
 }
 
 // A Budget is where a release leaves the tenant's differential privacy.

@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
+	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -34,6 +35,10 @@ func (p *Portal) describe(ctx context.Context, id rings.ID) (*bundle.Package, er
 		return nil, err
 	}
 	if release, err := bundle.Parse(content); err == nil && release.ID == id {
+		// The charts of a cohort from before there were editions shared each cell out among the values that it covers.
+		if release.Ringfence.Kind == plan.Cohort && release.Ringfence.Edition == 0 {
+			release.Ringfence.Charts = []bundle.Chart{}
+		}
 		return &release, nil
 	}
 	var summary policy.Table
@@ -52,12 +57,15 @@ func describeSummary(id rings.ID, summary policy.Table) *bundle.Package {
 			means[measure] = append(means[measure], bundle.Bar{Label: string(group.Name), Value: mean, Text: spell(mean, group.MeanMargins[measure])})
 		}
 	}
-	charts := []bundle.Chart{patients}
+	charts, noise := []bundle.Chart{patients}, ""
+	if summary.Groups[0].PatientsMargin > 0 {
+		noise = "keyed"
+	}
 	for _, measure := range slices.Sorted(maps.Keys(means)) {
 		charts = append(charts, bundle.Chart{Title: "mean of " + string(measure), Bars: means[measure]})
 	}
 	return &bundle.Package{ID: id, Title: "Summary by modality", Ringfence: bundle.Extension{
-		Kind: "summary", K: summary.K, Rows: len(summary.Groups), Charts: charts[:min(len(charts), summaryCharts)],
+		Kind: "summary", K: summary.K, Rows: len(summary.Groups), Noise: noise, Charts: charts[:min(len(charts), summaryCharts)],
 	}}
 }
 

@@ -10,6 +10,9 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/table"
 )
 
+// usualBins is the most that a histogram has, unless they are declared.
+const usualBins = 12
+
 // banded returns a group's column with its dates as years or months, and its numbers in their bins.
 func banded(c *table.Column, declared plan.Column, edges []float64) *table.Column {
 	if c.Kind != table.Date && len(declared.Bins) == 0 {
@@ -68,9 +71,9 @@ func BinName(edges []float64, bin int) string {
 	return table.Format(edges[bin-1]) + " to under " + table.Format(edges[bin])
 }
 
-// RoundEdges returns up to a dozen round numbers between low and high.
-func RoundEdges(low, high float64) (edges []float64) {
-	const bins = 12
+// RoundEdges returns up to so many round numbers between low and high.
+func RoundEdges(low, high float64, most int) (edges []float64) {
+	bins := float64(most)
 	step := math.Pow(10, math.Floor(math.Log10((high-low)/bins)))
 	for _, factor := range []float64{1, 2, 5, 10} {
 		if step*factor*bins >= high-low {

@@ -120,7 +120,7 @@ func (b *builder) keyedQuantiles(row Row, points []float64, s noise.Sample, colu
 func (b *builder) keyedHistogram(row Row, edges []float64, s noise.Sample) {
 	k, n := b.Plan.K, len(s.Values)
 	if len(edges) == 0 && n >= 2*k {
-		edges = RoundEdges(s.Values[k-1], s.Values[n-k])
+		edges = RoundEdges(s.Values[k-1], s.Values[n-k], usualBins)
 	}
 	if edges = filledEdges(edges, s.Values, k); len(edges) == 0 {
 		b.withhold(row, plan.Histogram)

@@ -148,7 +148,7 @@ func (p private) binned(values, edges []float64) (counts []noise.Figure, sum flo
 func (p private) histogram(row Row, values []float64, measure plan.Column) {
 	edges, k := declaredEdges(measure), float64(p.Plan.K)
 	if len(edges) == 0 {
-		edges = slices.DeleteFunc(RoundEdges(measure.Bounds[0], measure.Bounds[1]), func(edge float64) bool { return edge == measure.Bounds[1] })
+		edges = slices.DeleteFunc(RoundEdges(measure.Bounds[0], measure.Bounds[1], usualBins), func(edge float64) bool { return edge == measure.Bounds[1] })
 	}
 	counts, rest := p.binned(values, edges)
 	joined, parts, kept := []noise.Figure{{}}, []int{0}, []float64(nil)

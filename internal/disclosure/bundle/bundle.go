@@ -112,6 +112,11 @@ type Extension struct {
 	// Noise is keyed or laplace for an aggregate that has any. Epsilon goes with the second.
 	Noise   string  `json:"noise,omitempty"`
 	Epsilon float64 `json:"epsilon,omitempty"`
+	// Edition counts a cohort's from 1. With OnlyNew, its rows are to be added to those of the earlier ones.
+	Edition int  `json:"edition,omitempty"`
+	OnlyNew bool `json:"only_new,omitempty"`
+	// ExpertDetermination says who allowed dates that are finer than years.
+	ExpertDetermination string `json:"expert_determination,omitempty"`
 	// SignatureObject is the signature's key in the Ring 3 bucket. The descriptor's own is the release's id.
 	SignatureObject rings.ID `json:"signature_object"`
 	Charts          []Chart  `json:"charts"`

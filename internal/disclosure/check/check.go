@@ -25,6 +25,7 @@ var (
 	errID      = fault.New("", "a cell holds a Ring 2 id", "")
 	errAge     = fault.New("", "a cell tells an age over 89", "")
 	errZIP     = fault.New("", "a cell tells more than three digits of a ZIP code", "")
+	errDate    = fault.New("", "a cell tells more of a date than its year", "")
 	errSmall   = fault.New("", "a class or a figure is about fewer than k people", "")
 	errAlike   = fault.New("", "a class has fewer than l sensitive values from different people", "")
 	errFar     = fault.New("", "a class's sensitive values are further than t from the whole", "")
@@ -59,7 +60,10 @@ type Column struct {
 	ZIP   bool    `json:"zip,omitempty"`
 	L     int     `json:"l,omitempty"`
 	T     float64 `json:"t,omitempty"`
-	// Ordered says that t is measured along the order of the values.
+	// Years says that no date in it is finer than a year. IsEnd marks the low or high ends of another column's ranges.
+	Years bool `json:"years,omitempty"`
+	IsEnd bool `json:"is_end,omitempty"`
+	// Ordered says that t is measured along the order of those values that are numbers or dates.
 	Ordered bool `json:"ordered,omitempty"`
 	// Values, if set, are all the groups that a column may name.
 	Values []string `json:"values,omitempty"`
@@ -137,6 +141,7 @@ var (
 	ring2ID   = regexp.MustCompile(`(^|[^0-9a-f.])[0-9a-f]{32}($|[^0-9a-f])`)
 	pooledEnd = regexp.MustCompile(`, (150|10{3,})\]`)
 	digits    = regexp.MustCompile(`\d+(\.\d+)?`)
+	wholeDate = regexp.MustCompile(`(^|\D)((19|20)\d\d-(0[1-9]|1[0-2])-[0-3]\d|[0-3]?\d/[0-3]?\d/(19|20)\d\d)(\D|$)`)
 	zipAreas  = regexp.MustCompile(`^(\*|\|?\[\d{3}00, \d{3}99\]|)$`)
 )
 
@@ -153,9 +158,11 @@ func (c Column) admits(cell string, noIDs bool) error {
 		return errGroup
 	case c.ZIP && !zipAreas.MatchString(cell):
 		return errZIP
+	case c.Years && wholeDate.MatchString(cell):
+		return errDate
 	case c.Age:
 		for _, number := range digits.FindAllString(pooledEnd.ReplaceAllString(cell, ""), -1) {
-			if age, _ := strconv.ParseFloat(number, 64); age > 90 || age == 90 && number == cell {
+			if age, _ := strconv.ParseFloat(number, 64); age > 90 || age == 90 && number == cell && !c.IsEnd {
 				return errAge
 			}
 		}

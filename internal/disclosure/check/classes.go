@@ -14,13 +14,14 @@ import (
 type classes struct {
 	Evidence
 	rowsOf map[string]*[]int32
-	// values holds the cells of each sensitive column.
-	values map[int][]string
-	key    []byte
+	// values holds the meaning of each sensitive column's cells.
+	values   map[int][]string
+	meanings map[[2]string]string
+	key      []byte
 }
 
 func newClasses(e Evidence) *classes {
-	return &classes{Evidence: e, rowsOf: map[string]*[]int32{}, values: map[int][]string{}}
+	return &classes{Evidence: e, rowsOf: map[string]*[]int32{}, values: map[int][]string{}, meanings: map[[2]string]string{}}
 }
 
 func (c *classes) see(row int, cells []string) error {
@@ -30,7 +31,13 @@ func (c *classes) see(row int, cells []string) error {
 			c.key = append(append(c.key, cells[i]...), 0)
 		}
 		if column.L > 0 || column.T > 0 {
-			c.values[i] = append(c.values[i], strings.Clone(cells[i]))
+			value, known := c.meanings[[2]string{column.Name, cells[i]}]
+			if !known {
+				cell := strings.Clone(cells[i])
+				value = meaning(cell, column.Ordered)
+				c.meanings[[2]string{column.Name, cell}] = value
+			}
+			c.values[i] = append(c.values[i], value)
 		}
 	}
 	rows := c.rowsOf[string(c.key)]
@@ -53,13 +60,21 @@ func (c *classes) verdict() error {
 		}
 	}
 	for i, values := range c.values {
-		column, whole := c.Columns[i], distributionOf(values, c.Columns[i].Ordered)
+		// Numbers are compared along their order, and then as one category beside the words.
+		column, kinds, numbers := c.Columns[i], slices.Clone(values), []string(nil)
+		for row, value := range values {
+			if inOrder.MatchString(value) {
+				kinds[row], numbers = "number", append(numbers, value)
+			}
+		}
+		byKind, byOrder := distributionOf(kinds, false), distributionOf(numbers, true)
 		for _, rows := range c.rowsOf {
 			if !c.diverse(values, *rows, column.L) {
 				return errAlike
 			}
 			const roundingError = 1e-9
-			if column.T > 0 && whole.distance(values, *rows) > column.T+roundingError {
+			numbered := slices.DeleteFunc(slices.Clone(*rows), func(row int32) bool { return kinds[row] != "number" })
+			if column.T > 0 && max(byKind.distance(kinds, *rows), byOrder.distance(values, numbered)) > column.T+roundingError {
 				return errFar
 			}
 		}
@@ -112,8 +127,11 @@ func distributionOf(values []string, ordered bool) distribution {
 		counts[value]++
 	}
 	d := distribution{ordered: ordered, rank: map[string]int{}, area: []float64{0}}
-	seen := 0
-	for rank, value := range slices.SortedFunc(maps.Keys(counts), compareValues) {
+	seen, inRank := 0, slices.Sorted(maps.Keys(counts))
+	if ordered {
+		slices.SortFunc(inRank, compareValues)
+	}
+	for rank, value := range inRank {
 		seen += counts[value]
 		d.rank[value], d.share = rank, append(d.share, float64(counts[value])/float64(len(values)))
 		d.through = append(d.through, float64(seen)/float64(len(values)))
@@ -129,12 +147,18 @@ func compareValues(a, b string) int {
 		return low
 	}
 	x, _ := strconv.ParseFloat(lower(a), 64)
-	y, _ := strconv.ParseFloat(lower(b), 64)
-	return cmp.Or(cmp.Compare(x, y), strings.Compare(lower(a), lower(b)))
+	y, err := strconv.ParseFloat(lower(b), 64)
+	if err != nil {
+		return cmp.Or(strings.Compare(lower(a), lower(b)), strings.Compare(a, b))
+	}
+	return cmp.Or(cmp.Compare(x, y), strings.Compare(a, b))
 }
 
 // distance is the earth mover's, as Li, Li and Venkatasubramanian define it for t-closeness.
 func (d distribution) distance(values []string, rows []int32) (moved float64) {
+	if len(rows) == 0 {
+		return 0
+	}
 	shares := map[int]float64{}
 	for _, row := range rows {
 		shares[d.rank[values[row]]] += 1 / float64(len(rows))

@@ -28,8 +28,21 @@ var (
 // A Quasi is a column that an outsider may know.
 type Quasi struct {
 	*table.Column
-	// Tree is nil without a hierarchy.
+	// Tree is a hierarchy. Without one, Ends is set.
 	Tree *Tree
+	Ends *Ends
+	// Weight is how much its loss counts, beside the others'.
+	Weight float64
+}
+
+// step is what a cell loses by covering one more value. A range that is a little wider is nearly as good, but
+// a category that is mixed with one other is lost to a researcher. So there a weight counts in whole columns.
+func (q Quasi) step() float64 {
+	share := 1 / float64(max(1, len(q.Values)-1))
+	if len(q.Numbers) == 0 && q.Weight > 1 {
+		return share + q.Weight - 1
+	}
+	return share * q.Weight
 }
 
 // A Sensitive is a column that no class may give away. An L or a T of zero asks nothing.
@@ -44,13 +57,13 @@ type Problem struct {
 	K         int
 	Quasi     []Quasi
 	Sensitive []Sensitive
-	// People gives each row's person, as a number below the count of rows.
+	// People gives each row's person, as a number from 0.
 	People []int32
-	// Bundles, if set, gives each row a number. Rows of one number share a class. A person's rows must have one.
+	// Bundles, if set, gives each row a number. Rows of one number share a class.
 	Bundles []int32
 }
 
-// An atom is rows that stay together. Two atoms have the same people or none in common.
+// An atom is rows that stay together.
 type atom struct {
 	rows []int32
 	// first is the lowest of its people's numbers.
@@ -59,7 +72,8 @@ type atom struct {
 
 // Classes returns the rows of each class. Every row is in one.
 func (p Problem) Classes(ctx context.Context) ([][]int32, error) {
-	atoms, rules := p.atoms(), newRules(p)
+	atoms := p.atoms()
+	rules := newRules(p, atoms)
 	if people := rules.people(atoms); people < p.K {
 		return nil, ErrTooFew.With("people", int64(people)).With("k", int64(p.K))
 	}
@@ -67,6 +81,9 @@ func (p Problem) Classes(ctx context.Context) ([][]int32, error) {
 		if rules.diversity(s, atoms) < s.L {
 			return nil, ErrTooAlike.About(s.Name).With("l", int64(s.L))
 		}
+	}
+	if classes := p.asTheyAre(atoms, rules); classes != nil {
+		return classes, nil
 	}
 	blocks := newSplitter(p, rules).split(atoms, nil)
 	found := make([][][]int32, len(blocks))
@@ -84,6 +101,21 @@ func (p Problem) Classes(ctx context.Context) ([][]int32, error) {
 		return nil, err
 	}
 	return slices.Concat(found...), nil
+}
+
+// asTheyAre returns the rows that look alike, if that meets the rules already.
+func (p Problem) asTheyAre(atoms []*atom, r *rules) (classes [][]int32) {
+	// Without bundles, atoms that look alike are neighbours.
+	for start, end := 0, 1; start < len(atoms) && p.Bundles == nil; end++ {
+		if end < len(atoms) && !slices.ContainsFunc(p.Quasi, func(q Quasi) bool { return q.Codes[atoms[start].rows[0]] != q.Codes[atoms[end].rows[0]] }) {
+			continue
+		}
+		if !r.allow(atoms[start:end]) {
+			return nil
+		}
+		classes, start = append(classes, rowsOf(atoms[start:end])), end
+	}
+	return classes
 }
 
 // atoms joins the rows of a bundle, or else a person's rows that look alike.
@@ -157,13 +189,9 @@ func (q Quasi) cell(rows []int32) (cell string, covered int) {
 		}
 		parts = append(parts, q.Values[code])
 	}
-	covered = len(parts)
-	if ordered == 1 {
-		parts, covered = append(parts, q.Values[codes[0]]), covered+1
-	} else if ordered > 1 {
-		low, _ := table.Ends(q.Values[codes[0]])
-		_, high := table.Ends(q.Values[codes[ordered-1]])
-		parts, covered = append(parts, table.Range(low, high)), covered+int(codes[ordered-1]-codes[0])+1
+	if covered = len(parts); ordered > 0 {
+		span, values := q.Ends.cover(codes[:ordered])
+		parts, covered = append(parts, span), covered+values
 	}
 	return strings.Join(parts, "|"), covered
 }

@@ -61,7 +61,7 @@ func (b *block) around(seed int, candidates []offer) []int {
 			}
 		}
 		isNew := func(next int) bool {
-			return !b.rules.shared || !slices.ContainsFunc(members, func(m int) bool { return b.atoms[m].first == b.atoms[next].first })
+			return !b.rules.shared || b.atoms[next].people > 1 || !slices.ContainsFunc(members, func(m int) bool { return b.atoms[m].first == b.atoms[next].first })
 		}
 		best := offer{index: none}
 		for i, candidate := range candidates {
@@ -81,6 +81,9 @@ func (b *block) around(seed int, candidates []offer) []int {
 			people += int(b.atoms[next].people)
 		}
 		members, candidates = append(members, next), slices.Delete(candidates, best.index, best.index+1)
+		if b.rules.overlapping {
+			people = b.rules.people(b.gather(members, none, none))
+		}
 		b.widen(covered, b.boxOf[next])
 	}
 }

@@ -1,6 +1,10 @@
 package cohort
 
-import "math/bits"
+import (
+	"cmp"
+	"math/bits"
+	"slices"
+)
 
 // A box is what some rows cover: a word of bits for each column with categories, then two words for
 // each column with an order, its highest rank plus one and farRank less its lowest. The zero box is empty.
@@ -25,8 +29,9 @@ type space struct {
 func newSpace(quasi []Quasi, atoms []*atom) (*space, []box) {
 	s := &space{}
 	var inSets, inSpans []Quasi
+	heaviest := slices.MaxFunc(quasi, func(a, b Quasi) int { return cmp.Compare(a.Weight, b.Weight) }).Weight
 	for _, q := range quasi {
-		weight := wholeColumn / int64(max(1, len(q.Values)-1))
+		weight := max(1, int64(wholeColumn*q.step()/heaviest))
 		s.least += weight
 		if q.Tree == nil && len(q.Numbers) < len(q.Values) {
 			inSets, s.sets = append(inSets, q), append(s.sets, weight)
@@ -55,13 +60,16 @@ func newSpace(quasi []Quasi, atoms []*atom) (*space, []box) {
 		for i, a := range atoms {
 			span := boxes[i][len(s.sets)+2*column:]
 			for _, row := range a.rows {
-				rank := q.Codes[row]
-				if q.Tree != nil {
-					rank = q.Tree.ranks[rank]
-				} else if int(rank) >= len(q.Numbers) {
+				var low, high int32
+				switch code := q.Codes[row]; {
+				case q.Tree != nil:
+					low, high = q.Tree.ranks[code], q.Tree.ranks[code]
+				case int(code) < len(q.Numbers):
+					low, high = q.Ends.low[code].code, q.Ends.high[code].code
+				default:
 					continue
 				}
-				span[0], span[1] = max(span[0], uint64(rank)+1), max(span[1], farRank-uint64(rank))
+				span[0], span[1] = max(span[0], uint64(high)+1), max(span[1], farRank-uint64(low))
 			}
 		}
 	}

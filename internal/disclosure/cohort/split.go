@@ -91,7 +91,7 @@ func (s *splitter) propose(q Quasi, atoms []*atom) (cut, bool) {
 		} else if len(q.Numbers) > 0 {
 			gap = max(1, float64(present[len(present)-1]-present[0])/12)
 		}
-		merit := gap / float64(len(q.Values)-1) * (1 + float64(smaller)/float64(len(atoms)))
+		merit := gap * q.step() * (1 + float64(smaller)/float64(len(atoms)))
 		if smaller >= len(atoms)/leanestCut && merit > best.merit {
 			best.left, best.merit = present[:i+1], merit
 		}

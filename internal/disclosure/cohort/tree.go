@@ -38,6 +38,16 @@ func NewTree(column *table.Column, rows [][]string) (*Tree, error) {
 			above[table.Format(number)] = path
 		}
 	}
+	// A label of an earlier release stands for itself, under its own parents.
+	for _, row := range rows {
+		for level := 1; level < len(row); level++ {
+			if _, known := above[row[level]]; !known && row[level] != "" && row[level] != table.Any {
+				path := append(slices.Repeat(row[level:level+1], level), row[level+1:]...)
+				slices.Reverse(path)
+				above[row[level]] = path
+			}
+		}
+	}
 	paths, codes := make([][]string, len(column.Values)), make([]int32, len(column.Values))
 	for code := range column.Values {
 		value := column.Value(code)
@@ -46,7 +56,7 @@ func NewTree(column *table.Column, rows [][]string) (*Tree, error) {
 		if !known && value.Ordered && !pooled {
 			path, known = above[table.Format(value.Number)]
 		}
-		if !known && !pooled && value.Text != "" {
+		if !known && !pooled && value.Text != "" && value.Text != table.Any {
 			return nil, errNotInTree.About(column.Name).With("row", int64(slices.Index(column.Codes, int32(code))+1))
 		}
 		paths[code], codes[code] = path, int32(code)

@@ -6,7 +6,6 @@ import (
 	"strconv"
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
-	"github.com/ringfence/ringfence/rings"
 )
 
 const (
@@ -47,7 +46,7 @@ func (l *Ledger) Left(budget, epsilon float64) (float64, error) {
 // Neighbours counts the other cohorts of keyed aggregates that differ from people by fewer than k.
 // It fails if there are too many, and names the latest.
 func (l *Ledger) Neighbours(people []Token, k int) (int, error) {
-	present, cohorts, latest := setOf(people), map[Token]bool{}, rings.ID{}
+	present, cohorts, latest := setOf(people), map[Token]bool{}, ""
 	for _, entry := range l.Entries {
 		if !entry.Noisy || entry.Epsilon > 0 {
 			continue
@@ -60,11 +59,11 @@ func (l *Ledger) Neighbours(people []Token, k int) (int, error) {
 			}
 		}
 		if apart := len(earlier) + len(present) - 2*shared; 0 < apart && apart < k {
-			cohorts[sum], latest = true, entry.Release
+			cohorts[sum], latest = true, entry.Name()
 		}
 	}
 	if len(cohorts) >= mostNeighbours {
-		return len(cohorts), errAveraged.About("the latest is release " + latest.String())
+		return len(cohorts), errAveraged.About("the latest is " + latest)
 	}
 	return len(cohorts), nil
 }

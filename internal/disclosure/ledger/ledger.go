@@ -18,7 +18,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 )
 
-// version 1 had exact aggregates, and no epsilon. A program of that time must not amend a later ledger.
+// version 1 had exact aggregates, no epsilon, and people where a cohort now has rows. A program of that time must not amend a later ledger.
 const version = 2
 
 var errFormat = fault.New("bad_ledger", "the ledger is damaged, or from a later Ringfence",
@@ -39,6 +39,7 @@ type Ledger struct {
 // An Entry is one release.
 type Entry struct {
 	Release rings.ID `json:"release"`
+	Date    string   `json:"date,omitempty"`
 	// Fingerprint is the same for two releases that say the same.
 	Fingerprint string `json:"fingerprint,omitempty"`
 	K           int    `json:"k"`
@@ -64,6 +65,8 @@ type Cell struct {
 	// Group is a digest of the cell's name.
 	Group  uint32  `json:"group"`
 	People []Token `json:"people"`
+	// Rows is set for a cohort's class, which has a place in People for each row.
+	Rows []RowID `json:"rows,omitempty"`
 	// Values has, for each of the layer's columns, a digest of what each person put in.
 	Values [][]uint32 `json:"values,omitempty"`
 }
@@ -84,7 +87,8 @@ func Parse(file []byte) (*Ledger, error) {
 		}
 		for _, layer := range entry.Layers {
 			for _, cell := range layer.Cells {
-				if len(cell.Values) != len(layer.Columns) || slices.ContainsFunc(cell.Values, func(v []uint32) bool { return len(v) != len(cell.People) }) {
+				if len(cell.Values) != len(layer.Columns) || cell.Rows != nil && len(cell.Rows) != len(cell.People) ||
+					slices.ContainsFunc(cell.Values, func(v []uint32) bool { return len(v) != len(cell.People) }) {
 					return nil, errFormat
 				}
 			}
@@ -159,49 +163,15 @@ func (l *Ledger) eachPlace(visit func(cell Cell, i int)) {
 	}
 }
 
-// Blocks returns, for each of people, a number that they share with those who had the same class in every
-// earlier cohort. A new cohort whose classes are whole blocks cannot be crossed with the old ones.
-// Someone who was in no cohort gets [Newcomer]. A block gets [Broken] if some of it is absent
-// and either part has fewer than k people.
-func (l *Ledger) Blocks(people []Token, k int) []int32 {
-	type step struct{ block, class int32 }
-	blockOf, floors := map[Token]int32{}, []int{k}
-	for _, entry := range l.Entries {
-		if !entry.Cohort {
-			continue
-		}
-		next := map[step]int32{}
-		for class, cell := range entry.Layers[0].Cells {
-			for _, person := range cell.People {
-				from := step{blockOf[person], int32(class)}
-				if _, known := next[from]; !known {
-					next[from], floors = int32(len(floors)), append(floors, max(floors[from.block], entry.K))
-				}
-				blockOf[person] = next[from]
-			}
-		}
-	}
-	sizes, present, blocks := make([]int, len(floors)), make([]int, len(floors)), make([]int32, len(people))
-	for _, block := range blockOf {
-		sizes[block]++
-	}
-	for i, person := range people {
-		blocks[i] = blockOf[person]
-		present[blocks[i]]++
-	}
-	for i, block := range blocks {
-		if absent := sizes[block] - present[block]; block != Newcomer && absent > 0 && min(absent, present[block]) < floors[block] {
-			blocks[i] = Broken
-		}
-	}
-	return blocks
+// IsFirstVersion reports whether the entry is as a ledger of version 1 had it.
+func (e Entry) IsFirstVersion() bool {
+	return !e.Noisy && (!e.Cohort || len(e.Layers[0].Cells) == 0 || e.Layers[0].Cells[0].Rows == nil)
 }
 
-// What [Ledger.Blocks] gives to those without a block to use.
-const (
-	Newcomer = 0
-	Broken   = -1
-)
-
-// IsFirstVersion reports whether the entry is as a ledger of version 1 had it.
-func (e Entry) IsFirstVersion() bool { return !e.Noisy }
+// Name says which release an entry is, for a refusal.
+func (e Entry) Name() string {
+	if e.Date == "" {
+		return "release " + e.Release.String()
+	}
+	return "release " + e.Release.String() + " of " + e.Date
+}

@@ -74,7 +74,7 @@ func FuzzParse(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file []byte) {
 		if l, err := Parse(file); err == nil {
 			Screen(layer, 2, l.Entries)
-			if l.Forget(map[Token]bool{1: true}); l.Blocks([]Token{1}, 2)[0] != Newcomer {
+			if l.Forget(map[Token]bool{1: true}); len(l.History([]string{"a"}).Of[1]) > 0 {
 				t.Fatal("someone who was forgotten is still known")
 			}
 		}

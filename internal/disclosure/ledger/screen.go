@@ -6,16 +6,13 @@ import (
 	"slices"
 )
 
-// Screen returns which cells of layer to withhold, so that no sum of the others, less a sum of the cells of any
+// Screen is for the entries of exact aggregates, which a ledger of version 1 has. It returns which cells of layer to withhold, so that no sum of the others, less a sum of the cells of any
 // one layer of entries, is about fewer than k people. Against a release with a smaller k, that one holds.
 func Screen(layer Layer, k int, entries []Entry) (withheld []bool) {
 	withheld = make([]bool, len(layer.Cells))
 	var pairs []pair
 	var places map[Token][]place
 	for _, entry := range entries {
-		if entry.Noisy {
-			continue
-		}
 		for _, old := range entry.Layers {
 			shared := sharedColumns(old, layer)
 			unrelated := old.Binned != "" && layer.Binned != "" && old.Binned != layer.Binned

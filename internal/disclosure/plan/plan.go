@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -50,6 +49,8 @@ const (
 	Age      = "age"
 	Birth    = "birth"
 	ZIP      = "zip"
+	// Day is the day, week or month of a date, in a column of its own.
+	Day = "day"
 )
 
 // What a table gives, whether or not its statistics list them.
@@ -80,6 +81,12 @@ type Plan struct {
 	// Epsilon, if set, makes an aggregate differentially private. A person then counts in MaxGroups groups of a table.
 	Epsilon   float64 `toml:"epsilon" json:"epsilon,omitempty"`
 	MaxGroups int     `toml:"max_groups" json:"max_groups,omitempty"`
+	// ExpertDetermination says who has found that dates finer than years may go out.
+	ExpertDetermination string `toml:"expert_determination" json:"expert_determination,omitempty"`
+	// OnlyNew leaves out of a cohort the rows that its earlier editions had.
+	OnlyNew bool `toml:"only_new" json:"only_new,omitempty"`
+	// RangeColumns adds to a cohort the ends of its ranges, unless it is false.
+	RangeColumns *bool `toml:"range_columns" json:"range_columns,omitempty"`
 
 	Cohort  Source   `toml:"cohort" json:"cohort"`
 	Columns []Column `toml:"columns" json:"columns"`
@@ -93,6 +100,7 @@ type Source struct {
 	Where     map[string][]string `toml:"where" json:"where,omitempty"`
 	MaxRows   int                 `toml:"max_rows" json:"max_rows,omitempty"`
 	Encoding  string              `toml:"encoding" json:"encoding,omitempty"`
+	Sheet     string              `toml:"sheet" json:"sheet,omitempty"`
 	DateOrder spreadsheet.Order   `toml:"date_order" json:"date_order,omitempty"`
 }
 
@@ -106,6 +114,7 @@ type Column struct {
 	Levels    [][]string `toml:"levels" json:"levels,omitempty"`
 	L         int        `toml:"l" json:"l,omitempty"`
 	T         float64    `toml:"t" json:"t,omitempty"`
+	Weight    float64    `toml:"weight" json:"weight,omitempty"`
 	Bins      []float64  `toml:"bins" json:"bins,omitempty"`
 	Period    string     `toml:"period" json:"period,omitempty"`
 	// Values are the only groups, and Bounds and TrendBounds the least and the most that a person can put in.
@@ -235,28 +244,4 @@ func (p Plan) Inputs() (names []string) {
 		}
 	}
 	return names
-}
-
-var (
-	wordBreak = regexp.MustCompile(`([a-z])([A-Z])|[^A-Za-z]+`)
-	ageName   = regexp.MustCompile(`\b(patient)?age(years|yrs)?\b`)
-	notYears  = regexp.MustCompile(`\b(days?|weeks?|months?|gestational)\b`)
-	birthName = regexp.MustCompile(`\b(dob|yob|born|birthday|birth ?(date|year)|(date|year) ?of ?birth)\b`)
-	zipName   = regexp.MustCompile(`\b(zip|zipcode|postal ?code)\b`)
-)
-
-// SafeHarborType returns the column's type. Without one, its name can make it an age, a birth or a ZIP code.
-func (c Column) SafeHarborType() string {
-	words := strings.ToLower(wordBreak.ReplaceAllString(c.Name, "$1 $2"))
-	switch {
-	case c.Type != "":
-		return c.Type
-	case ageName.MatchString(words) && !notYears.MatchString(words):
-		return Age
-	case birthName.MatchString(words):
-		return Birth
-	case zipName.MatchString(words):
-		return ZIP
-	}
-	return ""
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strconv"
 
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -31,9 +32,13 @@ var (
 	errCount     = fault.New(code, "a release has at most 256 columns and 32 tables", seeDocs)
 	errName      = fault.New(code, "a column has no name, is named twice, or is also the subject", seeDocs)
 	errRole      = fault.New(code, "a role must be quasi, sensitive or keep in a cohort, and group, measure or time in an aggregate", seeDocs)
-	errType      = fault.New(code, "a type must be category, number, date, age, birth or zip", seeDocs)
+	errType      = fault.New(code, "a type must be category, number, date, age, birth, zip or day", seeDocs)
 	errSensitive = fault.New(code, "a sensitive column, and no other, needs l of 2 or more, or t between 0 and 1", seeDocs)
 	errHierarchy = fault.New(code, "only a quasi column that is no ZIP code takes a hierarchy, whose rows must be of one length", seeDocs)
+	errParents   = fault.New(code, "a hierarchy puts a value or a label under two parents", "give it one; the count of lines leaves out empty ones")
+	errWeight    = fault.New(code, "only a quasi column takes a weight, from 0.01 to 100", seeDocs)
+	errExpert    = fault.New(code, "expert_determination must say who determined that finer dates are safe, and when", seeDocs)
+	errCohort    = fault.New(code, "only a cohort has only_new and range_columns", seeDocs)
 	errBins      = fault.New(code, "bins are up to 200 ascending numbers, for a group or a measure; a group's period is year or month", seeDocs)
 	errNoQuasi   = fault.New(code, "a cohort needs a quasi column, and an aggregate a table", seeDocs)
 	errTable     = fault.New(code, "a table needs a name of its own, groups in by, and measures in of", seeDocs)
@@ -50,12 +55,16 @@ var AggregateColumns = []string{"table", "statistic", "measure", "point", "value
 // Validate returns the first thing that is wrong with p.
 func (p Plan) Validate() error {
 	switch {
-	case p.Title == "" || max(len(p.Title), len(p.Description), len(p.Credit)) > maxText:
+	case p.Title == "" || max(len(p.Title), len(p.Description), len(p.Credit), len(p.ExpertDetermination)) > maxText:
 		return errTitle
 	case !licenceName.MatchString(p.Licence):
 		return errLicence
 	case p.Kind != Aggregate && (p.Kind != Cohort || len(p.Tables) > 0 || p.Rounding != 0):
 		return errKind
+	case p.Kind != Cohort && (p.OnlyNew || p.RangeColumns != nil):
+		return errCohort
+	case p.ExpertDetermination != "" && (spreadsheet.IsMissing(p.ExpertDetermination) || slices.Contains([]string{"no", "false", "0"}, spreadsheet.Fold(p.ExpertDetermination))):
+		return errExpert
 	case p.K < 0 || p.K == 1 || p.Rounding < 0 || p.Cohort.MaxRows < 0:
 		return errK
 	case !slices.Contains([]spreadsheet.Order{"", spreadsheet.DayFirst, spreadsheet.MonthFirst}, p.Cohort.DateOrder):
@@ -91,7 +100,7 @@ func (c Column) validate(kind string) *fault.Error {
 	switch {
 	case !slices.Contains(roles[kind], c.Role):
 		return errRole
-	case !slices.Contains([]string{"", Category, Number, Date, Age, Birth, ZIP}, c.Type):
+	case !slices.Contains([]string{"", Category, Number, Date, Age, Birth, ZIP, Day}, c.Type):
 		return errType
 	case (c.Role == Sensitive) != (c.L != 0 || c.T != 0), c.L < 0, c.L == 1, !(c.T >= 0 && c.T < 1):
 		return errSensitive
@@ -102,6 +111,31 @@ func (c Column) validate(kind string) *fault.Error {
 		return errBins
 	case c.Role == Group && slices.Contains(AggregateColumns, c.Name):
 		return errReserved
+	case c.Weight != 0 && (c.Role != Quasi || !(c.Weight >= 0.01 && c.Weight <= 100)):
+		return errWeight
+	}
+	return checkParents(c.Levels)
+}
+
+func checkParents(rows [][]string) *fault.Error {
+	type node struct {
+		level int
+		label string
+	}
+	firstRow := map[node]int{}
+	for i, row := range rows {
+		for level := range len(row) - 1 {
+			n := node{level, row[level]}
+			if number, ok := spreadsheet.Number(n.label, false); ok && level == 0 && (len(n.label) == 1 || n.label[0] != '0' || n.label[1] == '.') {
+				n.label = strconv.FormatFloat(number, 'g', -1, 64)
+			}
+			// An empty label and * only fill the row up.
+			if first, known := firstRow[n]; !known {
+				firstRow[n] = i
+			} else if rows[first][level+1] != row[level+1] && (level == 0 || n.label != "" && n.label != "*") {
+				return errParents.With("line", int64(i+1)).With("and line", int64(first+1))
+			}
+		}
 	}
 	return nil
 }

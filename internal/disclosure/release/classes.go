@@ -3,55 +3,57 @@ package release
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
+	"math"
 	"slices"
+	"strings"
 
-	"github.com/ringfence/ringfence/internal/disclosure/aggregate"
-	"github.com/ringfence/ringfence/internal/disclosure/bundle"
 	"github.com/ringfence/ringfence/internal/disclosure/cohort"
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
-	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
 )
 
-// adjustments bounds how often classes are withheld for the ledger and the rest built again.
-const adjustments = 12
+// mostlyGone is the loss at which the approver is warned of a column.
+const mostlyGone = 0.5
 
-func (r *Release) makeCohort(ctx context.Context, from source, earlier *ledger.Ledger) error {
+// A solution is the classes of some of a source's rows.
+type solution struct {
+	// problem has just rows, in their order. own is its classes, and classes is the same as rows of the source.
+	problem      cohort.Problem
+	rows         []int32
+	own, classes [][]int32
+}
+
+func (r *Release) makeCohort(ctx context.Context, from source, earlier *ledger.Ledger) (err error) {
 	if len(from.tokens) < r.Plan.K {
 		return cohort.ErrTooFew.With("people", int64(len(from.tokens))).With("k", int64(r.Plan.K))
 	}
-	problem, err := r.problem(from)
-	if err != nil {
-		return err
-	}
-	var classes [][]int32
-	if earlier == nil {
-		classes, err = problem.Classes(ctx)
-	} else if from, classes, err = r.classesBeside(ctx, from, earlier); err == nil {
-		problem, err = r.problem(from)
+	var s solution
+	if all := table.Count(from.Len()); earlier == nil {
+		s, err = r.solveAmong(ctx, from, all, all, nil)
+	} else {
+		s, err = r.classesBeside(ctx, from, earlier)
 	}
 	if err != nil {
 		return err
 	}
-	if withheld := r.Summary.People - len(from.tokens); withheld > 0 {
-		r.note("%d of %d people are withheld: with an earlier release, their classes would single out fewer than k.", withheld, r.Summary.People)
+	if len(s.rows) < from.Len() {
+		from = from.only(s.rows)
 	}
-
 	output := source{Table: &table.Table{Columns: slices.Clone(from.Columns)}, people: from.people, tokens: from.tokens}
 	var generalised []*table.Column
-	for _, quasi := range problem.Quasi {
-		cells, loss := quasi.Generalise(classes)
-		output.Columns[slices.Index(from.Columns, quasi.Column)], generalised = cells, append(generalised, cells)
-		r.losses = append(r.losses, bundle.Bar{Label: quasi.Name, Value: table.Round(loss, 2), Text: percent(loss)})
-		r.Summary.Loss += loss / float64(len(problem.Quasi))
+	for _, quasi := range s.problem.Quasi {
+		cells, loss := quasi.Generalise(s.own)
+		output.Columns[slices.Index(from.Header(), quasi.Name)], generalised = cells, append(generalised, cells)
+		r.Summary.Loss += loss / float64(len(s.problem.Quasi))
+		r.noteLoss(quasi.Name, loss)
 	}
 	// Classes that came to read alike are one to the recipient.
 	r.measureClasses(from, table.Alike(table.Count(from.Len()), generalised))
 	output = output.shuffled()
 	r.Output, r.Evidence.People = output.Table, output.people
+	r.addRangeColumns(s.problem.Quasi)
 	return nil
 }
 
@@ -59,129 +61,103 @@ func (r *Release) note(format string, values ...any) {
 	r.Summary.Notes = append(r.Summary.Notes, fmt.Sprintf(format, values...))
 }
 
-func (r *Release) problem(from source) (p cohort.Problem, err error) {
-	p = cohort.Problem{K: r.Plan.K, People: from.people}
+func (r *Release) noteLoss(name string, loss float64) {
+	r.Summary.Columns[slices.IndexFunc(r.Summary.Columns, func(c ColumnSummary) bool { return c.Name == name })].Loss = loss
+	if loss >= mostlyGone {
+		r.note("%s is mostly gone: %s of it is lost. A weight on it, fewer quasi columns, or a lower k or l or a higher t would keep more.", name, percent(loss))
+	}
+}
+
+// solveAmong finds classes for rows. Ends of ranges and losses are reckoned among the public rows, which include them. Both are in order.
+func (r *Release) solveAmong(ctx context.Context, from source, public, rows, bundles []int32) (s solution, err error) {
+	s = solution{rows: rows, problem: cohort.Problem{K: r.Plan.K, Bundles: bundles}}
+	if len(public) < from.Len() {
+		from = from.only(public)
+	}
+	places := make([]int32, len(rows))
+	for i, row := range rows {
+		place, _ := slices.BinarySearch(public, row)
+		places[i] = int32(place)
+	}
+	some := func(all []int32) []int32 {
+		if len(places) == len(all) {
+			return all
+		}
+		picked := make([]int32, len(places))
+		for i, place := range places {
+			picked[i] = all[place]
+		}
+		return picked
+	}
+	s.problem.People = some(from.people)
 	for _, declared := range r.Plan.Columns {
 		switch column := from.Column(declared.Name); declared.Role {
 		case plan.Quasi:
-			quasi := cohort.Quasi{Column: column}
-			if len(declared.Levels) > 0 {
-				if quasi.Tree, err = cohort.NewTree(column, declared.Levels); err != nil {
-					return p, err
-				}
+			quasi, err := r.quasi(declared, column, from)
+			if err != nil {
+				return s, err
 			}
-			p.Quasi = append(p.Quasi, quasi)
+			quasi.Column = new(*column)
+			quasi.Codes = some(column.Codes)
+			s.problem.Quasi = append(s.problem.Quasi, quasi)
 		case plan.Sensitive:
-			p.Sensitive = append(p.Sensitive, cohort.Sensitive{Column: column, L: declared.L, T: declared.T})
+			meanings := column.Meanings()
+			meanings.Codes = some(meanings.Codes)
+			s.problem.Sensitive = append(s.problem.Sensitive, cohort.Sensitive{Column: meanings.Select(table.Count(len(rows))), L: declared.L, T: declared.T})
 		}
 	}
-	return p, nil
+	s.own, err = s.problem.Classes(ctx)
+	for _, own := range s.own {
+		class := make([]int32, len(own))
+		for i, place := range own {
+			class[i] = rows[place]
+		}
+		s.classes = append(s.classes, class)
+	}
+	return s, err
 }
 
-// classesBeside returns classes that can stand beside the earlier releases, and the rows that they cover.
-func (r *Release) classesBeside(ctx context.Context, from source, earlier *ledger.Ledger) (source, [][]int32, error) {
-	for range adjustments {
-		bundles, err := r.bundles(ctx, from, earlier)
-		if err != nil {
-			return from, nil, err
+func (r *Release) quasi(declared plan.Column, column *table.Column, from source) (q cohort.Quasi, err error) {
+	q.Weight = cmp.Or(declared.Weight, 1)
+	// A hierarchy of days has no use once they are years.
+	isOfDays := from.cutToYears[declared.Name] && !slices.ContainsFunc(declared.Levels, func(row []string) bool { return slices.Contains(column.Values, row[0]) })
+	if len(declared.Levels) > 0 && !isOfDays {
+		q.Tree, err = cohort.NewTree(column, declared.Levels)
+		return q, err
+	}
+	above, below := math.Inf(-1), math.Inf(1)
+	switch declared.SafeHarborType() {
+	case plan.Age:
+		below = table.PooledAge
+	case plan.Birth:
+		above, below = float64(r.date.Year()-table.PooledAge), float64(r.date.Year()+1)
+	}
+	q.Ends = cohort.NewEnds(column, from.people, r.Plan.K, above, below)
+	return q, nil
+}
+
+// addRangeColumns gives each column that can hold ranges two more, with the ends as numbers or dates.
+func (r *Release) addRangeColumns(quasi []cohort.Quasi) {
+	if r.Plan.RangeColumns != nil && !*r.Plan.RangeColumns {
+		return
+	}
+	r.endsOf = map[string]string{}
+	for _, c := range slices.Clone(r.Output.Columns) {
+		declared, kind := r.Plan.Column(c.Name).SafeHarborType(), r.before.Column(c.Name).Kind
+		isRanged := slices.ContainsFunc(quasi, func(q cohort.Quasi) bool { return q.Name == c.Name && q.Tree == nil })
+		if kind == table.Text || declared == plan.ZIP || !isRanged && declared != plan.Age && declared != plan.Birth {
+			continue
 		}
-		kept := slices.DeleteFunc(table.Count(from.Len()), func(row int32) bool { return bundles[row] == ledger.Broken })
-		if len(kept) == from.Len() {
-			classes, err := r.bundledClasses(ctx, from, bundles)
-			if adjusted := len(from.tokens) < r.Summary.People; adjusted && (errors.Is(err, cohort.ErrTooFew) || errors.Is(err, cohort.ErrTooAlike)) {
-				break
-			} else if err != nil {
-				return from, nil, err
+		for side, suffix := range []string{"_low", "_high"} {
+			ends := c.End(kind, side == 1, func(end string) bool {
+				return declared == plan.Age && side == 1 && table.IsOpenAge(end) || declared == plan.Birth && side == 0 && table.IsOpenBirth(end)
+			})
+			for ends.Name += suffix; slices.ContainsFunc(r.Output.Header(), func(name string) bool { return strings.EqualFold(name, ends.Name) }); {
+				ends.Name += "_"
 			}
-			layer := layerOf(from, classes)
-			kept = kept[:0]
-			for class, withheld := range ledger.Screen(layer, r.Plan.K, earlier.Entries) {
-				if !withheld {
-					kept = append(kept, classes[class]...)
-				}
-			}
-			if len(kept) == from.Len() {
-				r.Entry.Layers = []ledger.Layer{layer}
-				return from, classes, nil
-			}
-		}
-		if len(kept) == 0 {
-			break
-		}
-		slices.Sort(kept)
-		from = from.only(kept)
-	}
-	return from, nil, ErrOverlap
-}
-
-func (r *Release) bundledClasses(ctx context.Context, from source, bundles []int32) ([][]int32, error) {
-	problem, err := r.problem(from)
-	if err != nil {
-		return nil, err
-	}
-	problem.Bundles = bundles
-	return problem.Classes(ctx)
-}
-
-// bundles gives the rows that must share a class one number: a person's, and those of people who have always shared one.
-// Newcomers come in bundles of k, or a class that grew by one would show who it was.
-func (r *Release) bundles(ctx context.Context, from source, earlier *ledger.Ledger) ([]int32, error) {
-	blocks := earlier.Blocks(from.tokens, r.Plan.K)
-	bundles, next := make([]int32, from.Len()), slices.Max(blocks)+1
-	var newRows []int32
-	for row, person := range from.people {
-		if bundles[row] = blocks[person]; blocks[person] == ledger.Newcomer {
-			newRows, bundles[row] = append(newRows, int32(row)), ledger.Broken
+			r.Output.Columns, r.endsOf[ends.Name] = append(r.Output.Columns, ends), c.Name
 		}
 	}
-	newcomers := from.only(newRows)
-	switch {
-	case len(newRows) == from.Len():
-		return from.people, nil
-	case len(newcomers.tokens) < r.Plan.K:
-		return bundles, nil
-	}
-	problem, err := r.problem(newcomers)
-	if err != nil {
-		return nil, err
-	}
-	problem.Sensitive, problem.Bundles = nil, newcomers.people
-	classes, err := problem.Classes(ctx)
-	for class, rows := range classes {
-		for _, row := range rows {
-			bundles[newRows[row]] = max(next, 1) + int32(class)
-		}
-	}
-	return bundles, err
-}
-
-func layerOf(from source, classes [][]int32) ledger.Layer {
-	layer := ledger.Layer{Counted: true}
-	for _, name := range from.Header() {
-		layer.Columns = append(layer.Columns, spreadsheet.Key(name))
-	}
-	for _, rows := range classes {
-		cell := ledger.Cell{Values: make([][]uint32, len(from.Columns))}
-		for _, own := range from.byPerson(rows) {
-			cell.People = append(cell.People, from.tokens[from.people[own[0]]])
-			for i, column := range from.Columns {
-				cell.Values[i] = append(cell.Values[i], digest(column, own))
-			}
-		}
-		layer.Cells = append(layer.Cells, cell)
-	}
-	return layer
-}
-
-// digest stands for one person's values, in a way that an aggregate's can be compared with.
-func digest(column *table.Column, rows []int32) (sum uint32) {
-	if mean, ok := aggregate.Mean(column, rows); ok && column.Kind == table.Number {
-		return ledger.DigestNumber(mean)
-	}
-	for _, row := range rows {
-		sum += ledger.Digest(column.Cell(int(row)))
-	}
-	return sum
 }
 
 func (s source) byPerson(rows []int32) [][]int32 {
@@ -202,8 +178,12 @@ func (r *Release) measureClasses(from source, classes [][]int32) {
 		r.note("In %d of %d classes one person has most of the rows. max_rows limits the rows of each person.", dominated, len(classes))
 	}
 	for _, declared := range r.Plan.Columns {
-		if declared.Role != plan.Quasi && 2*len(from.Column(declared.Name).Values) > from.Len() {
+		column := from.Column(declared.Name)
+		if declared.Role != plan.Quasi && 2*len(column.Values) > from.Len() {
 			r.note("%s is released as it is, and differs in most rows. Whoever knows a person's value can find their row.", declared.Name)
+		}
+		if declared.T > 0 && column.Kind == table.Text && len(column.Values) > 2*r.Plan.K {
+			r.note("%s is not all numbers, so t takes its %d values for categories, which needs large classes.", declared.Name, len(column.Values))
 		}
 	}
 }

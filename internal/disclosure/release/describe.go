@@ -36,6 +36,9 @@ func (r *Release) report(private bool) report.Report {
 	} else {
 		r.describeAggregate(&page)
 	}
+	if r.Plan.ExpertDetermination != "" {
+		page.Sections = append(page.Sections, report.Section{Title: "Dates", Text: "They may be finer than years, on an expert's determination: " + r.Plan.ExpertDetermination})
+	}
 	return page
 }
 
@@ -62,20 +65,56 @@ func (r *Release) describeCohort(page *report.Report) {
 			protection.Notes = append(protection.Notes, fmt.Sprintf("In every class, %s is within t = %g of the whole.", c.Name, c.T))
 		}
 	}
-	columns := report.Section{Title: "The columns", Text: "Share of rows. A row whose cell covers several values is shared out evenly among them."}
-	for _, after := range r.Output.Columns {
-		scale := scaleFor(after, r.before.Column(after.Name).Kind)
-		if !page.Private {
-			columns.Charts = append(columns.Charts, scale.chart(after.Name, after))
+	columns := report.Section{Title: "The columns", Text: "Share of rows, by what their cells say."}
+	losses := bundle.Chart{Title: "By column"}
+	for _, c := range r.Summary.Columns {
+		if c.Role == plan.Quasi {
+			losses.Bars = append(losses.Bars, bundle.Bar{Label: c.Name, Value: table.Round(c.Loss, 2), Text: percent(c.Loss)})
+		}
+		before, after := r.before.Column(c.Name), r.Output.Column(c.Name)
+		if columns.Notes = append(columns.Notes, c.Name+": "+c.Type+"."); !page.Private {
+			columns.Charts = append(columns.Charts, chartOf(c.Name, after, before.Kind))
 			continue
 		}
 		columns.Title = "Each column before and after"
-		columns.Charts = append(columns.Charts, scale.chart(after.Name+", before", r.before.Column(after.Name)), scale.chart(after.Name+", after", after))
+		columns.Charts = append(columns.Charts, chartOf(c.Name+", before", before, before.Kind), chartOf(c.Name+", after", after, before.Kind))
+	}
+	if r.edition > 1 {
+		text := "It takes the place of the earlier ones, but lacks the rows that shared a class with someone who has since left."
+		if r.Plan.OnlyNew {
+			text = "It has only the rows that the earlier ones lack. Add it to them."
+		}
+		page.Sections = append(page.Sections, report.Section{Title: "Edition " + strconv.Itoa(r.edition), Text: text})
 	}
 	page.Sections = append(page.Sections, protection, report.Section{
-		Title: "Information lost", Charts: []bundle.Chart{{Title: "By column", Bars: r.losses}},
+		Title: "Information lost", Charts: []bundle.Chart{losses},
 		Text: "The share of a column's other values that a cell also covers, on average. An exact value loses nothing, and * loses all.",
 	}, columns)
+}
+
+// describeColumns says which type each column got, and warns of what Safe Harbor took or was kept from taking.
+func (r *Release) describeColumns(from source) {
+	for _, column := range from.Columns {
+		declared := r.Plan.Column(column.Name)
+		r.Summary.Columns = append(r.Summary.Columns, ColumnSummary{
+			Name: column.Name, Role: declared.Role, Type: typeName(declared, column, from.cutToYears[column.Name]),
+		})
+		hidden := 0
+		for row := 0; row < from.Len() && declared.SafeHarborType() == plan.ZIP; row++ {
+			if column.Cell(row) == table.Any {
+				hidden++
+			}
+		}
+		if 2*hidden > from.Len() {
+			r.note("%s is mostly gone: %d of %d rows have no US ZIP code, or one of a sparse area, and read *.", column.Name, hidden, from.Len())
+		}
+		if byName := (plan.Column{Name: declared.Name}).SafeHarborType(); byName != "" && byName != declared.SafeHarborType() {
+			r.note("%s has the name of a column of the type %s. As a %s, it does not get that rule of Safe Harbor.", column.Name, byName, declared.Type)
+		}
+	}
+	if r.Plan.ExpertDetermination != "" {
+		r.note("Dates are not cut to years, on an expert's determination: %s", r.Plan.ExpertDetermination)
+	}
 }
 
 func (r *Release) describeAggregate(page *report.Report) {
@@ -116,7 +155,7 @@ func (r *Release) describeAggregate(page *report.Report) {
 	page.Sections = append(page.Sections, report.Section{Title: "True group sizes", Charts: sizeCharts(sizes, "Groups")[:1]})
 	before := report.Section{Title: "Each column before", Text: "Share of all the cohort's rows, those of withheld groups too."}
 	for _, column := range r.before.Columns {
-		before.Charts = append(before.Charts, scaleFor(column, column.Kind).chart(column.Name, column))
+		before.Charts = append(before.Charts, chartOf(column.Name, column, column.Kind))
 	}
 	page.Sections = append(page.Sections, before)
 }
@@ -124,9 +163,9 @@ func (r *Release) describeAggregate(page *report.Report) {
 // headlineCharts are those that the catalog shows.
 func (r *Release) headlineCharts() []bundle.Chart {
 	charts := r.figureCharts()
-	for _, c := range r.Output.Columns {
+	for _, c := range r.before.Columns {
 		if r.Plan.Kind == plan.Cohort && len(charts) < chartsInCatalog {
-			charts = append(charts, scaleFor(c, r.before.Column(c.Name).Kind).chart(c.Name, c))
+			charts = append(charts, chartOf(c.Name, r.Output.Column(c.Name), c.Kind))
 		}
 	}
 	return charts[:min(len(charts), chartsInCatalog)]

@@ -94,10 +94,10 @@ func oneSpelling(id string) string {
 // Token returns the token that a release gives a subject in a ledger.
 func Token(l *ledger.Ledger, subject string) ledger.Token { return l.Token(oneSpelling(subject)) }
 
-// respelled returns the ledger with one token for each of subjects. One of version 1 took 1000.0 for someone other than 1000.
-func respelled(l *ledger.Ledger, subjects *table.Column) *ledger.Ledger {
+// respell gives each of subjects one token in the ledger. One of version 1 took 1000.0 for someone other than 1000.
+func respell(l *ledger.Ledger, subjects *table.Column) {
 	if l == nil || subjects == nil || !slices.ContainsFunc(l.Entries, ledger.Entry.IsFirstVersion) {
-		return l
+		return
 	}
 	into := map[ledger.Token]ledger.Token{}
 	for _, subject := range subjects.Values {
@@ -108,5 +108,5 @@ func respelled(l *ledger.Ledger, subjects *table.Column) *ledger.Ledger {
 			}
 		}
 	}
-	return l.Merged(into)
+	*l = *l.Merged(into)
 }

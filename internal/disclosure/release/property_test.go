@@ -3,8 +3,10 @@ package release
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -13,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/cohort"
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 )
 
@@ -29,7 +32,8 @@ func anyRows(rt *rapid.T) (rows []row) {
 			"age": pick(number(0, 110), number(85, 95), "", "unknown"), "level": pick(number(-9, 9), number(0, 3)+".50", ""),
 			"seen": pick("202"+number(0, 5)+"-0"+number(1, 9)+"-1"+number(0, 9), ""), "zip": pick("0"+number(1000, 4000), number(10000, 99999), "03601", ""),
 			"job": pick("nurse", "cook", "a|b", "*", "", "x, y", "j"+number(0, 200)), "town": pick("oslo", "bergen", "lund", "rome", ""),
-			"diagnosis": pick("asthma", "flu", "gout", "flu", ""), "cost": number(1, 30),
+			"diagnosis": pick("asthma", "flu", "gout", "FLU", "", "n/a"), "cost": number(1, 30),
+			"grade": pick(number(1, 4), number(1, 4)+".0", "", "NULL", "high", "High ", "=x", "[1, 3]"),
 		})
 	}
 	return rows
@@ -38,9 +42,11 @@ func anyRows(rt *rapid.T) (rows []row) {
 func anyCohort(rt *rapid.T) (p plan.Plan, quasi []string) {
 	p = planOf(plan.Cohort, "columns = [{name = 'age', role = 'quasi'}, {name = 'visit', role = 'keep'}]")
 	p.K, quasi = rapid.IntRange(2, 7).Draw(rt, "k"), []string{"age"}
+	p.ExpertDetermination = rapid.SampledFrom([]string{"", "A statistician, 2026"}).Draw(rt, "expert")
 	for _, c := range []plan.Column{
 		{Name: "level"}, {Name: "seen"}, {Name: "zip"}, {Name: "job"}, {Name: "town", Levels: regions},
 		{Name: "diagnosis", Role: plan.Sensitive, L: 2}, {Name: "cost", Role: plan.Sensitive, T: 0.2},
+		{Name: "grade", Role: plan.Sensitive, L: 2, T: 0.4},
 	} {
 		if !rapid.Bool().Draw(rt, c.Name) {
 			continue
@@ -59,8 +65,19 @@ func withTruth(rt *rapid.T, released, rows []row) []row {
 	for _, r := range released {
 		truth := byVisit[r["visit"]+"\x00"][0]
 		for name, cell := range r {
+			if of, side, isEnd := strings.Cut(name, "_"); isEnd {
+				low, high := table.Ends(r[of][strings.LastIndex(r[of], "|")+1:])
+				if want := map[string]string{"low": low, "high": high}[side]; cell != want && (cell != "" || want != "150" && strings.ContainsAny(want, "0123456789")) {
+					rt.Fatalf("%s is %q beside %q", name, cell, r[of])
+				}
+				continue
+			}
+			if name == "seen" && len(cell) < len("[2020-01-01, 2020-01-01]") && !strings.Contains(cell, "-") {
+				truth = maps.Clone(truth)
+				truth[name], _, _ = strings.Cut(truth[name], "-")
+			}
 			isLabel := slices.ContainsFunc(regions, func(path []string) bool { return path[0] == truth[name] && slices.Contains(path, cell) })
-			if !isLabel && !covers(cell, truth[name]) {
+			if !isLabel && name != "grade" && !covers(cell, truth[name]) {
 				rt.Fatalf("%s: %q does not cover %q", name, cell, truth[name])
 			}
 		}
@@ -85,6 +102,57 @@ func TestEveryClassHasKPeopleAndEveryCellCoversItsValue(t *testing.T) {
 		for _, class := range classesOf(withTruth(rt, released, rows), quasi...) {
 			if distinct(class, "mrn") < p.K || p.Column("diagnosis").L > distinct(class, "diagnosis") {
 				rt.Fatalf("at k = %d, a class is %v", p.K, class)
+			}
+		}
+	})
+}
+
+func TestNoRangeEndsOnAValueThatFewerThanKPeopleHave(t *testing.T) {
+	rapid.Check(t, func(rt *rapid.T) {
+		rows := anyRows(rt)
+		p := planOf(plan.Cohort, "columns = [{name = 'age', role = 'quasi'}, {name = 'level', role = 'quasi'}, {name = 'seen', role = 'quasi'}, {name = 'cost', role = 'quasi'}]")
+		p.K = rapid.IntRange(2, 11).Draw(rt, "k")
+		released, err := try(t, p, rows, nil)
+		if err != nil && !errors.Is(err, cohort.ErrTooFew) {
+			rt.Fatal(err)
+		}
+		for _, r := range released {
+			for name, end := range r {
+				// Zero and the pooled ages' 90 are ends whoever has them.
+				of, _, isEnd := strings.Cut(name, "_")
+				if !isEnd || end == "" || end == "0" || end == "90" {
+					continue
+				}
+				holders := slices.DeleteFunc(slices.Clone(rows), func(truth row) bool {
+					value, err := strconv.ParseFloat(truth[of][:min(len(truth[of]), 4)], 64)
+					return err != nil || value != r.number(name)
+				})
+				if people := distinct(holders, "mrn"); 0 < people && people < p.K {
+					rt.Fatalf("%s ends on a value of %d people, at k = %d", r[of], people, p.K)
+				}
+			}
+		}
+	})
+}
+
+func TestACohortComesBackUnchanged(t *testing.T) {
+	rapid.Check(t, func(rt *rapid.T) {
+		p, quasi := anyCohort(rt)
+		p.Columns = slices.DeleteFunc(p.Columns, func(c plan.Column) bool { return c.Role == plan.Sensitive })
+		first, err := try(t, p, anyRows(rt), nil)
+		if err != nil {
+			return
+		}
+		p.Cohort.Subject = ""
+		second, err := try(t, p, first, nil)
+		if err != nil {
+			rt.Fatalf("%v: %v", first, err)
+		}
+		for visit, again := range classesOf(second, "visit") {
+			for _, name := range quasi {
+				if was := classesOf(first, "visit")[visit][0]; again[0][name] != was[name] {
+					rt.Fatalf("%s: %q became %q", name, was[name], again[0][name])
+				}
 			}
 		}
 	})

@@ -145,7 +145,7 @@ func TestNoFigureIsOnePersonsValue(t *testing.T) {
 columns = [{name = 'ward', role = 'group'}, {name = 'cost', role = 'measure'}]
 tables = [{name = 'wards', by = ['ward'], statistics = ['mean', 'quantiles', 'histogram'], quantiles = [0.001, 0.5, 0.999]}]`), rows, nil))
 	for cells, want := range map[[3]string]bool{
-		{"north", "quantile", "0.5"}: true,
+		{"north", "quantile", "0.5"}:   true,
 		{"north", "quantile", "0.999"}: false, {"south", "quantile", "0.001"}: false,
 	} {
 		if _, shown := figure(released, row{"ward": cells[0], "statistic": cells[1], "point": cells[2]}); shown != want {

@@ -29,7 +29,8 @@ var (
 	// ErrOverlap reports a release of which the ledger leaves nothing.
 	ErrOverlap = fault.New("overlaps_earlier_release", "together with an earlier release, this one would single out fewer than k people",
 		"release again when at least k people have joined, left or changed")
-	errNoGroup = fault.New("no_group_qualifies", "no group has enough patients", "use broader groups, or release again when there are more people")
+	errNoLedger = fault.New("needs_ledger", "only a ledger knows which rows are new", "give the same --ledger and subject for every edition")
+	errNoGroup  = fault.New("no_group_qualifies", "no group has enough patients", "use broader groups, or release again when there are more people")
 )
 
 // A Release is an output that the checker agrees with.
@@ -45,10 +46,13 @@ type Release struct {
 	// People is everyone in the cohort, those who are withheld too.
 	People []ledger.Token
 
-	date    time.Time
-	before  *table.Table
-	sizes   []int // the people in each class
-	losses  []bundle.Bar
+	date   time.Time
+	before *table.Table
+	sizes  []int // the people in each class
+	// endsOf gives, for each column of ends, the column whose ranges they are.
+	endsOf map[string]string
+	// edition counts from 1 the cohorts with these columns in the ledger.
+	edition int
 	figures []aggregate.Row
 }
 
@@ -63,13 +67,20 @@ type Summary struct {
 	Notes []string
 	// SmallGroups names an aggregate's groups of fewer than k people.
 	SmallGroups []string
+	Columns     []ColumnSummary
 	// Budget is set for a release with epsilon and a ledger.
 	Budget *Budget
 }
 
+// A ColumnSummary says what became of one column. Loss is a quasi column's.
+type ColumnSummary struct {
+	Name, Role, Type string
+	Loss             float64
+}
+
 // A Publisher is what stays the same from one release to the next.
 type Publisher struct {
-	// Ledger may be nil. It is not changed: add the release's Entry to it on publishing.
+	// Ledger may be nil. Only the spelling of its ids may be changed: add the release's Entry to it on publishing.
 	Ledger *ledger.Ledger
 	// Budget is the epsilon that all the ledger's releases may spend.
 	Budget float64
@@ -80,13 +91,17 @@ type Publisher struct {
 // Make builds and checks a release. input has the plan's columns as text.
 func Make(ctx context.Context, p plan.Plan, input *table.Table, by Publisher) (*Release, error) {
 	p.K = cmp.Or(p.K, plan.DefaultK)
-	r := &Release{Plan: p, date: time.Now().UTC()}
-	by.Ledger = respelled(by.Ledger, input.Column(p.Cohort.Subject))
+	r := &Release{Plan: p, date: time.Now().UTC(), edition: 1}
+	respell(by.Ledger, input.Column(p.Cohort.Subject))
 	from, err := prepare(p, input, by.Ledger, r.date)
 	if err != nil {
 		return nil, err
 	}
 	r.before, r.People, r.Summary.People = from.Table, from.tokens, len(from.tokens)
+	r.describeColumns(from)
+	if p.OnlyNew && by.Ledger == nil {
+		return nil, errNoLedger
+	}
 	if by.Ledger != nil && p.Cohort.Subject != "" && by.Ledger.KnowsOnlyOthers(from.tokens) {
 		r.note("No one in this release is in the ledger's earlier ones. If some should be, their ids are now written in another way, " +
 			"and the ledger cannot protect them.")
@@ -103,20 +118,25 @@ func Make(ctx context.Context, p plan.Plan, input *table.Table, by Publisher) (*
 	r.Evidence.K, r.Evidence.Columns, r.CSV = p.K, r.claims(), r.Output.CSV()
 	if by.Ledger != nil {
 		r.Entry.K, r.Entry.Cohort, r.Entry.Fingerprint = p.K, p.Kind == plan.Cohort, r.fingerprint()
+		r.Entry.Date = r.date.Format(time.DateOnly)
 	}
 	return r, check.Output(r.CSV, r.Evidence, false)
 }
 
 func (r *Release) claims() (columns []check.Column) {
 	for _, c := range r.Output.Columns {
-		declared := r.Plan.Column(c.Name)
+		declared, isEnd := r.Plan.Column(cmp.Or(r.endsOf[c.Name], c.Name)), r.endsOf[c.Name] != ""
 		if r.Plan.Kind == plan.Aggregate && declared.Role != plan.Group {
 			declared = plan.Column{}
 		}
-		columns = append(columns, check.Column{
-			Name: c.Name, Quasi: declared.Role == plan.Quasi, L: declared.L, T: declared.T, Ordered: len(c.Numbers) == len(c.Values),
-			Age: declared.SafeHarborType() == plan.Age, ZIP: declared.SafeHarborType() == plan.ZIP, Values: aggregate.Declared(r.Plan, declared),
-		})
+		claim := check.Column{
+			Name: c.Name, Quasi: declared.Role == plan.Quasi, IsEnd: isEnd, Ordered: len(c.Numbers) > 0, Values: aggregate.Declared(r.Plan, declared),
+			Age: declared.SafeHarborType() == plan.Age, ZIP: declared.SafeHarborType() == plan.ZIP, Years: r.Plan.Kind == plan.Cohort && r.Plan.ExpertDetermination == "",
+		}
+		if !isEnd {
+			claim.L, claim.T = declared.L, declared.T
+		}
+		columns = append(columns, claim)
 	}
 	return columns
 }
@@ -152,10 +172,12 @@ func (r *Release) Files(id rings.ID) (files bundle.Files, err error) {
 	p := bundle.Package{
 		ID: id, Title: r.Plan.Title, Description: r.Plan.Description, Created: r.date.Truncate(time.Minute).Format(time.RFC3339),
 		Licenses:  []bundle.Licence{{Name: r.Plan.Licence}},
-		Ringfence: bundle.Extension{Kind: r.Plan.Kind, K: r.Plan.K, Rows: r.Output.Len(), Charts: r.headlineCharts()},
+		Ringfence: bundle.Extension{Kind: r.Plan.Kind, ExpertDetermination: r.Plan.ExpertDetermination, K: r.Plan.K, Rows: r.Output.Len(), Charts: r.headlineCharts()},
 	}
 	if r.Plan.Kind == plan.Aggregate {
 		p.Ringfence.Noise, p.Ringfence.Epsilon = r.noiseName(), r.Plan.Epsilon
+	} else {
+		p.Ringfence.Edition, p.Ringfence.OnlyNew = r.edition, r.Plan.OnlyNew
 	}
 	if r.Plan.Credit != "" {
 		p.Sources = []bundle.Source{{Title: r.Plan.Credit}}
@@ -165,6 +187,9 @@ func (r *Release) Files(id rings.ID) (files bundle.Files, err error) {
 		field := bundle.Field{Name: c.Name, Type: c.Type()}
 		if r.Plan.Column(c.Name).Role == plan.Quasi {
 			field.Description = "Generalised: a value, [low, high], a|b|c, a hierarchy's label, or * for any."
+		}
+		if of := r.endsOf[c.Name]; of != "" {
+			field.Description = "One end of " + of + ", which is included. It is empty where that has no value, or is open, as at 90 and over."
 		}
 		if r.Plan.Kind == plan.Aggregate && c == r.Output.Columns[len(r.Output.Columns)-1] {
 			field.Description = r.marginMeaning()

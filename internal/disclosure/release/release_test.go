@@ -32,12 +32,12 @@ func TestSafeHarborHoldsInEveryRoleAndInFilters(t *testing.T) {
 	for i, values := range [][3]string{{"97", "02138", old}, {"104", "2139", old}, {"045Y", "03601-1234", "1980-02-03"}, {"45", "SW1A", "1980-02-03"}} {
 		rows = append(rows, row{"mrn": strconv.Itoa(i + 1), "PatientAge": values[0], "home_zip": values[1], "DOB": values[2], "all": "x"})
 	}
-	pooled := "[1000-01-01, " + strconv.Itoa(time.Now().Year()-90) + "-12-31]"
+	pooled := "[0, " + strconv.Itoa(time.Now().Year()-90) + "]"
 	for _, role := range []string{"quasi", "keep"} {
 		p := planOf(plan.Cohort, fmt.Sprintf(`k = 2
 columns = [{name = 'all', role = 'quasi'}, {name = 'PatientAge', role = %q}, {name = 'home_zip', role = %[1]q}, {name = 'DOB', role = %[1]q}]`, role))
 		classes := classesOf(Must(try(t, p, rows, nil)), "PatientAge", "home_zip", "DOB")
-		if len(classes["[90, 150]\x00[02100, 02199]\x00"+pooled+"\x00"]) != 2 || len(classes["45\x00*\x001980-02-03\x00"]) != 2 {
+		if len(classes["[90, 150]\x00[02100, 02199]\x00"+pooled+"\x00"]) != 2 || len(classes["45\x00*\x001980\x00"]) != 2 {
 			t.Errorf("as %s: %v", role, classes)
 		}
 		for ages, want := range map[string]int{"[95, 110]": 0, "[60, 110]": 2} {

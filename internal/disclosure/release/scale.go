@@ -18,91 +18,86 @@ const (
 	barsInChart = 12
 	missing     = "(missing)"
 	others      = "(all others)"
+	wider       = "(wider ranges)"
 )
 
-// A scale is the bars of one column's charts: bins for what has an order, then the commonest words.
-type scale struct {
-	kind  table.Kind
-	edges []float64
-	// hasBins is false if no value has an order.
-	hasBins bool
-	words   []string
-}
-
-// scaleFor takes the bars from column alone, so that a chart of the output tells nothing more than the output.
-func scaleFor(column *table.Column, kind table.Kind) scale {
-	s, words := scale{kind: kind}, map[string]float64{}
-	low, high, whole := math.Inf(1), math.Inf(-1), true
-	s.share(column, func(from, to, _ float64) {
-		low, high, s.hasBins = min(low, from), max(high, from), true
-		whole = whole && from == math.Trunc(from) && to == math.Trunc(to)
-	}, func(word string, rows float64) { words[word] += rows })
-	if s.hasBins {
-		s.edges = slices.DeleteFunc(aggregate.RoundEdges(low, high), func(edge float64) bool { return whole && edge != math.Trunc(edge) })
+// chartOf counts a column's rows by what their cells say, and never shares a cell out among the values that it covers.
+// Numbers and dates go in bins if most cells fit one. It reads column alone, so a chart of the output tells nothing more than the output.
+func chartOf(title string, column *table.Column, kind table.Kind) bundle.Chart {
+	rows := map[string]float64{}
+	for row := range column.Codes {
+		rows[column.Cell(row)]++
 	}
-	s.words = slices.SortedFunc(maps.Keys(words), func(a, b string) int { return cmp.Or(cmp.Compare(words[b], words[a]), strings.Compare(a, b)) })
-	s.words = s.words[:min(len(s.words), barsInChart)]
-	return s
-}
-
-// share hands out each cell's rows evenly to its parts: spans of numbers or years, and words.
-func (s scale) share(column *table.Column, span func(from, to, rows float64), word func(text string, rows float64)) {
-	counts := make([]float64, len(column.Values))
-	for _, code := range column.Codes {
-		counts[code]++
-	}
-	for code, cell := range column.Values {
-		parts := strings.Split(cell, "|")
-		for _, part := range parts {
-			low, high := table.Ends(part)
-			from, hasFrom := s.number(low)
-			to, hasTo := s.number(high)
-			if rows := counts[code] / float64(len(parts)); hasFrom && hasTo && s.kind != table.Text {
-				span(from, to, rows)
-			} else {
-				word(cmp.Or(part, missing), rows)
-			}
-		}
-	}
-}
-
-func (s scale) number(text string) (float64, bool) {
-	if s.kind == table.Date {
-		date, err := time.Parse(time.DateOnly, text)
-		return float64(date.Year()), err == nil
-	}
-	number, err := strconv.ParseFloat(text, 64)
-	return number, err == nil && !math.IsNaN(number) && !math.IsInf(number, 0)
-}
-
-func (s scale) chart(title string, column *table.Column) bundle.Chart {
-	bins, words := make([]float64, len(s.edges)+1), map[string]float64{}
-	s.share(column, func(from, to, rows float64) {
-		const steps = 16
-		for step := range steps {
-			bins[aggregate.Bin(s.edges, from+(to-from)*(float64(step)+0.5)/steps)] += rows / steps
-		}
-	}, func(word string, rows float64) {
-		if !slices.Contains(s.words, word) {
-			word = others
-		}
-		words[word] += rows
-	})
-	chart := bundle.Chart{Title: title}
+	chart, all := bundle.Chart{Title: title}, float64(len(column.Codes))
 	add := func(label string, rows float64) {
-		share := rows / float64(len(column.Codes))
-		chart.Bars = append(chart.Bars, bundle.Bar{Label: label, Value: table.Round(share, 3), Text: percent(share)})
+		chart.Bars = append(chart.Bars, bundle.Bar{Label: label, Value: table.Round(rows/all, 3), Text: percent(rows / all)})
 	}
-	for bin, rows := range bins {
-		if s.hasBins || rows > 0 {
-			add(strings.Replace(aggregate.BinName(s.edges, bin), table.Any, "has a value", 1), rows)
+	spans := spansOf(rows, kind)
+	for bins := barsInChart; bins >= 3 && len(rows) > barsInChart && len(spans) > 0; bins /= 2 {
+		edges, counts, across := binned(spans, rows, bins)
+		if 4*across > all {
+			continue
 		}
+		for bin, count := range counts {
+			add(strings.Replace(aggregate.BinName(edges, bin), table.Any, "has a value", 1), count)
+		}
+		if across > 0 {
+			add(wider, across)
+		}
+		maps.DeleteFunc(rows, func(cell string, _ float64) bool { _, isBinned := spans[cell]; return isBinned })
+		break
 	}
-	for _, word := range s.words {
-		add(word, words[word])
+	cells, rest := slices.SortedFunc(maps.Keys(rows), func(a, b string) int { return cmp.Or(cmp.Compare(rows[b], rows[a]), strings.Compare(a, b)) }), 0.0
+	for _, cell := range cells[min(len(cells), barsInChart):] {
+		rest += rows[cell]
 	}
-	if words[others] > 0 {
-		add(others, words[others])
+	cells = cells[:min(len(cells), barsInChart)]
+	slices.SortStableFunc(cells, func(a, b string) int { return cmp.Compare(spans[a][0], spans[b][0]) })
+	for _, cell := range cells {
+		add(cmp.Or(cell, missing), rows[cell])
+	}
+	if rest > 0 {
+		add(others, rest)
 	}
 	return chart
+}
+
+// spansOf gives the ends of the cells that have an order. A date counts as its year.
+func spansOf(rows map[string]float64, kind table.Kind) map[string][2]float64 {
+	number := func(text string) (float64, bool) {
+		if kind == table.Date {
+			date, err := time.Parse(time.DateOnly, text)
+			return float64(date.Year()), err == nil
+		}
+		number, err := strconv.ParseFloat(text, 64)
+		return number, kind == table.Number && err == nil && !math.IsNaN(number) && !math.IsInf(number, 0)
+	}
+	spans := map[string][2]float64{}
+	for cell := range rows {
+		low, high := table.Ends(cell)
+		from, hasFrom := number(low)
+		if to, hasTo := number(high); hasFrom && hasTo {
+			spans[cell] = [2]float64{from, to}
+		}
+	}
+	return spans
+}
+
+// binned counts the rows whose cell lies within each of up to so many bins, and those whose cell lies across an edge.
+func binned(spans map[string][2]float64, rows map[string]float64, bins int) (edges, counts []float64, across float64) {
+	// The inner ends, since the outer ones may be open.
+	low, high, whole := math.Inf(1), math.Inf(-1), true
+	for _, span := range spans {
+		low, high, whole = min(low, span[1]), max(high, span[0]), whole && span[0] == math.Trunc(span[0])
+	}
+	edges = slices.DeleteFunc(aggregate.RoundEdges(low, max(low, high), bins), func(edge float64) bool { return whole && edge != math.Trunc(edge) })
+	counts = make([]float64, len(edges)+1)
+	for cell, span := range spans {
+		if bin := aggregate.Bin(edges, span[0]); bin == aggregate.Bin(edges, span[1]) {
+			counts[bin] += rows[cell]
+		} else {
+			across += rows[cell]
+		}
+	}
+	return edges, counts, across
 }

@@ -11,12 +11,8 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
-	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/rings"
 )
-
-var errNotOrdered = fault.New("not_numbers", "a measure, a time or a group with bins does not hold numbers",
-	"correct its cells, or give the column another role")
 
 // A source is the rows that a release is made from, typed and within Safe Harbor.
 type source struct {
@@ -26,6 +22,8 @@ type source struct {
 	tokens []ledger.Token
 	// persons, which an aggregate has, key each person's noise.
 	persons []noise.Person
+	// cutToYears says which columns had finer dates.
+	cutToYears map[string]bool
 }
 
 func prepare(p plan.Plan, input *table.Table, earlier *ledger.Ledger, today time.Time) (source, error) {
@@ -39,67 +37,31 @@ func prepare(p plan.Plan, input *table.Table, earlier *ledger.Ledger, today time
 		return source{}, err
 	}
 	rows := table.Count(input.Len())
+	all.cutToYears = map[string]bool{}
+	t := typist{p, input.DecimalComma, today}
 	for _, raw := range input.Columns {
 		declared := p.Column(raw.Name)
-		wanted, filters := p.Cohort.Where[raw.Name]
-		if declared.Role == "" && !filters {
-			continue
-		}
-		column, err := typed(raw, declared, input.DecimalComma, p.Cohort.DateOrder, today)
-		if err != nil {
-			return source{}, err
-		}
-		// After Safe Harbor, or a filter could pick out what the cells may not show.
-		if filters {
+		if wanted, filters := p.Cohort.Where[raw.Name]; filters {
+			// With the oldest ages and the ZIP codes pooled, or a filter could pick out what the cells may not show.
+			column, err := t.typed(raw, plan.Column{Name: declared.Name, Type: declared.Type})
+			if err != nil {
+				return source{}, err
+			}
 			passes := matches(column, wanted)
 			rows = slices.DeleteFunc(rows, func(row int32) bool { return !passes[column.Codes[row]] })
 		}
 		if declared.Role != "" {
-			all.Columns = append(all.Columns, column)
+			column, wasCut, err := t.released(raw, declared)
+			if err != nil {
+				return source{}, err
+			}
+			all.Columns, all.cutToYears[raw.Name] = append(all.Columns, column), wasCut
 		}
 	}
 	if rows = all.capped(rows, p.Cohort.MaxRows); len(rows) == input.Len() {
 		return all, nil
 	}
 	return all.only(rows), nil
-}
-
-func typed(raw *table.Column, declared plan.Column, decimalComma bool, order spreadsheet.Order, today time.Time) (column *table.Column, err error) {
-	switch declared.SafeHarborType() {
-	case plan.Category:
-		column = raw.AsText()
-	case plan.Number:
-		column, err = raw.AsNumbers(decimalComma)
-	case plan.Date:
-		column, err = raw.AsDates(order)
-	case plan.Age:
-		column, err = raw.AsAges(decimalComma)
-	case plan.Birth:
-		column, err = raw.AsBirths(order, today)
-	case plan.ZIP:
-		column = raw.AsZIPCodes()
-	default:
-		switch declared.Role {
-		case plan.Keep:
-			column = raw.AsNumbersOrText(decimalComma)
-		case plan.Measure:
-			column, err = raw.AsNumbers(decimalComma)
-		default:
-			column, err = raw.Infer(decimalComma, order)
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	wrongKind := (declared.Role == plan.Measure || len(declared.Bins) > 0) && column.Kind != table.Number
-	onlyWords := (declared.Role == plan.Measure || declared.Role == plan.Time) && len(column.Numbers) == 0
-	if (wrongKind || onlyWords) && slices.ContainsFunc(column.Values, func(value string) bool { return value != "" }) {
-		return nil, errNotOrdered.About(raw.Name)
-	}
-	if declared.Role == plan.Sensitive || declared.Role == plan.Group {
-		column = column.OneSpelling()
-	}
-	return column, nil
 }
 
 // matches says which of a column's values are among wanted, or within a range [low, high] of it.
@@ -136,7 +98,7 @@ func (s source) capped(rows []int32, most int) []int32 {
 
 // only returns some of the rows, in the order given. People are numbered anew, as they come.
 func (s source) only(rows []int32) source {
-	kept, numbers := source{Table: s.Select(rows)}, make([]int32, len(s.tokens))
+	kept, numbers := source{Table: s.Select(rows), cutToYears: s.cutToYears}, make([]int32, len(s.tokens))
 	for _, row := range rows {
 		person := s.people[row]
 		if numbers[person] == 0 {

@@ -17,8 +17,7 @@ import (
 const sampleBytes = 64 << 10
 
 // decode returns the file as UTF-8, but for stray bytes of Windows-1252, which the scanner mends.
-func decode(from io.Reader, name string) (*bufio.Reader, error) {
-	raw := bufio.NewReaderSize(from, sampleBytes)
+func decode(raw *bufio.Reader, name string) (*bufio.Reader, error) {
 	start, err := raw.Peek(512)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, fault.Wrap(err, "read the file")
@@ -32,7 +31,7 @@ func decode(from io.Reader, name string) (*bufio.Reader, error) {
 	starts := func(mark string) bool { return bytes.HasPrefix(start, []byte(mark)) }
 	var charset encoding.Encoding
 	switch {
-	case starts("PK\x03\x04"), starts("\xd0\xcf\x11\xe0"), starts("\x1f\x8b"), starts("%PDF-"):
+	case starts("\xd0\xcf\x11\xe0"), starts("\x1f\x8b"), starts("%PDF-"):
 		return nil, ErrNotText
 	case starts("\xef\xbb\xbf"):
 		return raw, nil

@@ -1,6 +1,7 @@
 package spreadsheet
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -18,4 +19,21 @@ func Fold(cell string) string {
 		}
 	}
 	return cell
+}
+
+// missingWords are without their punctuation.
+var missingWords = strings.Fields(`na nan nat nd null nil none unk unknown undefined missing blank empty nodata novalue noinformation
+	refused declined pending tbd notavailable notapplicable notasked notdone notgiven notknown notrecorded notreported notspecified notstated
+	unspecified unavailable askedbutunknown nomatchingconcept value div0 ref num`)
+
+// IsMissing reports whether a cell is empty, or is one of the ways in which people and programs say that there is no value.
+func IsMissing(cell string) bool {
+	folded := Fold(cell)
+	bare := strings.Map(func(r rune) rune {
+		if strings.ContainsRune(`-–—_./\?!#*<>()[]`, r) {
+			return -1
+		}
+		return r
+	}, folded)
+	return bare == "" || folded == `\n` || slices.Contains(missingWords, bare)
 }

@@ -21,9 +21,12 @@ type layout struct {
 
 var separatorLine = regexp.MustCompile(`^\x{feff}?"?(?i:sep)=([\t -~])"?[,;\t ]*[\r\n]`)
 
-func findLayout(sample []byte, options Options) layout {
+// findLayout takes the width of a workbook's sheet, or 0 for CSV.
+func findLayout(sample []byte, options Options, width int) layout {
 	separators, skipped := []byte(",;\t|"), 0
-	if declared := separatorLine.FindSubmatch(sample); declared != nil {
+	if width > 0 {
+		separators = separators[:1]
+	} else if declared := separatorLine.FindSubmatch(sample); declared != nil {
 		separators, skipped = declared[1], 1
 	}
 	expected := map[string]bool{}
@@ -33,7 +36,7 @@ func findLayout(sample []byte, options Options) layout {
 	delete(expected, "")
 	best := layout{separator: separators[0], linesBefore: skipped}
 	for _, separator := range separators {
-		rows := sampleOf(sample, separator, skipped)
+		rows := sampleOf(newScanner(bytes.NewReader(sample), separator, width), skipped)
 		for i, row := range rows {
 			merit := meritOf(row, rows[i+1:], expected)
 			if slices.Compare(merit, best.merit) > 0 {
@@ -48,8 +51,7 @@ func findLayout(sample []byte, options Options) layout {
 	return best
 }
 
-func sampleOf(sample []byte, separator byte, skipped int) (rows []Row) {
-	s := newScanner(bytes.NewReader(sample), separator)
+func sampleOf(s scanner, skipped int) (rows []Row) {
 	for range sampleRows {
 		row, err := s.next()
 		if errors.Is(err, io.EOF) {

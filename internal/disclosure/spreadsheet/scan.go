@@ -19,16 +19,18 @@ import (
 type scanner struct {
 	lines     *bufio.Scanner
 	separator byte
-	line      int
-	guessed   bool
-	cells     []string
+	// width is what the rows of a workbook are padded to. It is 0 for CSV.
+	width   int
+	line    int
+	guessed bool
+	cells   []string
 }
 
-func newScanner(text io.Reader, separator byte) scanner {
+func newScanner(text io.Reader, separator byte, width int) scanner {
 	lines := bufio.NewScanner(text)
 	lines.Buffer(make([]byte, sampleBytes), maxRowBytes)
 	lines.Split(splitLines)
-	return scanner{lines: lines, separator: separator}
+	return scanner{lines: lines, separator: separator, width: width}
 }
 
 func splitLines(data []byte, atEOF bool) (int, []byte, error) {
@@ -102,6 +104,9 @@ func (s *scanner) split(rest string) (cells []string, err error) {
 		if s.cells = append(s.cells, asText(strings.TrimSpace(cell))); len(s.cells) > maxColumns {
 			return nil, ErrTooLarge.With("line", int64(first)).With("most columns", maxColumns)
 		}
+	}
+	for len(s.cells) < s.width {
+		s.cells = append(s.cells, "")
 	}
 	return s.cells, nil
 }

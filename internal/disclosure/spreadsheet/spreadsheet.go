@@ -1,8 +1,10 @@
-// Package spreadsheet reads CSV as spreadsheets save it, and writes CSV that they
-// cannot be made to run. Its errors hold line numbers and never a cell.
+// Package spreadsheet reads CSV and workbooks as spreadsheets save them, and writes files that
+// they cannot be made to run. Its errors hold line numbers and never a cell.
 package spreadsheet
 
 import (
+	"bufio"
+	"bytes"
 	"errors"
 	"io"
 	"slices"
@@ -15,12 +17,13 @@ import (
 const (
 	maxRowBytes = 1 << 20
 	maxColumns  = 4096
+	zipMagic    = "PK\x03\x04"
 )
 
 // What a file can have wrong. Each comes with its line, if it has one.
 var (
 	ErrEmpty    = fault.New("sheet_empty", "the file has no rows", "save it as CSV, with a row of column names")
-	ErrNotText  = fault.New("sheet_not_text", "the file is not CSV text", "in the spreadsheet, choose Save As and CSV UTF-8")
+	ErrNotText  = fault.New("sheet_not_text", "the file is neither CSV text nor an .xlsx workbook without a password", "in the spreadsheet, choose Save As and CSV UTF-8")
 	ErrEncoding = fault.New("sheet_encoding", "the file's character set is not known",
 		"save it as CSV UTF-8, or name its encoding, such as windows-1251")
 	ErrRagged = fault.New("sheet_ragged_row", "a row has more or fewer cells than the header",
@@ -38,6 +41,8 @@ type Options struct {
 	// Encoding names the character set of a file without a byte-order mark.
 	// Unset, what is neither UTF-8 nor UTF-16 is read as Windows-1252.
 	Encoding string
+	// Sheet names one of a workbook's. Unset, it is the one with the most of Columns.
+	Sheet string
 	// MaxRows, if set, bounds the rows under the header.
 	MaxRows int
 	// NoHeader makes every row data, as wide as the first.
@@ -64,7 +69,15 @@ type Reader struct {
 
 // NewReader reads as far as the header.
 func NewReader(from io.Reader, options Options) (*Reader, error) {
-	text, err := decode(from, options.Encoding)
+	raw, book := bufio.NewReaderSize(from, sampleBytes), sheet{}
+	if start, _ := raw.Peek(len(zipMagic)); string(start) == zipMagic {
+		var err error
+		if book, err = readWorkbook(raw, options); err != nil {
+			return nil, err
+		}
+		raw, options.Encoding = bufio.NewReaderSize(bytes.NewReader(append([]byte("\ufeff"), book.text...)), sampleBytes), ""
+	}
+	text, err := decode(raw, options.Encoding)
 	if err != nil {
 		return nil, err
 	}
@@ -72,8 +85,8 @@ func NewReader(from io.Reader, options Options) (*Reader, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, fault.Wrap(err, "read the file")
 	}
-	found := findLayout(start, options)
-	r := &Reader{rows: newScanner(text, found.separator), options: options}
+	found := findLayout(start, options, book.width)
+	r := &Reader{rows: newScanner(text, found.separator, book.width), options: options}
 	for r.rows.line < found.linesBefore {
 		if _, err := r.rows.nextLine(); err != nil {
 			return nil, err
@@ -90,6 +103,9 @@ func NewReader(from io.Reader, options Options) (*Reader, error) {
 		return nil, err
 	}
 	r.Header = slices.Clone(withoutEmptyTail(header.Cells))
+	for i, name := range r.Header {
+		r.Header[i] = strings.ReplaceAll(name, lineBreak, "\n")
+	}
 	r.width = len(r.Header)
 	return r, nil
 }
@@ -114,7 +130,9 @@ func (r *Reader) Read() (Row, error) {
 	if len(row.Cells) < r.width || filled > r.width {
 		return Row{Line: row.Line}, ErrRagged.With("line", int64(row.Line)).With("cells", int64(len(row.Cells))).With("columns", int64(r.width))
 	}
-	row.Cells = row.Cells[:r.width]
+	if row.Cells = row.Cells[:r.width]; r.rows.width > 0 {
+		return row, r.restore(row)
+	}
 	return row, nil
 }
 

@@ -75,7 +75,8 @@ func TestAnErrorNamesTheLineAndNoCell(t *testing.T) {
 		{"a,b\nDOE,\xc8\xe2\xe0\xed\n", "line 2", ErrEncoding},
 		{"a,b\n" + strings.Repeat("DOE", maxRowBytes), "line 2", ErrTooLarge},
 		{"a,b\n1,2\n1,2\n1,2\nDOE,2\n", "most rows 3", ErrTooLarge},
-		{"PK\x03\x04DOE", "", ErrNotText},
+		{"PK\x03\x04DOE", "", errWorkbook},
+		{"\xd0\xcf\x11\xe0DOE", "", ErrNotText},
 		{"\n \n", "", ErrEmpty},
 	} {
 		_, err := readAll(c.file, Options{Columns: []string{"a"}, MaxRows: 3})

@@ -23,8 +23,8 @@ var errTotal = fault.New("total_row", "the last row is a total, and no person", 
 type Request struct {
 	// Columns are returned in the file's order, and in this spelling.
 	Columns []string
-	// Encoding is for CSV, and may be empty.
-	Encoding string
+	// Encoding is for CSV, and Sheet for a workbook. They may be empty.
+	Encoding, Sheet string
 	// Fingerprints asks for [Table.Fingerprints].
 	Fingerprints bool
 }
@@ -34,17 +34,18 @@ func Read(file io.ReaderAt, size int64, names []string, encoding string) (*Table
 	return Request{Columns: names, Encoding: encoding}.Read(file, size)
 }
 
-// Read returns the columns of a CSV or Parquet file as text.
+// Read returns the columns of a CSV file, a workbook or a Parquet file as text.
 func (q Request) Read(file io.ReaderAt, size int64) (*Table, error) {
 	magic, names := make([]byte, len(parquetMagic)), q.Columns
 	if _, err := file.ReadAt(magic, 0); err == nil && string(magic) == parquetMagic {
-		return readParquet(file, size, func([]string) []string { return names }, q.Fingerprints)
+		return parquetRead{from: file, size: size, names: func([]string) []string { return names }, fingerprints: q.Fingerprints}.table()
 	}
-	reader, err := spreadsheet.NewReader(io.NewSectionReader(file, 0, size), spreadsheet.Options{Columns: names, Encoding: q.Encoding, MaxRows: MaxRows})
+	reader, err := spreadsheet.NewReader(io.NewSectionReader(file, 0, size), spreadsheet.Options{Columns: names, Encoding: q.Encoding, Sheet: q.Sheet, MaxRows: MaxRows})
 	if err != nil {
 		return nil, err
 	}
 	var fingerprints []uint64
+	var first []spreadsheet.Row
 	places, builders, err := locate(reader.Header, names)
 	if err != nil {
 		return nil, err
@@ -56,12 +57,18 @@ func (q Request) Read(file io.ReaderAt, size int64) (*Table, error) {
 			if totals == 1 && totalLine > 0 {
 				return nil, errTotal.With("line", int64(totalLine))
 			}
+			if err := checkUnits(first); err != nil {
+				return nil, err
+			}
 			t := tableOf(builders)
 			t.DecimalComma, t.GuessedEncoding, t.Fingerprints = reader.DecimalComma(), reader.GuessedEncoding(), fingerprints
 			return t, nil
 		}
 		if err != nil {
 			return nil, err
+		}
+		if len(first) < rowsCompared {
+			first = append(first, spreadsheet.Row{Line: row.Line, Cells: slices.Clone(row.Cells)})
 		}
 		if totalLine = 0; strings.EqualFold(row.Cells[0], "total") {
 			totals, totalLine = totals+1, row.Line
@@ -100,6 +107,17 @@ func locate(header, names []string) (places []int, builders []*Builder, err erro
 		places = append(places, place[name])
 	}
 	return places, newBuilders(names), nil
+}
+
+// Workbook returns the table as an .xlsx file whose cells are all text.
+func (t *Table) Workbook() ([]byte, error) {
+	cells := t.Header()
+	return spreadsheet.Workbook(1+t.Len(), func(row int) []string {
+		for i := 0; row > 0 && i < len(cells); i++ {
+			cells[i] = t.Columns[i].Cell(row - 1)
+		}
+		return cells
+	})
 }
 
 // CSV returns the table as a file whose cells no spreadsheet runs.

@@ -17,6 +17,8 @@ const (
 	PooledAge = 90
 	// oldestAge closes the range of the pooled ages. It is no one's age.
 	oldestAge = 150
+	// These open the range of the pooled births.
+	firstYear, firstDay = "0", "1000-01-01"
 )
 
 // sparseZIP3 are the areas of 20,000 people or fewer in the census of 2000 or of 2010.
@@ -67,13 +69,15 @@ func (c *Column) asAgeBands() (*Column, error) {
 func (c *Column) AsBirths(order spreadsheet.Order, today time.Time) (*Column, error) {
 	year := today.Year() - PooledAge
 	births, err := c.AsDates(order)
-	limit, first := Days(time.Date(year, time.December, 31, 0, 0, 0, 0, time.UTC)), "1000-01-01"
+	limit, first := Days(time.Date(year, time.December, 31, 0, 0, 0, 0, time.UTC)), firstDay
 	last := Day(limit)
 	if err != nil {
-		if births = c.AsNumbersOrText(false); births.Kind != Number || births.Numbers[len(births.Numbers)-1] > float64(today.Year()) {
+		if births = c.AsNumbersOrText(false); births.Kind != Number && c.isBirthBands(year) {
+			return births, nil
+		} else if births.Kind != Number || births.Numbers[len(births.Numbers)-1] >= float64(today.Year()+1) {
 			return nil, err
 		}
-		limit, first, last = float64(year), "0", strconv.Itoa(year)
+		limit, first, last = float64(year), firstYear, strconv.Itoa(year)
 	}
 	return births.Recode(births.Kind, func(code int) Value {
 		if birth := births.Value(code); !birth.Ordered || birth.Number > limit {
@@ -82,6 +86,23 @@ func (c *Column) AsBirths(order spreadsheet.Order, today time.Time) (*Column, er
 		return Value{Range(first, last), limit, true}
 	}), nil
 }
+
+// isBirthBands reports whether the cells are such as "1950-1959", and none has a year up to the pooled one.
+func (c *Column) isBirthBands(pooled int) bool {
+	return !slices.ContainsFunc(band.FindAllString(strings.Join(c.Values, " "), -1), func(digits string) bool {
+		year, _ := strconv.Atoi(digits)
+		return len(digits) != len("2006") || year <= pooled
+	})
+}
+
+// IsOpenAge reports whether the high end of a range of ages stands for 90 and over.
+func IsOpenAge(end string) bool {
+	age, _ := strconv.ParseFloat(end, 64)
+	return age >= oldestAge
+}
+
+// IsOpenBirth reports whether the low end of a range of births stands for any earlier one.
+func IsOpenBirth(end string) bool { return end == firstYear || end == firstDay }
 
 // AsZIPCodes returns each code as the range of its first three digits.
 // A sparsely settled area, and what is no ZIP code, becomes [Any].

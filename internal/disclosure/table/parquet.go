@@ -110,17 +110,24 @@ func (c *Column) stored(place int) (parquet.Node, []parquet.Value) {
 	return parquet.Optional(node), values
 }
 
-// ReadSome returns the wanted columns of a Parquet file as text.
+// ReadSome returns the wanted columns of a Parquet file as text. The file is our own and was sealed, so its sizes are trusted.
 func ReadSome(file io.ReaderAt, size int64, wanted func(column string) bool) (*Table, error) {
-	return readParquet(file, size, func(header []string) []string {
+	return parquetRead{from: file, size: size, trusted: true, names: func(header []string) []string {
 		return slices.DeleteFunc(slices.Clone(header), func(column string) bool { return !wanted(column) })
-	}, false)
+	}}.table()
 }
 
-func readParquet(from io.ReaderAt, size int64, names func(header []string) []string, fingerprints bool) (t *Table, err error) {
+type parquetRead struct {
+	from                  io.ReaderAt
+	size                  int64
+	names                 func(header []string) []string
+	trusted, fingerprints bool
+}
+
+func (r parquetRead) table() (t *Table, err error) {
 	// The library panics on some damaged files.
 	crash := fault.Catch(func() error {
-		t, err = readColumns(from, size, names, fingerprints)
+		t, err = r.columns()
 		return nil
 	})
 	if crash != nil {
@@ -129,8 +136,11 @@ func readParquet(from io.ReaderAt, size int64, names func(header []string) []str
 	return t, err
 }
 
-func readColumns(from io.ReaderAt, size int64, names func(header []string) []string, fingerprints bool) (*Table, error) {
-	file, err := parquet.OpenFile(from, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+func (r parquetRead) columns() (*Table, error) {
+	if !r.trusted && checkFooter(r.from, r.size) != nil {
+		return nil, errParquet
+	}
+	file, err := parquet.OpenFile(r.from, r.size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return nil, errParquet
 	}
@@ -141,36 +151,36 @@ func readColumns(from io.ReaderAt, size int64, names func(header []string) []str
 	for _, column := range file.Root().Columns() {
 		header = append(header, column.Name())
 	}
-	places, builders, err := locate(header, names(header))
+	places, builders, err := locate(header, r.names(header))
+	for i := 0; err == nil && i < len(builders); i++ {
+		err = r.cells(file, file.Root().Columns()[places[i]], func(_ int, cell string) { builders[i].Add(cell) })
+		if errors.Is(err, errNested) {
+			err = errNested.About(builders[i].Name)
+		}
+	}
 	if err != nil {
 		return nil, err
 	}
-	for i, b := range builders {
-		column := file.Root().Columns()[places[i]]
-		if !column.Leaf() || column.Repeated() {
-			return nil, errNested.About(b.Name)
-		}
-		text := textOf(column.Type())
-		if text == nil {
-			return nil, errNested.About(b.Name)
-		}
-		if readPages(column.Pages(), text, int(file.NumRows()), func(_ int, cell string) { b.Add(cell) }) != nil {
-			return nil, errParquet
-		}
-	}
 	t := tableOf(builders)
-	if fingerprints {
+	if r.fingerprints {
 		t.Fingerprints = make([]uint64, file.NumRows())
 		for _, column := range file.Root().Columns() {
-			if !column.Leaf() || column.Repeated() || textOf(column.Type()) == nil {
-				continue
-			}
-			if readPages(column.Pages(), textOf(column.Type()), t.Len(), func(row int, cell string) { t.Fingerprints[row] += fingerprint(cell) }) != nil {
-				return nil, errParquet
+			if err := r.cells(file, column, func(row int, cell string) { t.Fingerprints[row] += fingerprint(cell) }); errors.Is(err, errParquet) {
+				return nil, err
 			}
 		}
 	}
 	return t, nil
+}
+
+func (r parquetRead) cells(file *parquet.File, column *parquet.Column, add func(row int, cell string)) error {
+	if !column.Leaf() || column.Repeated() || textOf(column.Type()) == nil {
+		return errNested
+	}
+	if !r.trusted && checkPages(r.from, r.size, file, column) != nil || readPages(column.Pages(), textOf(column.Type()), int(file.NumRows()), add) != nil {
+		return errParquet
+	}
+	return nil
 }
 
 // readPages fails unless the pages hold just so many rows.

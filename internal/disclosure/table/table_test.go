@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -75,7 +76,9 @@ func FuzzRead(f *testing.F) {
 			ages, _ := column.AsAges(false)
 			births, _ := column.AsBirths("", time.Now())
 			inferred, _ := column.Infer(true, "")
-			for _, typed := range []*Column{ages, births, inferred, column.AsZIPCodes()} {
+			years, _, _ := column.CutToYears(false)
+			again, _ := column.Through(func(c *Column) (*Column, error) { return c.AsAges(false) })
+			for _, typed := range []*Column{years, again, column.Meanings(), ages, births, inferred, column.AsZIPCodes()} {
 				if typed != nil && (len(typed.Codes) != got.Len() || !slices.IsSorted(typed.Numbers)) {
 					t.Fatalf("%+v became %+v", column, typed)
 				}
@@ -106,5 +109,35 @@ func TestASpreadsheetsTotalIsNoPerson(t *testing.T) {
 	}
 	if _, err := read([]byte("knee,cost\nTotal,5\nPartial,5\nTotal,5\n"), "cost"); err != nil {
 		t.Errorf("a category gave %v", err)
+	}
+}
+
+func TestDatesInAnyFormAreCutToYears(t *testing.T) {
+	for cell, want := range map[string]string{
+		"2024-03-04": "2024", "01/02/2024": "2024", "4.3.2024": "2024", "2024-03-04T10:11:12+01:00": "2024", "04MAR2024:10:00:00": "2024", "2024-03": "2024",
+		"March 2024": "2024", "03/2024": "2024", "2024-Q1": "2024", "2024年3月4日": "2024", "[2023-05-01, 2024-03-04]": "[2023, 2024]",
+		"seen 4th of March 2024, and 2023/1/2 2022/1/2": "seen 2024, and 2023 2022", "Mar 4, 2024 at home": "2024 at home", "back on 3/4/24": "back on *",
+		"120/80": "120/80", "E11.9": "E11.9", "2024.03": "2024.03", "grammar 2024": "grammar 2024", "20240304": "20240304", "0002-8215-01": "0002-8215-01",
+	} {
+		got, wasCut, err := New([]string{"note"}, [][]string{{cell}, {"bed 1"}, {"bed 2"}}).Columns[0].CutToYears(false)
+		if err != nil || got.Cell(0) != want || wasCut != (cell != want) {
+			t.Errorf("%s became %+v, %v", cell, got, err)
+		}
+	}
+	for cell, want := range map[string]string{"20240304": "2024", "20240304101112": "2024", "1980": "1980", "45355": "", "3/4/24": "", "4.3.24": "", "202403": ""} {
+		if got, _, err := New([]string{"seen"}, [][]string{{cell}, {""}}).Columns[0].CutToYears(true); errors.Is(err, errNoYear) != (want == "") || err == nil && got.Cell(0) != want {
+			t.Errorf("the date %s became %+v, %v", cell, got, err)
+		}
+	}
+}
+
+func TestARowOfUnitsIsNoPerson(t *testing.T) {
+	for first, isUnits := range map[string]bool{
+		",years,kg": true, ",,kg/m2": true, ",,mL/min/1.73 m²": true, "Sex,Age at the visit,Body weight": true, "M/F,,(at rest)": true, "F,30,70\n,y,mmHg": true,
+		"F,unknown,NA": false, "F,,deceased": false, "M,30,70": false, "M,\"[30, 40]\",\"[70, 80]\"": false,
+	} {
+		if _, err := read([]byte("sex,age,weight\n"+first+strings.Repeat("\nF,41,80.5", 5)), "sex"); errors.Is(err, errUnits) != isUnits {
+			t.Errorf("%s gave %v", first, err)
+		}
 	}
 }

@@ -64,10 +64,24 @@ func spell(number float64, cell string) string {
 // OneSpelling returns the column with one value for each number, so that 1.5 and 1.50 are no variety.
 func (c *Column) OneSpelling() *Column {
 	return c.Recode(c.Kind, func(code int) Value {
-		if code < len(c.Numbers) {
+		if code < len(c.Numbers) && !IsRange(c.Values[code]) {
 			code, _ = slices.BinarySearch(c.Numbers, c.Numbers[code])
 		}
 		return c.Value(code)
+	})
+}
+
+// Meanings returns the column with one value for words that say the same, and the missing value for those that say nothing.
+func (c *Column) Meanings() *Column {
+	return c.Recode(c.Kind, func(code int) Value {
+		switch value := c.Value(code); {
+		case value.Ordered:
+			return value
+		case spreadsheet.IsMissing(value.Text):
+			return Value{}
+		default:
+			return Value{Text: spreadsheet.Fold(value.Text)}
+		}
 	})
 }
 

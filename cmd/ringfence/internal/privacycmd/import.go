@@ -24,8 +24,8 @@ var errOrder = fault.New("bad_date_order", "--date-order is dmy or mdy", "")
 
 func addImport(g apicommand.Commands, what, columns string) {
 	var dryRun bool
-	var order, encoding string
-	command := g.Add("import FILE.csv", "Import "+what+" from a spreadsheet; if a row is wrong, nothing is stored", 0, func(c apicommand.Call) error {
+	var order, encoding, sheet string
+	command := g.Add("import FILE.csv", "Import "+what+" from CSV or an .xlsx workbook; if a row is wrong, nothing is stored", 0, func(c apicommand.Call) error {
 		if order = strings.ToLower(order); !slices.Contains([]string{"", "dmy", "mdy"}, order) {
 			return cli.Usage(errOrder)
 		}
@@ -36,7 +36,7 @@ func addImport(g apicommand.Commands, what, columns string) {
 		if len(file) == 0 {
 			return spreadsheet.ErrEmpty
 		}
-		query := url.Values{"dry_run": {strconv.FormatBool(dryRun)}, "date_order": {order}, "encoding": {encoding}}
+		query := url.Values{"dry_run": {strconv.FormatBool(dryRun)}, "date_order": {order}, "encoding": {encoding}, "sheet": {sheet}}
 		var report wire.ImportReport
 		body := apiclient.Body{ContentType: "text/csv", Content: bytes.NewReader(file)}
 		if err := c.Do(http.MethodPost, "/v1/imports/"+what+"?"+query.Encode(), body, &report); err != nil {
@@ -48,6 +48,7 @@ func addImport(g apicommand.Commands, what, columns string) {
 	command.Flags().BoolVar(&dryRun, "dry-run", false, "say what would happen, and store nothing")
 	command.Flags().StringVar(&order, "date-order", "", "how to read 01/02/2024: `dmy` or mdy")
 	command.Flags().StringVar(&encoding, "encoding", "", "the character `set`, if not UTF-8, UTF-16 or Windows-1252")
+	command.Flags().StringVar(&sheet, "sheet", "", "the `name` of a workbook's sheet, if several have the columns")
 }
 
 func tellImport(c apicommand.Call, report wire.ImportReport) error {

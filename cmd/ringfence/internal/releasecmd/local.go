@@ -8,6 +8,7 @@ import (
 	"math"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -28,7 +29,9 @@ const (
 	ledgerHelp    = "a `folder` that remembers the releases, so that comparing two cannot single anyone out"
 )
 
-var errFlags = fault.New("bad_flags", "--k must be at least 2, --l and --t need --sensitive, and --type and --hierarchy must name a column that is released", "")
+var errFlags = fault.New("bad_flags", "--k must be at least 2, --l and --t need --sensitive, a weight is a number, and --type, --hierarchy and --weight must name a column that is released", "")
+
+var errFormat = fault.New("bad_output", "that kind of file cannot be written", "end its name in .csv, .xlsx or .parquet")
 
 var errBudget = fault.New("bad_flags", "--budget must be above 0, and needs --ledger", "")
 
@@ -45,18 +48,19 @@ func Release() *cobra.Command {
 
 type cohortFlags struct {
 	plan.Plan
-	quasi, keep, sensitive []string
-	l                      int
-	t                      float64
-	types, hierarchies     map[string]string
+	quasi, keep, sensitive      []string
+	l                           int
+	t                           float64
+	types, hierarchies, weights map[string]string
 }
 
 func cohortCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use: "cohort IN OUT --quasi COLUMNS", Short: "Make a CSV or Parquet file k-anonymous", Example: cohortExample, Args: cobra.ExactArgs(2),
+		Use: "cohort IN OUT --quasi COLUMNS", Short: "Make a CSV file, a workbook or a Parquet file k-anonymous", Example: cohortExample, Args: cobra.ExactArgs(2),
 		Long: `Generalise the quasi columns until every row looks like those of at least k people.
 A cell becomes a value, [low, high], a|b|c, a hierarchy's label, or *. Columns that are not
-named are dropped, and the rows are shuffled. OUT is Parquet if its name ends in .parquet.`,
+named are dropped, and the rows are shuffled. Dates are cut to years. OUT is CSV, unless its
+name ends in .parquet or .xlsx.`,
 	}
 	f, flags := &cohortFlags{Plan: plan.Plan{Title: "Cohort", Licence: "NOASSERTION", Kind: plan.Cohort}}, command.Flags()
 	flags.StringSliceVar(&f.quasi, "quasi", nil, "the `columns` that an outsider may know (required)")
@@ -67,9 +71,14 @@ named are dropped, and the rows are shuffled. OUT is Parquet if its name ends in
 	flags.IntVar(&f.l, "l", 0, "the fewest sensitive values in a class (default 2, unless --t is given)")
 	flags.Float64Var(&f.t, "t", 0, "how far a class's sensitive values may be from the whole, between 0 and 1")
 	flags.StringToStringVar(&f.hierarchies, "hierarchy", nil, "`column=file`, in ARX's format")
-	flags.StringToStringVar(&f.types, "type", nil, "`column=type`: category, number, date, age, birth or zip")
+	flags.StringToStringVar(&f.types, "type", nil, "`column=type`: category, number, date, age, birth, zip or day")
+	flags.StringToStringVar(&f.weights, "weight", nil, "`column=weight`, from 0.01 to 100: a heavier quasi column loses less, and the others more")
+	flags.StringVar(&f.ExpertDetermination, "expert-determination", "", "keep dates finer than years; the `text` says who determined that this is safe, and when")
+	flags.BoolVar(&f.OnlyNew, "only-new", false, "leave out the rows that the ledger's earlier editions had")
+	f.RangeColumns = flags.Bool("range-columns", false, "add the ends of ranges as columns of numbers, such as age_low and age_high")
 	flags.IntVar(&f.Cohort.MaxRows, "max-rows", 0, "keep only so many rows of each person")
 	flags.StringVar(&f.Cohort.Encoding, "encoding", "", "the character `set`, if it is not UTF-8, UTF-16 or Windows-1252")
+	flags.StringVar(&f.Cohort.Sheet, "sheet", "", "the `name` of a workbook's sheet, if several have the columns")
 	flags.StringVar((*string)(&f.Cohort.DateOrder), "date-order", "", "dmy or mdy, the `order` of dates such as 01/02/2024")
 	ledger := flags.String("ledger", "", ledgerHelp)
 	report := flags.String("report", "", "write the approver's report to this HTML `file`")
@@ -78,20 +87,32 @@ named are dropped, and the rows are shuffled. OUT is Parquet if its name ends in
 		if err := f.finish(flags.Changed("l")); err != nil {
 			return cli.Usage(err)
 		}
-		if err := cmp.Or(checkOutput(args[1], args[0]), checkOutput(*report, args[0], args[1]), loadHierarchies(&f.Plan, "")); err != nil {
+		encode, err := encoderFor(args[1])
+		if err := cmp.Or(err, checkOutput(args[1], args[0]), checkOutput(*report, args[0], args[1]), loadHierarchies(&f.Plan, "")); err != nil {
 			return err
 		}
-		return work{plan: f.Plan, input: args[0], ledger: *ledger, report: *report}.run(command, rings.NewID(), func(made *release.Release) (err error) {
-			content := made.CSV
-			if strings.EqualFold(filepath.Ext(args[1]), ".parquet") {
-				if content, err = made.Output.Parquet(); err != nil {
-					return err
-				}
+		return work{plan: f.Plan, input: args[0], ledger: *ledger, report: *report}.run(command, rings.NewID(), func(made *release.Release) error {
+			content, err := encode(made)
+			if err != nil {
+				return err
 			}
 			return writeFile(args[1], content)
 		})
 	}
 	return command
+}
+
+// encoderFor chooses the format by a file's name, and refuses one that would promise another.
+func encoderFor(path string) (func(*release.Release) ([]byte, error), error) {
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".parquet":
+		return func(made *release.Release) ([]byte, error) { return made.Output.Parquet() }, nil
+	case ".xlsx":
+		return func(made *release.Release) ([]byte, error) { return made.Output.Workbook() }, nil
+	case ".xls", ".xlsm", ".xlsb", ".ods", ".json", ".gz", ".zip", ".sav", ".dta", ".xpt", ".feather":
+		return nil, errFormat.About(path)
+	}
+	return func(made *release.Release) ([]byte, error) { return made.CSV, nil }, nil
 }
 
 func (f *cohortFlags) finish(hasL bool) error {
@@ -104,6 +125,10 @@ func (f *cohortFlags) finish(hasL bool) error {
 			column.Name = strings.TrimSpace(name)
 			column.Type, column.Hierarchy = f.types[column.Name], f.hierarchies[column.Name]
 			used += min(1, len(column.Type)) + min(1, len(column.Hierarchy))
+			var err error
+			if column.Weight, err = strconv.ParseFloat(f.weights[column.Name], 64); err == nil && column.Weight != 0 {
+				used++
+			}
 			f.Columns = append(f.Columns, column)
 		}
 	}
@@ -114,7 +139,7 @@ func (f *cohortFlags) finish(hasL bool) error {
 		_, err := spreadsheet.Find(f.sensitive, name)
 		return err == nil
 	}), plan.Column{Role: plan.Keep})
-	if f.K < 2 || len(f.sensitive) == 0 && (hasL || f.t != 0) || used != len(f.types)+len(f.hierarchies) {
+	if f.K < 2 || len(f.sensitive) == 0 && (hasL || f.t != 0) || used != len(f.types)+len(f.hierarchies)+len(f.weights) {
 		return errFlags
 	}
 	return f.Validate()
@@ -122,7 +147,7 @@ func (f *cohortFlags) finish(hasL bool) error {
 
 func buildCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use: "build RELEASE_FILE IN FOLDER --key-file FILE", Short: "Make the signed release that a release file describes, from a CSV or Parquet file",
+		Use: "build RELEASE_FILE IN FOLDER --key-file FILE", Short: "Make the signed release that a release file describes, from a CSV file, a workbook or a Parquet file",
 		Example: buildExample, Args: cobra.ExactArgs(3),
 	}
 	keyFile := command.Flags().String("key-file", "", "the `file` of the key that signs and that keys the noise, which is made if it is not there (required)")

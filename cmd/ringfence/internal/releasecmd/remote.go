@@ -115,7 +115,11 @@ func (c call) preview() error {
 	}
 	out := c.OutOrStdout()
 	fmt.Fprintln(out, printable(p.Title))
-	printSummary(out, p.K, release.Summary{People: p.People, Rows: p.Rows, Classes: p.Classes, Smallest: p.Smallest, Loss: p.Loss, Notes: p.Notes})
+	summary := release.Summary{People: p.People, Rows: p.Rows, Classes: p.Classes, Smallest: p.Smallest, Loss: p.Loss, Notes: p.Notes}
+	for _, column := range p.Columns {
+		summary.Columns = append(summary.Columns, release.ColumnSummary(column))
+	}
+	printSummary(out, p.K, summary)
 	fmt.Fprintln(out)
 	err := printRows(c.Command, append([][]string{p.Header}, p.Sample...))
 	fmt.Fprintf(out, "\nThe charts:  ringfence release report %s report.html\nTo publish:  ringfence release approve %[1]s %s\n", c.args[0], p.Digest)

@@ -106,10 +106,19 @@ func (w work) run(command *cobra.Command, id rings.ID, deliver func(*release.Rel
 }
 
 func printSummary(out io.Writer, k int, s release.Summary) {
-	fmt.Fprintf(out, "%d rows from %d people, in %d groups of at least %d (k = %d); %.1f%% of the information is lost\n",
-		s.Rows, s.People, s.Classes, s.Smallest, k, 100*s.Loss)
+	lost := "of the figures are left out"
+	if slices.ContainsFunc(s.Columns, func(c release.ColumnSummary) bool { return c.Role == plan.Quasi }) {
+		lost = "of the information is lost"
+	}
+	fmt.Fprintf(out, "%d rows from %d people, in %d groups of at least %d (k = %d); %.1f%% %s\n", s.Rows, s.People, s.Classes, s.Smallest, k, 100*s.Loss, lost)
 	for _, note := range s.Notes {
 		fmt.Fprintf(out, "note: %s\n", printable(note))
+	}
+	for _, c := range s.Columns {
+		if fmt.Fprintf(out, "column %s (%s): %s", printable(c.Name), c.Role, c.Type); c.Role == plan.Quasi {
+			fmt.Fprintf(out, "; %.1f%% lost", 100*c.Loss)
+		}
+		fmt.Fprintln(out)
 	}
 }
 
@@ -120,7 +129,7 @@ func (w work) read() (*table.Table, error) {
 	}
 	defer file.Close()
 	from := w.plan.Cohort
-	request := table.Request{Columns: w.plan.Inputs(), Encoding: from.Encoding, Fingerprints: w.plan.Kind == plan.Aggregate && from.Subject == ""}
+	request := table.Request{Columns: w.plan.Inputs(), Encoding: from.Encoding, Sheet: from.Sheet, Fingerprints: w.plan.Kind == plan.Aggregate && from.Subject == ""}
 	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
 		return request.Read(file, info.Size())
 	}
@@ -176,7 +185,7 @@ func loadHierarchies(p *plan.Plan, dir string) error {
 		}
 		column.Hierarchy, column.Levels = "", levels
 	}
-	return nil
+	return p.Validate()
 }
 
 func readRows(path, encoding string) (rows [][]string, err error) {

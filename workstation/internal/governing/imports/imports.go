@@ -1,4 +1,4 @@
-// Package imports reads patients and consents from CSV. It checks every row
+// Package imports reads patients and consents from CSV or a workbook. It checks every row
 // first, and stores nothing if one is wrong. The same file again changes nothing.
 package imports
 
@@ -48,6 +48,7 @@ type Options struct {
 	DryRun   bool
 	Order    spreadsheet.Order
 	Encoding string
+	Sheet    string
 }
 
 // An Importer is safe for concurrent use.
@@ -116,7 +117,9 @@ func (j *job) read(file []byte, columns layout, needed [][]string, check func(*r
 			meanings[spreadsheet.Key(alias)] = column
 		}
 	}
-	reader, err := spreadsheet.NewReader(bytes.NewReader(file), spreadsheet.Options{Columns: slices.Sorted(maps.Keys(meanings)), Encoding: j.Encoding, MaxRows: maxRows})
+	reader, err := spreadsheet.NewReader(bytes.NewReader(file), spreadsheet.Options{
+		Columns: slices.Sorted(maps.Keys(meanings)), Encoding: j.Encoding, Sheet: j.Sheet, MaxRows: maxRows,
+	})
 	if err != nil {
 		j.fail(0, "", err)
 		return nil

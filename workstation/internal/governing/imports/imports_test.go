@@ -38,8 +38,10 @@ func find(t *testing.T, c *Clinic, id string) []patients.Patient {
 
 func TestASpreadsheetsPatientsReadLikeCleanOnes(t *testing.T) {
 	utf16 := Must(textunicode.UTF16(textunicode.LittleEndian, textunicode.UseBOM).NewEncoder().String(strings.ReplaceAll(cleanPatients, ",", "\t")))
+	lines := strings.Fields(cleanPatients)
+	workbook := Must(spreadsheet.Workbook(len(lines), func(row int) []string { return strings.Split(lines[row], ",") }))
 	for name, file := range map[string]string{
-		"clean": cleanPatients, "UTF-16 with tabs": utf16,
+		"clean": cleanPatients, "a workbook": string(workbook), "UTF-16 with tabs": utf16,
 		"Windows": "Patient list;;;;;\r\n;;;;;\r\nMRN;Last Name;FIRST NAME;Date of birth;ZIP;Notes\r\n001; M\xfcller-Test ;One;25.03.1970;02139;x\r\n;;;;;\r\n002;Test;Two;13 Dec 1980;10115;\r\n",
 	} {
 		c := NewClinic(t)

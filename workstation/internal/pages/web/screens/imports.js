@@ -18,7 +18,7 @@ function outcome(report) {
 export const importButton = (what) => button("Import CSV", () => ask({
   title: `Import ${what}`, about: "Every row is checked first. If one is wrong, nothing is stored.", verb: "Import",
   fields: [
-    input("file", "CSV file", { type: "file", accept: ".csv,.tsv,.txt", required: true }),
+    input("file", "CSV file or workbook", { type: "file", accept: ".csv,.tsv,.txt,.xlsx", required: true }),
     select("date_order", "A date such as 03/04/1970 is", [["", "An error"], ["dmy", "Day, month, year"], ["mdy", "Month, day, year"]]),
     input("encoding", "Character set", {}, "Only if it is not UTF-8, UTF-16 or Windows-1252."), checkbox("dry_run", "Only check the file", { checked: true }),
   ],

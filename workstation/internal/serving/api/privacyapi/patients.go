@@ -138,15 +138,16 @@ type importRequest struct {
 	DryRun   bool   `query:"dry_run"`
 	Order    string `query:"date_order" enum:"dmy,mdy" doc:"How to read 01/02/2024. Without it such a date is an error."`
 	Encoding string `query:"encoding" maxLength:"40" doc:"Such as windows-1251. UTF-8, UTF-16 and Windows-1252 are detected."`
+	Sheet    string `query:"sheet" maxLength:"31" doc:"Of an .xlsx workbook, if several have the columns."`
 	RawBody  []byte `contentType:"text/csv"`
 }
 
 func (s *Routes) addImportRoute(operations huma.API, what string,
 	run func(imports.Importer, context.Context, policy.Actor, []byte, imports.Options) (wire.ImportReport, error),
 ) {
-	operation := route.For(http.MethodPost, "/v1/imports/"+what, "import-"+what, "Import "+what+" from CSV; if a row is wrong, nothing is stored", route.Admins)
+	operation := route.For(http.MethodPost, "/v1/imports/"+what, "import-"+what, "Import "+what+" from CSV or .xlsx; if a row is wrong, nothing is stored", route.Admins)
 	route.Answer(s.Kit, operations, route.Taking(imports.MaxBytes, operation), func(ctx context.Context, in *importRequest) (wire.ImportReport, error) {
 		return run(imports.Importer{Book: s.Privacy.Consent}, ctx, route.Actor(ctx), in.RawBody,
-			imports.Options{DryRun: in.DryRun, Order: spreadsheet.Order(in.Order), Encoding: in.Encoding})
+			imports.Options{DryRun: in.DryRun, Order: spreadsheet.Order(in.Order), Encoding: in.Encoding, Sheet: in.Sheet})
 	})
 }
