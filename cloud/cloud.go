@@ -10,6 +10,7 @@ import (
 	"crypto/tls"
 	"math"
 	"net"
+	"net/url"
 	"runtime"
 
 	"github.com/ringfence/ringfence/cloud/internal/portal"
@@ -32,6 +33,7 @@ import (
 var (
 	errThreshold = fault.New("bad_setting", "release.k is too low", "raise it in the cloud's settings file; 11 is usual")
 	errBudget    = fault.New("bad_setting", "release.epsilon_budget must be a number of 0 or more", "correct it in the cloud's settings file")
+	errPortalURL = fault.New("bad_setting", "portal.url is not a web address", "write it in full, such as https://data.example/")
 	errListen    = fault.New("listen", "the catalog cannot listen", "set portal.listen to a free host:port")
 	errPortalTLS = fault.New("tls_file", "cannot read the catalog's certificate or key", "check portal.cert_file and portal.key_file")
 )
@@ -43,6 +45,9 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 	}
 	if budget := cfg.Release.EpsilonBudget; !(budget >= 0) || math.IsInf(budget, 0) {
 		return errBudget
+	}
+	if link, err := url.Parse(cfg.Portal.URL); cfg.Portal.URL != "" && (err != nil || link.Host == "" || link.Scheme != "https" && link.Scheme != "http") {
+		return errPortalURL
 	}
 	credentials, self, err := cfg.TLS.LoadAs(pki.RoleCloud)
 	if err != nil {
@@ -99,6 +104,7 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 		return flow.ServeAtMost(ctx, temporalClient, partsQueue(wire.CloudQueue(self.Tenant)), partsAtOnce(), log, worker.registerParts)
 	}}
 	var address string
+	worker.catalogURL = cfg.Portal.URL
 	if cfg.Portal.Listen != "" {
 		listener, err := listen(ctx, cfg)
 		if err != nil {
@@ -106,7 +112,7 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 		}
 		defer listener.Close()
 		public := &portal.Portal{Tenant: self.Tenant, Ring3: ring3, Key: worker.publicKey, Log: log}
-		address = listener.Addr().String()
+		address, worker.catalogURL = listener.Addr().String(), catalogURL(cfg, listener.Addr())
 		loops = append(loops, func(ctx context.Context) error { return httpserve.Serve(ctx, listener, public.Handler(), log) })
 	}
 	log.Info("cloud worker started", safelog.Int("k", cfg.Release.K))

@@ -32,6 +32,8 @@ type Config struct {
 		Listen   string `toml:"listen"`
 		CertFile string `toml:"cert_file" path:"true"`
 		KeyFile  string `toml:"key_file" path:"true"`
+		// URL is where people reach it, if that is not the address that it listens on.
+		URL string `toml:"url"`
 	} `toml:"portal"`
 
 	Metrics observe.Metrics `toml:"metrics"`

@@ -25,6 +25,7 @@ type releaser struct {
 	ring2, ring3 policy.Destination
 	k            int
 	budget       float64
+	catalogURL   string
 	log          *safelog.Logger
 	// partWeight and objectsOnSheet are the usual ones if they are 0.
 	partWeight, objectsOnSheet int

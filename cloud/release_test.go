@@ -182,6 +182,21 @@ func TestANoticeAfterTheApprovalStopsTheRelease(t *testing.T) {
 	}
 }
 
+func TestAPublishedReleaseIsShownAfterItsDraftHasGone(t *testing.T) {
+	f := newFixture(t)
+	subjects, j := f.add(6, "CT"), f.drafted(cohortFile)
+	if early := Must(j.show(t.Context())); early.Report != nil {
+		t.Errorf("before it is published: %+v", early.Preview)
+	}
+	Must(j.publish(t.Context()))
+	f.notify(ring2doc.Notice{Subject: subjects[0], Excluded: true})
+	f.table(wire.TableStudies)
+	shown := Must(j.show(t.Context()))
+	if p := shown.Preview; Must(f.has(t.Context(), j.Table.ID)) || p.Digest != j.Digest || len(p.Sample) != 6 || p.People != 0 || !strings.Contains(string(shown.Report), "highest risk") {
+		t.Errorf("got %+v", p)
+	}
+}
+
 func TestOfWorkersThatPublishAtOnceOnS3OneWins(t *testing.T) {
 	f := fixtureOn(t, Must(s3store.Open(s3test.Start(t).Config)))
 	var jobs []job

@@ -38,6 +38,14 @@ func (r *releaser) register(registry worker.Registry) {
 	offer(registry, r, wire.ReleaseWorkflow, job.summarise)
 	offer(registry, r, wire.DraftWorkflow, job.draft)
 	offer(registry, r, wire.PublishWorkflow, job.publish)
+	// It reads Ring 3 alone, so it does not wait for the tables.
+	registry.RegisterActivityWithOptions(func(ctx context.Context, order wire.ReleaseOrder) (wire.Published, error) {
+		return job{r, order}.show(ctx)
+	}, activity.RegisterOptions{Name: wire.ShowWorkflow})
+	registry.RegisterWorkflowWithOptions(func(ctx workflow.Context, order wire.ReleaseOrder) (shown wire.Published, err error) {
+		err = workflow.ExecuteActivity(flow.WithActivityOptions(ctx), wire.ShowWorkflow, order).Get(ctx, &shown)
+		return shown, err
+	}, workflow.RegisterOptions{Name: wire.ShowWorkflow})
 }
 
 func (r *releaser) registerParts(registry worker.Registry) {

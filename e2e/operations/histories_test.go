@@ -145,10 +145,11 @@ func TestTwoWorkstationsShareAClusterAndKeepRing1ToThemselves(t *testing.T) {
 	auditor.Expect(0, "", "", "release", "approve", id, regexp.MustCompile(`sha256:\w+`).FindString(auditor.Expect(0, "sha256", "", "release", "preview", id)))
 	AwaitStatus(worker, second.Site.As(t, wire.RoleAdmin), wire.Status{Ring1: 16, Ring2: 16, Ring3: 1})
 	Must(c.As(t, wire.RoleAdmin).Do(t.Context(), "POST", "/v1/releases", nil))
+	Must(second.Site.As(t, wire.RoleResearcher).Do(t.Context(), "GET", "/v1/releases/"+id+"/published", nil))
 
 	_, cloudWorker := dialTemporal(c)
 	ranAt := map[string]bool{}
-	for _, history := range histories(c, 8) {
+	for _, history := range histories(c, 9) {
 		queue := history.GetEvents()[0].GetWorkflowExecutionStartedEventAttributes().GetTaskQueue().GetName()
 		for _, event := range history.GetEvents() {
 			if by := event.GetActivityTaskStartedEventAttributes().GetIdentity(); by != "" {

@@ -41,13 +41,13 @@ func (v *visit) wantMenu(want string) {
 func (v *visit) approveRelease() {
 	v.followLink(wire.RoleAdmin)
 	v.section("Releases")
-	v.press("Order a release")
+	v.buildRelease()
+	v.press("Order from a file")
 	v.chooseFile(countsRelease)
 	v.inspect("releases-order")
 	v.press("Order")
 	v.see("Awaiting approval")
 	v.inspect("releases")
-	v.inspectDialogs("releases", "Details")
 	v.press("Review")
 	v.see("You ordered this release")
 	v.until(`!control("Approve")`)
@@ -220,6 +220,14 @@ func (v *visit) outsiders() {
 	v.section("Releases")
 	v.see("Patients by modality")
 	v.inspect("researcher-releases")
+	v.until(`control("Public catalog").href.startsWith("http://127.0.0.1:") && !control("CSV") && !/Refused|Unpublished/.test(document.body.innerText)`)
+	v.press("View")
+	v.see("margin_of_error", "ringfence pull release")
+	v.inspect("researcher-release")
+	v.until(`control("CSV").href.endsWith("/data.csv")`)
+	if page := evaluate[string](v.browser, `fetch(control("Report").href).then((r) => r.text())`); !strings.Contains(page, "Patients by modality") || strings.Contains(page, "approver alone") {
+		v.t.Errorf("the report is\n%s", page)
+	}
 	v.signOut()
 
 	v.join(wire.RoleSupport)

@@ -17,6 +17,8 @@ const (
 	// TablesWorkflow brings the feature tables up to date, and returns the id of their manifest,
 	// or for an order that is not Journaled that of their [FeatureTables].
 	TablesWorkflow = "refresh-tables"
+	// ShowWorkflow returns what is [Published] of the order's release, if it names one.
+	ShowWorkflow = "show-release"
 	// AuditWorkflow runs on the workstation: it commits one audit event of the cloud's.
 	AuditWorkflow = "audit"
 )

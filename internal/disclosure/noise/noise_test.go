@@ -58,12 +58,14 @@ func TestTheSamplerIsTheDiscreteLaplace(t *testing.T) {
 		chiSquare := 0.0
 		for cell := -reach - 1; cell <= reach; cell++ {
 			from, to := atLeast(cell*width), atLeast((cell+1)*width)
-			if cell == -reach-1 {
+			switch cell {
+			case -reach - 1:
 				from = 1
-			} else if cell == reach {
+			case reach:
 				to = 0
 			}
-			chiSquare += math.Pow(seen[cell]-draws*(from-to), 2) / (draws * (from - to))
+			due := draws * (from - to)
+			chiSquare += (seen[cell] - due) * (seen[cell] - due) / due
 		}
 		if _, spread := meanAndSpread(all); chiSquare > 70 || outside > 0.06*draws || math.Abs(spread/l.Spread()-1) > 0.08 {
 			t.Errorf("at scale %v: chi-square %.1f, %v outside the margin, spread %v for %v", scale, chiSquare, outside, spread, l.Spread())

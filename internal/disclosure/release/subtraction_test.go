@@ -19,6 +19,8 @@ type equation struct {
 	sum    float64
 }
 
+func square(x float64) float64 { return x * x }
+
 // leastSquares returns, of the values that fit the equations best, those nearest to start. It is the method of conjugate gradients.
 func leastSquares(equations []equation, people int, start float64) []float64 {
 	values, direction, residuals := make([]float64, people), make([]float64, people), make([]float64, len(equations))
@@ -103,9 +105,9 @@ tables = [{name = 'some', by = ['in'], statistics = ['mean']}]`)
 			}
 			estimates := leastSquares(published, people, mean)
 			for i, estimate := range estimates {
-				guess, anyone = guess+math.Pow(mean-values[i], 2)/people, anyone+math.Pow(estimate-values[i], 2)/people
+				guess, anyone = guess+square(mean-values[i])/people, anyone+square(estimate-values[i])/people
 			}
-			target, unguarded = target+math.Pow(estimates[0]-values[0], 2), unguarded+math.Pow(leastSquares(exact, people, mean)[0]-values[0], 2)
+			target, unguarded = target+square(estimates[0]-values[0]), unguarded+square(leastSquares(exact, people, mean)[0]-values[0])
 		}
 		t.Logf("%s: the recipient's error is %.2f of a guess's for the target, and %.2f for anyone", name, math.Sqrt(target/guess), math.Sqrt(anyone/guess))
 		if unguarded > guess/1000 || target < guess || anyone < guess {

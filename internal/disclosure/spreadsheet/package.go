@@ -47,7 +47,7 @@ func checkPackage(file []byte, limit int) error {
 	if err != nil || len(archive.File) > maxParts {
 		return errWorkbook
 	}
-	s, left := survey{room: elementsHeld + len(file)}, uint64(limit) //nolint:gosec // It is positive.
+	s, left := survey{room: elementsHeld + len(file)}, uint64(limit)
 	for _, part := range archive.File {
 		if part.UncompressedSize64 > left {
 			return ErrTooLarge.With("most bytes unpacked", int64(limit))

@@ -104,7 +104,7 @@ func TestADamagedWorkbookIsRefusedInLittleMemory(t *testing.T) {
 		return repacked(good, part, func(content string) string { return strings.Replace(content, old, with, 1) })
 	}
 	for name, file := range map[string][]byte{
-		"cut short": good[:len(good)-40], "a sheet cut short": repacked(good, visits, func(s string) string { return s[:strings.Index(s, `<row r="6"`)] }),
+		"cut short": good[:len(good)-40], "a sheet cut short": repacked(good, visits, func(s string) string { return strings.Split(s, `<row r="6"`)[0] }),
 		"texts that are gone": swapped(visits, `t="s"><v>`, `t="s"><v>9`), "rows out of order": swapped(visits, `<row r="6"`, `<row r="2"`),
 		"a far row": swapped(visits, `<row r="6"`, `<row r="2000000000"`), "a far column": swapped(visits, `r="D6"`, `r="XFD6"`),
 		"a huge part":  swapped(visits, "<sheetData>", "<sheetData>"+strings.Repeat(" ", 40<<20)),

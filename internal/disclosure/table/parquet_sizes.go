@@ -231,7 +231,7 @@ func cutPrefixed(stored []byte) (part, rest []byte, err error) {
 func valuesFit(stored []byte, encoding format.Encoding, values uint64) bool {
 	switch {
 	case len(stored) == 0:
-	case encoding == format.RLEDictionary, encoding == format.PlainDictionary:
+	case encoding == format.RLEDictionary, encoding == format.PlainDictionary: //nolint:staticcheck // Older files have it.
 		return runsFit(stored[1:], uint64(stored[0]), values)
 	case encoding == format.RLE:
 		runs, _, err := cutPrefixed(stored)

@@ -115,6 +115,11 @@ func (c call) preview() error {
 	}
 	out := c.OutOrStdout()
 	fmt.Fprintln(out, printable(p.Title))
+	// Of a published release whose draft is gone, there are only its own files.
+	if p.Classes == 0 {
+		fmt.Fprintf(out, "%d rows (k = %d), as they were published\n\n", p.Rows, p.K)
+		return printRows(c.Command, append([][]string{p.Header}, p.Sample...))
+	}
 	summary := release.Summary{People: p.People, Rows: p.Rows, Classes: p.Classes, Smallest: p.Smallest, Loss: p.Loss, Notes: p.Notes}
 	for _, column := range p.Columns {
 		summary.Columns = append(summary.Columns, release.ColumnSummary(column))

@@ -86,6 +86,10 @@ func (d *Desk) Draft(ctx context.Context, actor policy.Actor, release releaserow
 	}
 	err = d.read(ctx, d.event(audit.TypeView, "release_preview", actor, release), &draft)
 	if errors.Is(err, store.ErrNotFound) {
+		// A withdrawal or an erasure deletes the draft, but what is published stays.
+		if release.State == releaserows.StatePublished {
+			return d.Published(ctx, release)
+		}
 		if err = ErrNoDraft; release.Stage == wire.StageAwaiting {
 			err = errors.Join(err, d.rebuild(ctx, release))
 		}

@@ -6,6 +6,7 @@ package releases
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"go.temporal.io/sdk/client"
@@ -49,6 +50,8 @@ type Desk struct {
 	// Work rings when a release has been ordered or approved, and Changed when the tables should be refreshed.
 	Work, Changed task.Bell
 	Log           *safelog.Logger
+
+	catalog atomic.Pointer[catalogAddress]
 }
 
 // Run takes each release as far as it can go, one at a time, until ctx ends.

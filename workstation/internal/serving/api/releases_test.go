@@ -17,7 +17,8 @@ import (
 var _ = admit(map[string]string{
 	"get /v1/releases/{id}/preview": "admin auditor", "get /v1/releases/{id}/report": "admin auditor",
 	"post /v1/releases/{id}/approve": "admin auditor", "post /v1/releases/{id}/reject": "admin auditor",
-	"get /v1/tables/{name}": "admin researcher",
+	"get /v1/tables/{name}": "admin researcher", "get /v1/release-columns/{name}": "admin", "post /v1/release-trials": "admin",
+	"get /v1/release-options": all, "get /v1/releases/{id}/published": all, "get /v1/releases/{id}/published/report": all,
 })
 
 func init() {

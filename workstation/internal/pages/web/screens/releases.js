@@ -1,12 +1,14 @@
 import { address, call, is, namesOfColleagues, Refusal, session } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { none, number, sentence, words } from "../lib/format.js";
-import { ask, checkbox, confirmed, input, tell } from "../lib/forms.js";
+import { none, words } from "../lib/format.js";
+import { ask, checkbox, confirmed, input } from "../lib/forms.js";
 import { backButton, live, open } from "../lib/screen.js";
-import { badge, banner, because, button, card, facts, fileLink, heading, note, shortID, table, twoLines } from "../lib/widgets.js";
+import { badge, banner, because, button, card, fileLink, heading, note, shortID, table, trouble, twoLines } from "../lib/widgets.js";
+import { releaseBuilder } from "./release-builder.js";
+import { firstRows, previewCards } from "./release-preview.js";
 
 const order = () => ask({
-  title: "Order a release", about: "It is built from Ring 2 and checked. A second person must then approve it.", verb: "Order",
+  title: "Order from a file", about: "It is built from Ring 2 and checked. A second person must then approve it.", verb: "Order",
   fields: input("file", "Release file", { type: "file", accept: ".toml,.json", required: true }, "TOML or JSON, as the manual's page on releases describes."),
   run: async (answers) => {
     // The route takes an empty file as an order for a summary, which no one has to approve.
@@ -37,24 +39,36 @@ const preview = (id) => async () => {
       awaits && confirmed("Reject", "Reject this release?", "Nothing is published.", () => call("POST /v1/releases/{id}/reject", { id })),
       awaits && !isOwn && button("Approve", () => approve(id, draft.digest), "primary")),
     awaits && isOwn && banner("info", "You ordered this release.", "Another admin or an auditor must approve it."),
-    card("Disclosure control", [
-      facts(["People", number(draft.people)], ["Least allowed in a group", draft.k], ["Smallest group", draft.smallest], ["Groups", number(draft.classes)],
-        ["Rows", number(draft.rows)], ["Lost or withheld", `${number(100 * draft.loss, 1)}%`], ["Digest", shortID(draft.digest.replace(/^\w+:/, ""))]),
-      draft.notes?.map((text) => banner("warn", "", sentence(text))), draft.small_groups && note(`Left out as too small: ${draft.small_groups.join("; ")}.`),
-    ]),
-    card("The first rows", table(draft.sample, "It has no rows.",
-      ...draft.header.map((name, i) => /** @type {import("../lib/widgets.js").Column<string[]>} */ ([name, (row) => row[i]])))),
+    // Of a published release whose draft is gone, there are only its own files.
+    draft.classes ? previewCards(draft) : firstRows(draft),
   ];
 };
 
-/** @param {API.Release} release */
-const showPublished = ({ id, digest, key, table: summary, withheld }) => tell("Published release", [
-  facts(["Id", h("code", {}, id)], ["Digest", digest && h("code", {}, digest)], ["Key that verifies it", key && h("code", {}, key)]),
-  summary ? table(summary.groups, "", ["Modality", (group) => group.name.toUpperCase()], ["Patients", (group) => group.patients, "number"],
-    ["Means", (group) => Object.entries(group.means).map(([name, mean]) => `${name} ${number(mean, 4)}`).join(", ")])
-    : [note("Fetch it from the clinic's public catalog, and check its signature:"), h("pre", {}, `ringfence pull release ${id} FOLDER --from CATALOG --key '${key}'`)],
-  withheld && note(`Withheld as too small: ${withheld.join(", ").toUpperCase()}.`),
-], "wide");
+/** @param {number} value @param {number | undefined} margin */
+const withMargin = (value, margin) => (margin ? `${value} ± ${margin}` : String(value));
+
+/** What anyone may see of a published release. @param {API.Release} release @param {string | undefined} catalog @returns {import("../lib/screen.js").Screen} */
+const published = (release, catalog) => async () => {
+  const { id, digest, key, table: summary, withheld } = release;
+  /** @param {string} label @param {string} name */
+  const download = (label, name) => catalog && outLink(label, `${catalog.replace(/\/$/, "")}/releases/${id}/${name}`);
+  return [
+    backButton(), heading(titleOf(release), badge(release.state), summary ? download("JSON", "summary.json")
+      : [outLink("Report", address("GET /v1/releases/{id}/published/report", { id })), download("CSV", "data.csv"), download("Parquet", "data.parquet")]),
+    summary ? card("The figures", [
+      table(summary.groups, "", ["Modality", (group) => group.name.toUpperCase()], ["Patients", (group) => withMargin(group.patients, group.patients_margin_of_error), "number"],
+        ["Means", (group) => Object.entries(group.means).map(([name, mean]) => h("div", {}, `${name} ${withMargin(mean, group.margins_of_error?.[name])}`))]),
+      withheld && note(`Withheld as too small: ${withheld.join(", ").toUpperCase()}.`),
+    ]) : [
+      await call("GET /v1/releases/{id}/published", { id }).then(firstRows, trouble),
+      card("Fetch it, and check its signature", h("div.padded", {},
+        h("code.secret", {}, `ringfence pull release ${id} FOLDER --from ${catalog ?? "CATALOG"} --key '${key}'`), h("div.muted", {}, "Its digest is ", h("code", {}, digest)))),
+    ],
+  ];
+};
+
+/** @param {string} label @param {string} href */
+const outLink = (label, href) => h("a.button", { href, target: "_blank", rel: "noreferrer" }, label);
 
 /** @param {string} name @param {string} about */
 const tableOffer = (name, about) => h("li", {}, h("div", {}, twoLines(words(name), about)), h("div.actions", {},
@@ -62,20 +76,23 @@ const tableOffer = (name, about) => h("li", {}, h("div", {}, twoLines(words(name
 
 /** @type {import("../lib/screen.js").Screen} */
 export async function releases(signal) {
-  const nameOf = await namesOfColleagues();
+  const [nameOf, { catalog_url: catalog, reads_tables: readsTables }] = await Promise.all([namesOfColleagues(), call("GET /v1/release-options", { signal })]);
+  // A researcher can do nothing with one that is not published.
+  const shown = (/** @type {API.Release[]} */ all) => all.filter(({ state }) => state === "published" || !is("researcher"));
   /** @type {import("../lib/widgets.js").Column<API.Release>} */
   const people = ["Ordered by", (r) => twoLines(nameOf(r.ordered_by) || none, r.approved_by && `approved by ${nameOf(r.approved_by)}`)];
   return [
-    heading("Releases", "Cohorts and aggregates for Ring 3. One person orders, and another approves.", is("admin") && button("Order a release", order, "primary")),
-    card("The latest releases", await live(signal, (options) => call("GET /v1/releases", options), (all) => table(all, "None has been ordered.",
+    heading("Releases", is("researcher") ? "The cohorts and aggregates that the clinic has published." : "Cohorts and aggregates for Ring 3. One person orders, and another approves.",
+      catalog && outLink("Public catalog", catalog), is("admin") && [button("Order from a file", order), button("Build a release", () => open(releaseBuilder), "primary")]),
+    card("The latest releases", await live(signal, (options) => call("GET /v1/releases", options), (all) => table(shown(all), is("researcher") ? "None has been published." : "None has been ordered.",
       ["Release", (r) => twoLines(titleOf(r), [r.kind && `${words(r.kind)} · `, shortID(r.id)])], ["State", (r) => [badge(r.stage ?? r.state), because(r.reason)]],
       ...(is("researcher") ? [] : [people]),
       ["Actions", (r) => [
         r.stage === "awaiting_approval" && is("admin", "auditor") && button("Review", () => open(preview(r.id)), "primary"),
-        r.state === "published" && [r.title && is("admin", "auditor") && button("Preview", () => open(preview(r.id))), button("Details", () => showPublished(r))],
+        r.state === "published" && [r.title && is("admin", "auditor") && button("As approved", () => open(preview(r.id))), button("View", () => open(published(r, catalog)))],
       ], "buttons"]))),
-    is("admin", "researcher") && card("Feature tables of Ring 2", [
-      note("Only an account that is listed in the setting releases.table_readers can save these. Each read is audited."),
+    readsTables && card("Feature tables of Ring 2", [
+      note("Your account is one of those that may save these. Each read is audited."),
       h("ul.offers", {}, tableOffer("studies", "A row for each modality of a study."), tableOffer("subjects", "A row for each person, with means and trends.")),
     ]),
   ];

@@ -62,6 +62,7 @@ func (s *Routes) Add(operations huma.API) {
 	huma.Register(operations, route.For(http.MethodPost, "/v1/releases/{id}/reject", "reject-release",
 		"Reject a release that is not yet approved", route.Auditors), s.rejectRelease)
 	s.addTableRoutes(operations)
+	s.addBuildingRoutes(operations)
 }
 
 type releaseFile struct {
@@ -174,6 +175,7 @@ func (s *Routes) releaseFailure(err error) *route.Problem {
 	for known, status := range map[error]int{
 		releases.ErrOwnRelease: http.StatusForbidden, errNoSummaries: http.StatusForbidden, errNotReader: http.StatusForbidden,
 		releaserows.ErrNotAwaiting: http.StatusConflict, releases.ErrNoDraft: http.StatusConflict, releases.ErrCloud: http.StatusServiceUnavailable,
+		releases.ErrNotPublished: http.StatusConflict,
 	} {
 		if errors.Is(err, known) {
 			return route.ProblemOf(status, known)
