@@ -21,13 +21,13 @@ var (
 		tag.FillerOrderNumberImagingServiceRequestRetired, tag.StorageMediaFileSetID, tag.RecordKey, tag.PriorRecordKey,
 		tag.ObjectBinaryIdentifierTrial, tag.ObjectDirectoryBinaryIdentifierTrial, tag.EncryptedContent, tag.Signature,
 		tag.AuthorizationEquipmentCertificationNumber, tag.ImageID, tag.Reference, tag.ComponentWelderIDs,
-		tag.DeidentificationMethod, tag.DeidentificationMethodCodeSequence,
+		tag.ResponsiblePersonRole, // which may be present only with a name
 	}
 	alsoDummied = []tag.Tag{
 		tag.BreedRegistrationNumber, tag.StrainStockNumber, tag.LocalNamespaceEntityID, tag.UniversalEntityID,
 		tag.HL7InstanceIdentifier, tag.ProductLotIdentifier, tag.ProductPackageIdentifier, tag.HangingProtocolCreator,
 		tag.HangingProtocolUserGroupName, tag.ContactDisplayName, tag.OwnerID, tag.BoardingPassID, tag.ItineraryID,
-		tag.AssignedLocation, tag.AssessmentSetID, tag.PrintJobID,
+		tag.CarrierID, tag.AssignedLocation, tag.AssessmentSetID, tag.PrintJobID,
 	}
 	deviceNames = []tag.Tag{
 		tag.DeviceID, tag.GridID, tag.RadiationMachineName, tag.PrinterName, tag.TimeSource, tag.TransducerData,
@@ -50,6 +50,13 @@ var (
 		tag.SecondaryCaptureDeviceManufacturerModelName, tag.SecondaryCaptureDeviceSoftwareVersions,
 	}
 )
+
+// neededByAnIOD are what Table E.1-1 removes or empties, though some module cannot do without them.
+var neededByAnIOD = map[tag.Tag]action{
+	tag.PresentationCreationDate: actDummy, tag.PresentationCreationTime: actDummy,
+	tag.ClinicalTrialProtocolEthicsCommitteeApprovalNumber: actDummy, tag.RequestedProcedureID: actDummy,
+	tag.RadiopharmaceuticalStartDateTime: actDummy, tag.SpecimenAccessionNumber: actDummy, tag.SlideIdentifier: actEmpty, tag.SourceManufacturer: actEmpty,
+}
 
 // unlistedRow returns the row that Table E.1-1 would have for an attribute that it leaves out.
 func unlistedRow(a dicom.Attribute) (ps315.Row, bool) {
@@ -107,6 +114,7 @@ var identifierKinds = []struct {
 	{hipaaPhone, []string{"Telephone", "Phone", "Telecom"}},
 	{hipaaIP, []string{"NTPSource", "NetworkID"}},
 	{hipaaGeographic, []string{"Address", "GPS", "Residence", "Location", "Institution"}},
+	{hipaaVehicle, []string{"CarrierID", "BoardingPass", "Itinerary"}},
 	{hipaaHealthPlan, []string{"Insurance"}},
 	{hipaaRecordNumber, []string{"PatientID", "MedicalRecord", "Accession", "StudyID", "SubjectID"}},
 	{hipaaAccount, []string{"AdmissionID", "EpisodeID", "OrderNumber"}},

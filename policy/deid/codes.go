@@ -85,6 +85,11 @@ const (
 	textDetected
 	staticRegion
 	userMask
+	hipaaFax
+	hipaaEmail
+	hipaaSSN
+	hipaaVehicle
+	hipaaBiometric
 )
 
 var causeNames = []string{
@@ -99,7 +104,6 @@ var causeNames = []string{
 	"PROFILE_AU_STRICT_OAIC", "PROFILE_US_RESEARCH_SAFE_HARBOR",
 	"SYSTEM_WHITELIST_RETAINED", "SYSTEM_ML_PARAMETER_RETAINED", "SYSTEM_DIAGNOSTIC_PRESERVED",
 	"BURNED_IN_TEXT_DETECTED", "BURNED_IN_STATIC_REGION", "USER_MASK_REGION_SELECTED",
-	// No rule gives these, since no attribute is set aside for them.
 	"HIPAA_18_FAX", "HIPAA_18_EMAIL", "HIPAA_18_SSN", "HIPAA_18_VEHICLE", "HIPAA_18_BIOMETRIC",
 }
 

@@ -1,22 +1,23 @@
 package deid
 
 import (
+	"regexp"
 	"slices"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/policy/deid/internal/ps315"
+	"github.com/ringfence/ringfence/policy/deid/internal/terms"
 )
-
-// publicSchemes are coding schemes whose codes no site makes up.
-var publicSchemes = []string{
-	"DCM", "SCT", "SRT", "SNM3", "99SDM", "LN", "UCUM", "RADLEX", "NCIt", "FMA", "UMLS", "MDC", "SCPECG", "BI",
-	"I9", "I9C", "I10", "I10C", "ICDO3", "C4", "IBSI", "NCDR", "RFC5646", "RFC3066", "ISO639_1", "ISO639_2",
-}
 
 // itemRules is what the attributes of one item demand of each other.
 type itemRules struct {
+	scheme     string
 	publicCode bool
+	// localResource marks an item whose context group or template is a site's own.
+	localResource bool
+	// tracking marks a content item whose text tells one finding from another.
+	tracking bool
 	// identifying marks a content item whose concept Table E.3.4-1 does not let stay.
 	identifying bool
 	// kept marks one whose concept an option keeps.
@@ -32,7 +33,9 @@ func (s *scrubber) judgeItem(d *dicom.DataSet, at place) itemRules {
 	if at.top || s.Profile.purpose != hideEveryone {
 		return itemRules{}
 	}
-	item := itemRules{publicCode: slices.Contains(publicSchemes, d.Text(tag.CodingSchemeDesignator))}
+	item := itemRules{scheme: d.Text(tag.CodingSchemeDesignator), localResource: !slices.Contains([]string{"", "DCMR", "SDM"}, d.Text(tag.MappingResource))}
+	// A code of the record of de-identification sometimes comes without its scheme.
+	item.publicCode = item.scheme == "" && methodCodeValue.MatchString(d.Text(tag.CodeValue)) || terms.IsPublicScheme(item.scheme) || item.scheme == "" && publicURN.MatchString(d.Text(tag.URNCodeValue))
 	concept := d.Item(tag.ConceptNameCodeSequence)
 	if concept == nil {
 		return item
@@ -42,6 +45,7 @@ func (s *scrubber) judgeItem(d *dicom.DataSet, at place) itemRules {
 		item.kept = s.Profile.options.Has(row.KeptBy)
 		item.identifying = !item.kept && !s.Profile.options.Has(row.CleanedBy)
 	}
+	item.tracking = scheme == "DCM" && code == "112039"
 	if slices.Contains(ageConcepts, [2]string{scheme, code}) {
 		s.capMeasuredAge(d)
 	}
@@ -66,25 +70,61 @@ func (s *scrubber) capMeasuredAge(d *dicom.DataSet) {
 // tighten changes r for the item and the sequence that hold e. An identifying
 // content item keeps its place and loses its value, since others may refer to it by position.
 func (item itemRules) tighten(r *rule, e *dicom.Element, at place) {
+	if item.tracking && e.Tag == tag.TextValue {
+		r.text, r.cost = label, noCost
+	}
 	switch {
 	case item.identifying && e.Tag == tag.MeasuredValueSequence:
 		r.action, r.grounds = actEmpty, grounds{hipaaUniqueID, fromPS315}
 	case item.identifying && isItemValue(e.Tag):
-		r.action, r.grounds = actDummy, grounds{hipaaUniqueID, fromPS315}
+		r.action, r.grounds, r.cost = actDummy, grounds{hipaaUniqueID, fromPS315}, noCost
 	case item.kept && e.Tag == tag.TextValue:
 		r.action = actKeep
-	case at.text == textKept && e.Tag == tag.CodeMeaning && !item.publicCode:
-		// A site words its own codes as it likes.
-		r.action, r.fallback, r.grounds = actClean, actDummy, grounds{hipaaUniqueID, fromWhitelist}
-	case at.text == textKept || r.action != actKeep && r.action != actClean || !isText(e.VR) && e.Tag != tag.URNCodeValue:
+	case r.action != actKeep && r.action != actClean || !isText(e.VR) && e.Tag != tag.URNCodeValue:
 	case at.text == textAndCodesDummied:
-		r.action, r.grounds = actDummy, at.grounds
-	case e.Tag == tag.CodingSchemeDesignator && item.publicCode:
-	case isCodePart(e.Tag) && item.publicCode && (e.Tag != tag.CodeMeaning || at.text == textCleaned):
-	case e.Tag == tag.CodeMeaning && item.publicCode || at.text == textCleaned:
+		r.action, r.grounds, r.anonymous = actDummy, at.grounds, true
+	case e.Tag == tag.CodeMeaning && (item.publicCode || at.text != textDummied):
+		// A site words its own codes as it likes.
+		if r.action, r.fallback, r.grounds = actClean, actDummy, (grounds{hipaaUniqueID, fromWhitelist}); item.publicCode {
+			r.text = publicMeaning
+		}
+	case at.text == textKept || isCodePart(e.Tag) && e.Tag != tag.CodeMeaning:
+	case at.text == textCleaned:
 		r.action, r.fallback, r.grounds = actClean, actDummy, at.grounds
 	default:
 		r.action, r.grounds = actDummy, at.grounds
+	}
+}
+
+var methodCodeValue = regexp.MustCompile(`^1131\d\d$`)
+
+var publicURN = regexp.MustCompile(`^https?://(www\.)?(snomed\.info/id|radlex\.org(/RID)?|loinc\.org|purl\.obolibrary\.org/obo|dicom\.nema\.org/resources/ontology/DCM)/[A-Z]*[_\d-]+$`)
+
+// hideLocalCode changes r for the parts of a site's own code and coding scheme, which name the site.
+func (item itemRules) hideLocalCode(r *rule, e *dicom.Element, at place) {
+	if at.top || r.action != actKeep && r.action != actClean {
+		return
+	}
+	var action action
+	switch e.Tag {
+	case tag.MappingResource, tag.MappingResourceName, tag.MappingResourceUID, tag.ContextUID:
+		if !item.localResource {
+			return
+		}
+		action = actLocalCode
+	case tag.CodeValue, tag.LongCodeValue, tag.URNCodeValue, tag.CodingSchemeDesignator, tag.CodingSchemeVersion, tag.CodingSchemeUID, tag.CodingSchemeExternalID:
+		if action = actLocalCode; item.publicCode {
+			return
+		}
+	case tag.CodingSchemeName, tag.CodingSchemeResponsibleOrganization, tag.CodingSchemeResourcesSequence:
+		if action = actRemove; item.publicCode {
+			return
+		}
+	default:
+		return
+	}
+	if r.action, r.scheme, r.grounds = action, item.scheme, (grounds{hipaaGeographic, fromWhitelist}); e.VR == dicom.UI {
+		r.action = actNewUID
 	}
 }
 

@@ -14,6 +14,9 @@ const (
 	dateLayout = "20060102"
 	// oldestAge stands for every age from itself up.
 	oldestAge = 90
+	// An age is in days up to newbornDays, and in months up to infantYears.
+	newbornDays = 90
+	infantYears = 3
 )
 
 // A date is a DA or DT value.
@@ -69,6 +72,8 @@ func shiftDate(value string, vr dicom.VR, days int) (string, bool) {
 type patientAge struct {
 	// years is the age at the study, or -1.
 	years int
+	// stated is that age as an AS value: an infant's in days or months.
+	stated string
 	// bornLongAgo is set if the year of birth would show an age over 89, then or now.
 	bornLongAgo bool
 }
@@ -79,6 +84,10 @@ func ageOf(data *dicom.DataSet) patientAge {
 	if study, ok := parseDate(data.Text(tag.StudyDate)); ok && knowsBirth && !study.day.Before(born.day) {
 		if age.years = study.day.Year() - born.day.Year(); born.day.AddDate(age.years, 0, 0).After(study.day) {
 			age.years--
+		}
+		age.stated = formatAge(age.years)
+		if born.digits == len(dateLayout) && study.digits == len(dateLayout) && age.years < infantYears {
+			age.stated = formatInfantAge(born.day, study.day)
 		}
 	}
 	stated, _ := capAge(data.Text(tag.PatientAge))
@@ -101,6 +110,17 @@ func (a patientAge) yearOf(value string, e *dicom.Element) (string, bool) {
 }
 
 func formatAge(years int) string { return fmt.Sprintf("%03dY", min(years, oldestAge)) }
+
+func formatInfantAge(born, now time.Time) string {
+	if days := int(now.Sub(born) / oneDay); days <= newbornDays {
+		return fmt.Sprintf("%03dD", days)
+	}
+	months := 12*(now.Year()-born.Year()) + int(now.Month()-born.Month())
+	if now.Day() < born.Day() {
+		months--
+	}
+	return fmt.Sprintf("%03dM", months)
+}
 
 // capAge also mends the common misspellings, such as 45 and 45y.
 func capAge(value string) (string, bool) {

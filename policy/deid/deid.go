@@ -60,7 +60,26 @@ type Options struct {
 	// Pseudonym is the patient's new name and id. If it is unset, one is derived
 	// from the patient's id under Key.
 	Pseudonym rings.ID
+	// Subject is what is known of the patient and the study from outside this file.
+	Subject Subject
 }
+
+// A Subject overrides what one file says of its patient and its study. Any part may be unset.
+type Subject struct {
+	// Identity is what the patient's code is derived from. Give every file of a study the same.
+	Identity []string
+	// Code is the patient's new name and id, in place of a derived one and of [Options.Pseudonym].
+	Code string
+	// ShiftDays is added to the dates that the profile shifts, in place of a derived number.
+	ShiftDays int
+	// StartDate and StartTime are when the study began, as YYYYMMDD and HHMMSS.
+	StartDate, StartTime string
+	// Unlisted holds the file, for a caller who has a list of codes that lacks this patient.
+	Unlisted bool
+}
+
+// IsPHI implements phi.Marker.
+func (Subject) IsPHI() {}
 
 // A Result says what became of a file. It holds no PHI.
 type Result struct {
@@ -80,7 +99,9 @@ type Result struct {
 	Derivatives []Derivative
 	// Ring is the outermost ring in which the output may be kept.
 	Ring rings.Ring
-	// Trace is never nil. It lists no attribute unless the file was released.
+	// Costs are the analyses that the input allowed and the output does not. See [Explain].
+	Costs []rings.Code
+	// Trace is never nil. Unless the file was released, it lists no attribute but one that holds it.
 	Trace *Trace
 }
 
@@ -101,6 +122,9 @@ func Scrub(ctx context.Context, w io.Writer, source io.ReaderAt, size int64, opt
 	if err != nil {
 		return Result{}, err
 	}
+	if capture.IsPhoto() && options.Subject.Unlisted {
+		return options.Profile.stopped(StatusHeld, reasonUnlisted), nil
+	}
 	if capture.IsPhoto() {
 		return scrubPhoto(ctx, w, capture, options)
 	}
@@ -116,6 +140,9 @@ func Scrub(ctx context.Context, w io.Writer, source io.ReaderAt, size int64, opt
 	}
 	if file.HasUnknownSyntax() {
 		return options.Profile.stopped(StatusHeld, fault.CodeOf(dicom.ErrUnknownSyntax)), nil
+	}
+	if options.Subject.Unlisted {
+		return options.Profile.stopped(StatusHeld, reasonUnlisted), nil
 	}
 	s := newScrubber(capture, file, options)
 	result, err := s.run(ctx)

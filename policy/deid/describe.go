@@ -58,6 +58,9 @@ func (p *Profile) writeHeading(text *strings.Builder) {
 			names = append(names, o.name)
 		}
 	}
+	if p.reports {
+		names = append(names, reportsOption)
+	}
 	if names == nil {
 		names = []string{"none"}
 	}
@@ -69,7 +72,9 @@ func (p *Profile) writeHeading(text *strings.Builder) {
 	case p.purpose == hideNobody:
 		private, unknown = "kept", "kept"
 	case p.options.Has(ps315.RetainSafePrivate):
-		private = "removed, but for the safe ones of PS3.15 Table E.3.10-1"
+		private = "removed, but for the safe ones of PS3.15 Table E.3.10-1 and those that analysis needs"
+	case p.yearsOnly:
+		private = "removed, but for those that SUV needs"
 	}
 	fmt.Fprintf(text, "Profile:\t%s\nPurpose:\t%s\nOptions:\t%s\nOutput:\t%s\nPrivate attributes:\t%s\nUnknown attributes:\t%s\n",
 		p.name, p.Summary(), strings.Join(names, ", "), ring, private, unknown)

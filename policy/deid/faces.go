@@ -3,6 +3,7 @@ package deid
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/ringfence/ringfence/internal/imaging/burnin"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
@@ -73,18 +74,20 @@ func (s *scrubber) storeCut(ctx context.Context) error {
 
 const ruleDefaced = "defaced"
 
-// recordDefacing says that the face was removed. It carries over an earlier tool's code, unless a face may show
-// all the same; that tool's own words are free text, and do not stay.
+// recordDefacing says that the face was removed. It takes back an earlier tool's word for that if a face may show all the same.
 func (s *scrubber) recordDefacing() {
 	data := s.file.Data
-	if s.defaced {
-		data.SetText(tag.RecognizableVisualFeatures, "NO").
-			SetText(tag.DeidentificationMethod, append(data.Get(tag.DeidentificationMethod).Texts(), "Eyes, nose, mouth and ears removed")...)
-	} else if s.face != "" || data.Text(tag.PatientIdentityRemoved) != "YES" || !faces.RecordsDefacing(s.capture.Data()) {
-		return
-	}
-	if !faces.RecordsDefacing(data) {
-		codes := append(data.Items(tag.DeidentificationMethodCodeSequence), methodCode(faces.DefacedCode, "Clean Recognizable Visual Features Option"))
-		data.SetItems(tag.DeidentificationMethodCodeSequence, codes...)
+	switch {
+	case s.defaced:
+		data.SetText(tag.RecognizableVisualFeatures, "NO")
+		s.addMethod("Eyes, nose, mouth and ears removed")
+		s.addMethodCodes(methodCode(faces.DefacedCode, "Clean Recognizable Visual Features Option"))
+	case s.face != "" && s.Profile.purpose == hideEveryone && faces.RecordsDefacing(data):
+		codes := slices.DeleteFunc(data.Items(tag.DeidentificationMethodCodeSequence), func(code *dicom.DataSet) bool {
+			return code.Text(tag.CodeValue) == faces.DefacedCode
+		})
+		if data.SetItems(tag.DeidentificationMethodCodeSequence, codes...); len(codes) == 0 {
+			data.Remove(tag.DeidentificationMethodCodeSequence)
+		}
 	}
 }

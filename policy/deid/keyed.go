@@ -8,7 +8,6 @@ import (
 	"hash"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
-	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -18,6 +17,8 @@ const (
 	forPseudonym
 	forShift
 	forChecksum
+	forMark
+	forClock
 )
 
 // A date moves back by one to ten years.
@@ -55,15 +56,18 @@ func (k *keyed) of(use byte, parts ...string) []byte {
 
 func (k *keyed) standIn(uid string) [16]byte { return [16]byte(k.of(forUID, uid)) }
 
-func (k *keyed) pseudonym(data *dicom.DataSet) string {
-	identity := []string{data.Text(tag.PatientID), data.Text(tag.IssuerOfPatientID)}
-	if identity[0] == "" {
-		identity = append(identity, data.Text(tag.PatientName), data.Text(tag.PatientBirthDate))
-		if identity[2] == "" {
-			identity = append(identity, data.Text(tag.StudyInstanceUID))
-		}
-	}
+func (k *keyed) pseudonym(identity []string) string {
 	return hex.EncodeToString(k.of(forPseudonym, identity...)[:16])
+}
+
+// mark returns eight consonants, which spell no word and no number.
+func (k *keyed) mark(parts ...string) string {
+	const consonants = "bcdfghjklmnpqrstvwxz"
+	letters := make([]byte, 8)
+	for i, b := range k.of(forMark, parts...)[:len(letters)] {
+		letters[i] = consonants[int(b)%len(consonants)]
+	}
+	return string(letters)
 }
 
 func (k *keyed) shiftInDays(pseudonym string) int {

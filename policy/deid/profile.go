@@ -27,6 +27,8 @@ type base struct {
 	options       ps315.Options
 	// yearsOnly makes a modified date its year, where it would be shifted.
 	yearsOnly bool
+	// reports keeps the sentences of long text, where cleaning would keep its clinical words alone.
+	reports bool
 	// strict also hides the make and model of equipment, and cites Australian grounds.
 	strict bool
 	// dicomOnly holds plain photos, of which PS3.15 says nothing.
@@ -41,7 +43,7 @@ var bases = []base{
 		dicomOnly: true, own: grounds{whitelisted, fromPS315},
 	},
 	{
-		name: "safe-harbor", summary: "Keeps years, sex, size and age up to 90. The default.",
+		name: "safe-harbor", summary: "Keeps years, the intervals within a study, sex, size and age up to 90. The default.",
 		options: ps315.RetainModifiedDates | ps315.RetainPatientCharacteristics, yearsOnly: true,
 		own: grounds{profileSafeHarbor, fromSafeHarbor},
 	},
@@ -125,6 +127,12 @@ func (b base) compile() *Profile {
 
 // Name returns the profile's name.
 func (p *Profile) Name() string { return p.name }
+
+// GivesCodes reports whether the patient's id becomes a code, which [Subject.Code] can set.
+func (p *Profile) GivesCodes() bool { return p.rules[tag.PatientID].action == actPseudonym }
+
+// ShiftsDates reports whether dates move by a number of days, which [Subject.ShiftDays] can set.
+func (p *Profile) ShiftsDates() bool { return p.options.Has(ps315.RetainModifiedDates) && !p.yearsOnly }
 
 // KeepsIdentity reports whether the output must stay in Ring 1: it names the
 // patient, or has original UIDs, full dates or the serial numbers of devices.

@@ -121,7 +121,9 @@ func (f *profileFile) base() (base, error) {
 		if err != nil {
 			return b, err
 		}
-		added |= option
+		if added |= option; option == forReports {
+			b.reports = true
+		}
 	}
 	const dates = ps315.RetainFullDates | ps315.RetainModifiedDates
 	switch {
@@ -136,10 +138,19 @@ func (f *profileFile) base() (base, error) {
 	return b, nil
 }
 
+// reportsOption is no option of PS3.15. It is a way to carry out the two of forReports.
+const (
+	reportsOption = "clean-reports"
+	forReports    = ps315.CleanDescriptors | ps315.CleanStructuredContent
+)
+
 func optionNamed(name string) (ps315.Options, error) {
-	var names []string
+	names, wanted := []string{reportsOption}, strings.ReplaceAll(strings.TrimSpace(name), "_", "-")
+	if strings.EqualFold(wanted, reportsOption) {
+		return forReports, nil
+	}
 	for _, o := range optionTable {
-		if strings.EqualFold(o.name, strings.ReplaceAll(strings.TrimSpace(name), "_", "-")) {
+		if strings.EqualFold(o.name, wanted) {
 			return o.option, nil
 		}
 		names = append(names, o.name)

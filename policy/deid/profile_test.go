@@ -46,10 +46,12 @@ func TestWhatEachProfileKeepsAndRemoves(t *testing.T) {
 		decision [3]string
 	}{
 		"basic": {basic, "113100", [3]string{"PatientName", "REPLACED", "HIPAA_18_NAME"}},
-		"safe-harbor": {with(characteristics, values{tag.PatientBirthDate: "19800101", tag.StudyDate: "20250101"}),
+		"safe-harbor": {with(characteristics, values{
+			tag.PatientBirthDate: "19800101", tag.StudyDate: "20250101", tag.StudyTime: "120000", tag.SeriesDate: "20250103",
+		}),
 			"113100 113107 113108", [3]string{"StudyDate", "REPLACED", "HIPAA_18_DATE"}},
 		"research": {with(characteristics, values{
-			tag.StudyDate: changed, tag.StudyTime: "101112", tag.StudyDescription: "CT ABDOMEN W CONTRAST",
+			tag.StudyDate: changed, tag.StudyTime: "101112", tag.StudyDescription: "CT ABDOMEN W CONTRAST [...]",
 			safeCreator: "Philips PET Private Group", safeFactor: "0.25",
 		}), "113100 113104 113105 113107 113108 113111", [3]string{"StudyDate", "SHIFTED", "DICOM_PS315_DATE_SHIFT"}},
 		"au-strict": {with(basic, values{tag.Manufacturer: dummy}),
@@ -111,7 +113,7 @@ func TestAFileExtendsAProfile(t *testing.T) {
 	options := under(t, profileFile(t, trialProfile))
 	out := scrub(t, scan(), options)
 	expect(t, out.DataSet, values{
-		tag.StudyDescription: "CT ABDOMEN W CONTRAST Quillfeather", tag.InstitutionName: "Example Clinic", tag.PatientWeight: "70",
+		tag.StudyDescription: "CT ABDOMEN W CONTRAST Quillfeather [...]", tag.InstitutionName: "Example Clinic", tag.PatientWeight: "70",
 		unsafeNote: "a note", safeFactor: absent, tag.KVP: absent, tag.ClinicalTrialSponsorName: "Example Trust",
 		tag.PatientName: changed, tag.DeidentificationMethod: "Ringfence trial-7", tag.PatientIdentityRemoved: "YES",
 	})

@@ -1,6 +1,8 @@
 package deid
 
 import (
+	"slices"
+
 	"github.com/ringfence/ringfence/internal/imaging/burnin"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/replay"
@@ -39,15 +41,19 @@ const (
 // ReasonNoDecoder holds an image that only GDCM could decode.
 const ReasonNoDecoder rings.Code = "needs_libgdcm_tools"
 
+// ReasonIdentifierRemains holds a file with an identifier that cannot be cleaned. See [Trace.HeldBy].
+const ReasonIdentifierRemains rings.Code = "identifier_remains"
+
 const (
-	reasonTextRemains       rings.Code = "text_remains"
-	reasonMasksHideScan     rings.Code = "masks_hide_scan"
-	reasonSlideLabel        rings.Code = "slide_label"
-	reasonHEIC              rings.Code = "heic"
-	reasonNotDICOM          rings.Code = "profile_is_for_dicom"
-	reasonIdentifierRemains rings.Code = "identifier_remains"
-	reasonDirectory         rings.Code = "dicomdir"
-	reasonNoInstance        rings.Code = "not_an_instance"
+	reasonTextRemains   rings.Code = "text_remains"
+	reasonMasksHideScan rings.Code = "masks_hide_scan"
+	reasonSlideLabel    rings.Code = "slide_label"
+	reasonHEIC          rings.Code = "heic"
+	reasonNotDICOM      rings.Code = "profile_is_for_dicom"
+	reasonAllPrivate    rings.Code = "content_is_private"
+	reasonUnlisted      rings.Code = "not_in_map"
+	reasonDirectory     rings.Code = "dicomdir"
+	reasonNoInstance    rings.Code = "not_an_instance"
 )
 
 const (
@@ -92,8 +98,11 @@ var explanations = []*fault.Error{
 		"export the image uncompressed, or as JPEG, JPEG-LS, JPEG 2000 or RLE"),
 	fault.New(reasonTextRemains, "Tesseract still reads text after masking", "look at the image, and draw boxes in a review or with --mask"),
 	pixels.ErrTooLarge, pixels.ErrDamaged, pixels.ErrNoDecoder, pixels.ErrUnsupported, burnin.ErrTooDetailed, photo.ErrDamaged, errPhotoTooLarge,
-	fault.New(reasonIdentifierRemains, "one of the patient's identifiers is inside a value that the file cannot do without",
+	fault.New(ReasonIdentifierRemains, "one of the patient's identifiers is inside a value that cannot be cleaned",
 		"correct that attribute at the source, or remove it with a rule in a profile file"),
+	fault.New(reasonAllPrivate, "the file's content is all in private attributes, so nothing of the scan would be left",
+		"export it in a standard format, or keep those attributes with a rule in a profile file; a review or --reviewed releases the header alone"),
+	fault.New(reasonUnlisted, "the map has no row for this patient, or the file names no patient", "add the patient's id to the map, or leave the file out"),
 	fault.New(reasonDirectory, "a DICOMDIR is an index of names and files, and is never copied",
 		"make a new one from the output if you need it"),
 	fault.New(reasonNoInstance, "the data set names no SOP class or no SOP instance",
@@ -102,9 +111,9 @@ var explanations = []*fault.Error{
 	dicom.ErrTooDeep, dicom.ErrValueTooLong, dicom.ErrHeaderTooLarge, dicom.ErrInflatedTooLarge, dicom.ErrUnknownSyntax, replay.ErrScattered,
 }
 
-// Explain returns a sentence on why a file was not released, and one on what to do next.
+// Explain returns a sentence on why a file was not released or on one of its [Result.Costs], and one on what to do next.
 func Explain(reason rings.Code) (why, next string, ok bool) {
-	for _, explanation := range explanations {
+	for _, explanation := range slices.Concat(explanations, costs) {
 		if fault.CodeOf(explanation) == reason {
 			return fault.Describe(explanation), fault.HintOf(explanation), true
 		}

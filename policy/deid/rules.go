@@ -24,9 +24,11 @@ const (
 	actPseudonym
 	actReplace
 	actKeepKnown
+	actInterval
+	actLocalCode
 )
 
-var actionNames = []string{"remove", "keep", "empty", "dummy", "new-uid", "clean", "year", "shift", "cap-age", "pseudonym", "replace", "keep-known"}
+var actionNames = []string{"remove", "keep", "empty", "dummy", "new-uid", "clean", "year", "shift", "cap-age", "pseudonym", "replace", "keep-known", "interval", "local-code"}
 
 type rule struct {
 	action action
@@ -39,19 +41,30 @@ type rule struct {
 	chosen bool
 	// replacement is what actReplace writes.
 	replacement *dicom.Element
+	text        textKind
+	// typed marks an attribute that people write freely.
+	typed bool
+	// anonymous has a label get the dummy value that any other text gets, since it may be a person's.
+	anonymous bool
+	cost      cost
+	// itsTime, of a date in a file, is the value of the time that goes with it. scheme is that of a local code.
+	itsTime, scheme string
 }
 
 func (b base) ruleFor(a dicom.Attribute) rule {
-	r := rule{scope: scopeOf(a), vr: a.VR}
+	r := rule{scope: scopeOf(a), vr: a.VR, text: textKindOf(a), cost: costOf(a.Tag)}
 	row, listed := ps315.Attribute(a.Tag)
 	if !listed {
 		row, listed = unlistedRow(a)
 	}
+	r.typed = listed && row.CleanedBy != 0 || isDescriptor(a) || r.text != descriptor
 	switch {
 	case b.purpose != hideEveryone:
 		r.action, r.grounds = b.identifiedAction(a, row)
 	case b.strict && slices.Contains(equipmentMake, a.Tag):
 		r.action, r.grounds = actDummy, b.own
+	case r.text == earlierMethod:
+		r.action, r.fallback, r.grounds = actClean, actRemove, grounds{hipaaUniqueID, fromWhitelist}
 	case listed:
 		b.applyRow(&r, a, row)
 	case isDescriptor(a):
@@ -82,6 +95,9 @@ func basicAction(row ps315.Row, vr dicom.VR) action {
 
 func (b base) applyRow(r *rule, a dicom.Attribute, row ps315.Row) {
 	r.action, r.grounds = basicAction(row, a.VR), b.groundsToHide(a)
+	if needed, isNeeded := neededByAnIOD[a.Tag]; isNeeded {
+		r.action = needed
+	}
 	r.fallback = r.action
 	kept, cleaned := b.options.Has(row.KeptBy), b.options&row.CleanedBy
 	switch {
@@ -107,6 +123,8 @@ func (b base) applyRow(r *rule, a dicom.Attribute, row ps315.Row) {
 func (b base) modifyDate(r *rule, a dicom.Attribute) {
 	isDate := a.VR == dicom.DA || a.VR == dicom.DT
 	switch {
+	case b.yearsOnly && isStudyEvent(a):
+		r.action = actInterval
 	case isDate && b.yearsOnly:
 		r.action = actYear
 	case isDate:

@@ -70,12 +70,12 @@ func TestOddDates(t *testing.T) {
 		{tag.ContentDate, "2025.03.14", "20250101", day},
 		{tag.ContentDate, "2025-03-14", "20250101", day},
 		{tag.DateOfLastCalibration, `20250314\20250314`, `20250101\20250101`, day + `\` + day},
-		{tag.AcquisitionDateTime, "20250314101112.123456+0100", "2025", day + "101112.123456+0100"},
+		{tag.AcquisitionDateTime, "20250314101112.123456+0100", "20250101120000.123456", day + "101112.123456+0100"},
 		{tag.ContentDate, "14/03/2025", "19000101", "19000101"},
 		{tag.ContentDate, "20250314-20250316", "19000101", "19000101"},
 		{tag.AcquisitionDateTime, "20250314 Roe", "19000101000000", "19000101000000"},
 		{tag.StudyDate, "20251399", "", ""},
-		{tag.StudyTime, "10:11:12", "", "10:11:12"},
+		{tag.StudyTime, "10:11:12", "120000", "10:11:12"},
 		{tag.StudyTime, "20250314", "", ""},
 		{tag.TimezoneOffsetFromUTC, "-0500", absent, "-0500"},
 		{tag.TimezoneOffsetFromUTC, "Springfield", absent, absent},
@@ -127,7 +127,7 @@ func structuredReport() *dicom.DataSet {
 
 func TestStructuredContent(t *testing.T) {
 	for name, want := range map[string]struct{ finding, age, meaning string }{
-		"basic": {dummy, absent, dummy}, "safe-harbor": {dummy, "90", dummy}, "research": {"No fracture", "90", "mass"},
+		"basic": {dummy, absent, "[...]"}, "safe-harbor": {dummy, "90", "[...]"}, "research": {"No fracture, [...]", "90", "[...]'s mass"},
 	} {
 		out := scrub(t, structuredReport(), under(t, name))
 		items := out.Items(tag.ContentSequence)
@@ -135,7 +135,7 @@ func TestStructuredContent(t *testing.T) {
 		expect(t, items[0].Item(tag.ConceptNameCodeSequence), values{tag.CodeValue: "121071", tag.CodeMeaning: "Finding"})
 		expect(t, items[1], values{tag.TextValue: dummy})
 		expect(t, items[2].Item(tag.MeasuredValueSequence), values{tag.NumericValue: want.age})
-		expect(t, items[3].Item(tag.ConceptCodeSequence), values{tag.CodeValue: dummy, tag.CodeMeaning: want.meaning})
+		expect(t, items[3].Item(tag.ConceptCodeSequence), values{tag.CodeValue: "QQLTLRTN", tag.CodeMeaning: want.meaning + " #ggvdlvvc"})
 	}
 }
 
@@ -169,7 +169,7 @@ func TestTheSecondPass(t *testing.T) {
 	expect(t, scrub(t, scan().SetText(tag.SeriesNumber, "471123").SetText(tag.BodyPartExamined, "ROE"), options).DataSet,
 		values{tag.SeriesNumber: "0", tag.BodyPartExamined: dummy})
 	expect(t, scrub(t, scan().SetText(tag.PatientName, "Head^Axial").SetText(tag.ImageType, "ORIGINAL", "AXIAL").
-		SetText(tag.StudyDescription, "Mr Head"), options).DataSet, values{tag.ImageType: `ORIGINAL\AXIAL`, tag.StudyDescription: dummy})
+		SetText(tag.StudyDescription, "Mr Head"), options).DataSet, values{tag.ImageType: `ORIGINAL\AXIAL`, tag.StudyDescription: "Mr [...]"})
 
 	var crowd []string
 	for i := range 1000 {

@@ -7,8 +7,9 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/policy/deid/internal/prose"
 	"github.com/ringfence/ringfence/policy/deid/internal/ps315"
-	"github.com/ringfence/ringfence/policy/deid/internal/search"
+	"github.com/ringfence/ringfence/policy/deid/internal/terms"
 )
 
 var (
@@ -17,22 +18,17 @@ var (
 		tag.PatientTelephoneNumbers, tag.PatientTelecomInformation, tag.PatientAddress, tag.InsurancePlanIdentification,
 		tag.ClinicalTrialSubjectID,
 	}
-	visitDates = []tag.Tag{tag.StudyDate, tag.SeriesDate, tag.AcquisitionDate, tag.ContentDate, tag.AdmittingDate, tag.AcquisitionDateTime}
-	// modalities are those that the vocabulary leaves out, since in free text they could be initials.
-	modalities      = strings.Fields("ANN AU DOC ES GM HD IO KO OP OPT OT PR PX REG RTDOSE RTIMAGE RTPLAN RTRECORD RTSTRUCT SC SEG SM SR XC")
+	visitDates      = []tag.Tag{tag.StudyDate, tag.SeriesDate, tag.AcquisitionDate, tag.ContentDate, tag.AdmittingDate, tag.AcquisitionDateTime}
 	mainIdentifiers = []tag.Tag{tag.PatientName, tag.PatientID, tag.PatientBirthDate, tag.StudyInstanceUID, tag.SeriesInstanceUID, tag.SOPInstanceUID}
 )
 
 // A secondPass searches what the rules have left for the file's own identifiers.
 // It goes by values and not by attributes, so it does not share the rules' blind spots.
-type secondPass struct {
-	*scrubber
-	hidden search.Identifiers
-}
+type secondPass struct{ *scrubber }
 
 // prepareSecondPass must be called before the rules change anything.
-func (s *scrubber) prepareSecondPass() *secondPass {
-	pass := &secondPass{scrubber: s}
+func (s *scrubber) prepareSecondPass() secondPass {
+	pass := secondPass{s}
 	// These go first, since the search takes only so many.
 	for _, t := range mainIdentifiers {
 		pass.add(s.file.Data.Get(t))
@@ -47,7 +43,7 @@ func (s *scrubber) prepareSecondPass() *secondPass {
 }
 
 // add makes the values of e something to search for, unless the profile means them to be seen.
-func (p *secondPass) add(e *dicom.Element) {
+func (p secondPass) add(e *dicom.Element) {
 	if e.IsEmpty() {
 		return
 	}
@@ -73,7 +69,7 @@ func (p *secondPass) add(e *dicom.Element) {
 }
 
 // inspect cleans each value in which it finds an identifier. It returns the tag of one that it cannot clean.
-func (p *secondPass) inspect(d *dicom.DataSet) (stuck tag.Tag, err error) {
+func (p secondPass) inspect(d *dicom.DataSet) (stuck tag.Tag, err error) {
 	for i := range d.Elements {
 		e := &d.Elements[i]
 		for _, item := range e.Items {
@@ -85,43 +81,44 @@ func (p *secondPass) inspect(d *dicom.DataSet) (stuck tag.Tag, err error) {
 		switch {
 		case err != nil:
 			return 0, err
-		case found && !p.isExempt(e) && !p.erase(e):
+		case found && !p.isExempt(e) && !p.erase(e, d):
 			return e.Tag, nil
 		}
 	}
 	return 0, nil
 }
 
-func (p *secondPass) finds(e *dicom.Element, holder *dicom.DataSet) (bool, error) {
+func (p secondPass) finds(e *dicom.Element, holder *dicom.DataSet) (bool, error) {
 	switch {
 	case e.Tag == tag.PixelData:
 		return p.findsInBulk(excessPixelData(holder))
+	case len(e.Value) > 0 && p.rebuilt[&e.Value[0]]:
+		return false, nil // its numbers were looked at one by one
 	case e.VR == dicom.OB && e.Encapsulated == nil || e.VR == dicom.UN:
 		return p.findsInBulk(e.Data())
-	case !e.VR.IsText() || e.Tag == tag.Modality && slices.Contains(modalities, e.Text()):
+	case !e.VR.IsText():
 		return false, nil
 	}
-	return slices.ContainsFunc(e.Texts(), func(value string) bool { return p.findsInValue(value, e.VR) }), nil
+	return slices.ContainsFunc(e.Texts(), func(value string) bool { return p.findsInValue(value, e, holder) }), nil
 }
 
-func (p *secondPass) findsInValue(value string, vr dicom.VR) bool {
-	switch {
+func (p secondPass) findsInValue(value string, e *dicom.Element, holder *dicom.DataSet) bool {
+	switch vr := e.VR; {
 	case value == p.pseudonym || strings.TrimSuffix(value, "^") == dummyText:
 		return false
-	case vr == dicom.UI && (p.minted[value] || isWellKnown(value)):
+	case (vr == dicom.UI || e.Tag.IsPrivate()) && p.minted[value], vr == dicom.UI && isWellKnown(value):
 		return false
 	case vr == dicom.TM && isClock(value):
 		return false
 	case (vr == dicom.DS || vr == dicom.IS) && strings.Trim(value, "0123456789+-.eE") == "":
 		return p.hidden.IsNumber(value)
-	case vr == dicom.CS:
-		// A defined term says nothing of a patient who happens to be called Head.
-		return p.hidden.InText(value) && !p.Profile.vocabulary.Knows(value)
+	case isText(vr) && p.Profile.purpose == hideEveryone && prose.KindsIn(value)&^prose.Biometric != 0 && !p.isStandard(value, e, holder):
+		return true // anyone's address or number, and not only one that the file has elsewhere
 	}
-	return p.hidden.InText(value)
+	return p.hidden.InText(value) && !p.isStandard(value, e, holder) && p.staysFound(value, e, holder)
 }
 
-func (p *secondPass) findsInBulk(bulk dicom.Bulk) (bool, error) {
+func (p secondPass) findsInBulk(bulk dicom.Bulk) (bool, error) {
 	const step, overlap = 256 << 10, 1 << 10
 	if bulk.Length == 0 {
 		return false, nil
@@ -132,7 +129,7 @@ func (p *secondPass) findsInBulk(bulk dicom.Bulk) (bool, error) {
 		if _, err := io.ReadFull(bulk.Slice(offset, int64(len(chunk))).Open(), chunk); err != nil {
 			return false, err
 		}
-		if p.hidden.InBinary(chunk) {
+		if p.hidden.InBinary(chunk, terms.Makers.Has) {
 			return true, nil
 		}
 	}
@@ -140,17 +137,19 @@ func (p *secondPass) findsInBulk(bulk dicom.Bulk) (bool, error) {
 }
 
 // isExempt reports whether e is meant to hold what was found in it.
-func (p *secondPass) isExempt(e *dicom.Element) bool {
+func (p secondPass) isExempt(e *dicom.Element) bool {
 	profile := p.Profile
 	r := profile.rules[e.Tag]
 	switch {
 	case r == nil:
 		return false
-	case r.action == actReplace || r.action == actShift:
-		return true // one shifted date may fall on another's original day
+	case r.action == actReplace || r.action == actShift || r.action == actInterval:
+		return true // one moved date may fall on another's original day
 	case profile.purpose != hideEveryone:
 		// The patient may share a name with one of the staff, and the clinic with its founder.
 		return e.Tag.Group() == patientGroup || e.Tag == tag.InstitutionName
+	case r.action == actKeepKnown:
+		return true // it is made of known words alone, such as White
 	case e.VR == dicom.DA || e.VR == dicom.DT || e.VR == dicom.PN:
 		return r.action == actKeep && (r.chosen || e.VR != dicom.PN && profile.KeepsIdentity())
 	case e.VR == dicom.UI:
@@ -159,28 +158,31 @@ func (p *secondPass) isExempt(e *dicom.Element) bool {
 	return r.chosen && slices.Contains(patientCodes, e.Tag)
 }
 
-// erase replaces a value, unless the file would be unusable without it.
-func (p *secondPass) erase(e *dicom.Element) bool {
-	before := *e
+// erase replaces a value, unless it is binary or the file would be unusable without it.
+func (p secondPass) erase(e *dicom.Element, holder *dicom.DataSet) bool {
+	before, r := *e, p.Profile.rules[e.Tag]
 	switch {
-	case e.Tag.IsPrivate() && !e.VR.IsText():
-		e.SetTexts()
 	case !e.VR.IsText() || e.Tag == tag.SOPClassUID || e.Tag == tag.SpecificCharacterSet || e.Tag == tag.PhotometricInterpretation:
 		return false
 	case e.VR == dicom.UI:
 		mapValues(e, p.newUID)
 	default:
 		mapValues(e, func(value string) (string, bool) {
-			if p.findsInValue(value, e.VR) {
-				return dummyFor(e.VR), true
+			switch {
+			case !p.findsInValue(value, &before, holder):
+				return value, true
+			case r != nil && r.text.staysApart():
+				return p.labelFor(value, e.VR), true
 			}
-			return value, true
+			return dummyFor(e.VR), true
 		})
 	}
 	why := grounds{hipaaUniqueID, p.Profile.own.source}
 	if p.Profile.purpose == hideStaff {
 		why.cause = foiStaff
 	}
-	p.record(&rule{scope: scopeInstance, vr: e.VR, grounds: why}, replaced, &before, e)
+	if p.record(&rule{scope: scopeInstance, vr: e.VR, grounds: why}, replaced, &before, e); r != nil {
+		p.incur(r.cost)
+	}
 	return true
 }

@@ -1,6 +1,8 @@
 package deid
 
 import (
+	"slices"
+
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/policy/deid/internal/ps315"
@@ -44,7 +46,13 @@ func (s *scrubber) stamp() {
 	if len(s.masked) > 0 && len(s.Masks) > 0 {
 		method = append(method, "Regions masked by the operator")
 	}
-	data.SetText(tag.DeidentificationMethod, method...).SetText(tag.PatientIdentityRemoved, "NO")
+	if p.reports {
+		method = append(method, "Names, dates, places and numbers replaced in reports")
+	}
+	s.addMethod(method...)
+	if p.purpose == hideEveryone || data.Text(tag.PatientIdentityRemoved) != "YES" {
+		data.SetText(tag.PatientIdentityRemoved, "NO")
+	}
 	if p.purpose != hideEveryone {
 		return
 	}
@@ -60,8 +68,25 @@ func (s *scrubber) stamp() {
 		data.SetText(tag.LongitudinalTemporalInformationModified, "UNMODIFIED")
 	}
 	if !p.namesPatient {
-		data.SetText(tag.PatientIdentityRemoved, "YES").SetItems(tag.DeidentificationMethodCodeSequence, p.methodCodes(s.searched && !s.HeaderOnly)...)
+		data.SetText(tag.PatientIdentityRemoved, "YES")
+		s.addMethodCodes(s.methodCodes()...)
 	}
+}
+
+// addMethod adds to what an earlier de-identifier has recorded.
+func (s *scrubber) addMethod(methods ...string) {
+	recorded := slices.DeleteFunc(s.file.Data.Texts(tag.DeidentificationMethod), func(earlier string) bool {
+		return earlier == "" || slices.Contains(methods, earlier)
+	})
+	s.file.Data.SetText(tag.DeidentificationMethod, append(recorded, methods...)...)
+}
+
+func (s *scrubber) addMethodCodes(codes ...*dicom.DataSet) {
+	earlier := s.file.Data.Items(tag.DeidentificationMethodCodeSequence)
+	codes = slices.DeleteFunc(codes, func(code *dicom.DataSet) bool {
+		return slices.ContainsFunc(earlier, func(e *dicom.DataSet) bool { return e.Text(tag.CodeValue) == code.Text(tag.CodeValue) })
+	})
+	s.file.Data.SetItems(tag.DeidentificationMethodCodeSequence, slices.Concat(earlier, codes)...)
 }
 
 func (s *scrubber) completePatient() {
@@ -73,7 +98,10 @@ func (s *scrubber) completePatient() {
 	}
 	// With the birth date gone, nothing else would give the age.
 	if rules[tag.PatientAge].action == actCapAge && s.age.years >= 0 && data.Text(tag.PatientBirthDate) == "" {
-		s.addIfAbsent(tag.PatientAge, dicom.Element{Tag: tag.PatientAge, VR: dicom.AS, Value: []byte(formatAge(s.age.years))})
+		if s.age.years < infantYears && data.Text(tag.PatientAge) == formatAge(s.age.years) {
+			data.Remove(tag.PatientAge) // whole years say little of an infant
+		}
+		s.addIfAbsent(tag.PatientAge, dicom.Element{Tag: tag.PatientAge, VR: dicom.AS, Value: []byte(s.age.stated)})
 	}
 }
 
@@ -84,13 +112,13 @@ func (s *scrubber) addIfAbsent(t tag.Tag, e dicom.Element) {
 	}
 }
 
-func (p *Profile) methodCodes(cleanPixels bool) []*dicom.DataSet {
+func (s *scrubber) methodCodes() []*dicom.DataSet {
 	codes := []*dicom.DataSet{methodCode("113100", "Basic Application Confidentiality Profile")}
-	if cleanPixels {
+	if s.searched && !s.HeaderOnly {
 		codes = append(codes, methodCode("113101", "Clean Pixel Data Option"))
 	}
 	for _, o := range optionTable {
-		if p.options.Has(o.option) {
+		if s.Profile.options.Has(o.option) || o.option == ps315.RetainSafePrivate && s.keptPrivate && len(s.Profile.private) == 0 {
 			codes = append(codes, methodCode(o.code, o.meaning))
 		}
 	}

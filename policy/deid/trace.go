@@ -100,6 +100,20 @@ func (t *Trace) UIDs() (study, series, instance string) {
 	return dicom.UIDFrom(t.subjects[scopeStudy]), dicom.UIDFrom(t.subjects[scopeSeries]), dicom.UIDFrom(t.subjects[scopeInstance])
 }
 
+// HeldBy returns the name of the attribute for which a file was held as [ReasonIdentifierRemains], or "".
+func (t *Trace) HeldBy() string {
+	for i := range t.entries {
+		if e := &t.entries[i]; e.verdict == holdingVerdict(e.tag) {
+			return dicom.Name(e.tag)
+		}
+	}
+	return ""
+}
+
+func holdingVerdict(t tag.Tag) verdict {
+	return verdict{tag: t, scope: scopeInstance, outcome: retained, target: targetTag, grounds: grounds{hipaaUniqueID, fromModality}}
+}
+
 // Decisions yields the decisions that filter picks, in the order in which they were first made.
 func (t *Trace) Decisions(filter Filter) iter.Seq[Decision] {
 	return func(yield func(Decision) bool) {

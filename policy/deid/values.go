@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 )
 
 const dummyText = "ANONYMIZED"
@@ -32,18 +33,26 @@ func (s *scrubber) change(e *dicom.Element, r *rule, act action) (outcome, bool)
 		mapValues(e, s.newUID)
 		return hashed, true
 	case actClean:
-		return replaced, s.clean(e)
+		return replaced, s.clean(e, r.text)
+	case actLocalCode:
+		return hashed, mapValues(e, func(value string) (string, bool) { return s.localCode(e, r.scheme, value), true })
+	case actInterval:
+		return replaced, s.keepInterval(e, r.itsTime)
 	case actYear:
 		return replaced, mapValues(e, func(date string) (string, bool) { return s.age.yearOf(date, e) })
 	case actShift:
-		days := s.shiftInDays(s.pseudonym)
+		days := cmp.Or(s.Subject.ShiftDays, s.shiftInDays(s.pseudonym))
 		return shifted, mapValues(e, func(date string) (string, bool) { return shiftDate(date, e.VR, days) })
 	case actCapAge:
 		return replaced, mapValues(e, capAge)
 	case actKeepKnown:
 		return retained, isKnownForm(e)
 	case actDummy:
-		setDummy(e)
+		if r.text != label || r.anonymous || !isText(e.VR) {
+			setDummy(e)
+			break
+		}
+		mapValues(e, func(value string) (string, bool) { return s.labelFor(value, e.VR), true })
 	default:
 		e.SetTexts()
 	}
@@ -81,16 +90,20 @@ func isWellKnown(uid string) bool {
 	return dicom.UIDName(uid) != "" || strings.HasPrefix(uid, framesOfReference) && len(uid) <= len(framesOfReference)+len("1.18")
 }
 
-func (s *scrubber) clean(e *dicom.Element) bool {
-	values, anyLeft := e.Texts(), false
-	for i, value := range values {
-		values[i] = s.Profile.vocabulary.Clean(value)
-		anyLeft = anyLeft || values[i] != ""
+// localCode returns what stands for a part of a site's own code. Two that differed still differ.
+func (s *scrubber) localCode(e *dicom.Element, scheme, value string) string {
+	switch e.Tag {
+	case tag.CodingSchemeDesignator, tag.MappingResource:
+		value = "99" + strings.ToUpper(s.mark(value))
+	case tag.URNCodeValue:
+		value = "urn:x-local:" + s.mark(scheme, value)
+	case tag.LongCodeValue:
+		value = "LOCAL-CODE-" + strings.ToUpper(s.mark(scheme, value)) // it must be too long for Code Value
+	default:
+		value = strings.ToUpper(s.mark(scheme, value))
 	}
-	if anyLeft {
-		e.SetTexts(values...)
-	}
-	return anyLeft
+	s.minted[value] = true
+	return value
 }
 
 // characteristics are the words in which sex, smoking and ethnic group are stated.

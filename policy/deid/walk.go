@@ -46,8 +46,14 @@ func (s *scrubber) scrubDataSet(d *dicom.DataSet, at place) {
 			continue
 		}
 		// A group length is no attribute: the writer leaves it out.
-		if e := &rest[0]; e.Tag.Element() != 0 && s.apply(e, s.ruleAt(e, at, item), at) {
-			kept = append(kept, *e)
+		if e := &rest[0]; e.Tag.Element() != 0 {
+			r := s.ruleAt(e, at, item)
+			if r.action == actInterval && e.VR == dicom.DA {
+				r.itsTime = (&dicom.DataSet{Elements: rest}).Text(studyEvents[e.Tag])
+			}
+			if s.apply(e, r, at) {
+				kept = append(kept, *e)
+			}
 		}
 		rest = rest[1:]
 	}
@@ -78,6 +84,10 @@ func (s *scrubber) ruleAt(e *dicom.Element, at place, item itemRules) rule {
 		r.action = actKeep // a nested name or id may be someone else's, or a record of the old one
 	case (e.Tag == tag.ResponsiblePerson || e.Tag == tag.ResponsibleOrganization) && r.action == actRemove && s.isAnimal:
 		r.action = actEmpty // an animal's record must have them
+	case e.Tag == tag.ImageComments && r.action == actKeep && !s.Profile.KeepsIdentity() && isMarkup(e.Text()):
+		r.action, r.grounds = actRemove, grounds{hipaaUniqueID, fromWhitelist} // no rule keeps a document's names and dates
+	case e.Tag == tag.ClinicalTrialSubjectID && s.Subject.Code != "" && r.action == actDummy:
+		r.action = actPseudonym
 	case r.chosen || r.action == actRemove:
 	case s.Profile.purpose != hideEveryone:
 		if at.text == textAndCodesDummied && isCodePart(e.Tag) {
@@ -94,6 +104,7 @@ func (s *scrubber) ruleAt(e *dicom.Element, at place, item itemRules) rule {
 		}
 	default:
 		item.tighten(&r, e, at)
+		item.hideLocalCode(&r, e, at)
 	}
 	return r
 }
@@ -132,6 +143,9 @@ func (s *scrubber) apply(e *dicom.Element, r rule, at place) bool {
 		result = removed // even if it was empty already: an auditor must not read that a name was kept
 	case before.Bulk == nil && bytes.Equal(trimmed(&before), trimmed(e)):
 		result, r.cause = retained, s.Profile.own.cause
+	}
+	if result != retained {
+		s.weigh(&r, &before, e, done)
 	}
 	if e.Tag != tag.PixelData || !stays {
 		s.record(&r, result, &before, e)

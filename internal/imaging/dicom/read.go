@@ -99,13 +99,13 @@ func ReadMeta(source io.ReaderAt, size int64) (*DataSet, error) {
 
 // readMeta moves past the preamble and the meta information, where they exist.
 func (p *parser) readMeta() (*DataSet, error) {
-	head, err := p.peek(preambleSize + len(magic))
+	head, err := p.peek(preambleSize + len(magic) + headSize)
 	if err != nil {
 		return nil, err
 	}
 	switch {
-	case len(head) > preambleSize && string(head[preambleSize:]) == magic:
-		p.offset = int64(len(head))
+	case hasPreamble(head):
+		p.offset = int64(preambleSize + len(magic))
 	case len(head) >= len(magic) && string(head[:len(magic)]) == magic:
 		p.offset = int64(len(magic))
 	default:
@@ -139,6 +139,28 @@ func (p *parser) readMeta() (*DataSet, error) {
 		elements = append(elements, e)
 	}
 	return &DataSet{sortElements(elements)}, nil
+}
+
+// HasPreamble reports whether source starts as a PS3.10 file does.
+func HasPreamble(source io.ReaderAt, size int64) (bool, error) {
+	p := newParser(source, size)
+	defer p.release()
+	head, err := p.peek(preambleSize + len(magic) + headSize)
+	return hasPreamble(head), err
+}
+
+// hasPreamble tells the magic after a preamble from the same four letters in a value of a bare data set.
+func hasPreamble(head []byte) bool {
+	if len(head) < preambleSize+len(magic) || string(head[preambleSize:][:len(magic)]) != magic {
+		return false
+	}
+	l, startsAsData := sniffLayout(head)
+	if !startsAsData || l.uint16(head) == 0 {
+		return true
+	}
+	// A preamble may hold anything, so meta information after the magic decides.
+	next := head[preambleSize+len(magic):]
+	return len(next) == headSize && (layout{}).uint16(next) == metaGroup && (l.uint16(head) != metaGroup || (layout{}).uint16(next[2:]) <= 1)
 }
 
 // sniffLayout tells how a data set is encoded from its first element, if that

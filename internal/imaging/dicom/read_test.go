@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	. "github.com/ringfence/ringfence/internal/testing/must"
 )
 
 var (
@@ -248,5 +249,24 @@ func TestAPrivateSyntaxIsNeverGuessedAt(t *testing.T) {
 	}
 	if _, err := readBytes(part10("1.3.6.1.4.1.99.2", []byte("a stream of some other kind"))); !errors.Is(err, ErrUnknownSyntax) {
 		t.Errorf("one that cannot be parsed: %v", err)
+	}
+}
+
+func TestABareDataSetWithTheMagicInAValueIsRead(t *testing.T) {
+	for _, rest := range []string{"", " and more "} {
+		const head = 8
+		value := strings.Repeat("x", 128-head) + "DICM" + rest
+		bare := slices.Concat([]byte{8, 0, 8, 0, byte(len(value)), 0, 0, 0}, []byte(value), []byte("\x08\x00\x60\x00\x02\x00\x00\x00CT"))
+		file := Must(Read(bytes.NewReader(bare), int64(len(bare))))
+		if file.Data.Text(tag.ImageType) != strings.TrimSpace(value) || file.Data.Text(tag.Modality) != "CT" {
+			t.Error("the data set was read from the wrong place")
+		}
+		// The same bytes as a preamble change nothing.
+		var whole bytes.Buffer
+		Must(0, (&File{Data: new(DataSet).SetText(tag.Modality, "MR")}).Write(&whole))
+		copy(whole.Bytes(), bare[:128])
+		if Must(Read(bytes.NewReader(whole.Bytes()), int64(whole.Len()))).Data.Text(tag.Modality) != "MR" {
+			t.Error("a preamble was read as a data set")
+		}
 	}
 }

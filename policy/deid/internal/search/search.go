@@ -68,11 +68,31 @@ func (ids *Identifiers) AddCode(code string) {
 // InText reports whether text holds any of the identifiers.
 func (ids *Identifiers) InText(text string) bool {
 	text = fold(text)
+	return ids.hasName(text) || ids.hasNumber(text)
+}
+
+// HasName reports whether text holds a part of a name.
+func (ids *Identifiers) HasName(text string) bool { return ids.hasName(fold(text)) }
+
+// HasNumber reports whether text holds one of the codes or the dates.
+func (ids *Identifiers) HasNumber(text string) bool { return ids.hasNumber(fold(text)) }
+
+// IsWord reports whether one word, taken whole, is a part of a name or a code.
+func (ids *Identifiers) IsWord(word string) bool {
+	word = fold(word)
+	return slices.Contains(ids.words, word) || slices.Contains(ids.codes, word)
+}
+
+func (ids *Identifiers) hasName(text string) bool {
 	for _, word := range ids.words {
 		if contains(text, word, len(word) < shortestInsideWord && isASCII(word)) {
 			return true
 		}
 	}
+	return false
+}
+
+func (ids *Identifiers) hasNumber(text string) bool {
 	squeezed := squeeze(text)
 	for _, code := range ids.codes {
 		if len(code) >= shortestDistinctive && strings.Contains(squeezed, code) || contains(text, code, true) {
@@ -89,11 +109,31 @@ func (ids *Identifiers) IsNumber(number string) bool {
 }
 
 // InBinary reports whether data holds one of the longer identifiers, as UTF-8 or UTF-16.
-func (ids *Identifiers) InBinary(data []byte) bool {
+// It passes over a word that isMakers picks, unless that is written as part of a person's name.
+func (ids *Identifiers) InBinary(data []byte, isMakers func(word string) bool) bool {
 	text := fold(strings.ToValidUTF8(strings.ReplaceAll(string(data), "\x00", ""), " "))
-	found := func(target string) bool { return len(target) >= shortestDistinctive && strings.Contains(text, target) }
+	found := func(target string) bool { return len(target) >= shortestDistinctive && occurs(text, target, isMakers) }
 	return slices.ContainsFunc(ids.words, found) || slices.ContainsFunc(ids.codes, found) ||
 		slices.ContainsFunc(ids.dates, func(d date) bool { return found(d.compact()) })
+}
+
+func occurs(text, target string, isMakers func(string) bool) bool {
+	for end := 0; ; {
+		start := strings.Index(text[end:], target)
+		if start < 0 {
+			return false
+		}
+		start += end
+		for end = start + len(target); end < len(text) && kindOf(text[end]) == letter; {
+			end++
+		}
+		for start > 0 && kindOf(text[start-1]) == letter {
+			start--
+		}
+		if !isMakers(text[start:end]) || strings.HasSuffix(text[:start], "^") || strings.HasPrefix(text[end:], "^") {
+			return true
+		}
+	}
 }
 
 func contains(text, target string, wholeWord bool) bool {

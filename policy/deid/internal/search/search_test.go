@@ -48,7 +48,7 @@ func TestFindsInBinary(t *testing.T) {
 	for data, want := range map[string]bool{
 		"\xFF\x01MULLEROVA\xFE": true, "4\x007\x001\x001\x002\x003\x00": true, "\x0219370421": true, "\x01ann\x02": false,
 	} {
-		if patient().InBinary([]byte(data)) != want {
+		if patient().InBinary([]byte(data), func(string) bool { return false }) != want {
 			t.Errorf("%q: want %t", data, want)
 		}
 	}

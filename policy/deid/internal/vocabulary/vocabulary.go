@@ -4,28 +4,23 @@ package vocabulary
 
 import (
 	_ "embed" // for the word list
+	"regexp"
 	"strings"
-	"sync"
 	"unicode"
+
+	"github.com/ringfence/ringfence/policy/deid/internal/terms"
 )
+
+// Gap stands where words were taken out, so that what is left cannot pass for the whole.
+const Gap = "[...]"
 
 //go:embed words.txt
 var wordList string
 
-var builtin = sync.OnceValue(func() map[string]bool {
-	words := map[string]bool{}
-	for line := range strings.Lines(wordList) {
-		if !strings.HasPrefix(line, "#") {
-			for word := range strings.FieldsSeq(line) {
-				words[word] = true
-			}
-		}
-	}
-	return words
-})
+var builtin = terms.ListOf(wordList)
 
 // titles come before a name, which may also be a word: Dr Head.
-var titles = map[string]bool{"dr": true, "doctor": true, "mrs": true, "miss": true, "prof": true, "nurse": true}
+var titles = terms.ListOf("dr doctor mrs miss prof nurse")
 
 // A Vocabulary is the built-in words and any that were added. Its zero value has none added.
 type Vocabulary struct{ added map[string]bool }
@@ -40,18 +35,28 @@ func With(words []string) Vocabulary {
 }
 
 // IsWord reports whether text is one run of letters and digits.
-func IsWord(text string) bool { return text != "" && !strings.ContainsFunc(text, isSeparator) }
+func IsWord(text string) bool {
+	return text != "" && !strings.ContainsFunc(text, func(r rune) bool { return !unicode.In(r, unicode.Letter, unicode.Digit, unicode.Mark) })
+}
 
-func isSeparator(r rune) bool { return !unicode.In(r, unicode.Letter, unicode.Digit, unicode.Mark) }
+// IsSeparator reports whether r is punctuation that can spell nothing, as circled letters could.
+func IsSeparator(r rune) bool {
+	if r <= unicode.MaxASCII {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
+	}
+	return strings.ContainsRune("±°×≤≥–—‘’“”•·²³\u00a0", r)
+}
 
-func (v Vocabulary) has(word string) bool {
+// Has reports whether one word is in the vocabulary.
+func (v Vocabulary) Has(word string) bool {
 	word = strings.ToLower(word)
 	return builtin()[word] || v.added[word]
 }
 
 // Knows reports whether every word of text is in the vocabulary.
 func (v Vocabulary) Knows(text string) bool {
-	for _, w := range v.split(text) {
+	words, _ := v.split(text)
+	for _, w := range words {
 		if !w.stays {
 			return false
 		}
@@ -60,57 +65,75 @@ func (v Vocabulary) Knows(text string) bool {
 }
 
 type word struct {
-	before, text string
-	stays        bool
+	before, text  string
+	stays, titled bool
 }
 
-func (v Vocabulary) split(text string) []word {
-	var words []word
+// quantity is a number with its unit, which can be neither a date nor an age.
+var quantity = regexp.MustCompile(`^(?i:\d{1,3}(\.\d{1,3})? ?(mm|cm|ml|kvp?|kev|mas|mhz|c?gy|%)|b\d{1,4}|[13]\.[05]t)`)
+
+// split also returns what follows the last word.
+func (v Vocabulary) split(text string) (words []word, tail string) {
 	for {
-		start := strings.IndexFunc(text, func(r rune) bool { return !isSeparator(r) })
+		start := strings.IndexFunc(text, func(r rune) bool { return !IsSeparator(r) })
 		if start < 0 {
-			return words
+			return words, text
 		}
 		end := endOfWord(text, start)
 		// A compound, such as w/o or x-ray, is looked up whole.
 		if end < len(text) && (text[end] == '/' || text[end] == '-') {
-			if longer := endOfWord(text, end+1); v.has(text[start:longer]) {
+			if longer := endOfWord(text, end+1); v.Has(text[start:longer]) {
 				end = longer
 			}
 		}
-		titled := len(words) > 0 && titles[strings.ToLower(words[len(words)-1].text)]
-		words = append(words, word{text[:start], text[start:end], !titled && v.has(text[start:end])})
+		known := v.Has(text[start:end])
+		if !known && (isDigit(text[start]) || text[start]|0x20 == 'b') {
+			if stop := start + len(quantity.FindString(text[start:])); stop >= end && (endOfWord(text, stop) == stop) {
+				end, known = stop, true
+			}
+		}
+		titled := len(words) > 0 && titles.Has(words[len(words)-1].text)
+		words = append(words, word{text[:start], text[start:end], known && !titled, titled})
 		text = text[end:]
 	}
 }
 
+func isDigit(b byte) bool { return '0' <= b && b <= '9' }
+
 func endOfWord(text string, start int) int {
-	if length := strings.IndexFunc(text[start:], isSeparator); length >= 0 {
+	if length := strings.IndexFunc(text[start:], IsSeparator); length >= 0 {
 		return start + length
 	}
 	return len(text)
 }
 
-// Clean returns the words of text that may stay. It is never longer than text.
-func (v Vocabulary) Clean(text string) string {
-	words := v.split(text)
+// Clean returns text with a [Gap] for each run of words that may not stay, or "" if no word may.
+// A word that isName picks goes, whatever else it means.
+func (v Vocabulary) Clean(text string, isName func(word string) bool) string {
+	words, tail := v.split(text)
+	return join(words, tail, isName)
+}
+
+func join(words []word, tail string, isName func(string) bool) string {
+	for i := range words {
+		words[i].stays = words[i].stays && !isName(words[i].text)
+	}
 	staysInFull := func(i int) bool { return 0 <= i && i < len(words) && words[i].stays && len(words[i].text) > 1 }
 	var cleaned strings.Builder
-	last := -1
+	inGap, anyLeft := false, false
 	for i, w := range words {
 		// A letter away from any clinical word is more likely an initial.
-		if !w.stays || len(w.text) == 1 && !staysInFull(i-1) && !staysInFull(i+1) {
-			continue
+		switch stays := w.stays && (len(w.text) > 1 || staysInFull(i-1) || staysInFull(i+1)); {
+		case stays:
+			cleaned.WriteString(w.before + w.text)
+			inGap, anyLeft = false, true
+		case !inGap:
+			cleaned.WriteString(w.before + Gap)
+			inGap = true
 		}
-		switch {
-		case last < 0:
-		case last == i-1 && len(w.before) <= 3 && strings.Trim(w.before, " ,/-_+&^") == "":
-			cleaned.WriteString(w.before)
-		default:
-			cleaned.WriteByte(' ')
-		}
-		cleaned.WriteString(w.text)
-		last = i
 	}
-	return cleaned.String()
+	if !anyLeft {
+		return ""
+	}
+	return cleaned.String() + tail
 }

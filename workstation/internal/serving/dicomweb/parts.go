@@ -2,7 +2,6 @@ package dicomweb
 
 import (
 	"context"
-	"errors"
 	"io"
 	"mime/multipart"
 	"net/http"
@@ -112,12 +111,12 @@ func (p *Parts) Close() error { return p.body.Close() }
 
 // Instance sends a capture as it arrived. One without a file's preamble, or in another syntax, is written afresh.
 func (p *Parts) Instance(content *io.SectionReader, stored, wanted dicom.Syntax) error {
-	magic := make([]byte, 4)
-	if _, err := content.ReadAt(magic, 128); err != nil && !errors.Is(err, io.EOF) {
+	isFile, err := dicom.HasPreamble(content, content.Size())
+	if err != nil {
 		return err
 	}
 	// GE's syntax is listed as the implicit one, which its pixels are only once they are written afresh.
-	asItIs := stored == wanted && string(magic) == "DICM"
+	asItIs := stored == wanted && isFile
 	if asItIs && wanted == dicom.ImplicitLittle {
 		meta, err := dicom.ReadMeta(content, content.Size())
 		if err != nil {
