@@ -25,7 +25,7 @@ func main() {
   ringfence trace trace.jsonl --action removed
   ringfence profile show research`,
 	}
-	root.AddCommand(deidcmd.Deid(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), keycmd.Command(), devicecmd.Device(), devicecmd.Capture())
+	root.AddCommand(deidcmd.Deid(), deidcmd.Inspect(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), keycmd.Command(), devicecmd.Device(), devicecmd.Capture())
 	root.AddCommand(append(privacycmd.Commands(), accountcmd.Commands()...)...)
 	root.AddCommand(releasecmd.Release(), releasecmd.Pull())
 	root.AddCommand(mount.Command(), hookcmd.Command(), logcheck.Command())

@@ -6,11 +6,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/subjects"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
@@ -26,6 +28,9 @@ type account struct {
 	json   *json.Encoder // or nil
 	counts map[rings.Code]int
 	groups []*group
+	// costs count the released files by what analysis they have lost, and notes are about patients.
+	costs map[rings.Code]int
+	notes map[rings.Code]*group
 }
 
 // A group is the inputs that were stopped for one reason.
@@ -37,16 +42,18 @@ type group struct {
 }
 
 type jsonLine struct {
-	Input   string     `json:"input"`
-	Status  rings.Code `json:"status"`
-	Output  string     `json:"output"`
-	Reason  rings.Code `json:"reason"`
-	Detail  string     `json:"detail,omitempty"`
-	Capture rings.ID   `json:"capture"`
+	Input   string       `json:"input"`
+	Status  rings.Code   `json:"status"`
+	Output  string       `json:"output"`
+	Reason  rings.Code   `json:"reason"`
+	Detail  string       `json:"detail,omitempty"`
+	Capture rings.ID     `json:"capture"`
+	Costs   []rings.Code `json:"costs,omitempty"`
+	Note    rings.Code   `json:"note,omitempty"`
 }
 
 func newAccount(w io.Writer, asJSON bool) *account {
-	a := &account{w: bufio.NewWriter(w), counts: map[rings.Code]int{}}
+	a := &account{w: bufio.NewWriter(w), counts: map[rings.Code]int{}, costs: map[rings.Code]int{}, notes: map[rings.Code]*group{}}
 	if asJSON {
 		a.json = json.NewEncoder(a.w)
 		a.json.SetEscapeHTML(false)
@@ -57,9 +64,18 @@ func newAccount(w io.Writer, asJSON bool) *account {
 func (a *account) add(input string, j *outcome) error {
 	result := j.result
 	a.counts[result.Status]++
+	for _, cost := range result.Costs {
+		a.costs[cost]++
+	}
 	if a.json != nil {
-		line := jsonLine{input, result.Status, j.output, result.Reason, result.Detail, j.capture}
+		line := jsonLine{input, result.Status, j.output, result.Reason, result.Detail, j.capture, result.Costs, j.note}
 		return fault.Wrap(a.json.Encode(line), "print the result")
+	}
+	if j.note != "" {
+		if a.notes[j.note] == nil {
+			a.notes[j.note] = &group{status: "noted", reason: j.note, why: subjects.Notes[j.note]}
+		}
+		a.notes[j.note].add(printable(input))
 	}
 	if result.Status == deid.StatusReleased {
 		return nil
@@ -69,17 +85,34 @@ func (a *account) add(input string, j *outcome) error {
 		why, _, _ := deid.Explain(result.Reason)
 		i, a.groups = len(a.groups), append(a.groups, &group{status: result.Status, reason: result.Reason, why: why, next: j.next})
 	}
-	g := a.groups[i]
+	g, example := a.groups[i], printable(input)
+	if detail, repeats := strings.CutPrefix(result.Detail, g.why); repeats && g.why != "" {
+		example += detail
+	} else if detail != "" {
+		example += ": " + detail
+	}
+	g.add(example)
+	return nil
+}
+
+func (g *group) add(example string) {
 	if g.count++; g.count <= examplesShown {
-		example := printable(input)
-		if detail, repeats := strings.CutPrefix(result.Detail, g.why); repeats && g.why != "" {
-			example += detail
-		} else if detail != "" {
-			example += ": " + detail
-		}
 		g.examples = append(g.examples, example)
 	}
-	return nil
+}
+
+// costSentences say what analysis the profile has cost.
+func (a *account) costSentences() (sentences []string) {
+	for _, cost := range slices.Sorted(maps.Keys(a.costs)) {
+		why, next, _ := deid.Explain(cost)
+		sentences = append(sentences, fmt.Sprintf("In %d of the files, %s (%s)", a.costs[cost], why, next))
+	}
+	return sentences
+}
+
+func (a *account) outcome(profile *deid.Profile) string {
+	return fmt.Sprintf("%d released, %d held, %d refused, %d skipped, under the profile %s", a.counts[deid.StatusReleased],
+		a.counts[deid.StatusHeld], a.counts[deid.StatusRefused], a.counts[deid.StatusSkipped], profile.Name())
 }
 
 // printable keeps a name from an archive from steering the terminal.
@@ -96,6 +129,7 @@ func (a *account) summarize(profile *deid.Profile) error {
 	if a.json != nil {
 		return nil
 	}
+	a.groups = slices.AppendSeq(a.groups, maps.Values(a.notes))
 	slices.SortFunc(a.groups, func(x, y *group) int { return cmp.Or(cmp.Compare(x.status, y.status), cmp.Compare(x.reason, y.reason)) })
 	for _, g := range a.groups {
 		fmt.Fprintln(a.w, strings.TrimSuffix(fmt.Sprintf("%d %s (%s): %s", g.count, g.status, g.reason, g.why), ": "))
@@ -105,13 +139,15 @@ func (a *account) summarize(profile *deid.Profile) error {
 		if more := g.count - len(g.examples); more > 0 {
 			fmt.Fprintf(a.w, "    and %d more, which --json lists\n", more)
 		}
-		if g.status != deid.StatusSkipped {
+		if g.status != deid.StatusSkipped && g.next != "" {
 			fmt.Fprintln(a.w, "  next: "+g.next)
 		}
 		fmt.Fprintln(a.w)
 	}
-	fmt.Fprintf(a.w, "%d released, %d held, %d refused, %d skipped, under the profile %s\n", a.counts[deid.StatusReleased],
-		a.counts[deid.StatusHeld], a.counts[deid.StatusRefused], a.counts[deid.StatusSkipped], profile.Name())
+	for _, sentence := range a.costSentences() {
+		fmt.Fprintln(a.w, sentence+".")
+	}
+	fmt.Fprintln(a.w, a.outcome(profile))
 	if profile.KeepsIdentity() {
 		fmt.Fprintln(a.w, "The output still identifies patients: keep it in Ring 1.")
 	}

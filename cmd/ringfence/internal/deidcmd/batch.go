@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 	"sync"
 
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/subjects"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/inputs"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/faces"
@@ -35,8 +36,10 @@ var errInterrupted = fault.New("interrupted", "interrupted; each file in OUT is 
 type job struct {
 	input  inputs.Input
 	series *series
-	place  slicestack.Place
-	planes []faces.Plane
+	// patient is nil for what is not DICOM.
+	patient *subjects.Entry
+	place   slicestack.Place
+	planes  []faces.Plane
 	// cut takes the face off its series, and is kept only while the job waits.
 	cut  *faces.Cut
 	done *outcome
@@ -48,18 +51,34 @@ type outcome struct {
 	// next is what to do about a file that was not released.
 	next   string
 	output string
+	// note is what the operator should know about its patient.
+	note rings.Code
 }
 
 // settings are what was asked of every input.
 type settings struct {
 	deid.Options
 	deface bool
+	// codes is nil without --map.
+	codes *subjects.Map
+}
+
+// A destination gives each worker a stage.
+type destination interface {
+	newStage(number int) (stage, error)
+}
+
+// A stage is where one worker writes a file, until it is known what became of it.
+type stage interface {
+	open() (io.Writer, error)
+	close() error
+	commit(context.Context, *outcome) error
 }
 
 func workers() int { return min(runtime.GOMAXPROCS(0), maxWorkers) }
 
 // scrubAll works through each series on every core, and reports in the order of the inputs.
-func scrubAll(parent context.Context, root string, asked settings, out *output, account *account) error {
+func scrubAll(parent context.Context, root string, asked settings, out destination, account *account) error {
 	// So little stays live that the default would collect after every few dozen files.
 	defer debug.SetGCPercent(debug.SetGCPercent(250))
 	defer debug.SetMemoryLimit(debug.SetMemoryLimit(softMemoryLimit))
@@ -75,10 +94,6 @@ func scrubAll(parent context.Context, root string, asked settings, out *output, 
 	}
 	group.Go(func() error {
 		defer close(waiting)
-		if asked.Pixels == deid.PixelsKeep && !asked.deface {
-			sendAlone(ctx, root, waiting, expect)
-			return nil
-		}
 		return sendBySeries(ctx, root, asked, waiting, expect)
 	})
 	report := func(j *job, done *outcome) error {
@@ -93,7 +108,7 @@ func scrubAll(parent context.Context, root string, asked settings, out *output, 
 		return nil
 	}
 	for number := range workers() {
-		group.Go(func() error { return work(ctx, waiting, asked.Options, out, number, report) })
+		group.Go(func() error { return work(ctx, waiting, asked, out, number, report) })
 	}
 	if err := group.Wait(); parent.Err() == nil {
 		return err
@@ -101,19 +116,9 @@ func scrubAll(parent context.Context, root string, asked settings, out *output, 
 	return errInterrupted
 }
 
-// sendAlone reads no header ahead, since where pixels are kept no input's fate depends on another's.
-func sendAlone(ctx context.Context, root string, waiting chan<- *job, expect func(...*job)) {
-	for input := range inputs.Under(root) {
-		j := &job{input: input, series: new(series)}
-		if expect(j); !send(ctx, waiting, j) {
-			return
-		}
-	}
-}
-
 func sendBySeries(ctx context.Context, root string, asked settings, waiting chan<- *job, expect func(...*job)) error {
 	debug.SetMemoryLimit(math.MaxInt64) // until the inputs are counted
-	jobs, all, err := survey(ctx, root)
+	jobs, all, err := survey(ctx, root, asked)
 	if err != nil {
 		return err
 	}
@@ -139,7 +144,8 @@ func send(ctx context.Context, jobs chan<- *job, j *job) bool {
 	}
 }
 
-func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *output, number int, report func(*job, *outcome) error) error {
+func work(ctx context.Context, waiting <-chan *job, asked settings, out destination, number int, report func(*job, *outcome) error) error {
+	options := asked.Options
 	stage, err := out.newStage(number)
 	if err != nil {
 		return err
@@ -149,11 +155,14 @@ func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *o
 			break
 		}
 		done := &outcome{capture: rings.NewID()}
-		options.SeriesFaceRisk = j.series.face
+		options.SeriesFaceRisk, options.Subject = j.series.face, deid.Subject{Unlisted: asked.codes != nil}
+		if j.patient != nil {
+			options.Subject, done.note = j.patient.Subject, j.patient.Note
+		}
 		if err := errors.Join(done.scrub(ctx, j, stage, options), stage.close()); err != nil {
 			return errOutput.Because(err)
 		}
-		if err := out.commit(done, stage); err != nil {
+		if err := stage.commit(ctx, done); err != nil {
 			return err
 		}
 		done.result.Trace, done.result.Masks, j.cut = nil, nil, nil // it may wait a while to be reported
@@ -165,7 +174,7 @@ func work(ctx context.Context, waiting <-chan *job, options deid.Options, out *o
 }
 
 // scrub returns an error only if the output cannot be written, which would stop every other file too.
-func (o *outcome) scrub(ctx context.Context, j *job, stage *stage, options deid.Options) error {
+func (o *outcome) scrub(ctx context.Context, j *job, stage stage, options deid.Options) error {
 	input, opened := j.input, false
 	err := input.Read(func(source io.ReaderAt, size int64) error {
 		opened = true

@@ -1,15 +1,19 @@
-// Package deidcmd is the commands "ringfence deid", "profile" and "trace".
+// Package deidcmd is the commands "ringfence deid", "inspect", "profile" and "trace".
 package deidcmd
 
 import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/inspection"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/subjects"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
 	"github.com/ringfence/ringfence/hardware/devices"
 	"github.com/ringfence/ringfence/internal/platform/cli"
@@ -27,7 +31,12 @@ var (
 	errNothing = fault.New("input_empty", "IN holds no files", "check that it is the folder you meant")
 	errInside  = fault.New("inside_input", "nothing may be written inside IN", "choose a place outside it")
 	errKeyOut  = fault.New("key_in_output", "the key file may not be inside OUT, which is meant to be shared", "keep it somewhere else")
-	errSame    = fault.New("same_file", "the key file, the trace and the report must be different files", "give each its own name")
+	errSame    = fault.New("same_file", "the key file, the map, the trace and the report must be different files", "give each its own name")
+
+	errMapFile    = fault.New("map_file", "cannot open the map", "name a CSV file or a workbook that this user may read")
+	errMapOut     = fault.New("map_in_output", "the map may not be inside OUT, which is meant to be shared", "keep it somewhere else")
+	errMapProfile = fault.New("map_profile", "this profile gives patients no code, so a map has no use", "use safe-harbor, research or another that removes identity")
+	errPageAlone  = fault.New("page_alone", "--page is for --dry-run", "add --dry-run, or run 'ringfence inspect OUT' afterwards")
 )
 
 var pixelModes = map[string]deid.PixelMode{"auto": deid.PixelsAuto, "keep": deid.PixelsKeep, "mask": deid.PixelsMask}
@@ -37,9 +46,9 @@ var faceModes = map[string]bool{"hold": false, "deface": true}
 type deidFlags struct {
 	in, out                                 string
 	profile, pixels, keyFile, trace, report string
-	devices, faces                          string
+	devices, faces, mapFile, page           string
 	set, masks                              []string
-	json, reviewed                          bool
+	json, reviewed, dryRun                  bool
 }
 
 // Deid returns the command "deid".
@@ -57,12 +66,19 @@ stops the others, and either makes the exit status 1. The listing names input
 files, so treat it as you treat IN.`,
 		Example: `  ringfence deid scans/ shared/
   ringfence deid study.zip shared/ --profile research --key-file study.key --report summary.pdf
+  ringfence deid scans/ --profile research --dry-run
+  ringfence deid scans/ shared/ --profile research --map subjects.xlsx
   ringfence deid brains/ shared/ --faces deface
   ringfence deid echo/ shared/ --pixels mask --mask 0,0,800,60
   ringfence deid scans/ repaired/ --profile internal-repair --set PatientID=4711 --trace repairs.jsonl`,
-		Args: cobra.ExactArgs(2),
+		Args: func(command *cobra.Command, args []string) error {
+			if f.dryRun {
+				return cobra.RangeArgs(1, 2)(command, args)
+			}
+			return cobra.ExactArgs(2)(command, args)
+		},
 		RunE: func(command *cobra.Command, args []string) error {
-			f.in, f.out = args[0], args[1]
+			f.in, f.out = args[0], append(args, "")[1]
 			return f.run(command)
 		},
 	}
@@ -79,6 +95,9 @@ files, so treat it as you treat IN.`,
 	flags.StringVar(&f.trace, "trace", "", "append every decision to this `file`")
 	flags.StringVar(&f.report, "report", "", "write a summary of this run's decisions to this PDF `file`")
 	flags.StringArrayVar(&f.set, "set", nil, "give an attribute a value in every file, as `Keyword=value`; may be repeated")
+	flags.StringVar(&f.mapFile, "map", "", "take subject codes and date shifts from this CSV `file` or workbook, and hold a patient who is not in it")
+	flags.BoolVar(&f.dryRun, "dry-run", false, "write nothing to OUT, which may be left out, and write a page of every text value and image that would stay")
+	flags.StringVar(&f.page, "page", defaultPage, "the HTML `file` that --dry-run writes")
 	flags.BoolVar(&f.json, "json", false, "print a line of JSON for each input")
 	return command
 }
@@ -92,11 +111,21 @@ func (f *deidFlags) run(command *cobra.Command) (err error) {
 	if !isMode {
 		return cli.Usage(errFaces.About(f.faces))
 	}
+	asked := settings{Options: options, deface: deface}
+	if asked.codes, err = f.loadMap(options.Profile, command.ErrOrStderr()); err != nil {
+		return err
+	}
+	if f.dryRun {
+		return f.rehearse(command, asked)
+	}
+	if command.Flags().Changed("page") {
+		return cli.Usage(errPageAlone)
+	}
 	if err := f.checkPaths(); err != nil {
 		return err
 	}
 	if f.keyFile != "" {
-		if options.Key, err = loadKey(f.keyFile, command.ErrOrStderr()); err != nil {
+		if asked.Key, err = loadKey(f.keyFile, command.ErrOrStderr()); err != nil {
 			return err
 		}
 		if options.Profile.Name() == "safe-harbor" {
@@ -117,10 +146,62 @@ func (f *deidFlags) run(command *cobra.Command) (err error) {
 	defer out.close()
 
 	account := newAccount(command.OutOrStdout(), f.json)
-	if err := errors.Join(scrubAll(command.Context(), f.in, settings{options, deface}, out, account), account.flush()); err != nil {
+	if err := errors.Join(scrubAll(command.Context(), f.in, asked, out, account), account.flush()); err != nil {
 		return err
 	}
 	return f.conclude(account, options.Profile, trace)
+}
+
+// rehearse is a run that writes the page alone: no file, no trace and no new key file.
+func (f *deidFlags) rehearse(command *cobra.Command, asked settings) (err error) {
+	if _, err := os.Stat(f.in); err != nil {
+		return errNoInput.Because(err)
+	}
+	if err := checkPage(f.page, f.in, f.out, f.keyFile, f.mapFile, f.trace); err != nil {
+		return err
+	}
+	if _, err := os.Stat(f.keyFile); err == nil {
+		if asked.Key, err = loadKey(f.keyFile, command.ErrOrStderr()); err != nil {
+			return err
+		}
+	}
+	out, account := new(rehearsal), newAccount(command.OutOrStdout(), f.json)
+	if err := errors.Join(scrubAll(command.Context(), f.in, asked, out, account), account.flush()); err != nil {
+		return err
+	}
+	f.report = ""
+	verdict := f.conclude(account, asked.Profile, nil)
+	if verdict != nil && !errors.Is(verdict, cli.ErrReported) {
+		return verdict
+	}
+	said := command.OutOrStdout()
+	if f.json {
+		said = command.ErrOrStderr()
+	}
+	fmt.Fprint(said, "This was a dry run, and no file was released. ")
+	return cmp.Or(writePage(said, f.page, &out.sheet, inspection.Run{Outcome: "A dry run: " + account.outcome(asked.Profile), Costs: account.costSentences()}), verdict)
+}
+
+// loadMap returns nil without --map.
+func (f *deidFlags) loadMap(profile *deid.Profile, notes io.Writer) (*subjects.Map, error) {
+	switch {
+	case f.mapFile == "":
+		return nil, nil //nolint:nilnil // See above.
+	case !profile.GivesCodes():
+		return nil, cli.Usage(errMapProfile)
+	case f.out != "" && durable.Inside(f.mapFile, f.out):
+		return nil, errMapOut
+	}
+	file, err := os.Open(f.mapFile)
+	if err != nil {
+		return nil, errMapFile.About(f.mapFile).Because(err)
+	}
+	defer file.Close()
+	codes, err := subjects.ReadMap(file)
+	if err == nil && codes.HasShifts && !profile.ShiftsDates() {
+		fmt.Fprintln(notes, "note: this profile shifts no dates, so the map's shifts are not used; --profile research uses them")
+	}
+	return codes, fault.Wrap(err, "read the map")
 }
 
 func (f *deidFlags) conclude(account *account, profile *deid.Profile, trace *tracefile.File) error {
@@ -181,7 +262,7 @@ func (f *deidFlags) checkPaths() error {
 		if (path != "" || i == 0) && durable.Inside(path, f.in) {
 			return errInside.About(names[i])
 		}
-		for _, other := range paths[i+1:] {
+		for _, other := range append(slices.Clone(paths[i+1:]), f.mapFile) {
 			if i > 0 && path != "" && other != "" && durable.Inside(path, other) {
 				return cli.Usage(errSame)
 			}

@@ -2,6 +2,7 @@ package deidcmd
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -55,28 +56,28 @@ func (o *output) close() {
 	_ = o.lock.Close()
 }
 
-// A stage is where one worker writes. Each has its own folder, since the kernel
-// makes files in one folder one at a time.
-type stage struct {
+// A folderStage has a folder of its own, since the kernel makes files in one folder one at a time.
+type folderStage struct {
+	out  *output
 	path string
 	file *os.File
 }
 
-func (o *output) newStage(number int) (*stage, error) {
+func (o *output) newStage(number int) (stage, error) {
 	folder := filepath.Join(o.folder, stagingName, strconv.Itoa(number))
 	if err := errors.Join(os.RemoveAll(folder), os.MkdirAll(folder, 0o700)); err != nil {
 		return nil, errOutput.Because(err)
 	}
-	return &stage{path: filepath.Join(folder, "next")}, nil
+	return &folderStage{out: o, path: filepath.Join(folder, "next")}, nil
 }
 
-func (s *stage) open() (file *os.File, err error) {
+func (s *folderStage) open() (_ io.Writer, err error) {
 	// O_NONBLOCK means nothing to a file, and spares Go's attempt to poll it.
 	s.file, err = os.OpenFile(s.path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC|syscall.O_NONBLOCK, 0o600)
 	return s.file, err
 }
 
-func (s *stage) close() error {
+func (s *folderStage) close() error {
 	file := s.file
 	if s.file = nil; file == nil {
 		return nil
@@ -85,7 +86,8 @@ func (s *stage) close() error {
 }
 
 // commit traces an input and, if it was released, moves its file into place.
-func (o *output) commit(j *outcome, from *stage) error {
+func (s *folderStage) commit(_ context.Context, j *outcome) error {
+	o := s.out
 	if err := o.record(j); err != nil || j.result.Status != deid.StatusReleased {
 		return err
 	}
@@ -95,9 +97,9 @@ func (o *output) commit(j *outcome, from *stage) error {
 		name = filepath.Join(o.folder, "photos", instance)
 	}
 	j.output = name + j.result.Extension
-	err := move(from.path, j.output)
+	err := move(s.path, j.output)
 	if errors.Is(err, fs.ErrExist) {
-		j.output, err = moveBeside(from.path, name, j.result.Extension)
+		j.output, err = moveBeside(s.path, name, j.result.Extension)
 	}
 	for _, derivative := range j.result.Derivatives {
 		if err == nil {

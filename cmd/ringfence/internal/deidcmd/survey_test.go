@@ -30,7 +30,7 @@ func TestASeriesIsJudgedWholeWhereverItsSlicesLie(t *testing.T) {
 	} {
 		Must(0, os.WriteFile(filepath.Join(in, name), content, 0o600))
 	}
-	_, all, err := survey(t.Context(), in)
+	_, all, err := survey(t.Context(), in, settings{})
 	var grouped string
 	for _, s := range Must(all, err) {
 		for _, j := range s.jobs {

@@ -14,8 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/report"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
+	"github.com/ringfence/ringfence/internal/formats/tracereport"
 	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -144,8 +144,11 @@ func writeReport(path string, trace io.Reader, q query) error {
 	if err := checkReportPath(path); err != nil {
 		return err
 	}
-	summary := report.New(q.Filter)
-	if err := q.each(trace, func(r *tracefile.Record) error { summary.Add(r); return nil }); err != nil {
+	summary := tracereport.New(q.Filter)
+	if err := q.each(trace, func(r *tracefile.Record) error {
+		summary.Add(tracereport.File{Time: r.Time, Profile: r.Profile, Status: r.Status, Reason: r.Reason, Decisions: r.Decisions})
+		return nil
+	}); err != nil {
 		return err
 	}
 	if err := durable.Replace(path, summary.WritePDF); err != nil {

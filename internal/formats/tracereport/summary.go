@@ -1,10 +1,9 @@
-// Package report counts the decisions of a stored trace, and prints them as a PDF.
-package report
+// Package tracereport counts the decisions of a stored trace, and prints them as a PDF.
+package tracereport
 
 import (
 	"time"
 
-	"github.com/ringfence/ringfence/cmd/ringfence/internal/deidcmd/tracefile"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -12,8 +11,11 @@ import (
 // A tally counts by a pair of codes.
 type tally map[[2]string]int
 
-// A Summary is the counts of the records that were added to it.
+// A Summary is the counts of the files that were added to it.
 type Summary struct {
+	// Study and Event, if set, are the ids of the stored study and of the audit event that the summary is about.
+	Study, Event rings.ID
+
 	filter           deid.Filter
 	first, last      time.Time
 	files, decisions int
@@ -30,8 +32,16 @@ func New(filter deid.Filter) *Summary {
 	}
 }
 
-// Add counts a record.
-func (s *Summary) Add(r *tracefile.Record) {
+// A File is what became of one input.
+type File struct {
+	Time           time.Time
+	Profile        string
+	Status, Reason rings.Code
+	Decisions      []deid.Decision
+}
+
+// Add counts a file.
+func (s *Summary) Add(r File) {
 	if s.files++; s.files == 1 || r.Time.Before(s.first) {
 		s.first = r.Time
 	}

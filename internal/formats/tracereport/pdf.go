@@ -1,4 +1,4 @@
-package report
+package tracereport
 
 import (
 	"io"
@@ -47,6 +47,12 @@ func (s *Summary) WritePDF(w io.Writer) error {
 	p.SetFont("Helvetica", "B", 18)
 	p.CellFormat(width, 12, "Decision trace summary", "", 1, "L", false, 0, "")
 
+	if !s.Study.IsZero() {
+		p.fact("Study", s.Study.String())
+	}
+	if !s.Event.IsZero() {
+		p.fact("Audit event", s.Event.String())
+	}
 	p.fact("Processing profile", strings.Join(slices.Sorted(maps.Keys(s.profiles)), ", "))
 	if s.files > 0 {
 		const layout = "2006-01-02 15:04:05"
