@@ -29,7 +29,7 @@ const rowsPreviewed = 20
 
 var (
 	errBelowK   = fault.New(policy.ReasonThresholdTooLow, "the release's k is below the tenant's", "raise k in the release file, or leave it out")
-	errTable    = fault.New("unknown_table", "cohort.table must be studies or subjects", "correct the release file")
+	errTable    = fault.New("unknown_table", "cohort.table must be studies, series or subjects", "correct the release file")
 	errIDColumn = fault.New("id_column", "a release cannot use the columns subject, study and provisional", "remove it from the release file")
 	errLevels   = fault.New("hierarchy_not_sent", "a hierarchy's rows did not come with the release file",
 		"order it with 'ringfence release order', or put the rows in levels")
@@ -139,12 +139,12 @@ func (j job) plan() (plan.Plan, error) {
 	if p.K = cmp.Or(p.K, j.k); p.K < j.k {
 		return p, errBelowK.With("least", int64(j.k))
 	}
-	if p.Cohort.Table != wire.TableStudies && p.Cohort.Table != wire.TableSubjects {
+	if featuretable.Named[p.Cohort.Table] == 0 {
 		return p, errTable
 	}
 	p.Cohort.Subject = ""
 	for _, name := range p.Inputs() {
-		if slices.Contains([]string{featuretable.SubjectColumn, featuretable.StudyColumn, featuretable.ProvisionalColumn}, spreadsheet.Key(name)) {
+		if slices.Contains([]string{featuretable.SubjectColumn, featuretable.StudyColumn, featuretable.SeriesColumn, featuretable.ProvisionalColumn}, spreadsheet.Key(name)) {
 			return p, errIDColumn.About(name)
 		}
 		if c := p.Column(name); c.Hierarchy != "" && len(c.Levels) == 0 {

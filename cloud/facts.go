@@ -2,8 +2,8 @@ package cloud
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"encoding/hex"
+	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -11,16 +11,19 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/formats/featuretable"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/slicestack"
+	"github.com/ringfence/ringfence/internal/measuring/glossary"
+	"github.com/ringfence/ringfence/internal/measuring/results"
 	"github.com/ringfence/ringfence/rings"
 )
 
 // modalities are the only group names, so that no text from a header can become public.
 var modalities = []rings.Code{
-	"bmd", "cr", "ct", "dx", "ecg", "eeg", "io", "mg", "mr", "nm", "oct", "opt", "pr", "pt", "px", "rf",
+	"bmd", "cr", "ct", "dms", "dx", "ecg", "eeg", "io", "mg", "mr", "nm", "oct", "opm", "opt", "pr", "pt", "px", "rf",
 	"rtdose", "rtimage", "rtplan", "rtstruct", "seg", "sm", "sr", "us", "xa",
 }
 
@@ -46,28 +49,42 @@ type facts struct {
 	Weight      *float64               `json:"weight,omitempty"`
 	Height      *float64               `json:"height,omitempty"`
 	Measures    map[rings.Code]float64 `json:"measures,omitempty"`
+	Side        rings.Code             `json:"side,omitempty"`
+	Methods     map[rings.Code]int     `json:"methods,omitempty"`
+	Notes       []rings.Code           `json:"notes,omitempty"`
 	// Planes has the position and then the two axes of each frame of a lone record.
 	Planes [][]float64 `json:"planes,omitempty"`
 }
 
 func factsOf(r ring2doc.Record, inSeries bool) facts {
-	f := facts{ID: r.ID, Provisional: r.Provisional, Modality: otherModality, Measures: r.Measures}
+	f := facts{ID: r.ID, Provisional: r.Provisional, Measures: r.Measures, Methods: r.Methods, Notes: slices.Concat(r.Notes, r.Series.Notes)}
 	if inSeries {
 		f.Rank, f.OfSeries = 1+max(0, r.Series.Edition), r.Series.Measures
 	}
-	if r.Kind == ring2doc.KindReadings {
-		f.Modality = sensorModality
+	// A few B-scans must not give the number that their volume was refused.
+	if slices.Contains(r.Series.Notes, glossary.NotSegmented) {
+		maps.DeleteFunc(f.Measures, func(name rings.Code, _ float64) bool { return glossary.Describe(name).Method == glossary.RetinaLayers })
+	}
+	// DXA scanners claim other modalities, and a plain photo has none.
+	var byMethod rings.Code
+	switch {
+	case r.Kind == ring2doc.KindReadings:
+		byMethod = sensorModality
+	case r.Methods[glossary.DXAResults] > 0:
+		byMethod = "bmd"
+	case r.Methods[glossary.LesionOutline] > 0:
+		byMethod = "dms"
 	}
 	file, err := dicom.Read(bytes.NewReader(r.Header), int64(len(r.Header)))
 	if err != nil {
+		if f.Modality = cmp.Or(byMethod, otherModality); r.Kind != ring2doc.KindReadings {
+			f.Series = featuretable.KeyOf(r, nil, tag.SeriesInstanceUID)
+		}
 		return f
 	}
 	data := file.Data
-	name := func(uid tag.Tag) string {
-		sum := sha256.Sum256([]byte(r.Subject.String() + data.Text(uid)))
-		return hex.EncodeToString(sum[:16])
-	}
-	f.Study, f.Series, f.Modality = name(tag.StudyInstanceUID), name(tag.SeriesInstanceUID), modalityOf(data)
+	f.Study, f.Series = featuretable.KeyOf(r, data, tag.StudyInstanceUID), featuretable.KeyOf(r, data, tag.SeriesInstanceUID)
+	f.Modality, f.Side = cmp.Or(byMethod, modalityOf(data)), results.Side(data)
 	f.Date, _ = time.Parse(dicomDate, data.Text(tag.StudyDate)) // without one it stays zero
 	if sex := strings.ToUpper(data.Text(tag.PatientSex)); slices.Contains([]string{"F", "M", "O"}, sex) {
 		f.Sex = sex

@@ -32,6 +32,8 @@ type index struct {
 type subjectEntry struct {
 	Person rings.ID `json:"person"`
 	Basis  basis    `json:"basis"`
+	// Training, like Person and Basis.Excluded, is read by [featuretable.Shelf.Roster].
+	Training bool `json:"training,omitempty"`
 	// An excluded subject's documents are empty, and there are no studies.
 	Documents map[rings.ID]documentEntry `json:"documents"`
 	Studies   []study                    `json:"studies,omitempty"`
@@ -101,7 +103,8 @@ func (u *update) apply(ctx context.Context, told map[ring2doc.Place][]rings.ID) 
 	next := index{headed(kindPart), map[rings.ID]*subjectEntry{}, u.damaged}
 	for _, subjects := range u.places {
 		for subject, entry := range subjects {
-			if entry.Person = u.now.of(subject, false).person; len(entry.Documents) > 0 {
+			standing := u.now.of(subject, false)
+			if entry.Person, entry.Training = standing.person, standing.training; len(entry.Documents) > 0 {
 				next.Subjects[subject] = entry
 			}
 		}
@@ -182,7 +185,7 @@ func (u *update) restudy(ctx context.Context, subject rings.ID, entry *subjectEn
 	return err
 }
 
-// A readDocument is one of records. That of any other, and of one that is lost, has no subject.
+// A readDocument is one of records, or of images, which has none. That of any other, and of one that is lost, has no subject.
 type readDocument struct {
 	id, subject rings.ID
 	records     []facts
@@ -220,7 +223,10 @@ func (u *update) readOne(ctx context.Context, id rings.ID) (readDocument, error)
 		return readDocument{}, err
 	}
 	defer document.Close()
-	if kind, err := document.Kind(); kind != ring2doc.KindRecord && kind != ring2doc.KindReadings {
+	if kind, err := document.Kind(); kind == ring2doc.KindImage {
+		subject, err := document.Subject()
+		return readDocument{id: id, subject: subject}, err
+	} else if kind != ring2doc.KindRecord && kind != ring2doc.KindReadings {
 		return readDocument{}, err
 	}
 	content, err := document.Content()

@@ -53,13 +53,14 @@ type notice struct {
 	Document    rings.ID `json:"document"`
 	Sequence    int64    `json:"sequence"`
 	Excluded    bool     `json:"excluded,omitempty"`
+	Training    bool     `json:"training,omitempty"`
 	Purge       bool     `json:"purge,omitempty"`
 	SameAs      rings.ID `json:"same_as,omitzero"`
 	Provisional bool     `json:"provisional,omitempty"`
 }
 
 func (all register) note(document rings.ID, n ring2doc.Notice) {
-	all.add(n.Subject, notice{document, n.Sequence, n.Excluded, n.Purge, n.SameAs, n.Provisional})
+	all.add(n.Subject, notice{document, n.Sequence, n.Excluded, n.Training, n.Purge, n.SameAs, n.Provisional})
 }
 
 // add gives the same result in any order.
@@ -70,6 +71,7 @@ func (all register) add(subject rings.ID, n notice) {
 		}
 		// Two with one number cannot be ordered, so the stricter holds. Nothing undoes an erasure.
 		n.Excluded, n.Purge = n.Excluded || old.Excluded && old.Sequence == n.Sequence, n.Purge || old.Purge
+		n.Training = n.Training && (old.Training || old.Sequence != n.Sequence)
 	}
 	all.Notices[subject] = n
 }
@@ -79,6 +81,8 @@ type standing struct {
 	// person is the subject, or the one that it was merged into.
 	person                        rings.ID
 	excluded, purged, provisional bool
+	// training needs a notice that allows it, at every step of a merge.
+	training bool
 }
 
 // of starts from what the subject's record says of being provisional.
@@ -86,12 +90,12 @@ func (all register) of(subject rings.ID, provisional bool) standing {
 	s := standing{person: subject, provisional: provisional}
 	// A merge is one step, but notices may arrive in any order.
 	const longestChain = 16
-	for range longestChain {
+	for step := range longestChain {
 		if len(all.Erased) > 0 && !all.Erased[hashOf(s.person)].IsZero() {
 			s.excluded, s.purged = true, true
 		}
 		n, known := all.Notices[s.person]
-		if !known {
+		if s.training = n.Training && (step == 0 || s.training); !known {
 			break
 		}
 		s.purged, s.provisional = s.purged || n.Purge, n.Provisional

@@ -96,8 +96,7 @@ func (r *releaser) indexOf(ctx context.Context, part featuretable.Part) (stored 
 func (j job) buildPart(ctx context.Context, order partOrder) (builtPart, error) {
 	stored, err := j.writeIndex(ctx, order)
 	if err == nil {
-		studies, subjects := stored.tables()
-		tables := map[featuretable.Piece]*featuretable.Rows{featuretable.PieceStudies: studies, featuretable.PieceSubjects: subjects}
+		tables := stored.tables()
 		err = inParallel(ctx, len(tables), slices.Collect(maps.Keys(tables)), func(ctx context.Context, _ int, piece featuretable.Piece) error {
 			file, err := tables[piece].Table(piece).Parquet()
 			if err != nil {

@@ -188,7 +188,7 @@ func (j job) doubt(ctx context.Context, head featuretable.Manifest) (known regis
 	if !j.Journaled {
 		return known, reasonNoJournal, nil
 	}
-	if head.Broken {
+	if head.Broken || head.Layout < featuretable.Layout {
 		return known, reasonNoTables, nil
 	}
 	if known, err = j.registerOf(ctx, head); errors.Is(err, errBroken) {
@@ -213,7 +213,7 @@ func (j job) isIn(known register) bool {
 }
 
 func (j job) lacksSurvey(ctx context.Context, head featuretable.Manifest, g goal) (bool, error) {
-	if head.Broken || head.Surveyed < g.Survey {
+	if head.Broken || head.Layout < featuretable.Layout || head.Surveyed < g.Survey {
 		return true, nil
 	}
 	stamp, err := j.stampOf(ctx, head.Entry)

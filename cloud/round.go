@@ -187,7 +187,7 @@ func (j job) commit(ctx context.Context, round featuretable.Round, built []built
 	}
 	next, fresh, isNews := p.Before, set[rings.ID]{}, p.isSurvey()
 	if p.isSurvey() {
-		next = featuretable.Manifest{Surveyed: round.Number()}
+		next = featuretable.Manifest{Surveyed: round.Number(), Layout: featuretable.Layout}
 	}
 	c, err := j.changeOf(ctx, p, func(s *sheet) {
 		maps.Copy(fresh, s.Derived)

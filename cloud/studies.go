@@ -2,6 +2,7 @@ package cloud
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -27,6 +28,45 @@ type study struct {
 	Means       map[rings.Code]float64 `json:"means,omitempty"`
 	// Known is of the records that are not provisional, for a summary. It is nil if there are none.
 	Known map[rings.Code]tally `json:"known"`
+	// Each has its series, apart from sensors' readings, which are none.
+	Each []series `json:"each,omitempty"`
+}
+
+// A series is what the records of one come to.
+type series struct {
+	Key     string                 `json:"key"`
+	Side    rings.Code             `json:"side,omitempty"`
+	Records int                    `json:"records"`
+	Means   map[rings.Code]float64 `json:"means,omitempty"`
+	// Methods has each as its name, "=" and its version.
+	Methods []string `json:"methods,omitempty"`
+	Notes   []string `json:"notes,omitempty"`
+}
+
+func seriesOf(records []facts, whole map[seriesKey]map[rings.Code]float64) series {
+	s := series{Key: records[0].Series, Side: records[0].Side, Records: len(records), Means: meansOf(talliesOf(records, whole))}
+	methods, notes := set[string]{}, set[string]{}
+	for _, f := range records {
+		if f.Side != s.Side {
+			s.Side = ""
+		}
+		for method, version := range f.Methods {
+			methods[fmt.Sprintf("%s=%d", method, version)] = true
+		}
+		for _, note := range f.Notes {
+			notes[string(note)] = true
+		}
+	}
+	s.Methods, s.Notes = slices.Sorted(maps.Keys(methods)), slices.Sorted(maps.Keys(notes))
+	return s
+}
+
+func meansOf(tallies map[rings.Code]tally) map[rings.Code]float64 {
+	means := map[rings.Code]float64{}
+	for measure, t := range tallies {
+		means[measure] = t.Mean
+	}
+	return means
 }
 
 // A tally is the mean of so many values.
@@ -91,10 +131,10 @@ func seriesMeasures(records []facts) map[seriesKey]map[rings.Code]float64 {
 
 // studyOf takes each fact from the last of the records that has it.
 func studyOf(records []facts, whole map[seriesKey]map[rings.Code]float64) study {
-	s, series := study{Key: records[0].Study, Modality: records[0].Modality, Records: len(records)}, set[string]{}
+	s, bySeries := study{Key: records[0].Study, Modality: records[0].Modality, Records: len(records)}, map[string][]facts{}
 	var known []facts
 	for _, f := range records {
-		series[f.Series], s.Provisional, s.Sex = true, s.Provisional || f.Provisional, cmp.Or(f.Sex, s.Sex)
+		bySeries[f.Series], s.Provisional, s.Sex = append(bySeries[f.Series], f), s.Provisional || f.Provisional, cmp.Or(f.Sex, s.Sex)
 		s.Age, s.Weight, s.Height = cmp.Or(f.Age, s.Age), cmp.Or(f.Weight, s.Weight), cmp.Or(f.Height, s.Height)
 		if !f.Date.IsZero() {
 			s.Date = f.Date
@@ -104,9 +144,11 @@ func studyOf(records []facts, whole map[seriesKey]map[rings.Code]float64) study 
 		}
 	}
 	all := talliesOf(records, whole)
-	s.Series, s.Means = len(series), map[rings.Code]float64{}
-	for measure, t := range all {
-		s.Means[measure] = t.Mean
+	s.Series, s.Means = len(bySeries), meansOf(all)
+	for _, key := range slices.Sorted(maps.Keys(bySeries)) {
+		if key != "" {
+			s.Each = append(s.Each, seriesOf(bySeries[key], whole))
+		}
 	}
 	if len(known) == len(records) {
 		s.Known = all

@@ -37,17 +37,20 @@ func (x index) people() map[rings.ID][]study {
 	return people
 }
 
-// tables have a row for each modality of each study, and one for each person.
-func (x index) tables() (studies, subjects *featuretable.Rows) {
-	studies, subjects = &featuretable.Rows{}, &featuretable.Rows{}
+// tables have a row for each modality of each study, one for each series, and one for each person.
+func (x index) tables() map[featuretable.Piece]*featuretable.Rows {
+	studies, series, subjects := &featuretable.Rows{}, &featuretable.Rows{}, &featuretable.Rows{}
 	people := x.people()
 	for _, person := range slices.SortedFunc(maps.Keys(people), compareIDs) {
 		for _, s := range people[person] {
 			studies.Add(studyLine(person, s))
+			for _, one := range s.Each {
+				series.Add(seriesLine(person, s, one))
+			}
 		}
 		subjects.Add(subjectLine(person, people[person]))
 	}
-	return studies, subjects
+	return map[featuretable.Piece]*featuretable.Rows{featuretable.PieceStudies: studies, featuretable.PieceSeries: series, featuretable.PieceSubjects: subjects}
 }
 
 // A line is one row of a feature table, by column.
@@ -74,7 +77,7 @@ func (s study) day() string {
 
 // columnOf keeps a model's measure from taking over the column of a fact.
 func columnOf(measure rings.Code) string {
-	if slices.Contains(featuretable.StudyFacts, string(measure)) {
+	if slices.Contains(featuretable.StudyFacts, string(measure)) || slices.Contains(featuretable.SeriesFacts, string(measure)) {
 		return "measure_" + string(measure)
 	}
 	return string(measure)
@@ -94,6 +97,15 @@ func studyLine(person rings.ID, s study) line {
 	for _, measure := range slices.Sorted(maps.Keys(s.Means)) {
 		l.number(columnOf(measure), s.Means[measure])
 	}
+	return l
+}
+
+// seriesLine has the facts of the series' study, and its own measures.
+func seriesLine(person rings.ID, of study, s series) line {
+	of.Records, of.Means = s.Records, s.Means
+	l := studyLine(person, of)
+	delete(l, "series")
+	l[featuretable.SeriesColumn], l["side"], l["methods"], l["notes"] = s.Key, string(s.Side), strings.Join(s.Methods, " "), strings.Join(s.Notes, " ")
 	return l
 }
 

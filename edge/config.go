@@ -18,6 +18,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/platform/settings"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 
@@ -172,6 +173,9 @@ func (cfg Config) validateHTTP() error {
 		if err != nil || len(hash) != sha256.Size || repeated || account.ID.IsZero() || account.Name == "" ||
 			account.Role != desk.RoleOperator && account.Role != desk.RoleCamera {
 			return errSetting.About("each of http.accounts needs a name, the role operator or camera, and its own id and token_sha256").With("entry", int64(i+1))
+		}
+		if desk.OpticsOf(account).Check() != nil {
+			return wire.ErrOptics.About("in http.accounts").With("entry", int64(i+1))
 		}
 	}
 	return nil

@@ -29,6 +29,8 @@ type Capture struct {
 	ImageID rings.ID
 	// WithImage lets the image itself leave, once it is cleared.
 	WithImage bool
+	// FromHeader says that Measure leaves alone an image which is not clean, so that the record need not wait for its text.
+	FromHeader bool
 }
 
 // IsPHI implements phi.Marker.

@@ -13,6 +13,9 @@ type Features struct {
 	Embeddings map[rings.Code][]float32
 	// Maps keep an image's shapes, so they leave Ring 1 only where the image could.
 	Maps map[rings.Code]LabelMap
+	// Methods has the version of each method that was used, and Notes the codes of what it could not measure.
+	Methods map[rings.Code]int
+	Notes   []rings.Code
 }
 
 // A LabelMap gives each pixel of an image a label, such as its kind of tissue.
@@ -32,3 +35,11 @@ func (m *LabelMap) Append(label uint8, count int) {
 }
 
 const maxImageBytes = ring2doc.MaxImageBytes
+
+func convertMaps(labelled map[rings.Code]LabelMap) map[rings.Code]ring2doc.Map {
+	converted := make(map[rings.Code]ring2doc.Map, len(labelled))
+	for name, labels := range labelled {
+		converted[name] = ring2doc.Map(labels)
+	}
+	return converted
+}

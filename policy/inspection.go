@@ -63,7 +63,8 @@ func (c *Capture) judge(ctx context.Context, record rings.ID) (_ *inspection, er
 	}
 	found.record = ring2doc.Record{
 		Version: ring2doc.Version, Kind: ring2doc.KindRecord, Subject: c.Pseudonym, Provisional: c.Provisional,
-		TextRisk: found.textRisk, Measures: usableMeasures(features.Measures), Embeddings: features.Embeddings, Header: found.header.Bytes(),
+		TextRisk: found.textRisk, Measures: usableMeasures(features.Measures), Embeddings: features.Embeddings,
+		Methods: features.Methods, Notes: features.Notes, Header: found.header.Bytes(),
 	}
 	if !c.ImageID.IsZero() && (c.WithImage || len(features.Maps) > 0) {
 		found.shapes = &ring2doc.Image{Version: ring2doc.Version, Kind: ring2doc.KindImage, Record: record, Subject: c.Pseudonym}
@@ -73,15 +74,15 @@ func (c *Capture) judge(ctx context.Context, record rings.ID) (_ *inspection, er
 }
 
 func (found *inspection) addShapes(labelled map[rings.Code]LabelMap) {
-	size, converted := found.image.written, map[rings.Code]ring2doc.Map{}
-	for name, labels := range labelled {
-		size, converted[name] = size+len(labels.Runs), ring2doc.Map(labels)
+	size := found.image.written
+	for _, labels := range labelled {
+		size += len(labels.Runs)
 	}
 	if size > maxImageBytes {
 		found.imageHeld = cmp.Or(found.imageHeld, ReasonRecordTooLarge)
 	}
 	if found.imageHeld == "" {
-		found.shapes.Maps, found.shapes.File = converted, found.image.content
+		found.shapes.Maps, found.shapes.File = convertMaps(labelled), found.image.content
 	}
 }
 
@@ -104,7 +105,7 @@ func (c *Capture) inspect(ctx context.Context) (*inspection, error) {
 	if found.imageHeld = header.TextRisk; !options.Reviewed {
 		found.imageHeld = cmp.Or(header.FaceRisk, header.TextRisk)
 	}
-	likely := slices.Contains(likelyText, header.TextRisk)
+	likely := slices.Contains(likelyText, header.TextRisk) && (!c.FromHeader || header.TextRisk == deid.ReasonEmbeddedDocument)
 	switch {
 	case header.Status == deid.StatusHeld:
 		found.outcome, found.reason = OutcomeHeld, header.Reason
@@ -113,13 +114,38 @@ func (c *Capture) inspect(ctx context.Context) (*inspection, error) {
 	case found.header.Len() > ring2doc.MaxHeaderBytes:
 		found.outcome, found.reason = OutcomeHeld, ReasonRecordTooLarge
 	case likely || c.WithImage || len(options.Masks) > 0 || !found.clean && (c.WantsClean || options.Reviewed || options.Pixels == deid.PixelsMask):
-		err = c.inspectPixels(ctx, found)
+		if err = c.inspectPixels(ctx, found); err == nil && c.isUnreviewedCloseUp() {
+			return found, c.inspectCloseUp(ctx, found)
+		}
 		// Without a decoder nothing is made of the pixels, so the header can go alone.
 		if likely && found.imageHeld != "" && found.imageHeld != deid.ReasonNoDecoder {
 			found.outcome, found.reason = OutcomeHeld, found.imageHeld
 		}
 	}
 	return found, err
+}
+
+func (c *Capture) isUnreviewedCloseUp() bool {
+	return c.Options.CloseUp && c.Options.Pixels == deid.PixelsAuto
+}
+
+// inspectCloseUp holds a photo in which anything was found to mask. One that nothing could clear, for want of
+// Tesseract, is searched again without it: that is enough for its measures and its mask, though not for the photo.
+func (c *Capture) inspectCloseUp(ctx context.Context, found *inspection) (err error) {
+	if found.imageHeld == deid.ReasonPhoto {
+		alone := *c
+		alone.WithImage, alone.Options.Pixels = false, deid.PixelsMask
+		if err = alone.inspectPixels(ctx, found); c.WithImage {
+			defer func() { found.imageHeld = cmp.Or(found.imageHeld, deid.ReasonPhoto) }()
+		}
+	}
+	if found.imageHeld == "" && len(found.masks) > 0 {
+		found.imageHeld = deid.ReasonPhoto
+	}
+	if found.imageHeld != "" && found.imageHeld != deid.ReasonNoDecoder {
+		found.outcome, found.reason = OutcomeHeld, found.imageHeld
+	}
+	return err
 }
 
 func (c *Capture) inspectPixels(ctx context.Context, found *inspection) error {

@@ -55,6 +55,7 @@ type SeriesPass struct {
 	volume faces.Volume
 	// searched says that the volume has been judged since it last grew.
 	searched bool
+	whole    Features
 }
 
 // A Slice is what [SeriesPass.Inspect] made of one capture.
@@ -151,6 +152,9 @@ func (p *SeriesPass) Add(slice Slice) error {
 	return p.waiting.Add(found, size)
 }
 
+// AddWhole takes the notes and the maps of the series as a whole. The maps leave with the first image that does.
+func (p *SeriesPass) AddWhole(whole Features) { p.whole = whole }
+
 var errNotInspected = fault.New("not_inspected", "a slice was added that the gate has not inspected", "add only what Inspect returns")
 
 // FaceRisk returns why the captures that have been added may show a face, by their headers or their voxels, or "".
@@ -173,7 +177,7 @@ func (p *SeriesPass) Clear(ctx context.Context, edition int, measures map[rings.
 	p.series.FaceRisk = p.FaceRisk()
 	c := &clearing{
 		SeriesPass: p, name: name, write: write, batches: map[verdict]*gathered{},
-		shared: ring2doc.Series{Edition: edition, Measures: usableMeasures(measures)},
+		shared: ring2doc.Series{Edition: edition, Measures: usableMeasures(measures), Notes: p.whole.Notes},
 	}
 	if err := p.waiting.Drain(func(found finding) error { return c.take(ctx, found) }); err != nil {
 		return err

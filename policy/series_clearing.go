@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"context"
+	"maps"
 
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/policy/deid"
@@ -56,6 +57,11 @@ func (c *clearing) take(ctx context.Context, found finding) error {
 	}
 	if held != "" {
 		return c.gather(ctx, verdict{OutcomeHeld, held, true}, found.Capture, func(*gathered) {})
+	}
+	if len(c.whole.Maps) > 0 {
+		packed := ring2doc.Image{Maps: convertMaps(c.whole.Maps)}.Pack().Maps
+		maps.Copy(packed, found.Image.Maps)
+		found.Image.Maps, c.whole.Maps = packed, nil
 	}
 	return c.gather(ctx, verdict{OutcomeAllowed, "", true}, found.Capture, func(into *gathered) {
 		into.images, into.size = append(into.images, *found.Image), into.size+found.Image.Size()

@@ -41,6 +41,11 @@ type Config struct {
 
 	Gate gate.Config `toml:"gate"`
 
+	Consent struct {
+		// ResearchOptIn leaves a patient out of research until they have granted it. Otherwise they are in until they refuse.
+		ResearchOptIn bool `toml:"research_opt_in"`
+	} `toml:"consent"`
+
 	Destinations []Destination    `toml:"destinations"`
 	Retention    retention.Config `toml:"retention"`
 	// ErasureLedger is a folder that a restore must leave alone. Unset, it is in DataDir.

@@ -32,15 +32,20 @@ func accountCommand() *cobra.Command {
 		Short: "Add an operator or a camera to the settings, and print its token",
 		Long: `Add an account for the edge's HTTP API, and print its token, which is stored
 nowhere. The edge reads it at its next start.`,
-		Example: `  ringfence-edge account "dermatoscope 1" --role camera --config /etc/ringfence-edge/edge.toml`,
+		Example: `  ringfence-edge account "dermatoscope 1" --role camera --capture-type dermoscopic --config /etc/ringfence-edge/edge.toml`,
 		Args:    cobra.ExactArgs(1),
 	}
 	path := cli.SettingsFlag(command)
 	role := command.Flags().String("role", "", "`operator`, for a person, or camera, for what may only send (required)")
+	captureType := command.Flags().String("capture-type", "", "the `type` of its photos: dermoscopic, macroscopic or other")
+	scale := command.Flags().Float64("mm-per-pixel", 0, "the `size` of a pixel on the skin, for a dermatoscope with a contact plate")
 	cli.Require(command, "role")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		token := "rf_" + rand.Text()
-		account := edge.Account{ID: rings.NewID(), Name: args[0], TokenSHA256: wire.TokenHash(token)}
+		account := edge.Account{ID: rings.NewID(), Name: args[0], TokenSHA256: wire.TokenHash(token), CaptureType: *captureType, MMPerPixel: *scale}
+		if err := (wire.Optics{CaptureType: wire.CaptureType(*captureType), MMPerPixel: *scale}).Check(); err != nil {
+			return cli.Usage(err)
+		}
 		if account.Role.UnmarshalText([]byte(*role)) != nil || account.Role != "operator" && account.Role != "camera" || account.Name == "" {
 			return cli.Usage(errRole)
 		}

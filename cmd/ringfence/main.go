@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/hookcmd"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/keycmd"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/logcheck"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/measurecmd"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/mount"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/privacycmd"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/releasecmd"
@@ -27,6 +28,7 @@ func main() {
 	}
 	root.AddCommand(deidcmd.Deid(), deidcmd.Inspect(), deidcmd.Profile(), deidcmd.Trace(), auditcmd.Command(), keycmd.Command(), devicecmd.Device(), devicecmd.Capture())
 	root.AddCommand(append(privacycmd.Commands(), accountcmd.Commands()...)...)
+	root.AddCommand(measurecmd.Measure(), measurecmd.Remeasure())
 	root.AddCommand(releasecmd.Release(), releasecmd.Pull())
 	root.AddCommand(mount.Command(), hookcmd.Command(), logcheck.Command())
 	cli.Main(root)

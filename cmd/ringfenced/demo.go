@@ -1,10 +1,7 @@
 package main
 
 import (
-	"os"
-
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/ringfence/ringfence/cmd/ringfenced/internal/demo"
 	"github.com/ringfence/ringfence/internal/platform/cli"
@@ -45,9 +42,7 @@ as JSON. Otherwise it writes DIR/demo.json, prints a sign-in link, and serves.`,
 			return cli.Usage(errEmptyFlag)
 		}
 		options.Input, options.Out = phi.New(input), command.OutOrStdout()
-		if terminal, ok := options.Out.(*os.File); ok {
-			options.Animate = term.IsTerminal(int(terminal.Fd()))
-		}
+		options.Animate = cli.IsTerminal(options.Out)
 		if options.Log, err = prepare(command, level); err != nil {
 			return err
 		}

@@ -64,6 +64,9 @@ An edge on another machine enrols with
   ringfence-edge enrol https://%s --token %s --dir /etc/ringfence-edge
 
 Tokens for scripts, and the public audit key, are in %s.
+
+Patients are in research until they refuse. If yours must agree first, set
+consent.research_opt_in in the workstation's settings before you start it.
 `, made.Settings(pki.RoleWorkstation), made.Settings(pki.RoleCloud), made.Settings(pki.RoleEdge), welcome.Until.Format(time.DateTime),
 			*login, net.JoinHostPort(at, "8443"), welcome.Invitation, net.JoinHostPort(at, "8444"), welcome.EnrolmentToken, made.AccessFile())
 		if *host != "" {

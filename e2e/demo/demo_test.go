@@ -7,8 +7,8 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"maps"
-	"net/http"
 	"math"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -30,32 +30,42 @@ import (
 func TestTheSyntheticClinicReachesRing3AndShowsEachRefusal(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	want := wire.Status{Ring1: 114, Ring2: 112, Held: 1, Refused: 1, Ring3: 1}
+	want := wire.Status{Ring1: 244, Ring2: 242, Held: 1, Refused: 1, Ring3: 1}
 	run := DemoOnce(t, dir)
 	if got := run.Status(); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	run.WantOutput("114 of 114 captures decided", "[inward_move]", "[cut_short]", "held ", "fewer than 11 patients: MG [group_too_small]")
+	run.WantOutput("244 of 244 captures decided", "[inward_move]", "[cut_short]", "held ", "fewer than 11 patients: 80 and over")
+	if strings.Contains(run.Stdout.String(), "image held") {
+		t.Errorf("a map is held:\n%s", run.Stdout.String())
+	}
 	if logged := run.Stderr.String(); logged != "" {
 		t.Errorf("a run without faults logged:\n%s", logged)
 	}
 
-	// Ring 3 has the five files of one release. The counts, 16 and 12, carry noise.
-	figures := map[string]float64{}
+	// Ring 3 has the five files of one release.
+	figures := map[string][2]float64{}
 	for _, path := range Objects(dir, rings.Public) {
 		rows, _ := csv.NewReader(bytes.NewReader(Must(os.ReadFile(path)))).ReadAll()
 		for _, row := range rows {
-			if row[0] == "Modality" {
-				figures[strings.Join(row[1:4], " ")] = Must(strconv.ParseFloat(row[5], 64))
+			if row[0] == "Age and sex" && row[3] == "mean" {
+				figures[strings.Join(row[1:5], " ")] = [2]float64{Must(strconv.ParseFloat(row[6], 64)), Must(strconv.ParseFloat(row[7], 64))}
 			}
 		}
 	}
-	if len(Objects(dir, rings.Public)) != 5 || math.Abs(figures["ct count "]-16) > 5 || math.Abs(figures["mr count "]-12) > 5 || figures["mg count "] != 0 {
+	if len(Objects(dir, rings.Public)) != 5 || len(figures) != 3*2*2 {
 		t.Fatalf("Ring 3 holds %v", figures)
 	}
-	// The clinic's MR is drawn with three times the noise of its CT.
-	if ratio := figures["mr mean noise"] / figures["ct mean noise"]; ratio < 1.5 || ratio > 3 {
-		t.Errorf("MR is measured as %.2f times as noisy as CT", ratio)
+	// The clinic's patients are drawn around these means, for the middle of each band.
+	for band, age := range map[string]float64{"under 40": 31, "40 to under 60": 51, "60 to under 80": 71} {
+		fat, retina := 60+13*age, 310-0.35*age
+		for name, want := range map[string][2]float64{
+			" F mean vat_mass_g": {fat, 0.2}, " M mean vat_mass_g": {1.7 * fat, 0.2}, " F mean retina_thickness_um": {retina, 0.025}, " M mean retina_thickness_um": {retina + 5, 0.025},
+		} {
+			if got := figures[band+name]; math.Abs(got[0]-want[0]) > got[1]+want[0]*want[1] {
+				t.Errorf("%s is %v ± %v, want about %v", band+name, got[0], got[1], want[0])
+			}
+		}
 	}
 	if got := DemoOnce(t, dir).Status(); got != want {
 		t.Errorf("a second run gave %+v", got)
@@ -146,8 +156,8 @@ func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 		}
 	}
 	WantEachOnce(t, ring2, 40, 10)
-	if got := len(Pieces(dir)); got != 4 {
-		t.Errorf("the tables are %d objects, want the register, and one part's index and two files", got)
+	if got := len(Pieces(dir)); got != 5 {
+		t.Errorf("the tables are %d objects, want the register, and one part's index and three files", got)
 	}
 }
 

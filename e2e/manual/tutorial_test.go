@@ -70,7 +70,7 @@ func TestTheTutorialRunsAsWritten(t *testing.T) {
 	typeNext("review_release")
 
 	typeNext("awaits a second person")
-	typeNext("from 28 people", "is published")
+	typeNext("from 12 people", "is published")
 	typeNext("verified", "CT,count,,,", "CT,mean,fat_cm2", "CT,mean,muscle_cm2")
 	Must(os.Stat(filepath.Join(clone, ".demo/download/report.html")))
 	demo.Stop()

@@ -26,8 +26,7 @@ import (
 type publisher struct {
 	t *testing.T
 	Contact
-	Catalog string `json:"catalog_url"`
-	Key     string `json:"release_key"`
+	Key string `json:"release_key"`
 
 	dir, ringfence string
 }
@@ -49,7 +48,7 @@ func (p *publisher) run(role rings.Code, exit int, args ...string) string {
 func (p *publisher) pull(id string) string {
 	p.t.Helper()
 	folder := filepath.Join(p.t.TempDir(), "release")
-	p.run("", 0, "pull", "release", id, folder, "--from", p.Catalog, "--key", p.Key)
+	p.run("", 0, "pull", "release", id, folder, "--from", p.CatalogURL, "--key", p.Key)
 	return folder
 }
 
@@ -105,16 +104,16 @@ func browse(t *testing.T, url string) string {
 func TestReleasesFromOrderToResearcher(t *testing.T) {
 	t.Parallel()
 	demo, p := servePublisher(t)
-	first := AnID.FindString(p.run("", 0, "pull", "list", "--from", p.Catalog))
+	first := AnID.FindString(p.run("", 0, "pull", "list", "--from", p.CatalogURL))
 
 	t.Run("the demo's opens in the catalog page", func(t *testing.T) {
-		page := browse(t, p.Catalog)
-		for _, part := range []string{"Image quality by modality", "<rect", `href="releases/` + first + `/data.parquet"`, p.Key} {
+		page := browse(t, p.CatalogURL)
+		for _, part := range []string{"Visceral fat and retinal thickness by age and sex", "<rect", `href="releases/` + first + `/data.parquet"`, p.Key} {
 			if !strings.Contains(page, part) {
 				t.Errorf("the catalog lacks %q", part)
 			}
 		}
-		if report := browse(t, p.Catalog+"releases/"+first+"/report.html"); !strings.Contains(report, "mean of noise") || strings.Contains(report, ">mg<") {
+		if report := browse(t, p.CatalogURL+"releases/"+first+"/report.html"); !strings.Contains(report, "mean of vat_mass_g") || strings.Contains(report, "80 and over") {
 			t.Errorf("the report is\n%s", report)
 		}
 	})
@@ -130,10 +129,10 @@ func TestReleasesFromOrderToResearcher(t *testing.T) {
 			t.Errorf("the %s has the wrong report", role)
 		}
 	}
-	p.run("", 1, "pull", "release", id, t.TempDir(), "--from", p.Catalog, "--key", p.Key)
+	p.run("", 1, "pull", "release", id, t.TempDir(), "--from", p.CatalogURL, "--key", p.Key)
 	p.run(wire.RoleAdmin, 1, "release", "approve", id, digest)
 	p.run(wire.RoleAuditor, 0, "release", "approve", id, digest)
-	if cohort := filepath.Join(p.pull(id), "data.csv"); len(readCSV(cohort)) != 1+28 || AnID.Match(Must(os.ReadFile(cohort))) {
+	if cohort := filepath.Join(p.pull(id), "data.csv"); len(readCSV(cohort)) != 1+87 || AnID.Match(Must(os.ReadFile(cohort))) {
 		t.Errorf("the cohort is %q", readCSV(cohort))
 	}
 	if again := p.run(wire.RoleAdmin, 1, "release", "order", file); !strings.Contains(again, "an earlier release says exactly the same") {
@@ -152,7 +151,7 @@ func TestReleasesFromOrderToResearcher(t *testing.T) {
 	p.run(wire.RoleResearcher, 1, "pull", "table", "studies", filepath.Join(tables, "refused.csv"))
 	p.run(wire.RoleAdmin, 0, "pull", "table", "studies", filepath.Join(tables, "studies.csv"))
 	p.run(wire.RoleAdmin, 0, "pull", "table", "studies", filepath.Join(tables, "studies.parquet"))
-	if rows := readCSV(filepath.Join(tables, "studies.csv")); len(rows) != 1+31 || len(FilesUnder(tables)) != 2 {
+	if rows := readCSV(filepath.Join(tables, "studies.csv")); len(rows) != 1+2*99+8 || len(FilesUnder(tables)) != 2 {
 		t.Errorf("%d rows of studies, in %d files", len(rows), len(FilesUnder(tables)))
 	}
 	t.Run("a feature table in another Parquet reader", func(t *testing.T) {

@@ -58,12 +58,13 @@ type Capture struct {
 	State  rings.Code `json:"state" enum:"pending,ring2,held,refused"`
 	Reason *Reason    `json:"reason,omitempty"`
 
-	Kind        rings.Code `json:"kind,omitempty" doc:"photo, readings, events, clip or recording. DICOM and watched files have none."`
-	Origin      rings.ID   `json:"origin,omitzero" required:"false" doc:"The capture session or the zone that it came from."`
-	Taken       time.Time  `json:"taken"`
-	Expires     time.Time  `json:"expires,omitzero" required:"false" doc:"When a clip or a recording is destroyed."`
-	Archived    bool       `json:"archived,omitempty" doc:"It is in the archive alone, from where it is read when asked for."`
-	UIDConflict bool       `json:"uid_conflict,omitempty" doc:"Another capture has the same SOP instance UID and other content."`
+	Kind   rings.Code `json:"kind,omitempty" doc:"photo, readings, events, clip or recording. DICOM and watched files have none."`
+	Origin rings.ID   `json:"origin,omitzero" required:"false" doc:"The capture session or the zone that it came from."`
+	Optics
+	Taken       time.Time `json:"taken"`
+	Expires     time.Time `json:"expires,omitzero" required:"false" doc:"When a clip or a recording is destroyed."`
+	Archived    bool      `json:"archived,omitempty" doc:"It is in the archive alone, from where it is read when asked for."`
+	UIDConflict bool      `json:"uid_conflict,omitempty" doc:"Another capture has the same SOP instance UID and other content."`
 }
 
 // A Trace is what de-identification did to one capture. It holds no value and no original UID.

@@ -52,6 +52,7 @@ type DeadLetter struct {
 type UploadOrder struct {
 	Kind    rings.Code `json:"kind,omitempty" enum:"photo,readings" doc:"Without one it is DICOM, which names its own patient."`
 	Patient rings.ID   `json:"patient,omitzero" required:"false" doc:"For a photo or readings. Without one they are held until a patient is assigned."`
+	Optics
 }
 
 // An UploadStatus says how far an upload has come.

@@ -27,6 +27,7 @@ type Label struct {
 	Origin rings.ID `json:"origin,omitzero"`
 	// Expires is when a clip or a recording is destroyed, wherever it is.
 	Expires time.Time `json:"expires,omitzero"`
+	Optics
 }
 
 // IsRecorded reports whether the capture is raw audio or video.
@@ -37,7 +38,7 @@ func (l Label) NeedsPatient() bool { return l.Kind == KindPhoto || l.Kind == Kin
 
 func (l Label) wellFormed() bool {
 	known := l.Kind == "" || l.Kind == KindEvents || l.NeedsPatient() || l.IsRecorded()
-	return known && l.IsRecorded() != l.Expires.IsZero()
+	return known && l.Check() == nil && l.IsRecorded() != l.Expires.IsZero()
 }
 
 const maxIdentifierBytes = 256

@@ -47,6 +47,8 @@ type Options struct {
 	Devices func(maker, model string, size image.Point) []image.Rectangle
 	// Reviewed is a person's word that a head scan or a photo may leave, whatever face it shows.
 	Reviewed bool
+	// CloseUp is the sender's word that a photo is of a patch of skin. It is then searched for a face, and not taken to show one.
+	CloseUp bool
 	// SeriesFaceRisk is the [Result.FaceRisk] of another slice of the same volume, which holds this one too.
 	SeriesFaceRisk rings.Code
 	// HeaderOnly leaves out pixels, waveforms, documents and all other binary

@@ -23,6 +23,8 @@ func (s *scrubber) faceRisk() rings.Code {
 		return ""
 	case s.SeriesFaceRisk == faces.Unsure:
 		return faces.Unsure
+	case s.CloseUp && !faces.IsDeclared(s.file.Data):
+		return s.SeriesFaceRisk
 	}
 	return cmp.Or(faces.InHeader(s.file.Data), s.SeriesFaceRisk)
 }

@@ -79,7 +79,9 @@ type Derivative struct {
 // scrubPhoto is [Scrub] for a file that is not DICOM but a photo.
 func scrubPhoto(ctx context.Context, w io.Writer, source *parsed.Capture, options Options) (Result, error) {
 	s := newScrubber(source, &dicom.File{Data: new(dicom.DataSet)}, options)
-	s.risk, s.face = ReasonPhoto, ReasonFacePhoto
+	if s.risk, s.face = ReasonPhoto, ReasonFacePhoto; options.CloseUp {
+		s.face = ""
+	}
 	switch {
 	case photo.Sniff(source) == photo.HEIC:
 		return s.held(reasonHEIC), nil
@@ -111,6 +113,9 @@ func (s *scrubber) cleanPhoto(ctx context.Context, source io.ReaderAt, size int6
 	sum := sha256.Sum256(file)
 	s.trace.subjects[scopeInstance] = s.standIn(string(sum[:]))
 	read, err := photo.Parse(file, s.Profile.photos.RetainEXIF)
+	if err == nil {
+		err = s.searchForFace(ctx)
+	}
 	switch {
 	case err != nil:
 		return Result{}, nil, err

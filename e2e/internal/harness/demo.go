@@ -24,11 +24,12 @@ func DemoOnce(t *testing.T, dir string, args ...string) *Process {
 
 // Contact is demo.json.
 type Contact struct {
-	URL       string                `json:"url"`
-	CAFile    string                `json:"ca_file"`
-	DICOMPort int                   `json:"dicom_port"`
-	AuditKey  string                `json:"audit_key"`
-	Tokens    map[rings.Code]string `json:"tokens"`
+	URL        string                `json:"url"`
+	CAFile     string                `json:"ca_file"`
+	DICOMPort  int                   `json:"dicom_port"`
+	AuditKey   string                `json:"audit_key"`
+	CatalogURL string                `json:"catalog_url"`
+	Tokens     map[rings.Code]string `json:"tokens"`
 }
 
 // ServeDemo returns once a demo is ready.

@@ -79,6 +79,6 @@ func VerifiedLog(o Officer, key string) []byte {
 const CohortRelease = `title = "Noise by age and sex"
 licence = "CC-BY-4.0"
 kind = "cohort"
-cohort = { table = "studies", where = { modality = ["ct", "mr"] } }
+cohort = { table = "studies", where = { modality = ["ct", "opt"] }, max_rows = 1 }
 columns = [{ name = "age", role = "quasi" }, { name = "sex", role = "quasi" }, { name = "modality", role = "quasi" }, { name = "noise", role = "keep" }]
 `

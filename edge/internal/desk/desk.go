@@ -50,6 +50,14 @@ type Account struct {
 	Name        string     `toml:"name"`
 	Role        rings.Code `toml:"role"`
 	TokenSHA256 string     `toml:"token_sha256"`
+	// CaptureType and MMPerPixel hold for each of its photos that does not say otherwise.
+	CaptureType string  `toml:"capture_type,omitempty"`
+	MMPerPixel  float64 `toml:"mm_per_pixel,omitzero"`
+}
+
+// OpticsOf returns what an account declares of its photos.
+func OpticsOf(a Account) wire.Optics {
+	return wire.Optics{CaptureType: wire.CaptureType(a.CaptureType), MMPerPixel: a.MMPerPixel}
 }
 
 // A Desk answers for one edge.
@@ -147,7 +155,7 @@ var statuses = []struct {
 	{http.StatusNotFound, []error{errRoute, errNoSession, ambient.ErrNoZone}},
 	{http.StatusConflict, []error{session.ErrOpen, session.ErrNotOpen}},
 	{http.StatusRequestEntityTooLarge, []error{spool.ErrTooLarge}},
-	{http.StatusUnprocessableEntity, []error{wire.ErrPatient, ambient.ErrModality, ambient.ErrNoText, ambient.ErrStream}},
+	{http.StatusUnprocessableEntity, []error{wire.ErrPatient, wire.ErrOptics, ambient.ErrModality, ambient.ErrNoText, ambient.ErrStream}},
 }
 
 func (d *Desk) problem(err error) wire.Problem {

@@ -5,6 +5,9 @@ import (
 	"io"
 	"mime"
 	"mime/multipart"
+	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/ringfence/ringfence/edge/internal/session"
 	"github.com/ringfence/ringfence/edge/internal/spool"
@@ -37,7 +40,11 @@ func (d *Desk) takePhotos(c call) (any, error) {
 	}
 	details := open.Details(wire.KindPhoto)
 	taken := Taken{Session: details.Origin}
-	err := eachFile(c, func(file io.Reader) error {
+	var err error
+	if details.Optics, err = d.opticsOf(c); err != nil {
+		return nil, err
+	}
+	err = eachFile(c, func(file io.Reader) error {
 		id, err := d.Spool.Take(c.Context(), details, &nonEmpty{source: file})
 		taken.Captures = append(taken.Captures, id)
 		return err
@@ -46,6 +53,23 @@ func (d *Desk) takePhotos(c call) (any, error) {
 		err = errNoPhoto
 	}
 	return taken, err
+}
+
+// opticsOf lets an upload overrule its account. Another type of photo is through another lens, so the account's scale then goes too.
+func (d *Desk) opticsOf(c call) (optics wire.Optics, err error) {
+	if i := slices.IndexFunc(d.Accounts, func(a Account) bool { return a.ID == c.actor.ID }); i >= 0 {
+		optics = OpticsOf(d.Accounts[i])
+	}
+	asked := c.URL.Query()
+	if declared := wire.CaptureType(asked.Get("capture_type")); declared != "" && declared != optics.CaptureType {
+		optics = wire.Optics{CaptureType: declared}
+	}
+	if scale := asked.Get("mm_per_pixel"); scale != "" {
+		if optics.MMPerPixel, err = strconv.ParseFloat(strings.Replace(scale, ",", ".", 1), 64); err != nil {
+			return optics, wire.ErrOptics
+		}
+	}
+	return optics, optics.Check()
 }
 
 // eachFile streams the files of a form, or else the body. Their names are dropped.

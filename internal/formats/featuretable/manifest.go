@@ -26,6 +26,8 @@ type Manifest struct {
 	Version int        `json:"version"`
 	Kind    rings.Code `json:"kind"`
 	Round   Round      `json:"round"`
+	// Layout is 0 for the first.
+	Layout int `json:"layout,omitempty"`
 	// Broken says that the round was given up, and that the next has to be a survey.
 	Broken bool `json:"broken,omitempty"`
 	// Surveyed is the number of the last round that was one.
@@ -77,7 +79,7 @@ func (r Round) Number() int {
 // A Piece is a kind of object that a round writes.
 type Piece uint8
 
-// The pieces. An index and the two tables are numbered by their part's first place.
+// The pieces. An index and the tables are numbered by their part's first place.
 const (
 	PiecePlan Piece = iota + 1
 	PieceSheet
@@ -86,6 +88,7 @@ const (
 	PieceStudies
 	PieceSubjects
 	PieceWhole
+	PieceSeries
 )
 
 // A Shelf reads one tenant's tables.
@@ -118,7 +121,7 @@ func (s Shelf) Origin(id rings.ID) (Round, Piece) {
 
 // Objects returns the ids of a part's index and tables.
 func (s Shelf) Objects(p Part) (ids []rings.ID) {
-	for _, piece := range []Piece{PieceIndex, PieceStudies, PieceSubjects} {
+	for _, piece := range []Piece{PieceIndex, PieceStudies, PieceSubjects, PieceSeries} {
 		ids = append(ids, s.ID(p.Round, piece, uint16(p.First)))
 	}
 	return ids

@@ -17,6 +17,7 @@ import (
 const (
 	SubjectColumn     = "subject"
 	StudyColumn       = "study"
+	SeriesColumn      = "series_id"
 	ProvisionalColumn = "provisional"
 )
 
@@ -26,16 +27,19 @@ var (
 	// StudyFacts are the columns of the studies that are not measures.
 	StudyFacts = strings.Fields(`subject study provisional modality sex date year age weight_kg height_m series records`)
 
+	// SeriesFacts are the same for the series.
+	SeriesFacts = strings.Fields(`subject study series_id provisional modality side sex date year age weight_kg height_m records methods notes`)
 	// usualColumns are those that each table always has. Its other measures follow by name.
 	usualColumns = map[Piece][]string{
 		PieceStudies:  slices.Concat(StudyFacts, strings.Fields(`exposure contrast sharpness noise clipping missing_slices`)),
+		PieceSeries:   SeriesFacts,
 		PieceSubjects: strings.Fields(`subject provisional sex age first_year last_year studies records`),
 	}
-	textColumns = strings.Fields(`subject study provisional modality sex`)
+	textColumns = strings.Fields(`subject study series_id provisional modality side sex methods notes`)
 )
 
 // Named gives each table's piece.
-var Named = map[string]Piece{"studies": PieceStudies, "subjects": PieceSubjects}
+var Named = map[string]Piece{"studies": PieceStudies, "subjects": PieceSubjects, "series": PieceSeries}
 
 // Rows gathers a table. The zero Rows has none.
 type Rows struct {
@@ -76,6 +80,23 @@ func (r *Rows) addAll(t *table.Table) {
 	r.count += t.Len()
 }
 
+// Where returns the rows of a table that keep chooses, without the measures that none of them has.
+func Where(t *table.Table, piece Piece, keep func(cell func(column string) string) bool) *table.Table {
+	var rows Rows
+	for row := range t.Len() {
+		cells := map[string]string{}
+		for _, c := range t.Columns {
+			if cell := c.Cell(row); cell != "" {
+				cells[c.Name] = cell
+			}
+		}
+		if keep(func(column string) string { return cells[column] }) {
+			rows.Add(cells)
+		}
+	}
+	return rows.Table(piece)
+}
+
 // Table returns the rows as the table of a piece, with its columns in order and typed.
 func (r *Rows) Table(piece Piece) *table.Table {
 	usual, t := usualColumns[piece], &table.Table{}
@@ -104,6 +125,9 @@ func typed(c *table.Column) *table.Column {
 
 // Table joins one table's parts. A column that wanted turns down is left out, or left empty if the table always has it.
 func (s Shelf) Table(ctx context.Context, m Manifest, piece Piece, wanted func(column string) bool) (*table.Table, error) {
+	if piece == PieceSeries && m.Layout < Layout {
+		return nil, ErrLayout
+	}
 	var rows Rows
 	for parts := range slices.Chunk(m.Parts, partsAtOnce) {
 		read := make([]*table.Table, len(parts))

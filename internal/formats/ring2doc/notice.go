@@ -19,6 +19,8 @@ type Notice struct {
 	Sequence int64      `json:"sequence"`
 	// Excluded keeps the subject out of every later release and table. It does not say why.
 	Excluded bool `json:"excluded,omitempty"`
+	// Training says that the subject allows models to be trained on their records.
+	Training bool `json:"training,omitempty"`
 	// Purge asks that whatever was derived from the subject's records be deleted.
 	Purge bool `json:"purge,omitempty"`
 	// SameAs is the subject that this one has been merged into. That one has none itself.

@@ -41,6 +41,9 @@ type Record struct {
 	// TextRisk says why the image may hold burned-in text, if it may.
 	TextRisk rings.Code             `json:"text_risk,omitempty"`
 	Measures map[rings.Code]float64 `json:"measures,omitempty"`
+	// Methods has the version of each that the measures are by, and Notes the codes of what they could not measure.
+	Methods map[rings.Code]int `json:"methods,omitempty"`
+	Notes   []rings.Code       `json:"notes,omitempty"`
 	// Embeddings come from the operator's own model.
 	Embeddings map[rings.Code][]float32 `json:"embeddings,omitempty"`
 	// Header is a de-identified DICOM file without its bulk data.

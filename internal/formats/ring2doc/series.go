@@ -35,6 +35,7 @@ type Series struct {
 	Edition int `json:"edition"`
 	// Measures are of the whole series, whichever part of it the document holds.
 	Measures map[rings.Code]float64 `json:"measures,omitempty"`
+	Notes    []rings.Code           `json:"notes,omitempty"`
 }
 
 type seriesRecords struct {
@@ -53,6 +54,8 @@ type packedRecord struct {
 	TextRisk   rings.Code               `json:"text_risk,omitempty"`
 	Measures   map[rings.Code]float64   `json:"measures,omitempty"`
 	Embeddings map[rings.Code][]float32 `json:"embeddings,omitempty"`
+	Methods    map[rings.Code]int       `json:"methods,omitempty"`
+	Notes      []rings.Code             `json:"notes,omitempty"`
 	// Differences is the record's header as a Zstandard frame, whose dictionary is the document's header.
 	Differences []byte `json:"differences,omitempty"`
 }
@@ -73,7 +76,7 @@ func PackRecords(records []Record) ([]byte, error) {
 		}
 	}
 	for i, r := range records {
-		packed := packedRecord{ID: r.ID, TextRisk: r.TextRisk, Measures: r.Measures, Embeddings: r.Embeddings}
+		packed := packedRecord{ID: r.ID, TextRisk: r.TextRisk, Measures: r.Measures, Embeddings: r.Embeddings, Methods: r.Methods, Notes: r.Notes}
 		if i > 0 {
 			packed.Differences = differ.EncodeAll(r.Header, nil)
 		}
@@ -131,7 +134,7 @@ func (d seriesRecords) unpack() ([]Record, error) {
 		}
 		records[i] = Record{
 			Version: Version, Kind: KindRecord, Subject: d.Subject, Provisional: d.Provisional, ID: packed.ID, Series: d.Series,
-			TextRisk: packed.TextRisk, Measures: packed.Measures, Embeddings: packed.Embeddings, Header: header,
+			TextRisk: packed.TextRisk, Measures: packed.Measures, Embeddings: packed.Embeddings, Methods: packed.Methods, Notes: packed.Notes, Header: header,
 		}
 	}
 	return records, nil

@@ -46,7 +46,7 @@ func InHeader(data *dicom.DataSet) rings.Code {
 	if data.PixelElement() == nil {
 		return ""
 	}
-	declared := strings.HasPrefix(strings.ToUpper(data.Text(tag.RecognizableVisualFeatures)), "Y")
+	declared := IsDeclared(data)
 	if IsSlices(data) {
 		if declared || namesHead(data) && !isAnimal(data) && !saysDefaced(data) {
 			return HeadVolume
@@ -58,6 +58,11 @@ func InHeader(data *dicom.DataSet) rings.Code {
 		return Photo
 	}
 	return ""
+}
+
+// IsDeclared reports whether the header itself says that the patient could be recognised.
+func IsDeclared(data *dicom.DataSet) bool {
+	return strings.HasPrefix(strings.ToUpper(data.Text(tag.RecognizableVisualFeatures)), "Y")
 }
 
 func saysDefaced(data *dicom.DataSet) bool {

@@ -27,7 +27,7 @@ var cascade = sync.OnceValues(func() (*pigo.Pigo, error) { return pigo.NewPigo()
 // InPicture returns [Photo] if a face is found in a DICOM photograph or secondary capture. To find none clears nothing.
 func InPicture(ctx context.Context, capture *parsed.Capture) (rings.Code, error) {
 	const mostFrames = 8
-	if !mayBePortrait(capture.Data()) {
+	if !capture.IsPhoto() && !mayBePortrait(capture.Data()) {
 		return "", nil
 	}
 	finder, err := cascade()

@@ -84,6 +84,24 @@ func (f *Frame) Row(into []float64, y, channel int) {
 	}
 }
 
+// Sample returns the stored value of one pixel's first channel. Where most of a row is wanted, [Frame.Row] is faster.
+func (f *Frame) Sample(x, y int) float64 {
+	if f.BitsAllocated != 16 || f.Samples != 1 {
+		return f.anySample(x, y)
+	}
+	word := uint32(binary.LittleEndian.Uint16(f.Data[2*(y*f.Columns+x):])) << (uint(31-f.HighBit) & 31)
+	if right := uint(32-f.BitsStored) & 31; f.Signed {
+		return float64(int32(word) >> right)
+	}
+	return float64(word >> (uint(32-f.BitsStored) & 31))
+}
+
+func (f *Frame) anySample(x, y int) float64 {
+	row := make([]float64, x+1)
+	f.Row(row, y, 0)
+	return row[x]
+}
+
 // Blacken paints boxes in whatever the frame's colour model shows as black.
 func (f *Frame) Blacken(boxes []image.Rectangle) {
 	if len(boxes) > 0 {

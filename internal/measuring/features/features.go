@@ -1,6 +1,5 @@
-// Package features turns an image into what may stand for it in Ring 2: measures
-// of quality and intensity, tissue maps, and what the operator's own model makes
-// of it. It works a frame at a time. docs/reference/features.md defines each feature.
+// Package features turns a capture into what may stand for it in Ring 2: measures, maps, and what the operator's
+// own model makes of it. Start with [Of]. It works a frame at a time. docs/reference/features.md defines each feature.
 package features
 
 import (
@@ -8,12 +7,13 @@ import (
 	"image"
 	"maps"
 	"math"
+	"slices"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/imaging/slicestack"
-	"github.com/ringfence/ringfence/policy"
+	"github.com/ringfence/ringfence/internal/measuring/glossary"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -44,10 +44,16 @@ func (s Source) eachFrame(ctx context.Context, visit func(index int, frame *pixe
 	return nil
 }
 
-// Measure computes the built-in features.
-func Measure(ctx context.Context, s Source) (policy.Features, error) {
+// An observer is a method that sees each frame of an image, and then reports.
+type observer interface {
+	observe(index int, frame *pixels.Frame)
+	report(*Found)
+}
+
+// measure computes the features that an image's header calls for, and those of any other observer that is not nil.
+func measure(ctx context.Context, s Source, others ...observer) (Found, error) {
 	_, narrow := s.Image.Layout()
-	return measureBy(ctx, s, narrow && isGrey(s.Image))
+	return measureBy(ctx, s, narrow && isGrey(s.Image), append(others, newLayers(s), newDeviceMap(s))...)
 }
 
 // A meter gathers the features of an image. Both of its ways to add a frame give the same.
@@ -75,9 +81,12 @@ func (m meter) addFloats(frame *pixels.Frame, by scale) {
 	tally.endFrame()
 }
 
-func measureBy(ctx context.Context, s Source, integers bool) (policy.Features, error) {
+func measureBy(ctx context.Context, s Source, integers bool, observers ...observer) (Found, error) {
 	quality, intensity, tissue := newQuality(s.Image), newIntensity(s), newTissue(s)
 	m := meter{s, quality, intensity, tissue}
+	if observers = slices.DeleteFunc(observers, func(o observer) bool { return o == nil }); tissue != nil {
+		observers = append(observers, &trunk{Source: s, tissue: tissue, labelled: emptyMap(s.Image)})
+	}
 	err := s.eachFrame(ctx, func(index int, frame *pixels.Frame) error {
 		if by := scaleOf(s.Data, index); integers && by.isFinite() {
 			m.addIntegers(frame, by)
@@ -85,14 +94,21 @@ func measureBy(ctx context.Context, s Source, integers bool) (policy.Features, e
 			m.addFloats(frame, by)
 		}
 		tissue.endFrame(s.Data, index)
+		for _, o := range observers {
+			o.observe(index, frame)
+		}
 		return nil
 	})
 	if err != nil {
-		return policy.Features{}, err
+		return Found{}, err
 	}
-	found := policy.Features{Measures: quality.measures()}
+	var found Found
+	found.add(glossary.ImageStatistics, glossary.Findings{Values: quality.measures()})
 	maps.Copy(found.Measures, intensity.measures())
 	tissue.report(&found)
+	for _, o := range observers {
+		o.report(&found)
+	}
 	var frames slicestack.Stack
 	frames.Add(s.Data)
 	if missing, ok := frames.Missing(); ok {

@@ -43,7 +43,7 @@ func expand(m policy.LabelMap) (labels []byte) {
 }
 
 func TestAreasOnAPhantomAreRightToOnePercent(t *testing.T) {
-	found, err := Measure(t.Context(), sourceOf(phantom()))
+	found, err := measure(t.Context(), sourceOf(phantom()))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -79,7 +79,7 @@ func TestIntensityLeavesOutPaddingAndMasksAndNamesItsUnit(t *testing.T) {
 	} {
 		source := sourceOf(data)
 		source.Masks = []image.Rectangle{image.Rect(1, 0, 2, 1)}
-		found, _ := Measure(t.Context(), source)
+		found, _ := measure(t.Context(), source)
 		if got := found.Measures; got[want.mean] != 110 || got[want.deviation] != 5 || got[want.least] != 105 || got[want.most] != 115 {
 			t.Errorf("%s: %v", want.name, got)
 		}

@@ -54,7 +54,7 @@ func drawGrey(r *rapid.T) Source {
 func TestIntegersMeasureWhatFloatsDo(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		source := drawGrey(r)
-		got, want := Must(Measure(t.Context(), source)), Must(measureBy(t.Context(), source, false))
+		got, want := Must(measure(t.Context(), source)), Must(measureBy(t.Context(), source, false))
 		if len(got.Maps) != 1 || !reflect.DeepEqual(got.Maps, want.Maps) || len(got.Measures) != len(want.Measures) {
 			r.Fatalf("got %v, want %v", got, want)
 		}

@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
+	"image"
 	"io"
 	"math"
 	"os/exec"
@@ -15,6 +16,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/imaging/slicestack"
 	"github.com/ringfence/ringfence/internal/platform/confined"
@@ -46,6 +48,8 @@ var errCommand = fault.New("bad_setting", "gate.model.command is not a program t
 type Model struct {
 	// Command is the program and its arguments. Without it there is no model.
 	Command []string `toml:"command"`
+	// Version goes with its answers. Raise it when the model changes. 0 means 1.
+	Version int `toml:"version"`
 	// Modalities limits what it is shown. Empty means every image.
 	Modalities  []string      `toml:"modalities"`
 	Timeout     time.Duration `toml:"timeout"`
@@ -84,6 +88,15 @@ type request struct {
 	Samples int        `json:"samples"`
 	Unit    rings.Code `json:"unit"`
 	Spacing []float64  `json:"pixel_spacing,omitempty"`
+}
+
+// AskModel is [Model.Ask] for a capture, with masks painted black.
+func AskModel(ctx context.Context, m *Model, capture *parsed.Capture, masks []image.Rectangle, found *Found) error {
+	decoded, err := capture.Image(ctx)
+	if err != nil {
+		return err
+	}
+	return m.Ask(ctx, Source{Data: capture.Data(), Image: decoded, Masks: masks}, &found.Features)
 }
 
 // Ask runs the model on an image, and adds its checked answer to found.

@@ -28,8 +28,8 @@ func sourceOf(data *dicom.DataSet) Source {
 	return Source{Data: data, Image: im}
 }
 
-func measure(data *dicom.DataSet) (measures, error) {
-	found, err := Measure(context.Background(), sourceOf(data))
+func measuresOf(data *dicom.DataSet) (measures, error) {
+	found, err := measure(context.Background(), sourceOf(data))
 	return found.Measures, err
 }
 
@@ -57,7 +57,7 @@ func TestOneEdgeMeasuresTheSameInEveryLayout(t *testing.T) {
 		"YBR":          native(4, "YBR_FULL", 3, 8, 8, rows([]byte{0, 1, 2, 90, 3, 4, 90, 5, 6, 90, 7, 8})),
 		"shared color": native(4, "YBR_FULL_422", 3, 8, 8, rows([]byte{0, 90, 1, 2, 90, 90, 3, 4})),
 	} {
-		got, err := measure(data)
+		got, err := measuresOf(data)
 		for feature, value := range want {
 			if found, ok := got[feature]; err != nil || !ok || math.Abs(found-value) > 1e-9 {
 				t.Errorf("%s: %s = %v, want %v (%v)", name, feature, found, value, err)
@@ -76,7 +76,7 @@ func noisy(side int, sigma float64) *dicom.DataSet {
 }
 
 func TestNoiseFindsAKnownSigmaOverARamp(t *testing.T) {
-	if got, _ := measure(noisy(256, 40)); math.Abs(got["noise"]*4000-40) > 1 {
+	if got, _ := measuresOf(noisy(256, 40)); math.Abs(got["noise"]*4000-40) > 1 {
 		t.Errorf("sigma = %v, want 40", got["noise"]*4000)
 	}
 }
@@ -84,7 +84,7 @@ func TestNoiseFindsAKnownSigmaOverARamp(t *testing.T) {
 func TestWhatCannotBeMeasuredIsLeftOut(t *testing.T) {
 	notANumber := native(3, "MONOCHROME2", 1, 32, 32, nil).SetBytes(tag.FloatPixelData, encode(0, 1, 2, 3, float32(math.NaN()), 5, 6, 7, 8))
 	for name, data := range map[string]*dicom.DataSet{"tiny": native(2, "MONOCHROME2", 1, 8, 8, make([]byte, 4)), "not a number": notANumber} {
-		got, err := measure(data)
+		got, err := measuresOf(data)
 		if _, has := got["noise"]; has || err != nil {
 			t.Errorf("%s: %v, %v", name, got, err)
 		}

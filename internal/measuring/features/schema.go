@@ -2,6 +2,7 @@ package features
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"image"
 	"maps"
@@ -9,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/ringfence/ringfence/internal/imaging/burnin"
+	"github.com/ringfence/ringfence/internal/measuring/glossary"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
@@ -28,9 +30,6 @@ const (
 	// pixelsPerRun is the least mean length of a run of one label. A dithered picture has less.
 	pixelsPerRun = 16
 )
-
-// modelPrefix keeps a model from passing its numbers off as the built-in ones.
-const modelPrefix rings.Code = "model_"
 
 // A Number lies from Min to Max.
 type Number struct {
@@ -57,7 +56,7 @@ var errSchema = fault.New("bad_setting", "[gate.model] does not declare an answe
 func (m *Model) checkSchema() error {
 	var names []rings.Code
 	var embedded int
-	sound := len(m.Numbers) <= maxNumbers && len(m.Masks) <= maxMasks && m.Timeout >= 0 && m.MemoryBytes >= 0
+	sound := len(m.Numbers) <= maxNumbers && len(m.Masks) <= maxMasks && m.Timeout >= 0 && m.MemoryBytes >= 0 && m.Version >= 0
 	for _, n := range m.Numbers {
 		names, sound = append(names, n.Name), sound && n.Min < n.Max
 	}
@@ -69,7 +68,7 @@ func (m *Model) checkSchema() error {
 		names, sound = append(names, mask.Name), sound && mask.Labels > 0 && mask.Labels <= maxLabels
 	}
 	for i, name := range names {
-		sound = sound && name.Valid() && (modelPrefix + name).Valid() && !slices.Contains(names[:i], name)
+		sound = sound && name.Valid() && (glossary.ModelPrefix + name).Valid() && !slices.Contains(names[:i], name)
 	}
 	if !sound || len(names) == 0 {
 		return errSchema
@@ -99,7 +98,7 @@ func (m *Model) accept(output []byte, asked request, found *policy.Features) err
 		if value == nil || *value < least || *value > float64(n.Max) {
 			return ErrAnswer.With("number", int64(i+1))
 		}
-		numbers[modelPrefix+n.Name] = least + math.Round((*value-least)/span*numberSteps)*span/numberSteps
+		numbers[glossary.ModelPrefix+n.Name] = least + math.Round((*value-least)/span*numberSteps)*span/numberSteps
 	}
 	room := asked.pixels() / pixelsPerValue
 	for i, e := range m.Embeddings {
@@ -108,7 +107,7 @@ func (m *Model) accept(output []byte, asked request, found *policy.Features) err
 			return ErrAnswer.With("embedding", int64(i+1))
 		}
 		for _, value := range values {
-			embeddings[modelPrefix+e.Name] = append(embeddings[modelPrefix+e.Name], float32(math.Round(value*embeddingSteps))/embeddingSteps)
+			embeddings[glossary.ModelPrefix+e.Name] = append(embeddings[glossary.ModelPrefix+e.Name], float32(math.Round(value*embeddingSteps))/embeddingSteps)
 		}
 	}
 	room = asked.pixels() / pixelsPerRun
@@ -117,11 +116,13 @@ func (m *Model) accept(output []byte, asked request, found *policy.Features) err
 		if room -= runs; runs == 0 || room < 0 {
 			return ErrAnswer.With("mask", int64(i+1))
 		}
-		labelMaps[modelPrefix+mask.Name] = labelled
+		labelMaps[glossary.ModelPrefix+mask.Name] = labelled
 	}
 	maps.Copy(numbers, found.Measures)
 	maps.Copy(labelMaps, found.Maps)
-	*found = policy.Features{Measures: numbers, Embeddings: embeddings, Maps: labelMaps}
+	methods := map[rings.Code]int{glossary.Model: cmp.Or(m.Version, 1)}
+	maps.Copy(methods, found.Methods)
+	found.Measures, found.Embeddings, found.Maps, found.Methods = numbers, embeddings, labelMaps, methods
 	return nil
 }
 

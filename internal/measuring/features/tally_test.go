@@ -26,7 +26,7 @@ func TestCountingFirstChangesNoMeasure(t *testing.T) {
 			source := sourceOf(native(side, "MONOCHROME2", 1, allocated, bits, values).SetInt(tag.PixelRepresentation, signed).
 				SetInt(tag.NumberOfFrames, 2).SetInt(tag.PixelPaddingValue, 1).SetText(tag.RescaleSlope, "-2.5"))
 			source.Masks = masks
-			features, err := Measure(t.Context(), source)
+			features, err := measure(t.Context(), source)
 			if found = append(found, features.Measures); err != nil || len(features.Measures) < 4 {
 				r.Fatal(features, err)
 			}
@@ -43,7 +43,7 @@ func TestTheNoiseOfOneBrightPixel(t *testing.T) {
 	values := make([]byte, 25)
 	values[12] = 100
 	// Each of the nine inner pixels has it under one weight of the mask, and the weights' sizes sum to 16.
-	if got, _ := measure(native(5, "MONOCHROME2", 1, 8, 8, values)); math.Abs(got["noise"]-math.Sqrt(math.Pi/2)*16/(6*9)) > 1e-12 {
+	if got, _ := measuresOf(native(5, "MONOCHROME2", 1, 8, 8, values)); math.Abs(got["noise"]-math.Sqrt(math.Pi/2)*16/(6*9)) > 1e-12 {
 		t.Errorf("the noise is %v", got["noise"])
 	}
 }

@@ -4,8 +4,7 @@ import (
 	"math"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
-	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
-	"github.com/ringfence/ringfence/internal/imaging/slicestack"
+	"github.com/ringfence/ringfence/internal/measuring/glossary"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -18,6 +17,8 @@ const (
 	bone
 	labels
 )
+
+const squareMillimetres = 100 // in a cm²
 
 var areaNames = [labels]rings.Code{fat: "fat_cm2", muscle: "muscle_cm2", bone: "bone_cm2"}
 
@@ -55,7 +56,7 @@ func newTissue(s Source) *tissue {
 	if unitOf(s) != hounsfield || !isCrossSection(s.Data) {
 		return nil
 	}
-	return &tissue{labelled: policy.LabelMap{Columns: s.Image.Columns, Rows: s.Image.Rows, Frames: s.Image.Frames}}
+	return &tissue{labelled: emptyMap(s.Image)}
 }
 
 func (t *tissue) add(row []float64, by scale) {
@@ -79,7 +80,7 @@ func (t *tissue) endFrame(data *dicom.DataSet, frame int) {
 	if t == nil {
 		return
 	}
-	if spacing := slicestack.ForFrame(data, frame, tag.PixelMeasuresSequence).Floats(tag.PixelSpacing); len(spacing) == 2 && min(spacing[0], spacing[1]) > 0 {
+	if spacing := spacingOf(data, frame); spacing[0] > 0 {
 		for label, count := range t.counts {
 			t.areas[label] += float64(count) * spacing[0] * spacing[1]
 		}
@@ -88,13 +89,17 @@ func (t *tissue) endFrame(data *dicom.DataSet, frame int) {
 	clear(t.counts[:])
 }
 
-func (t *tissue) report(found *policy.Features) {
+func (t *tissue) report(found *Found) {
 	if t == nil {
 		return
 	}
-	const squareMillimetres = 100
-	for label := fat; label < labels && t.measured > 0; label++ {
-		found.Measures[areaNames[label]] = t.areas[label] / squareMillimetres / float64(t.measured)
+	areas := glossary.Findings{Values: measures{}}
+	if t.measured == 0 {
+		areas.Note(glossary.NoSpacing)
 	}
-	found.Maps = map[rings.Code]policy.LabelMap{"tissue": t.labelled}
+	for label := fat; label < labels && t.measured > 0; label++ {
+		areas.Values[areaNames[label]] = t.areas[label] / squareMillimetres / float64(t.measured)
+	}
+	found.add(glossary.TissueBands, areas)
+	found.addMap("tissue", t.labelled)
 }

@@ -142,6 +142,12 @@ func set(target reflect.Value, given any) (wanted string) {
 		target.SetBool(flag)
 	case target.CanInt() || target.CanUint():
 		return setInteger(target, given)
+	case target.CanFloat():
+		number := reflect.ValueOf(given)
+		if !number.CanFloat() && !number.CanInt() {
+			return "a number with a decimal point, without quotes"
+		}
+		target.Set(number.Convert(target.Type()))
 	default:
 		panic("settings: a field has a type that no file can fill")
 	}

@@ -21,9 +21,9 @@ import (
 	"github.com/ringfence/ringfence/internal/client/apicommand"
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/formats/featuretable"
 	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/internal/platform/fault"
-	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 )
 
@@ -40,13 +40,13 @@ var (
 		"check the address, and the id with 'ringfence pull list'; a summary is unsigned, and is downloaded from the catalog page")
 	errCAFile       = fault.New("ca_file", "--ca-file holds no certificate", "give the PEM file of the catalog's authority")
 	errOtherRelease = fault.New("wrong_release", "the server gave another release than the one asked for", "do not use this server, and tell the publisher")
-	errTableName    = fault.New("unknown_table", "the tables are studies and subjects", "")
+	errTableName    = fault.New("unknown_table", "the tables are studies, series and subjects", "")
 )
 
 // Pull returns the command and those below it.
 func Pull() *cobra.Command {
-	command := &cobra.Command{Use: "pull", Short: "Fetch a public release, or a feature table of Ring 2", Example: pullExample + "\n" + tableExample}
-	command.AddCommand(pullList(), pullRelease(), pullTable())
+	command := &cobra.Command{Use: "pull", Short: "Fetch a public release, or a feature table or the series of Ring 2", Example: pullExample + "\n" + tableExample}
+	command.AddCommand(pullList(), pullRelease(), pullTable(), pullSeries())
 	return command
 }
 
@@ -184,11 +184,11 @@ func fetch(key string, get func(name string, object rings.ID) (io.ReadCloser, er
 }
 
 func pullTable() *cobra.Command {
-	command, workstation := apicommand.Group("table studies|subjects OUT",
+	command, workstation := apicommand.Group("table studies|series|subjects OUT",
 		"Fetch a feature table of Ring 2, as Parquet, or as CSV if OUT ends in .csv", tableExample)
 	command.Args = cobra.ExactArgs(2)
 	command.RunE = func(command *cobra.Command, args []string) error {
-		if args[0] != wire.TableStudies && args[0] != wire.TableSubjects {
+		if featuretable.Named[args[0]] == 0 {
 			return cli.Usage(errTableName)
 		}
 		if err := checkOutput(args[1]); err != nil {

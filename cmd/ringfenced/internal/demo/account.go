@@ -73,7 +73,7 @@ func (a *account) tellStops(out io.Writer) {
 	}
 	add("withheld", int64(len(a.smallGroups)), "group", wire.Reason{
 		Code: policy.ReasonGroupTooSmall,
-		Why:  fmt.Sprintf("fewer than %d patients: %s", a.roles.cloud.Release.K, strings.ToUpper(strings.Join(a.smallGroups, ", "))),
+		Why:  fmt.Sprintf("fewer than %d patients: %s", a.roles.cloud.Release.K, strings.Join(a.smallGroups, "; ")),
 	})
 	if len(lines) == 0 {
 		fmt.Fprintln(out, "Nothing was stopped.")
@@ -94,30 +94,38 @@ func (a *account) tellRelease(out io.Writer) {
 	}
 }
 
-// tellFigures prints the counts and means of release.toml's first table, with a column for each modality.
+// tellFigures prints the counts and the means, with a row for each group.
 func (a *account) tellFigures(out io.Writer) {
+	header := a.figures[0]
+	statistic := slices.Index(header, "statistic")
 	var groups, names []string
 	values := map[[2]string]string{}
 	for _, row := range a.figures[1:] {
-		if len(row) != 7 || row[0] != "Modality" || row[2] != "count" && row[2] != "mean" {
+		kind, measure, value, margin := row[statistic], row[statistic+1], row[statistic+3], row[statistic+4]
+		if kind != "count" && kind != "mean" {
 			continue
 		}
-		group, name := strings.ToUpper(row[1]), cmp.Or(row[3], "patients, with noise")
+		group, name := cmp.Or(groupName(row[1:statistic]...), "everyone"), cmp.Or(measure, "patients")
 		if !slices.Contains(groups, group) {
 			groups = append(groups, group)
 		}
 		if !slices.Contains(names, name) {
 			names = append(names, name)
 		}
-		values[[2]string{group, name}], values[[2]string{group, "modality"}] = row[5], group
+		values[[2]string{group, name}] = value + " ± " + margin
 	}
-	for _, name := range append([]string{"modality"}, names...) {
-		fmt.Fprint(out, "  ", name)
-		for _, group := range groups {
-			fmt.Fprintf(out, "\t%10s", cmp.Or(values[[2]string{group, name}], "-"))
+	fmt.Fprintf(out, "  %s\t%s\n", strings.Join(header[1:statistic], ", "), strings.Join(names, "\t"))
+	for _, group := range groups {
+		fmt.Fprint(out, "  ", group)
+		for _, name := range names {
+			fmt.Fprint(out, "\t", cmp.Or(values[[2]string{group, name}], "-"))
 		}
 		fmt.Fprintln(out)
 	}
+}
+
+func groupName(cells ...string) string {
+	return strings.Join(slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return cell == "" || cell == "*" }), ", ")
 }
 
 func (a *account) tellPlaces(out io.Writer) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
+	"github.com/ringfence/ringfence/internal/platform/cli"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -62,8 +63,8 @@ func (d *demo) follow(ctx context.Context, admin *apiclient.Client) (*account, e
 
 // awaitGate returns when the edge has nothing left to send and the gate nothing left to decide.
 func (d *demo) awaitGate(ctx context.Context, admin *apiclient.Client, story *account) error {
-	bar := progressBar{out: d.Out, animate: d.Animate}
-	defer bar.finish()
+	bar := cli.Progress{Out: d.Out, Animate: d.Animate, Counts: "captures decided"}
+	defer bar.Finish()
 	for task.Sleep(ctx, pollEvery) {
 		// The edge first: what it has handed over by then is in the counts that follow.
 		devices, err := apiclient.JSON[[]wire.Device](ctx, admin, http.MethodGet, "/v1/devices")
@@ -80,7 +81,7 @@ func (d *demo) awaitGate(ctx context.Context, admin *apiclient.Client, story *ac
 		story.edge = devices[0].Status
 		// Until a scan ends, the files that it has captured still count as waiting.
 		unsent := max(story.edge.Backlog, story.edge.Waiting-story.edge.Delivered)
-		bar.draw(status.Ring1-status.Pending, status.Ring1+unsent)
+		bar.Draw(status.Ring1-status.Pending, status.Ring1+unsent)
 		if story.edge.Scanned && story.edge.Waiting+story.edge.Backlog+story.edge.Events+status.Pending == 0 {
 			return nil
 		}

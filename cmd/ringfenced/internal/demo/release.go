@@ -7,8 +7,10 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
@@ -18,8 +20,36 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 )
 
-//go:embed release.toml
-var releaseFile []byte
+// The clinic's release, and that for an input which has neither of its measures.
+var (
+	//go:embed release.toml
+	clinicFile string
+	//go:embed quality.toml
+	qualityFile string
+)
+
+// releaseFile returns the clinic's release, less any measure that too few of the input's patients have.
+func (d *demo) releaseFile(ctx context.Context, admin *apiclient.Client) ([]byte, error) {
+	answer, err := admin.Do(ctx, http.MethodGet, "/v1/tables/subjects?format=csv", nil)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := csv.NewReader(bytes.NewReader(answer)).ReadAll()
+	if err != nil {
+		return nil, err
+	}
+	file := clinicFile
+	for measure, column := range map[string]string{"vat_mass_g": "bmd_vat_mass_g", "retina_thickness_um": "opt_retina_thickness_um"} {
+		at := slices.Index(rows[0], column)
+		if having := slices.DeleteFunc(slices.Clone(rows[1:]), func(row []string) bool { return at < 0 || row[at] == "" }); len(having) < d.roles.cloud.Release.K {
+			file = strings.Replace(file, fmt.Sprintf("  { name = %q, role = \"measure\" },\n", measure), "", 1)
+		}
+	}
+	if !strings.Contains(file, `"measure"`) {
+		file = qualityFile
+	}
+	return []byte(file), nil
+}
 
 var errCatalog = fault.New("catalog_failed", "the public catalog does not have the release", "read the log above")
 
@@ -29,14 +59,18 @@ func (d *demo) publish(ctx context.Context, admin *apiclient.Client, story *acco
 	if err != nil {
 		return err
 	}
-	own, err := plan.Parse(releaseFile)
+	file, err := d.releaseFile(ctx, admin)
+	if err != nil {
+		return err
+	}
+	own, err := plan.Parse(file)
 	if err != nil {
 		return err
 	}
 	isOwn := func(r wire.Release) bool { return r.Title == own.Title || r.Title == "" }
 	if i := slices.IndexFunc(latest, isOwn); !hasNews && i >= 0 && latest[i].State == "published" {
 		story.release = latest[i]
-	} else if err := d.orderAndApprove(ctx, admin, story); err != nil {
+	} else if err := d.orderAndApprove(ctx, admin, file, story); err != nil {
 		return err
 	}
 	if earlier := story.release.SameAs; !earlier.IsZero() {
@@ -50,13 +84,13 @@ func (d *demo) publish(ctx context.Context, admin *apiclient.Client, story *acco
 	return err
 }
 
-func (d *demo) orderAndApprove(ctx context.Context, admin *apiclient.Client, story *account) error {
+func (d *demo) orderAndApprove(ctx context.Context, admin *apiclient.Client, file []byte, story *account) error {
 	auditor, err := apiclient.New(d.roles.url(), d.site.CAFile(), d.access.Tokens[wire.RoleAuditor])
 	if err != nil {
 		return err
 	}
 	defer auditor.Close()
-	answer, err := admin.Do(ctx, http.MethodPost, "/v1/releases", apiclient.Body{ContentType: "application/toml", Content: bytes.NewReader(releaseFile)})
+	answer, err := admin.Do(ctx, http.MethodPost, "/v1/releases", apiclient.Body{ContentType: "application/toml", Content: bytes.NewReader(file)})
 	if err == nil {
 		err = json.Unmarshal(answer, &story.release)
 	}

@@ -145,7 +145,7 @@ func (first First) settingsFor(dir string, accounts []section) ([]byte, error) {
 		// Two workstations that rotated Ring 2's root would each make another next generation.
 		"keys": section{"cloud_keyring_file": ""},
 	}
-	for _, name := range []string{"ring2", "gate", "retention", "releases", "destinations", "catalog", "temporal"} {
+	for _, name := range []string{"ring2", "gate", "consent", "retention", "releases", "destinations", "catalog", "temporal"} {
 		if value, set := theirs[name]; set {
 			own[name] = value
 		}

@@ -3,6 +3,7 @@ package editions
 import (
 	"context"
 	"maps"
+	"slices"
 
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/policy"
@@ -54,7 +55,8 @@ type carrier struct {
 func (c *carrier) addRecord(ctx context.Context, record ring2doc.Record) error {
 	record.Series.Edition = c.Edition
 	if n := len(c.records); n > 0 && (ring2doc.IsFull(n, c.recordBytes) ||
-		record.Provisional != c.records[0].Provisional || !maps.Equal(record.Series.Measures, c.records[0].Series.Measures)) {
+		record.Provisional != c.records[0].Provisional || !maps.Equal(record.Series.Measures, c.records[0].Series.Measures) ||
+		!slices.Equal(record.Series.Notes, c.records[0].Series.Notes)) {
 		if err := c.flushRecords(ctx); err != nil {
 			return err
 		}

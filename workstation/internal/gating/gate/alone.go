@@ -84,19 +84,20 @@ func (k *Keeper) route(ctx context.Context, capture catalog.Capture) error {
 	if capture.Kind == wire.KindReadings || capture.Kind == wire.KindEvents {
 		pass = k.passReadings
 	}
-	if err := pass(ctx, patient, capture); err != nil {
+	measured, err := pass(ctx, patient, capture)
+	if err != nil {
 		return err
 	}
 	if err := k.Editions.Changed(ctx, patient.Pseudonym, editions.OwnDocuments(patient, capture)...); err != nil {
 		return err
 	}
-	return k.Catalog.Settle(ctx, capture, catalog.StateRing2, "")
+	return k.Catalog.SettleMeasured(ctx, capture, measured)
 }
 
-func (k *Keeper) passReadings(ctx context.Context, patient patients.Patient, capture catalog.Capture) error {
+func (k *Keeper) passReadings(ctx context.Context, patient patients.Patient, capture catalog.Capture) (none catalog.Measured, _ error) {
 	window, err := k.open(ctx, patient, capture)
 	if err != nil {
-		return err
+		return none, err
 	}
 	defer window.Close()
 	move := k.moveOf(capture)
@@ -104,15 +105,15 @@ func (k *Keeper) passReadings(ctx context.Context, patient patients.Patient, cap
 		return k.commitAlone(ctx, capture, decision)
 	}).Summarise(ctx, move, policy.Capture{Content: window, Size: window.Size(), Pseudonym: patient.Pseudonym, Provisional: patient.Provisional})
 	if err != nil {
-		return err
+		return none, err
 	}
-	return k.writeOnce(ctx, move.To, summary)
+	return none, k.writeOnce(ctx, move.To, summary)
 }
 
-func (k *Keeper) passImage(ctx context.Context, patient patients.Patient, capture catalog.Capture) error {
+func (k *Keeper) passImage(ctx context.Context, patient patients.Patient, capture catalog.Capture) (measured catalog.Measured, _ error) {
 	review, err := k.Catalog.Image(ctx, capture.ID)
 	if err != nil {
-		return err
+		return measured, err
 	}
 	move := k.moveOf(capture)
 	commit := func(ctx context.Context, decision policy.Decision) error {
@@ -128,11 +129,14 @@ func (k *Keeper) passImage(ctx context.Context, patient patients.Patient, captur
 			cleared, err = k.gate(commit).Deidentify(ctx, move, asked.Capture)
 			cleared.ImageHeld = cmp.Or(cleared.ImageHeld, asked.undecoded)
 		}
+		if err == nil {
+			measured, err = k.measured(patient, capture.ID, asked.found, false)
+		}
 		return err
 	})
-	if err == nil && review.Reviewed {
+	if err == nil && (review.Reviewed || capture.Methods != "") {
 		// The features may be new, or now made with the reviewer's masks.
-		err = k.Ring2.Store.Delete(ctx, move.To)
+		err = k.deleteOwn(ctx, patient, capture)
 	}
 	if err == nil {
 		err = k.writeOnce(ctx, move.To, cleared)
@@ -143,15 +147,44 @@ func (k *Keeper) passImage(ctx context.Context, patient patients.Patient, captur
 	if err == nil && cleared.ImageHeld != review.Held {
 		err = k.Catalog.HoldImage(ctx, capture.ID, cleared.ImageHeld)
 	}
+	return measured, err
+}
+
+func (k *Keeper) deleteOwn(ctx context.Context, patient patients.Patient, capture catalog.Capture) (err error) {
+	for _, id := range editions.OwnDocuments(patient, capture) {
+		err = cmp.Or(err, k.Ring2.Store.Delete(ctx, k.Catalog.Ref(rings.Features, id)))
+	}
 	return err
+}
+
+// withdraw takes out of Ring 2 the record of a capture that was to be measured again, and is now stopped.
+func (k *Keeper) withdraw(ctx context.Context, capture catalog.Capture) error {
+	patient, err := k.Patients.Patient(ctx, capture.Patient)
+	if err == nil {
+		err = k.deleteOwn(ctx, patient, capture)
+	}
+	if err != nil {
+		return err
+	}
+	return k.Editions.Changed(ctx, patient.Pseudonym, editions.OwnDocuments(patient, capture)...)
 }
 
 // commitAlone stores a decision, and then the state of a capture that goes no further.
 func (k *Keeper) commitAlone(ctx context.Context, capture catalog.Capture, decision policy.Decision) error {
-	event := destinations.Decision(k.Site, capture.Patient, decision)
+	event, again := destinations.Decision(k.Site, capture.Patient, decision), capture.Methods == catalog.MeasureAgain
+	event.Payload.Again = again && decision.Outcome == policy.OutcomeAllowed
 	err := k.Catalog.RecordDecision(ctx, event, []rings.ID{capture.ID}, []*deid.Trace{decision.Trace})
 	if err != nil || decision.Outcome == policy.OutcomeAllowed {
 		return err
+	}
+	// A trace says that the capture itself was found wanting, and not the agreement, the store or the model.
+	if again && decision.Trace == nil {
+		return k.Catalog.SettleMeasured(ctx, capture, catalog.Measured{Methods: catalog.MeasureFailed})
+	}
+	if again {
+		if err := k.withdraw(ctx, capture); err != nil {
+			return err
+		}
 	}
 	return k.Catalog.Settle(ctx, capture, stateAfter(decision.Outcome), decision.Reason)
 }

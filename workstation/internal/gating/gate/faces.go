@@ -30,7 +30,7 @@ func (j *judging) defaces(risk rings.Code) bool {
 func (j *judging) rejectLate(ctx context.Context) error {
 	var late []rings.ID
 	for i, m := range j.judged {
-		if j.series.Rejected && isPending(m) && !m.Image.FaceApproved {
+		if j.series.Rejected && isNew(m) && !m.Image.FaceApproved {
 			late, j.judged[i].Image.Rejected = append(late, m.ID), true
 		}
 	}

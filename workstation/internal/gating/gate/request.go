@@ -11,6 +11,7 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/parsed"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/measuring/features"
+	"github.com/ringfence/ringfence/internal/measuring/results"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -24,7 +25,7 @@ import (
 // A request is what the gate is asked about one capture, and what measuring it has found.
 type request struct {
 	policy.Capture
-	measures map[rings.Code]float64
+	found features.Found
 	// undecoded is why the pixels could not be measured.
 	undecoded rings.Code
 }
@@ -70,20 +71,27 @@ func (k *Keeper) request(ctx context.Context, patient patients.Patient, capture 
 	if !review.Rejected {
 		asked.ImageID = patient.ImageID(capture.Record)
 	}
-	if shown.HasPixels() {
-		asked.WithImage = k.Rules.allowsImage(shown.Modality()) && !review.Rejected
-		asked.WantsClean = k.Rules.cfg.Model.Takes(shown.Modality())
-		asked.Measure = func(ctx context.Context, masks []image.Rectangle, clean bool) (policy.Features, error) {
-			found, err := k.measure(ctx, shown, masks, clean && asked.WantsClean)
-			if pixels.IsUndecodable(err) || dicom.IsBadInput(err) {
-				if !review.Rejected {
-					asked.undecoded = fault.CodeOf(err)
-				}
-				return policy.Features{}, nil
-			}
-			asked.measures = found.Measures
-			return found, err
+	modalities := []string{shown.Modality()}
+	if features.IsDermoscopy(shown, capture.Optics) {
+		modalities = append(modalities, "DMS")
+	}
+	if asked.FromHeader = results.IsDXA(shown.Data()); shown.HasPixels() {
+		asked.WithImage = slices.ContainsFunc(modalities, k.Rules.allowsImage) && !review.Rejected
+		asked.WantsClean = slices.ContainsFunc(modalities, k.Rules.cfg.Model.Takes)
+	}
+	asked.Options.CloseUp = len(modalities) > 1
+	asked.Measure = func(ctx context.Context, masks []image.Rectangle, clean bool) (_ policy.Features, err error) {
+		asked.found, err = features.Of(ctx, shown, features.Asked{Optics: capture.Optics, Masks: masks, MayShowText: !clean})
+		if err == nil && clean && asked.WantsClean {
+			err = features.AskModel(ctx, &k.Rules.cfg.Model, shown, masks, &asked.found)
 		}
+		if pixels.IsUndecodable(err) || dicom.IsBadInput(err) {
+			if !review.Rejected {
+				asked.undecoded = fault.CodeOf(err)
+			}
+			err = nil
+		}
+		return asked.found.Features, err
 	}
 	return asked, k.applyRules(ctx, &asked.Options, shown, review, boxes)
 }
@@ -99,19 +107,6 @@ func (k *Keeper) applyRules(ctx context.Context, options *deid.Options, shown *p
 		options.Pixels = deid.PixelsMask
 	}
 	return err
-}
-
-func (k *Keeper) measure(ctx context.Context, shown *parsed.Capture, masks []image.Rectangle, withModel bool) (policy.Features, error) {
-	decoded, err := shown.Image(ctx)
-	if err != nil {
-		return policy.Features{}, err
-	}
-	source := features.Source{Data: shown.Data(), Image: decoded, Masks: masks}
-	found, err := features.Measure(ctx, source)
-	if err == nil && withModel {
-		err = k.Rules.cfg.Model.Ask(ctx, source, &found)
-	}
-	return found, err
 }
 
 // A boxCache has the saved boxes of the scanner that was last asked about, which in a series is always the same.

@@ -41,6 +41,8 @@ type Rules struct {
 	cfg     Config
 	profile *deid.Profile
 	devices *devices.Profiles
+	// methods stands for all that the gate measures by.
+	methods string
 	// decoding bounds how many captures have a frame in memory, or a program running.
 	decoding *semaphore.Weighted
 	// surveying lets one series at a time have a fine volume in memory.
@@ -69,7 +71,7 @@ func (cfg Config) Load() (*Rules, error) {
 	if err := cfg.Model.Check(); err != nil {
 		return nil, err
 	}
-	return &Rules{cfg, profile, known, semaphore.NewWeighted(int64(2 * runtime.GOMAXPROCS(0))), semaphore.NewWeighted(1)}, nil
+	return &Rules{cfg, profile, known, features.Edition(cfg.Model), semaphore.NewWeighted(int64(2 * runtime.GOMAXPROCS(0))), semaphore.NewWeighted(1)}, nil
 }
 
 func (r *Rules) allowsImage(modality string) bool {

@@ -57,9 +57,9 @@ func (k *Keeper) passSeries(ctx context.Context, id rings.ID) error {
 	if j.patient, err = k.Patients.Patient(ctx, j.series.Patient); err == nil {
 		err = fault.Catch(func() error { return j.run(ctx) })
 	}
-	refusal, stopped := errors.AsType[*policy.Refusal](err)
+	refusal, refused := errors.AsType[*policy.Refusal](err)
 	switch {
-	case stopped:
+	case refused:
 		j.stopPending(refusal.Outcome, refusal.Reason, false)
 	case errors.Is(err, catalog.ErrErased):
 		j.stopPending(policy.OutcomeRefused, fault.CodeOf(catalog.ErrErased), false) // their rows are about to go
@@ -72,6 +72,9 @@ func (k *Keeper) passSeries(ctx context.Context, id rings.ID) error {
 }
 
 func isPending(m catalog.Member) bool { return m.State == catalog.StatePending }
+
+// isNew is false for a capture that is pending only to be measured again.
+func isNew(m catalog.Member) bool { return isPending(m) && m.Methods != catalog.MeasureAgain }
 
 func (j *judging) run(ctx context.Context) error {
 	// A patient who has refused research is known as such before their first record is.
@@ -104,16 +107,26 @@ func (j *judging) passOnce(ctx context.Context, known rings.Code) error {
 			return err
 		}
 	}
-	var whole features.Series
+	var series features.Series
+	// first has the measures of the series' slices or B-scans, together.
+	var first *catalog.Outcome
 	err = task.InOrder(ctx, j.judged, runtime.GOMAXPROCS(0), func(ctx context.Context, m catalog.Member) (inspected, error) {
 		return j.inspect(ctx, pass, m)
 	}, func(m catalog.Member, seen inspected) error {
+		// With nothing new, the series keeps its edition: one without this slice would lose its volumes.
+		if seen.fault != "" && !slices.ContainsFunc(j.judged, isNew) {
+			refusal := &policy.Refusal{Outcome: policy.OutcomeHeld, Reason: seen.fault}
+			return cmp.Or[error](j.Catalog.Record(ctx, j.aboutPending(j.stopping(m.Capture, refusal.Outcome, refusal.Reason))...), refusal)
+		}
 		if seen.fault != "" {
 			j.stopOne(m, seen.fault)
 			return nil
 		}
-		if j.outcomes[m.ID] = (&catalog.Outcome{Member: m, ImageHeld: seen.undecoded, InSeries: true}); seen.Passes() {
-			whole.Add(seen.header, seen.measures)
+		outcome := &catalog.Outcome{Member: m, ImageHeld: seen.undecoded, InSeries: true, Measured: seen.measured}
+		if j.outcomes[m.ID] = outcome; seen.Passes() {
+			if series.Add(seen.header, seen.found); seen.found.IsPartOfSeries() {
+				first = cmp.Or(first, outcome)
+			}
 		}
 		return pass.Add(seen.Slice)
 	})
@@ -128,7 +141,13 @@ func (j *judging) passOnce(ctx context.Context, known rings.Code) error {
 			return cmp.Or(pass.Close(), j.passOnce(ctx, face))
 		}
 	}
-	return j.publish(ctx, pass, face, whole.Measures())
+	whole := series.Whole()
+	if pass.AddWhole(whole.Features); first != nil {
+		if first.Measured, err = j.measured(j.patient, first.ID, series.Summary(whole), true); err != nil {
+			return err
+		}
+	}
+	return j.publish(ctx, pass, face, whole.Measures)
 }
 
 // choose puts the members in order. Earlier stills, clips and reports are not read again: a new one says nothing of them.
@@ -136,7 +155,7 @@ func (j *judging) choose() {
 	places := make(map[rings.ID]slicestack.Place, len(j.judged))
 	j.judged = slices.DeleteFunc(j.judged, func(m catalog.Member) bool {
 		place, modality := studies.PlaceOf(j.patient, m)
-		isSlice := place.Depth != nil || modality == "" || faces.IsVolume(modality)
+		isSlice := place.Depth != nil || modality == "" || modality == "OPT" || faces.IsVolume(modality)
 		places[m.ID], j.carried[m.Record] = place, !isSlice && !isPending(m)
 		return j.carried[m.Record]
 	})
@@ -153,7 +172,8 @@ func (j *judging) choose() {
 type inspected struct {
 	policy.Slice
 	header   *dicom.DataSet
-	measures map[rings.Code]float64
+	found    features.Found
+	measured catalog.Measured
 	// undecoded is why it has no features, and fault why the gate could not judge it at all.
 	undecoded, fault rings.Code
 }
@@ -168,7 +188,10 @@ func (j *judging) inspect(ctx context.Context, pass *policy.SeriesPass, m catalo
 					j.cut.Apply(shown) // the pass holds what it does not fit
 				}
 				seen.Slice, err = pass.Inspect(ctx, m.ID, m.Record, asked.Capture)
-				seen.header, seen.measures, seen.undecoded = shown.Data(), asked.measures, asked.undecoded
+				seen.header, seen.found, seen.undecoded = shown.Data(), asked.found.ForSeries(), asked.undecoded
+			}
+			if seen.measured.Methods = j.Rules.methods; err == nil && !seen.found.IsPartOfSeries() {
+				seen.measured, err = j.measured(j.patient, m.ID, seen.found, false)
 			}
 			return err
 		})
@@ -191,7 +214,7 @@ func (j *judging) publish(ctx context.Context, pass *policy.SeriesPass, face rin
 		return err
 	}
 	err = pass.Clear(ctx, draft.Edition, measures, draft.Name, func(ref rings.Ref, cleared policy.Record) error { return draft.Write(ctx, ref, cleared) })
-	if _, stopped := errors.AsType[*policy.Refusal](err); stopped {
+	if _, refused := errors.AsType[*policy.Refusal](err); refused {
 		return cmp.Or(draft.Abandon(ctx), err)
 	}
 	if err == nil && slices.Contains(slices.Collect(maps.Values(j.carried)), true) {
@@ -202,7 +225,7 @@ func (j *judging) publish(ctx context.Context, pass *policy.SeriesPass, face rin
 	}
 	var replaced []catalog.Capture
 	for _, o := range j.outcomes {
-		if o.InSeries {
+		if o.InSeries && o.Measured.Methods != catalog.MeasureFailed {
 			replaced = append(replaced, o.Capture)
 		}
 	}
@@ -249,9 +272,9 @@ func (j *judging) commit(ctx context.Context, decision policy.Decision) error {
 func (j *judging) isAsBefore(id rings.ID, decision policy.Decision) bool {
 	was := j.outcomes[id].Member
 	if decision.Batch.OfImages {
-		return !isPending(was) && was.Image.Held == decision.Reason
+		return !isNew(was) && was.Image.Held == decision.Reason
 	}
-	return !isPending(was) && decision.Outcome == policy.OutcomeAllowed
+	return !isNew(was) && decision.Outcome == policy.OutcomeAllowed
 }
 
 func (j *judging) aboutPending(decision policy.Decision) []audit.Event {
@@ -259,13 +282,21 @@ func (j *judging) aboutPending(decision policy.Decision) []audit.Event {
 	return audit.Cover(pending, destinations.Decision(j.Site, j.series.Patient, decision))
 }
 
+// stopped is the outcome of a pending capture that was not judged. One that was only to be measured again stays as it was.
+func stopped(m catalog.Member, outcome, reason rings.Code) *catalog.Outcome {
+	o := &catalog.Outcome{Member: m, NewState: stateAfter(outcome), NewReason: reason, ImageHeld: m.Image.Held, InSeries: m.InSeries}
+	if !isNew(m) {
+		o.NewState, o.NewReason, o.Measured.Methods = catalog.StateRing2, "", catalog.MeasureFailed
+	}
+	return o
+}
+
 // stopOne holds a new capture that cannot be judged. One that was judged before keeps the record that it has.
 func (j *judging) stopOne(m catalog.Member, reason rings.Code) {
-	if !isPending(m) {
-		j.carried[m.Record] = true
+	if j.carried[m.Record] = !isNew(m); !isPending(m) {
 		return
 	}
-	j.outcomes[m.ID] = &catalog.Outcome{Member: m, NewState: catalog.StateHeld, NewReason: reason, ImageHeld: m.Image.Held, InSeries: m.InSeries}
+	j.outcomes[m.ID] = stopped(m, policy.OutcomeHeld, reason)
 	j.events = append(j.events, destinations.Decision(j.Site, j.series.Patient, j.stopping(m.Capture, policy.OutcomeHeld, reason)))
 }
 
@@ -277,7 +308,7 @@ func (j *judging) stopPending(outcome, reason rings.Code, needsEvent bool) {
 	clear(j.outcomes)
 	for _, m := range j.judged {
 		if isPending(m) {
-			j.outcomes[m.ID] = &catalog.Outcome{Member: m, NewState: stateAfter(outcome), NewReason: reason, ImageHeld: m.Image.Held, InSeries: m.InSeries}
+			j.outcomes[m.ID] = stopped(m, outcome, reason)
 		}
 	}
 }

@@ -81,9 +81,18 @@ func (s *Sender) tell(ctx context.Context, id rings.ID) (again time.Time, err er
 	if err != nil {
 		return again, err
 	}
-	lack := word.Lack(time.Now())
-	if notice.Excluded = lack != "" && lack != policy.ReasonNoConsent; lack == "" {
-		again = word.Expires
+	training, err := s.Book.Current(ctx, id, consent.AITraining)
+	if err != nil {
+		return again, err
+	}
+	now := time.Now()
+	lack := word.Lack(now)
+	notice.Excluded = lack != "" && (lack != policy.ReasonNoConsent || registry.Catalog.IsResearchOptIn())
+	notice.Training = !notice.Excluded && training.Lack(now) == ""
+	for _, grant := range []policy.Consent{word, training} {
+		if grant.Lack(now) == "" && !grant.Expires.IsZero() && (again.IsZero() || grant.Expires.Before(again)) {
+			again = grant.Expires
+		}
 	}
 	return again, s.send(ctx, notice)
 }

@@ -3,10 +3,14 @@ package releases
 import (
 	"context"
 	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
+	"github.com/ringfence/ringfence/internal/formats/dataset"
 	"github.com/ringfence/ringfence/internal/formats/featuretable"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/task"
@@ -34,23 +38,71 @@ func (d *Desk) KeepFresh(ctx context.Context, every time.Duration) error {
 
 // Table returns the feature table with a name, as of now.
 func (d *Desk) Table(ctx context.Context, actor policy.Actor, name string) (t *table.Table, err error) {
+	err = d.withTables(ctx, actor, "table_read", "", func(shelf featuretable.Shelf, manifest featuretable.Manifest) (err error) {
+		t, err = shelf.Table(ctx, manifest, featuretable.Named[name], nil)
+		return err
+	})
+	return t, err
+}
+
+// Dataset returns the series of the people who allow a purpose, as of now. An empty modality stands for all.
+func (d *Desk) Dataset(ctx context.Context, actor policy.Actor, purpose rings.Code, modality string) (*dataset.Pull, error) {
+	pull := &dataset.Pull{
+		Manifest: dataset.Manifest{Pulled: time.Now().UTC().Truncate(time.Second), Purpose: purpose, Modality: strings.ToLower(modality)},
+		Open: func(id rings.ID) ([]byte, error) {
+			return ring2doc.Open(ctx, d.Ring2, d.Keys, d.Catalog.Ref(rings.Features, id))
+		},
+	}
+	return pull, d.withTables(ctx, actor, "dataset_read", purpose, func(shelf featuretable.Shelf, manifest featuretable.Manifest) error {
+		rows, err := shelf.Table(ctx, manifest, featuretable.PieceSeries, nil)
+		documents, refuses := map[string][]rings.ID{}, map[string]bool{}
+		for _, part := range manifest.Parts {
+			var roster map[rings.ID]featuretable.Enrolled
+			if err == nil {
+				roster, err = shelf.Roster(ctx, part)
+			}
+			for _, subject := range roster {
+				person := subject.Person.String()
+				documents[person] = slices.AppendSeq(documents[person], maps.Keys(subject.Documents))
+				refuses[person] = refuses[person] || purpose == wire.ForTraining && !subject.Training
+			}
+		}
+		if err != nil {
+			return err
+		}
+		pull.Documents = nil
+		pull.Rows = featuretable.Where(rows, featuretable.PieceSeries, func(cell func(string) string) bool {
+			person := cell(featuretable.SubjectColumn)
+			wanted := !refuses[person] && (pull.Modality == "" || cell("modality") == pull.Modality)
+			if wanted && documents[person] != nil {
+				pull.Documents, documents[person] = append(pull.Documents, documents[person]), nil
+			}
+			return wanted
+		})
+		return nil
+	})
+}
+
+// withTables commits the event of a read, and gives read the tables as of now. It may call it again.
+func (d *Desk) withTables(ctx context.Context, actor policy.Actor, subtype, purpose rings.Code, read func(featuretable.Shelf, featuretable.Manifest) error) (err error) {
 	shelf := featuretable.Shelf{Store: d.Ring2, Keys: d.Keys, Tenant: d.Site.Tenant}
 	// Newer parts may take the place of some between the refresh and the read.
 	const attempts = 4
 	var failed rings.ID
 	for range attempts {
-		event := d.Site.Event(audit.TypeView, "table_read", actor, rings.Ref{})
+		event := d.Site.Event(audit.TypeView, subtype, actor, rings.Ref{})
+		event.Payload.Purpose = purpose
 		id, unread := d.refresh(ctx, event)
 		if unread != nil {
-			return nil, unread
+			return unread
 		}
 		event.Target = d.Catalog.Ref(rings.Features, id)
 		if err := d.Catalog.Record(ctx, event); err != nil {
-			return nil, err
+			return err
 		}
 		var manifest featuretable.Manifest
 		if manifest, err = shelf.Manifest(ctx, id); err == nil {
-			t, err = shelf.Table(ctx, manifest, featuretable.Named[name], nil)
+			err = read(shelf, manifest)
 		}
 		if !featuretable.IsLost(err) {
 			break
@@ -58,12 +110,12 @@ func (d *Desk) Table(ctx context.Context, actor policy.Actor, name string) (t *t
 		// There are no newer ones, so a part is lost, and the cloud has to build it again.
 		if id == failed {
 			if err := d.Notices.Tell(ctx, rings.ID{}); err != nil {
-				return nil, err
+				return err
 			}
 		}
 		failed = id
 	}
-	return t, err
+	return err
 }
 
 // refresh has the cloud apply every notice before the read that event stands for, and returns the tables' manifest.

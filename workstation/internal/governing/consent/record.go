@@ -105,7 +105,7 @@ func (b *Book) Record(ctx context.Context, actor policy.Actor, patient rings.ID,
 		}
 		events[i] = b.event(actor, records[i], delegation)
 	}
-	if err := b.catalog().Consents.Add(ctx, records, answer.Type == Research, events); err != nil {
+	if err := b.catalog().Consents.Add(ctx, records, IsToldToRing2(answer.Type), events); err != nil {
 		return wire.ConsentRecord{}, err
 	}
 	b.Changed()

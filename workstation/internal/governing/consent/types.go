@@ -17,13 +17,16 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
 )
 
-// The types that every tenant has. Gates read the middle two.
+// The types that every tenant has. Gates read all but the first.
 const (
 	Care         rings.Code = "care"
 	CloudStorage rings.Code = "cloud_storage"
 	Research     rings.Code = "research"
 	AITraining   rings.Code = "ai_training"
 )
+
+// IsToldToRing2 reports whether the cloud has to hear of an answer of this type.
+func IsToldToRing2(code rings.Code) bool { return code == Research || code == AITraining }
 
 var builtIn = []consentrows.Type{
 	{Code: Care, Name: "Care"}, {Code: CloudStorage, Name: "Cloud storage"}, {Code: Research, Name: "Research"}, {Code: AITraining, Name: "AI training"},

@@ -33,8 +33,9 @@ var (
 
 // A Delivery is a file in the clear, from an account.
 type Delivery struct {
-	Actor policy.Actor
-	Kind  rings.Code
+	Actor  policy.Actor
+	Kind   rings.Code
+	Optics wire.Optics
 	// Patient is whose it is, unless it names one itself.
 	Patient rings.ID
 	Body    io.Reader
@@ -84,7 +85,7 @@ func (in *Intake) Receive(ctx context.Context, delivery Delivery) (Received, err
 	upload := Upload{
 		Device: pki.Identity{ID: in.Site.Device}, Run: delivery.Run, patient: delivery.Patient, infected: infected,
 		// The same photo for another patient is another capture.
-		Manifest: wire.Manifest{Capture: ref, Label: wire.Label{Kind: delivery.Kind, Origin: delivery.Patient}, Event: audit.Event{Time: time.Now()}},
+		Manifest: wire.Manifest{Capture: ref, Label: wire.Label{Kind: delivery.Kind, Origin: delivery.Patient, Optics: delivery.Optics}, Event: audit.Event{Time: time.Now()}},
 	}
 	ctx = context.WithoutCancel(ctx)
 	taken := &taking{Upload: upload, ref: ref, dataKey: dataKey}

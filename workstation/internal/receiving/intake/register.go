@@ -173,7 +173,7 @@ func (in *Intake) rowOf(ctx context.Context, t *taking, known *patientCache) (ro
 		Capture: catalog.Capture{
 			ID: ref.ID, Object: ref.ID, Patient: patient.ID, Device: t.Device.ID, Fingerprint: t.fingerprint,
 			DataKey: ring1.WrapKey(patient.Key, t.dataKey, ref), Record: rings.NewID(),
-			Kind: label.Kind, Origin: label.Origin, Taken: t.Manifest.Event.Time.Unix(),
+			Kind: label.Kind, Origin: label.Origin, Optics: label.Optics, Taken: t.Manifest.Event.Time.Unix(),
 			Unassigned: label.NeedsPatient() && t.found.identity.ID.IsEmpty() && t.patient.IsZero(),
 		},
 		SeriesLookup: patient.SeriesLookup(t.found.series),

@@ -34,6 +34,9 @@ type Capture struct {
 
 	Kind   rings.Code
 	Origin rings.ID
+	Optics wire.Optics
+	// Methods are those of [Measured], or [MeasureAgain].
+	Methods string
 	// Taken and Expires are Unix seconds. Expires is 0 for never.
 	Taken, Expires int64
 	// Unassigned says that Patient stands in until a person names the real one.
@@ -64,7 +67,7 @@ func (c Capture) JoinsSeries() bool { return c.Kind == "" && c.Instance != nil &
 const (
 	captureColumns = `c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
 		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict,
-		c.received, c.local_since, c.record_expired, c.study, c.series, c.in_series, c.unclaimed_since`
+		c.received, c.local_since, c.record_expired, c.study, c.series, c.in_series, c.unclaimed_since, c.optics, c.methods`
 	selectCaptures = `SELECT ` + captureColumns + `
 		FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series WHERE c.tenant = ? AND `
 )
@@ -73,7 +76,7 @@ func (c *Capture) fields() []any {
 	return []any{
 		&c.ID, &c.Patient, &c.Device, &c.Object, &c.DataKey, &c.Fingerprint, &c.Record, &c.State, &c.Reason,
 		&c.Kind, &c.Origin, &c.Taken, &c.Expires, &c.Unassigned, &c.Class, &c.Instance, &c.UIDConflict,
-		&c.Received, &c.LocalSince, &c.RecordExpired, &c.Study, &c.Series, &c.InSeries, &c.UnclaimedSince,
+		&c.Received, &c.LocalSince, &c.RecordExpired, &c.Study, &c.Series, &c.InSeries, &c.UnclaimedSince, asJSON{&c.Optics}, &c.Methods,
 	}
 }
 
@@ -120,7 +123,7 @@ func (c *Catalog) JudgeAgain(ctx context.Context, captures []rings.ID) error {
 // has been settled, assigned or given another object since it was read.
 func (c *Catalog) Settle(ctx context.Context, capture Capture, state, reason rings.Code) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		_, err := tx.Exec(`UPDATE captures SET state = ?, reason = ?
+		_, err := tx.Exec(`UPDATE captures SET state = ?, reason = ?, methods = ''
 			WHERE tenant = ? AND id = ? AND object = ? AND unassigned = ? AND state = 'pending'`,
 			state, reason, c.tenant, capture.ID, capture.Object, capture.Unassigned)
 		return err
@@ -158,7 +161,7 @@ func (c *Catalog) ReplaceObject(ctx context.Context, id, object rings.ID, dataKe
 func (c Capture) Shown(explain func(rings.Code) wire.Reason) wire.Capture {
 	shown := wire.Capture{
 		ID: c.ID, Device: c.Device, Study: c.Study, State: c.State, Archived: c.LocalSince.IsZero(),
-		Kind: c.Kind, Origin: c.Origin, Taken: time.Unix(c.Taken, 0).UTC(), UIDConflict: c.UIDConflict,
+		Kind: c.Kind, Origin: c.Origin, Taken: time.Unix(c.Taken, 0).UTC(), UIDConflict: c.UIDConflict, Optics: c.Optics,
 	}
 	if c.Expires > 0 {
 		shown.Expires = time.Unix(c.Expires, 0).UTC()

@@ -43,6 +43,8 @@ type Catalog struct {
 	// deleting keeps a legal hold from being placed between the look for one and a deletion.
 	deleting sync.RWMutex
 	shut     atomic.Bool
+	// optIn says that research needs a grant.
+	optIn atomic.Bool
 }
 
 // A Place is where a catalog is: on the server if that is set, and in the SQLite file otherwise.

@@ -146,6 +146,7 @@ func (c *Catalog) HighWater(ctx context.Context, name string) (Time, error) {
 
 // SetHighWater stores a time under a name.
 func (c *Catalog) SetHighWater(ctx context.Context, name string, mark time.Time) error {
-	return c.change(ctx, nil, nil, `INSERT INTO high_water (tenant, name, mark) VALUES (?, ?, ?)
-		ON CONFLICT (tenant, name) DO UPDATE SET mark = excluded.mark`, c.tenant, name, Time{Time: mark})
+	return c.change(ctx, nil, nil, setHighWater, c.tenant, name, Time{Time: mark})
 }
+
+const setHighWater = `INSERT INTO high_water (tenant, name, mark) VALUES (?, ?, ?) ON CONFLICT (tenant, name) DO UPDATE SET mark = excluded.mark`

@@ -41,11 +41,40 @@ func (c *Catalog) NoticeSent(ctx context.Context, sent DueNotice, again time.Tim
 
 // TellOfEveryone makes a notice due for each patient who could have one, since Ring 2 may have gone back in time, or ahead.
 func (c *Catalog) TellOfEveryone(ctx context.Context) error {
-	return c.change(ctx, nil, nil, `INSERT INTO notices_due (tenant, patient, due, serial)
+	return c.change(ctx, nil, nil, tellOfEveryone, c.tenant, optInMark)
+}
+
+// optInMark is there once research has ever been opt-in, and is not zero while it is.
+const optInMark = "research_opt_in"
+
+// IsResearchOptIn reports whether research needs a patient's grant.
+func (c *Catalog) IsResearchOptIn() bool { return c.optIn.Load() }
+
+// SetResearchOptIn takes the setting. If it has changed, Ring 2 is to hear of every patient again.
+func (c *Catalog) SetResearchOptIn(ctx context.Context, optIn bool) error {
+	c.optIn.Store(optIn)
+	since, err := c.HighWater(ctx, optInMark)
+	if err != nil || optIn != since.IsZero() {
+		return err
+	}
+	var mark Time
+	if optIn {
+		mark = Now()
+	}
+	return c.db.Write(ctx, func(tx database.Tx) error {
+		_, err := tx.Exec(setHighWater, c.tenant, optInMark, mark)
+		if err == nil {
+			_, err = tx.Exec(tellOfEveryone, c.tenant, optInMark)
+		}
+		return err
+	})
+}
+
+const tellOfEveryone = `INSERT INTO notices_due (tenant, patient, due, serial)
 		SELECT ?1, p.id, coalesce((SELECT 1 FROM series WHERE tenant = ?1 AND patient = p.id LIMIT 1), 0), 1
-		FROM patients p WHERE p.tenant = ?1 AND p.erased = 0 AND (p.survivor IS NOT NULL OR p.id IN (
-			SELECT patient FROM consents WHERE tenant = ?1 AND type = 'research'
+		FROM patients p WHERE p.tenant = ?1 AND p.erased = 0 AND (
+			EXISTS (SELECT 1 FROM high_water WHERE tenant = ?1 AND name = ?2) OR p.survivor IS NOT NULL OR p.id IN (
+			SELECT patient FROM consents WHERE tenant = ?1 AND type IN ('research', 'ai_training')
 			UNION SELECT survivor FROM patients WHERE tenant = ?1 AND survivor IS NOT NULL
 			UNION SELECT patient FROM studies WHERE tenant = ?1 AND contested = 1))
-		ON CONFLICT (tenant, patient) DO UPDATE SET due = excluded.due, serial = notices_due.serial + 1`, c.tenant)
-}
+		ON CONFLICT (tenant, patient) DO UPDATE SET due = excluded.due, serial = notices_due.serial + 1`

@@ -54,6 +54,13 @@ func (c *Catalog) series(tx database.Tx, patient rings.ID, lookup []byte) (id ri
 	if _, err := tx.Exec(`INSERT INTO series (tenant, id, patient, lookup) VALUES (?, ?, ?, ?)`, c.tenant, id, patient, lookup); err != nil {
 		return id, err
 	}
+	if c.optIn.Load() {
+		// Ring 2 takes a subject of whom it has heard nothing to allow research.
+		if err := c.each(tx, patient, `INSERT INTO notices_due (tenant, patient, due, serial) SELECT ?1, ?2, 1, 1
+			WHERE (SELECT count(*) FROM series WHERE tenant = ?1 AND patient = ?2) = 1 ON CONFLICT (tenant, patient) DO NOTHING`); err != nil {
+			return id, err
+		}
+	}
 	return id, c.each(tx, patient, `UPDATE notices_due SET due = 1 WHERE tenant = ?1 AND patient = ?2 AND due = 0`)
 }
 
@@ -106,6 +113,7 @@ type Outcome struct {
 	NewState, NewReason, ImageHeld rings.Code
 	// InSeries says that any Ring 2 documents of the capture's own have been deleted.
 	InSeries bool
+	Measured Measured
 }
 
 // SettleSeries stores what became of a series' members, all or none. It leaves alone
@@ -113,8 +121,8 @@ type Outcome struct {
 func (c *Catalog) SettleSeries(ctx context.Context, series Series, outcomes []Outcome, events ...audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		for _, o := range outcomes {
-			changed, err := tx.Exec(`UPDATE captures SET state = ?, reason = ?, in_series = ? WHERE tenant = ? AND id = ? AND object = ? AND state = ?`,
-				o.NewState, o.NewReason, o.InSeries, c.tenant, o.ID, o.Object, o.State)
+			changed, err := tx.Exec(`UPDATE captures SET `+setMeasured+`, state = ?3, reason = ?4, in_series = ?5 WHERE tenant = ?6 AND id = ?7 AND object = ?8 AND state = ?9`,
+				o.Measured.Methods, o.Measured.Sealed, o.NewState, o.NewReason, o.InSeries, c.tenant, o.ID, o.Object, o.State)
 			if err == nil && changed > 0 && o.ImageHeld != o.Image.Held {
 				err = c.holdImage(tx, o.ID, o.ImageHeld)
 			}

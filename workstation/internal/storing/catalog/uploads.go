@@ -6,6 +6,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
 )
@@ -30,13 +31,16 @@ func (c *Catalog) LiftQuarantine(ctx context.Context, id rings.ID, event audit.E
 type Upload struct {
 	ID, Account, Patient, Capture rings.ID
 	Kind                          rings.Code
+	Optics                        wire.Optics
 	Updated                       Time
 }
 
 // Upload returns one upload.
 func (c *Catalog) Upload(ctx context.Context, id rings.ID) (Upload, error) {
-	return database.QueryOne(ctx, c.db, func(u *Upload) []any { return []any{&u.ID, &u.Account, &u.Patient, &u.Capture, &u.Kind, &u.Updated} },
-		`SELECT id, account, patient, capture, kind, updated FROM uploads WHERE tenant = ? AND id = ?`, c.tenant, id)
+	return database.QueryOne(ctx, c.db, func(u *Upload) []any {
+		return []any{&u.ID, &u.Account, &u.Patient, &u.Capture, &u.Kind, asJSON{&u.Optics}, &u.Updated}
+	},
+		`SELECT id, account, patient, capture, kind, optics, updated FROM uploads WHERE tenant = ? AND id = ?`, c.tenant, id)
 }
 
 // SaveUpload stores an upload, and forgets those that nothing has happened to since before then.
@@ -45,9 +49,9 @@ func (c *Catalog) SaveUpload(ctx context.Context, u Upload, forgetBefore time.Ti
 		if err := c.each(tx, Time{Time: forgetBefore}, `DELETE FROM uploads WHERE tenant = ?1 AND updated < ?2`); err != nil {
 			return err
 		}
-		_, err := tx.Exec(`INSERT INTO uploads (tenant, id, account, patient, capture, kind, updated) VALUES (?, ?, ?, ?, ?, ?, ?)
+		_, err := tx.Exec(`INSERT INTO uploads (tenant, id, account, patient, capture, kind, optics, updated) VALUES (?, ?, ?, ?, ?, ?, ?, ?)
 			ON CONFLICT (tenant, id) DO UPDATE SET capture = excluded.capture, updated = excluded.updated`,
-			c.tenant, u.ID, u.Account, u.Patient, u.Capture, u.Kind, u.Updated)
+			c.tenant, u.ID, u.Account, u.Patient, u.Capture, u.Kind, asJSON{u.Optics}, u.Updated)
 		return err
 	})
 }

@@ -11,6 +11,7 @@ import { identityFields, identityOf } from "./identity.js";
 import { showJourney, whereabouts } from "./journey.js";
 import { rightsCard } from "./rights.js";
 import { pagedStudies, studyColumns } from "./studies.js";
+import { trendsCard } from "./trends.js";
 
 const capturesAPage = 10;
 
@@ -23,15 +24,15 @@ export const patient = (id) => async () => {
     if (error instanceof Refusal && error.problem.code === "not_your_patient" && is("clinician")) return breakGlass(id);
     throw error;
   }
-  const [studies, consent, captures, care] = await Promise.all([
-    pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns(true)), consentCard(person), capturesCard(person), !is("patient") && careCard(person),
+  const [studies, consent, captures, care, trends] = await Promise.all([
+    pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns(true)), consentCard(person), capturesCard(person), !is("patient") && careCard(person), trendsCard(person),
   ]);
   return [
     backButton(), heading(nameOf(person), [detailsOf(person), is("admin") && [" · record ", h("code", {}, person.id)]], is("admin") && correctButton(person)),
     is("patient") && banner("info", "Where your data is.", "Ring 1 has your name, and is encrypted under the clinic's keys. Ring 2 has records without it. Only groups of people are ever published."),
     person.provisional && !is("patient") && banner("warn", "This record is provisional.", "It may be the same person as another, and is left out of releases until an admin has reviewed it."),
     person.holds.length > 0 && banner("warn", "A legal hold is in force.", "None of this patient's data can be deleted or erased."),
-    card("Studies", studies), consent, captures, h("div.columns", {}, care, guardiansCard(person)), person.merged.length > 0 && mergedCard(person),
+    card("Studies", studies), trends, consent, captures, h("div.columns", {}, care, guardiansCard(person)), person.merged.length > 0 && mergedCard(person),
     is("admin", "patient") && rightsCard(person),
   ];
 };

@@ -111,7 +111,7 @@ export async function releaseBuilder(signal) {
     card("What it is", h("div.padded", {},
       h("div.columns", {},
         input("title", "Title", { required: true }), input("description", "Description"),
-        select("table", "Table", [["studies", "Studies: a row for each modality of a study"], ["subjects", "Subjects: a row for each person"]]),
+        select("table", "Table", [["studies", "Studies: a row for each modality of a study"], ["series", "Series: a row for each series or photo"], ["subjects", "Subjects: a row for each person"]]),
         select("kind", "Kind", [["cohort", "Cohort: rows that each look like those of k people"], ["aggregate", "Aggregate: figures by group, with noise"]]),
         input("k", "Fewest people in a group (k)", { type: "number", min: 2 }, "Left empty, it is the least that the clinic allows."),
         input("licence", "Licence", { required: true, value: "CC-BY-4.0" }, "Its SPDX name.")),

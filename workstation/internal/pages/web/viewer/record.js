@@ -22,12 +22,12 @@ export class StudyRecord {
   #list = h("ul.marks", { "aria-live": "polite" });
   #optOut = h("div");
 
-  /** @param {API.Study} study @param {{ goTo: (mark: API.Mark) => void, redraw: () => void }} viewer */
-  constructor(study, viewer) {
+  /** @param {API.Study} study @param {{ goTo: (mark: API.Mark) => void, redraw: () => void }} viewer @param {HTMLElement} measures */
+  constructor(study, viewer, measures) {
     this.study = study;
     this.viewer = viewer;
     this.element = h("div.record", {},
-      !is("patient") && [h("h2", {}, "Review"), this.#states, this.#optOut], h("h2.marks", {}, "Measurements and notes"), this.#list,
+      !is("patient") && [h("h2", {}, "Review"), this.#states, this.#optOut], measures, h("h2.marks", {}, "Measurements and notes"), this.#list,
       !is("patient") && actions(button("Share", () => this.#share()), button("History", () => this.#history()), button("Not for diagnosis", () => this.#askOptOut())));
     fill(this.#states, reviewStates.map((review) => button(words(review), () => this.#declare({ type: "review_state_change", review }), "", { value: review })));
     this.#draw();

@@ -18,6 +18,8 @@ export class Stage {
   view = newView();
   /** @type {Frame | undefined} */
   frame;
+  /** Shows square pixels whatever their true shape, as OCT devices do. */
+  stretched = false;
   /** Draws on top of the image. */
   overlay = () => {};
   /** What a drag does while there is no pen. @type {(dx: number, dy: number, byKey: boolean) => void} */
@@ -69,7 +71,7 @@ export class Stage {
 
   /** Screen pixels for each of the image's, across and down. */
   get scale() {
-    const { columns = 1, rows = 1, aspect = 1 } = this.frame ?? {};
+    const { columns = 1, rows = 1, aspect: own = 1 } = this.frame ?? {}, aspect = this.stretched ? Math.max(own, 1) : own;
     const across = this.view.zoom * Math.min(this.#size.width / columns, this.#size.height / (rows * aspect));
     return [across, across * aspect];
   }

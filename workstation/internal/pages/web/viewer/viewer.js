@@ -1,6 +1,6 @@
 import { address, call, is, newID, session } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { capital, count, day, detailsOf, nameOf, sum, words } from "../lib/format.js";
+import { capital, count, day, detailsOf, nameOf, number, sum, words } from "../lib/format.js";
 import { options, tell } from "../lib/forms.js";
 import { icon } from "../lib/icons.js";
 import { opened, places } from "../lib/navigation.js";
@@ -10,6 +10,7 @@ import { whereabouts } from "../screens/journey.js";
 import { corners } from "./corners.js";
 import { isReadings, Loader } from "./loader.js";
 import { amountOf, drawMark, measure, remarkOn } from "./marks.js";
+import { Measures } from "./measures.js";
 import { plots } from "./plots.js";
 import { StudyRecord } from "./record.js";
 import { shade } from "./shade.js";
@@ -61,8 +62,9 @@ class Viewer {
     this.study = study;
     this.series = study.series[0];
     this.loader = new Loader(study.series.map(({ instances }) => instances), signal, () => this.showProgress());
-    this.loader.loadNextPart();
-    this.record = new StudyRecord(study, { goTo: (mark) => this.goToMark(mark), redraw: () => this.stage.redraw() });
+    this.measures = new Measures(study, signal, () => this.stage.redraw());
+    this.loader.loadNextPart().then(() => this.measures.load());
+    this.record = new StudyRecord(study, { goTo: (mark) => this.goToMark(mark), redraw: () => this.stage.redraw() }, this.measures.element);
     this.record.load().catch((error) => notify(trouble(error)));
     this.tools = tools.filter((tool) => !is("patient") || !tool.shape || tool.measures).map((tool) => ({
       tool, element: button([icon(tool.icon), h("span", {}, tool.name)], () => this.choose(tool), "tool", { title: `${tool.name} (${tool.key.toUpperCase()})` }),
@@ -148,6 +150,7 @@ class Viewer {
     if (this.cineTimer) this.toggleCine();
     this.series = series;
     this.stage.view = this.place.view;
+    this.stage.stretched = series.modality === "OPT";
     for (const thumbnail of this.thumbnails) thumbnail.element.ariaPressed = String(thumbnail.series === series);
     this.element.classList.toggle("readings", isReadings(series.instances[0]));
     this.slider.max = String(lengthOf(series.instances));
@@ -249,8 +252,10 @@ class Viewer {
   }
 
   drawOverlay() {
-    const { stage } = this, { instance, index } = this.shown, { window } = stage.view;
-    fill(this.corners, corners(stage, titleOf(this.series), `Image ${this.place.position + 1} of ${this.slider.max}`));
+    const { stage } = this, { instance, index } = this.shown, { window } = stage.view, aspect = stage.frame?.aspect ?? 1;
+    const stretch = stage.stretched && aspect < 1 ? ` · depth stretched ${number(1 / aspect, 1)} times` : "";
+    fill(this.corners, corners(stage, titleOf(this.series) + stretch, `Image ${this.place.position + 1} of ${this.slider.max}`));
+    this.measures.show(stage, this.series, instance.id, index);
     this.preset.hidden = stage.frame?.unit !== "HU";
     this.preset.value = window ? Object.keys(presets).find((name) => presets[name] === window) ?? "custom" : "";
     for (const { mark, author } of stage.frame ? this.record.marks.values() : []) {

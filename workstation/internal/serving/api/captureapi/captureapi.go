@@ -39,6 +39,7 @@ func (s *Routes) Add(operations huma.API) {
 	s.addCustodyRoutes(operations)
 	s.addImageRoutes(operations)
 	s.addViewerRoutes(operations)
+	s.addMeasureRoutes(operations)
 	s.addHeldRoutes(operations)
 	s.addCorrectionRoutes(operations)
 }

@@ -87,7 +87,7 @@ func (s *Routes) statusReply(ctx context.Context) func(catalog.Upload, error) (*
 }
 
 func (s *Routes) startUpload(ctx context.Context, order wire.UploadOrder) (catalog.Upload, error) {
-	upload := catalog.Upload{ID: rings.NewID(), Account: route.Principal(ctx).Account, Patient: order.Patient, Kind: order.Kind, Updated: catalog.Now()}
+	upload := catalog.Upload{ID: rings.NewID(), Account: route.Principal(ctx).Account, Patient: order.Patient, Kind: order.Kind, Optics: order.Optics, Updated: catalog.Now()}
 	if !order.Patient.IsZero() {
 		if _, err := s.Privacy.Consent.Patients.Patient(ctx, order.Patient); err != nil {
 			return upload, err
@@ -122,7 +122,7 @@ func (s *Routes) sendUpload(ctx context.Context, in *contentRequest) (catalog.Up
 	case time.Since(upload.Updated.Time) > uploadLife:
 		return upload, catalog.ErrNotFound
 	}
-	received, err := s.Receive(ctx, intake.Delivery{Kind: upload.Kind, Patient: upload.Patient, Body: in.body})
+	received, err := s.Receive(ctx, intake.Delivery{Kind: upload.Kind, Optics: upload.Optics, Patient: upload.Patient, Body: in.body})
 	if err != nil {
 		return upload, err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
 	"github.com/ringfence/ringfence/internal/disclosure/report"
+	"github.com/ringfence/ringfence/internal/formats/featuretable"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
@@ -176,6 +177,7 @@ func (s *Routes) releaseFailure(err error) *route.Problem {
 		releases.ErrOwnRelease: http.StatusForbidden, errNoSummaries: http.StatusForbidden, errNotReader: http.StatusForbidden,
 		releaserows.ErrNotAwaiting: http.StatusConflict, releases.ErrNoDraft: http.StatusConflict, releases.ErrCloud: http.StatusServiceUnavailable,
 		releases.ErrNotPublished: http.StatusConflict,
+		featuretable.ErrLayout:   http.StatusServiceUnavailable,
 	} {
 		if errors.Is(err, known) {
 			return route.ProblemOf(status, known)

@@ -80,8 +80,9 @@ var areas = map[string][]string{
 	"patients": {"patients", "merge-reviews"},
 	"consents": {"consents", "consent-types", "delegations"},
 	"rights":   {"erasure", "erasures", "export", "disclosures", "holds"},
-	"images":   {"captures", "studies", "recordings", "held-images", "assignments", "moves", "uploads", "dicomweb"},
+	"images":   {"captures", "studies", "recordings", "held-images", "assignments", "moves", "uploads", "dicomweb", "measures", "remeasuring"},
 	"archive":  {"destinations", "agreements", "exports", "restores", "retention"},
+	"tables":   {"tables", "dataset"},
 	"devices":  {"devices", "enrolments"},
 	"status":   {"status", "stops", "gates"},
 }

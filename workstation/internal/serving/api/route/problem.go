@@ -100,6 +100,9 @@ type Status struct {
 
 // Failure turns any error of a handler into its answer.
 func (k *Kit) Failure(err error) *Problem {
+	if worded, ok := errors.AsType[*Problem](err); ok {
+		return worded
+	}
 	if refusal, ok := errors.AsType[*policy.Refusal](err); ok {
 		answer, reason := ProblemOf(http.StatusForbidden, err), gate.Explain(refusal.Reason)
 		answer.Detail, answer.Next = reason.Why, reason.Next
