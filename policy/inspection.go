@@ -157,6 +157,8 @@ func (c *Capture) inspectPixels(ctx context.Context, found *inspection) error {
 	found.imageHeld = whole.Reason
 	if whole.Status == deid.StatusReleased {
 		found.trace, found.masks, found.clean = whole.Trace, whole.Masks, true
+	} else if whole.Reason == deid.ReasonIdentifierRemains {
+		found.trace = found.trace.Holding(whole.Trace)
 	}
 	return err
 }

@@ -32,6 +32,13 @@ func TestAStudyUnderTheWrongPatientIsMovedAndWhatIsNoOnesIsListed(t *testing.T) 
 	right, _ := o.Find("SYNTHETIC-00002")
 	study := AnID.FindString(o.Expect(0, "CT +2", "", "study", "list", wrong))
 
+	saved := t.TempDir()
+	o.Expect(2, "needs --profile and --recipient", "", "study", "copy", study, saved+"/copy.zip")
+	o.Expect(0, "Captures saved: 2", "", "study", "copy", study, saved+"/copy.zip", "--profile", "foi-legal", "--recipient", "Example Legal")
+	o.Expect(0, "Example Legal", "", "patient", "disclosures", wrong)
+	o.Expect(0, "Saved", "", "study", "report", study, saved+"/trace.pdf")
+	o.Expect(0, "foi-legal +RETAINED +PatientName", "", "study", "decisions", "--study", study, "--reason", "FOI_PRESERVE_PATIENT_DATA")
+
 	o.Expect(2, "--reason is", "", "study", "move", study, right)
 	o.Expect(1, "belong to that patient already", "", "study", "move", study, wrong, "--reason", "wrong_patient")
 	o.Expect(0, "Captures moved: 2", "", "study", "move", study, right, "--reason", "wrong-patient")

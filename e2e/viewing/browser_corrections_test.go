@@ -27,8 +27,30 @@ func TestAnAdminPutsMistakesRightOnThePages(t *testing.T) {
 	}
 	AwaitStatus(v.process, v.admin, wire.Status{Ring1: 8, Ring2: 8})
 
-	v.step("they move a study", func() {
+	v.step("they search the traces, and copy a study for a lawyer", func() {
 		v.followLink(wire.RoleAdmin)
+		v.section("Decision traces")
+		v.enter("Reason code", "HIPAA_18_NAME", "Attribute", "PatientName")
+		v.press("Search")
+		v.see("safe-harbor", "HIPAA_SAFE_HARBOR", "Study's PDF")
+		v.inspect("traces")
+		v.section("Patients")
+		v.enter("Patient ID", "SYNTHETIC-00002")
+		v.press("Search", "SYNTHETIC, PATIENT002", "Copy or trace")
+		v.inspect("study-offers")
+		v.press("Make a copy")
+		v.enter("Recipient", "Example Legal", "Request, order or ticket", "Request 12")
+		v.inspect("study-copy")
+		v.press("Make the copy")
+		v.see("All captures are in the copy: 2", "Save the ZIP file")
+		v.inspect("study-copied")
+		v.closeDialog()
+		v.press("Disclosures")
+		v.see("Example Legal", "Request 12")
+		v.inspect("study-disclosed")
+		v.closeDialog()
+	})
+	v.step("they move a study", func() {
 		v.section("Patients")
 		v.enter("Patient ID", "SYNTHETIC-00001")
 		v.press("Search", "SYNTHETIC, PATIENT001", "Move study", "Move")

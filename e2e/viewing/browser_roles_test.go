@@ -54,7 +54,7 @@ func (v *visit) approveRelease() {
 
 	v.followLink(wire.RoleAuditor)
 	v.wantMenu("overview consent destinations holds releases audit devices accounts keys")
-	for _, title := range []string{"Consent", "Destinations", "Holds and erasure", "Audit log", "Devices", "Users and clients", "Keys", "Releases"} {
+	for _, title := range []string{"Consent", "Destinations", "Holds and erasure", "Decision traces", "Audit log", "Devices", "Users and clients", "Keys", "Releases"} {
 		v.section(title)
 		v.until(`document.querySelector("h1").textContent.startsWith(%s) && !document.body.innerText.includes("SYNTHETIC")`, title)
 	}

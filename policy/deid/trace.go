@@ -110,6 +110,17 @@ func (t *Trace) HeldBy() string {
 	return ""
 }
 
+// Holding returns t with the attribute for which other, a later look at the same file, was held.
+func (t *Trace) Holding(other *Trace) *Trace {
+	both := *t
+	for _, e := range other.entries {
+		if e.verdict == holdingVerdict(e.tag) {
+			both.entries = append(slices.Clone(t.entries), e)
+		}
+	}
+	return &both
+}
+
 func holdingVerdict(t tag.Tag) verdict {
 	return verdict{tag: t, scope: scopeInstance, outcome: retained, target: targetTag, grounds: grounds{hipaaUniqueID, fromModality}}
 }

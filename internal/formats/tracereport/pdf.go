@@ -23,7 +23,7 @@ const (
 )
 
 const limits = "Every count comes from the stored trace, and every decision from an enumerated rule or from the operator. " +
-	"The trace holds no value, input name or original UID. Only images marked as likely to hold text were searched for it. " +
+	"The trace holds no value, input name or original UID. " +
 	"This report records what was done; it does not establish that the data meets any law."
 
 type page struct{ *fpdf.Fpdf }
@@ -54,7 +54,7 @@ func (s *Summary) WritePDF(w io.Writer) error {
 		p.fact("Audit event", s.Event.String())
 	}
 	p.fact("Processing profile", strings.Join(slices.Sorted(maps.Keys(s.profiles)), ", "))
-	if s.files > 0 {
+	if !s.first.IsZero() {
 		const layout = "2006-01-02 15:04:05"
 		p.fact("Processed (UTC)", s.first.UTC().Format(layout)+" to "+s.last.UTC().Format(layout))
 	}

@@ -42,7 +42,7 @@ type File struct {
 
 // Add counts a file.
 func (s *Summary) Add(r File) {
-	if s.files++; s.files == 1 || r.Time.Before(s.first) {
+	if s.files++; !r.Time.IsZero() && (s.first.IsZero() || r.Time.Before(s.first)) {
 		s.first = r.Time
 	}
 	if r.Time.After(s.last) {

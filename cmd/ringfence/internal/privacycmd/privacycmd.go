@@ -111,9 +111,13 @@ func readText(c apicommand.Call, path string, limit int64) (string, error) {
 
 // save writes an answer to a new file that only this user can read, whole or not at all.
 func save(c apicommand.Call, path, route string) error {
+	return saveAnswer(c, path, http.MethodGet, route, nil)
+}
+
+func saveAnswer(c apicommand.Call, path, method, route string, request any) error {
 	var failure error
 	err := durable.Create(path, func(w io.Writer) error {
-		failure = c.Do(http.MethodGet, route, nil, w)
+		failure = c.Do(method, route, request, w)
 		return failure
 	})
 	if failure == nil && err != nil {

@@ -16,9 +16,12 @@ import (
 )
 
 func studyCommand() *cobra.Command {
-	g := apicommand.NewCommands("study", "Move or withdraw a study that is under the wrong patient, and review those in doubt", `  ringfence study list PATIENT
+	g := apicommand.NewCommands("study", "Move, withdraw or copy a study, review those in doubt, and see what de-identification did", `  ringfence study list PATIENT
   ringfence study move STUDY PATIENT --reason wrong_patient
-  ringfence study withdraw CAPTURE --reason test_capture`)
+  ringfence study withdraw CAPTURE --reason test_capture
+  ringfence study copy STUDY copy.zip --profile foi-legal --recipient "Example Legal" --grounds "Request 12"
+  ringfence study report STUDY trace.pdf
+  ringfence study decisions --reason HIPAA_18_EMAIL`)
 	g.Add("list PATIENT", "List a patient's studies, the newest first", 1, listStudies)
 	var reason string
 	withReason := func(command *cobra.Command) {
@@ -35,6 +38,7 @@ func studyCommand() *cobra.Command {
 		return c.Say(c.Do(http.MethodPost, "/v1/studies/"+c.IDs[0].String()+"/accept", nil, nil), "Accepted. The patients count in releases again.")
 	})
 	g.Add("unclaimed", "List the captures that belong to no patient, and when each will be destroyed", 0, listUnclaimed)
+	addTraceCommands(g)
 	return g.Command
 }
 

@@ -141,3 +141,14 @@ func TestAModelsAnswerReachesRing2OrHoldsTheCapture(t *testing.T) {
 		}
 	}
 }
+
+func TestAnImageHeldForAnIdentifierHasItsAttributeInTheTrace(t *testing.T) {
+	s, k := newKeeper(t)
+	k.Rules = Must(Config{Images: []string{"ct"}}.Load())
+	data := synthetic.CT.Image(1, 1)
+	id := add(s, data.SetBytes(tag.ICCProfile, []byte("made for "+data.Text(tag.PatientID))))
+	got, trace := gateOne(t, s, k, id), Must(s.Catalog.LatestTrace(t.Context(), id))
+	if got.state != catalog.StateRing2 || got.imageHeld != deid.ReasonIdentifierRemains || trace.HeldBy() != "ICCProfile" {
+		t.Errorf("%s, with the image held as %q for %q", got.state, got.imageHeld, trace.HeldBy())
+	}
+}

@@ -27,7 +27,7 @@ func (k *Keeper) Preview(ctx context.Context, capture catalog.Capture, drawn []i
 			return err
 		}
 		if result.Status != deid.StatusReleased {
-			preview.StillHeld = new(Explain(result.Reason))
+			preview.StillHeld = new(catalog.WithAttribute(Explain(result.Reason), result.Trace))
 		}
 		for decision := range result.Trace.Decisions(deid.Filter{}) {
 			if at := decision.Region; at != [4]uint32{} {

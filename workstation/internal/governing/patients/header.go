@@ -6,15 +6,16 @@ import (
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/imaging/subject"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/policy/phi"
 )
 
-// InHeader returns whom a DICOM header names.
+// InHeader returns whom a DICOM header names. An id such as UNKNOWN counts as none.
 func InHeader(data *dicom.DataSet) Identity {
 	text := func(t tag.Tag) phi.Text { return phi.New(data.Text(t)) }
 	return Identity{
-		ID: text(tag.PatientID), Issuer: text(tag.IssuerOfPatientID), Name: text(tag.PatientName),
+		ID: phi.New(subject.Of(data).ID), Issuer: text(tag.IssuerOfPatientID), Name: text(tag.PatientName),
 		BirthDate: text(tag.PatientBirthDate), Postcode: PostcodeIn(text(tag.PatientAddress)), Study: text(tag.StudyInstanceUID),
 	}
 }

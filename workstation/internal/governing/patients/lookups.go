@@ -45,13 +45,20 @@ func (r *Registry) anyIssuerHash(i Identity) []byte { return r.hash("any issuer"
 func (r *Registry) birthHash(i Identity) []byte     { return r.hash("birth", i.born()) }
 func (r *Registry) nameHash(i Identity) []byte      { return r.hash("name", i.name().short()) }
 
+func (r *Registry) idInStudyHash(i Identity) []byte {
+	if i.ID.IsEmpty() {
+		return nil
+	}
+	return r.hash("id in study", fold(i.ID.Reveal()), i.Study.Reveal())
+}
+
 func (r *Registry) familyNameHash(i Identity) []byte {
 	name := i.name()
 	return r.hash("family name", name[:min(1, len(name))].short())
 }
 
 func (r *Registry) lookups(i Identity) [][]byte {
-	all := [][]byte{r.strongHash(i), r.nameAndBirthHash(i), r.anyIssuerHash(i), r.birthHash(i), r.nameHash(i), r.familyNameHash(i)}
+	all := [][]byte{r.strongHash(i), r.nameAndBirthHash(i), r.anyIssuerHash(i), r.idInStudyHash(i), r.birthHash(i), r.nameHash(i), r.familyNameHash(i)}
 	return slices.DeleteFunc(all, func(hash []byte) bool { return hash == nil })
 }
 

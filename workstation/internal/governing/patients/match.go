@@ -64,6 +64,9 @@ func (r *Registry) weigh(ctx context.Context, identity Identity, earlier []Ident
 	if len(withID) > 0 && !identity.ID.IsEmpty() {
 		return verdict{doubt: DoubtIDConflict}, nil
 	}
+	if same, err := r.withoutIssuer(identity, find); same != nil || err != nil {
+		return verdict{same: same}, err
+	}
 	namesakes, err := find(r.nameAndBirthHash)
 	if err != nil {
 		return verdict{}, err
@@ -96,6 +99,28 @@ func (r *Registry) weigh(ctx context.Context, identity Identity, earlier []Ident
 	return verdict{alike: &namesakes[i]}, nil
 }
 
+// withoutIssuer finds the patient of a file when one of the two has the id with its issuer, and the other without.
+// That takes the study with which the patient was registered, or the same full name.
+func (r *Registry) withoutIssuer(identity Identity, find func(func(Identity) []byte) ([]Patient, error)) (*Patient, error) {
+	if identity.Study.IsEmpty() {
+		return nil, nil //nolint:nilnil // Nobody is found.
+	}
+	for i, hashOf := range []func(Identity) []byte{r.idInStudyHash, r.anyIssuerHash} {
+		found, err := find(hashOf)
+		if err != nil {
+			return nil, err
+		}
+		found = slices.DeleteFunc(found, func(p Patient) bool {
+			known := p.Identity
+			return known.Issuer.IsEmpty() == identity.Issuer.IsEmpty() || !known.Admits(identity) || i > 0 && min(len(known.name()), len(identity.name())) < 2
+		})
+		if len(found) == 1 {
+			return &found[0], nil
+		}
+	}
+	return nil, nil //nolint:nilnil // Nobody is found.
+}
+
 // Preview says what [Registry.Register] would do after the earlier identities, and changes nothing.
 func (r *Registry) Preview(ctx context.Context, identity Identity, earlier []Identity) (rings.Code, error) {
 	v, err := r.weigh(ctx, identity, earlier)
@@ -111,7 +136,7 @@ func (r *Registry) Match(ctx context.Context, identity Identity) (Patient, error
 // Register is [Registry.Match] in someone's name, and also says what it did.
 //
 // A patient id with its issuer matches unless the name or the birth date says
-// otherwise. Failing that, a name, birth date and postcode that one person alone
+// otherwise, and so does one that some files of a patient give without its issuer. Failing that, a name, birth date and postcode that one person alone
 // has give a record that is merged into theirs, which can be undone. Anything
 // less sure gives a provisional patient.
 func (r *Registry) Register(ctx context.Context, actor policy.Actor, identity Identity) (Patient, rings.Code, error) {
@@ -139,7 +164,7 @@ func (r *Registry) MatchKeys(identity Identity) (strong, weak string) {
 
 func (r *Registry) lockAlike(identity Identity) (unlock func()) {
 	var stripes []byte
-	for _, hash := range [][]byte{r.strongHash(identity), r.nameAndBirthHash(identity)} {
+	for _, hash := range [][]byte{r.strongHash(identity), r.nameAndBirthHash(identity), r.anyIssuerHash(identity)} {
 		if hash != nil {
 			stripes = append(stripes, hash[0])
 		}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -23,6 +25,10 @@ func identity(id, issuer, name, born, study string) patients.Identity {
 	return patients.Identity{ID: phi.New(id), Issuer: phi.New(issuer), Name: phi.New(name), BirthDate: phi.New(born), Study: phi.New(study)}
 }
 
+func placeholder(study string) patients.Identity {
+	return patients.InHeader(new(dicom.DataSet).SetText(tag.PatientID, "UNKNOWN").SetText(tag.PatientName, "UNKNOWN").SetText(tag.StudyInstanceUID, study))
+}
+
 func TestMatching(t *testing.T) {
 	known := identity("A-1", "", "TEST^ÉLAN", "19700102", "1.1")
 	anonymous := identity("", "", "", "", "1.2")
@@ -30,20 +36,24 @@ func TestMatching(t *testing.T) {
 		first, second     patients.Identity
 		same, provisional bool
 	}{
-		"spelled another way":        {known, identity("a-1 ", "", "test^E\u0301lan^^=テスト", "1970.01.02", "1.3"), true, false},
-		"with less filled in":        {known, identity("A-1", "", "", "", ""), true, false},
-		"another id":                 {known, identity("A-2", "", "TEST^ÉLAN", "19700102", "1.1"), false, true},
-		"another issuer":             {known, identity("A-1", "B", "TEST^OTHER", "19700102", "1.1"), false, false},
-		"as a clerk types it":        {known, identity("A-1", "", "Elan Q. Test", "1970-01-02", ""), true, false},
-		"family name first":          {known, identity("A-1", "", "Test, Elan", "", ""), true, false},
-		"a family name of two words": {identity("A-1", "", "VAN TEST^ONE", "", ""), identity("A-1", "", "One van Test", "", ""), true, false},
-		"another middle name":        {identity("A-1", "", "TEST^ONE^A", "", ""), identity("A-1", "", "TEST^ONE^B", "", ""), false, true},
-		"a twin":                     {known, identity("A-2", "", "TEST^TWIN", "19700102", "1.1"), false, false},
-		"another name":               {known, identity("A-1", "", "TEST^OTHER", "19700102", "1.1"), false, true},
-		"another birth date":         {known, identity("A-1", "", "TEST^ÉLAN", "19700103", "1.1"), false, true},
-		"no id, one study":           {anonymous, anonymous, true, true},
-		"no id, two studies":         {anonymous, identity("", "", "", "", "1.3"), false, true},
-		"nothing at all":             {patients.Identity{}, patients.Identity{}, false, true},
+		"spelled another way":         {known, identity("a-1 ", "", "test^E\u0301lan^^=テスト", "1970.01.02", "1.3"), true, false},
+		"with less filled in":         {known, identity("A-1", "", "", "", ""), true, false},
+		"another id":                  {known, identity("A-2", "", "TEST^ÉLAN", "19700102", "1.1"), false, true},
+		"another issuer":              {known, identity("A-1", "B", "TEST^OTHER", "19700102", "1.1"), false, false},
+		"with its issuer now":         {identity("A-1", "", "", "", "1.1"), identity("A-1", "B", "TEST^ÉLAN", "", "1.1"), true, false},
+		"its issuer in another study": {known, identity("A-1", "B", "TEST^ÉLAN", "19700102", "1.3"), true, false},
+		"an issuer and no more":       {known, identity("A-1", "B", "", "", "1.3"), false, false},
+		"a placeholder id":            {placeholder("1.1"), placeholder("1.3"), false, true},
+		"as a clerk types it":         {known, identity("A-1", "", "Elan Q. Test", "1970-01-02", ""), true, false},
+		"family name first":           {known, identity("A-1", "", "Test, Elan", "", ""), true, false},
+		"a family name of two words":  {identity("A-1", "", "VAN TEST^ONE", "", ""), identity("A-1", "", "One van Test", "", ""), true, false},
+		"another middle name":         {identity("A-1", "", "TEST^ONE^A", "", ""), identity("A-1", "", "TEST^ONE^B", "", ""), false, true},
+		"a twin":                      {known, identity("A-2", "", "TEST^TWIN", "19700102", "1.1"), false, false},
+		"another name":                {known, identity("A-1", "", "TEST^OTHER", "19700102", "1.1"), false, true},
+		"another birth date":          {known, identity("A-1", "", "TEST^ÉLAN", "19700103", "1.1"), false, true},
+		"no id, one study":            {anonymous, anonymous, true, true},
+		"no id, two studies":          {anonymous, identity("", "", "", "", "1.3"), false, true},
+		"nothing at all":              {patients.Identity{}, patients.Identity{}, false, true},
 	} {
 		registry := stationtest.New(t).Patients
 		first := Must(registry.Match(t.Context(), c.first))

@@ -81,6 +81,12 @@ func (d *Desk) account(ctx context.Context, accounting *Accounting, events []aud
 			continue
 		}
 		kind, disclosed := disclosureOf(event, d.NameOf(event.Actor.ID), agreements, consents)
+		if event.Subtype == eventHandover {
+			if kind, err = d.handoverOf(ctx, event); err != nil {
+				return err
+			}
+			disclosed = true
+		}
 		about := slices.DeleteFunc(slices.Collect(event.Each()), isOthers)
 		if !disclosed || len(about) == 0 {
 			continue

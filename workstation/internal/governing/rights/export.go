@@ -4,8 +4,6 @@ import (
 	"archive/zip"
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"io"
@@ -49,8 +47,8 @@ type manifest struct {
 type Export struct {
 	desk     *Desk
 	family   []patients.Patient
-	files    *zip.Writer
 	manifest manifest
+	bundle
 }
 
 // Export audits the request. [Export.Write] then makes the file.
@@ -59,12 +57,13 @@ func (d *Desk) Export(ctx context.Context, reader policy.Actor, id rings.ID) (*E
 	if err != nil {
 		return nil, err
 	}
-	return &Export{desk: d, family: family, manifest: manifest{1, family[0].ID, time.Now().UTC(), map[string]string{}, []rings.ID{}}}, nil
+	return &Export{desk: d, family: family, manifest: manifest{1, family[0].ID, time.Now().UTC(), nil, []rings.ID{}}}, nil
 }
 
 // Write streams a ZIP file. If it fails, what was written does not open as one.
 func (e *Export) Write(ctx context.Context, w io.Writer) error {
-	e.files = zip.NewWriter(w)
+	e.bundle = newBundle(w, e.manifest.Made)
+	e.manifest.SHA256 = e.sums
 	for _, part := range []func(context.Context) error{e.addRecord, e.addCaptures, e.addDeclarations, e.addEvents} {
 		if err := part(ctx); err != nil {
 			return err
@@ -74,32 +73,6 @@ func (e *Export) Write(ctx context.Context, w io.Writer) error {
 		return err
 	}
 	return e.files.Close()
-}
-
-func (e *Export) add(name string, method uint16, write func(io.Writer) error) error {
-	file, err := e.files.CreateHeader(&zip.FileHeader{Name: name, Method: method, Modified: e.manifest.Made})
-	if err != nil {
-		return err
-	}
-	digest := sha256.New()
-	err = write(io.MultiWriter(file, digest))
-	e.manifest.SHA256[name] = hex.EncodeToString(digest.Sum(nil))
-	return err
-}
-
-func (e *Export) addBytes(name string, content []byte) error {
-	return e.add(name, zip.Deflate, func(w io.Writer) error {
-		_, err := w.Write(content)
-		return err
-	})
-}
-
-func (e *Export) addJSON(name string, value any) error {
-	text, err := json.MarshalIndent(value, "", "  ")
-	if err != nil {
-		return err
-	}
-	return e.addBytes(name, append(text, '\n'))
 }
 
 func (e *Export) addRecord(ctx context.Context) error {

@@ -53,6 +53,7 @@ func (d *Desk) Places(ctx context.Context, capture catalog.Capture) (places []wi
 	add := func(ring rings.Ring, place, state, reason rings.Code) {
 		if places = append(places, wire.Whereabouts{Ring: ring, Place: place, State: state}); reason != "" && state != catalog.StatePending {
 			places[len(places)-1].Reason = new(gate.Explain(reason))
+			d.rows().NameAttribute(ctx, capture.ID, places[len(places)-1].Reason)
 		}
 	}
 	if !capture.LocalSince.IsZero() {

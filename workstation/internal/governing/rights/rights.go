@@ -64,7 +64,9 @@ func (d *Desk) person(ctx context.Context, family []patients.Patient) (wire.Pers
 		return person, err
 	}
 	for _, capture := range captures {
-		person.Captures = append(person.Captures, capture.Shown(gate.Explain))
+		shown := capture.Shown(gate.Explain)
+		d.rows().NameAttribute(ctx, capture.ID, shown.Reason)
+		person.Captures = append(person.Captures, shown)
 	}
 	consents, err := d.Book.Shown(ctx, id)
 	if err != nil {

@@ -20,6 +20,7 @@ import { patient } from "./screens/patient.js";
 import { patients } from "./screens/patients.js";
 import { releases } from "./screens/releases.js";
 import { brand, showLocked, showSignIn, showUnreachable } from "./screens/sign-in.js";
+import { traces } from "./screens/traces.js";
 import { webhooks } from "./screens/webhooks.js";
 import { worklist } from "./screens/worklist.js";
 import { viewer } from "./viewer/viewer.js";
@@ -42,6 +43,7 @@ const menu = {
     ["destinations", "Destinations", "send", destinations, "admin auditor"],
     ["holds", "Holds and erasure", "lock", holds, "admin auditor"],
     ["releases", "Releases", "globe", releases, "admin clinician auditor researcher"],
+    ["traces", "Decision traces", "layers", traces, "admin auditor"],
     ["audit", "Audit log", "shield", audit, "admin auditor"],
   ],
   System: [

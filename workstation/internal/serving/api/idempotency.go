@@ -91,7 +91,8 @@ func (s *Server) once(w http.ResponseWriter, r *http.Request, operation *huma.Op
 }
 
 func takesKey(operation *huma.Operation) bool {
-	return !route.OnlyReads(operation.Method, operation.Path) && !strings.HasPrefix(operation.Path, "/v1/session")
+	return !route.OnlyReads(operation.Method, operation.Path) && !strings.HasPrefix(operation.Path, "/v1/session") &&
+		!strings.HasSuffix(operation.Path, "/export") // whose answer is a file, of any size
 }
 
 func (s *Server) earlierReply(ctx context.Context, secret rings.Key, lookup []byte) (reply storedReply, err error) {

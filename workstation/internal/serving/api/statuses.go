@@ -14,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/governing/recovery"
 	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
+	"github.com/ringfence/ringfence/workstation/internal/governing/rights"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/clamd"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/devices"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/intake"
@@ -45,7 +46,7 @@ var statuses = []route.Status{
 		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
 		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
 		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, studies.ErrCursor, studies.ErrDeclaration, errKey,
-		feed.ErrWebhook, feed.ErrPrivate, corrections.ErrReason,
+		feed.ErrWebhook, feed.ErrPrivate, corrections.ErrReason, rights.ErrHandover, rights.ErrCorrection,
 	}},
 	{Code: http.StatusConflict, Errors: []error{
 		catalog.ErrNotHeld, catalog.ErrSeriesChanged, captureapi.ErrNoPatient, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,

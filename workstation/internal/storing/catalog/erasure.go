@@ -55,6 +55,7 @@ func (c *Catalog) Forget(ctx context.Context, erasure rings.ID, patients, captur
 			`DELETE FROM care WHERE tenant = ?1 AND patient IN `+listed,
 			`DELETE FROM series WHERE tenant = ?1 AND patient IN `+listed,
 			`UPDATE delegations SET name = x'', until = 1 WHERE tenant = ?1 AND patient IN `+listed,
+			`UPDATE handovers SET recipient = x'' WHERE tenant = ?1 AND patient IN `+listed,
 			`UPDATE holds SET reference = x'' WHERE tenant = ?1 AND owner IN `+listed,
 			`UPDATE patients SET identity = x'' WHERE tenant = ?1 AND id IN `+listed); err != nil {
 			return err

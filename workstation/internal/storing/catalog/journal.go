@@ -26,7 +26,7 @@ type kept struct {
 var keptTables = map[string]kept{
 	"patients": {key: "id"}, "patient_lookups": {key: "hash patient"}, "notices_due": {key: "patient"},
 	"studies": {key: "id"}, "series": {key: "id"}, "captures": {key: "id"}, "images": {key: "capture"}, "copies": {key: "object destination"},
-	"declarations": {key: "id", immutable: true}, "uploads": {key: "id"},
+	"declarations": {key: "id", immutable: true}, "uploads": {key: "id"}, "handovers": {key: "event"},
 
 	"consent_types":   {key: "code", decided: true},
 	"consent_texts":   {key: "type version", decided: true, immutable: true},

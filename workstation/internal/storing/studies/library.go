@@ -161,6 +161,7 @@ func (l *Library) Study(ctx context.Context, id rings.ID) (wire.Study, error) {
 		if capture.ImageHeld != "" {
 			instance.ImageHeld = new(l.Explain(capture.ImageHeld))
 		}
+		l.rows().NameAttribute(ctx, capture.ID, instance.Reason, instance.ImageHeld)
 		if study.States[capture.State]++; own.Depth != nil {
 			depths[capture.ID] = *own.Depth
 		}

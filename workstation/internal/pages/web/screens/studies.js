@@ -7,6 +7,7 @@ import { actions, badge, button, paged, table, twoLines } from "../lib/widgets.j
 import { viewer } from "../viewer/viewer.js";
 import { correctionButtons } from "./corrections.js";
 import { placeBadge } from "./journey.js";
+import { copyButton } from "./traces.js";
 
 /** @typedef {import("../lib/widgets.js").Column<API.WorklistItem>} Column */
 
@@ -30,6 +31,7 @@ export function studyColumns(correctable) {
     studyColumn(), ["Where", (study) => actions(Object.entries(study.states).map(([state, amount]) => placeBadge(state, amount)))], ...(is("patient") ? [] : [review]),
     ["Actions", (study) => [
       button("View", () => open(viewer(study.id)), "", { "aria-label": `View ${study.modalities.join(", ")} of ${nameOf(study.patient)}` }),
+      correctable && copyButton(study.id),
       correctable && correctionButtons("study", study.id, `of ${nameOf(study.patient)} (${[...study.modalities, day(study.date)].join(", ")})`),
     ], "buttons"],
   ];

@@ -70,6 +70,7 @@ func (s *Routes) listCaptures(ctx context.Context, query *captureQuery) (*route.
 	captures := make([]wire.Capture, len(rows))
 	for i, row := range rows {
 		captures[i] = row.Shown(gate.Explain)
+		s.Catalog.NameAttribute(ctx, row.ID, captures[i].Reason)
 	}
 	return &route.Reply[[]wire.Capture]{Body: captures}, nil
 }

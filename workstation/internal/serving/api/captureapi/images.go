@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"slices"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -55,17 +54,16 @@ func (s *Routes) getTrace(ctx context.Context, query *traceQuery) (*route.Reply[
 	if err != nil {
 		return nil, s.Failure(err)
 	}
-	return &route.Reply[wire.Trace]{Body: wire.Trace{
-		Capture: query.ID, Event: trace.Event, Profile: trace.Profile(),
-		Decisions: slices.AppendSeq([]deid.Decision{}, trace.Decisions(filter)),
-	}}, nil
+	return &route.Reply[wire.Trace]{Body: trace.Shown(filter)}, nil
 }
 
-func heldImageOf(row catalog.Image) wire.HeldImage {
+func (s *Routes) heldImageOf(ctx context.Context, row catalog.Image) wire.HeldImage {
 	if row.Held == "" {
 		return wire.HeldImage{Capture: row.Capture}
 	}
-	return wire.HeldImage{Capture: row.Capture, Held: new(gate.Explain(row.Held))}
+	held := new(gate.Explain(row.Held))
+	s.Catalog.NameAttribute(ctx, row.Capture, held)
+	return wire.HeldImage{Capture: row.Capture, Held: held}
 }
 
 func (s *Routes) getImage(ctx context.Context, request *route.Object) (*route.Reply[wire.HeldImage], error) {
@@ -76,7 +74,7 @@ func (s *Routes) getImage(ctx context.Context, request *route.Object) (*route.Re
 	if err != nil {
 		return nil, s.Failure(err)
 	}
-	return &route.Reply[wire.HeldImage]{Body: heldImageOf(row)}, nil
+	return &route.Reply[wire.HeldImage]{Body: s.heldImageOf(ctx, row)}, nil
 }
 
 func (s *Routes) listHeldImages(ctx context.Context, query *route.PageQuery) (*route.Reply[[]wire.HeldImage], error) {
@@ -86,7 +84,7 @@ func (s *Routes) listHeldImages(ctx context.Context, query *route.PageQuery) (*r
 	}
 	images := make([]wire.HeldImage, len(rows))
 	for i, row := range rows {
-		images[i] = heldImageOf(row)
+		images[i] = s.heldImageOf(ctx, row)
 	}
 	return &route.Reply[[]wire.HeldImage]{Body: images}, nil
 }

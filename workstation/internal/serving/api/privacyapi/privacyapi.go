@@ -21,4 +21,5 @@ func (s *Routes) Add(operations huma.API) {
 	s.addDestinationRoutes(operations)
 	s.addRetentionRoutes(operations)
 	s.addRightsRoutes(operations)
+	s.addTraceRoutes(operations)
 }

@@ -80,7 +80,7 @@ var areas = map[string][]string{
 	"patients": {"patients", "merge-reviews"},
 	"consents": {"consents", "consent-types", "delegations"},
 	"rights":   {"erasure", "erasures", "export", "disclosures", "holds"},
-	"images":   {"captures", "studies", "recordings", "held-images", "assignments", "moves", "uploads", "dicomweb", "measures", "remeasuring"},
+	"images":   {"captures", "studies", "recordings", "held-images", "assignments", "moves", "uploads", "dicomweb", "traces", "measures", "remeasuring"},
 	"archive":  {"destinations", "agreements", "exports", "restores", "retention"},
 	"tables":   {"tables", "dataset"},
 	"devices":  {"devices", "enrolments"},
