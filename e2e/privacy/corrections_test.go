@@ -35,7 +35,10 @@ func TestAStudyUnderTheWrongPatientIsMovedAndWhatIsNoOnesIsListed(t *testing.T) 
 	saved := t.TempDir()
 	o.Expect(2, "needs --profile and --recipient", "", "study", "copy", study, saved+"/copy.zip")
 	o.Expect(0, "Captures saved: 2", "", "study", "copy", study, saved+"/copy.zip", "--profile", "foi-legal", "--recipient", "Example Legal")
-	o.Expect(0, "Example Legal", "", "patient", "disclosures", wrong)
+	o.Expect(0, "", "", "patient", "disclosures", wrong, saved+"/disclosures.csv")
+	if !bytes.Contains(Must(os.ReadFile(saved+"/disclosures.csv")), []byte("Example Legal")) {
+		t.Error("the accounting lacks the copy")
+	}
 	o.Expect(0, "Saved", "", "study", "report", study, saved+"/trace.pdf")
 	o.Expect(0, "foi-legal +RETAINED +PatientName", "", "study", "decisions", "--study", study, "--reason", "FOI_PRESERVE_PATIENT_DATA")
 

@@ -38,7 +38,9 @@ func (p secondPass) isStandardWord(word string) bool {
 var (
 	labelMark = regexp.MustCompile(`#[a-z]{8}$`)
 	// pointsToAPerson is what no maker writes in a technical value.
-	pointsToAPerson = regexp.MustCompile(`(?i)\^|\b(for|by|per|dr|mrs|miss|patient)[ .:]+\pL`)
+	pointsToAPerson = regexp.MustCompile(`(?i)\^|\b(for|by|per|dr|mrs|miss|patient|(?-i:Mr|Ms))[ .:]+\pL`)
+	// commonSurnames are defined terms too. Among other words, and outside a coded string, they are more likely names.
+	commonSurnames = terms.ListOf("black green long white")
 )
 
 // staysFound looks again at a value with a match, now without the words that are there by right.
@@ -56,7 +58,9 @@ func (p secondPass) staysFound(value string, e *dicom.Element, holder *dicom.Dat
 		isOwn = func(word string) bool { return isPlainWord(words, word) }
 	case e.VR != dicom.CS && (isLongText(e.VR) && e.Tag != tag.LongCodeValue || r != nil && r.typed), pointsToAPerson.MatchString(value):
 	default:
-		isOwn = p.isStandardWord
+		isOwn = func(word string) bool {
+			return p.isStandardWord(word) && (e.VR == dicom.CS || word == value || !commonSurnames.Has(word))
+		}
 	}
 	value = prose.WithoutMarkers(labelMark.ReplaceAllString(value[len(directionIn(e.Tag, value)):], ""))
 	if !strings.ContainsFunc(value, unicode.IsDigit) && strings.Trim(withoutWords(value, isOwn), " ,.-_/&()") == "" {

@@ -36,10 +36,12 @@ var (
 		plasia trophy penia rrhage rrhea rrhoea ocele olysis genic oma omas omatous otic ological ology ization isation vascular cellular`)
 )
 
+var americanSpelling = strings.NewReplacer("haem", "hem", "aemi", "emi", "oesoph", "esoph", "oede", "ede", "paed", "ped", "aesth", "esth", "pnoea", "pnea", "tumour", "tumor")
+
 // Knows reports whether a word is plain or medical English, whatever its letter case.
 func Knows(v vocabulary.Vocabulary, word string) bool {
 	word = strings.ToLower(word)
-	if isInflected(v, word) {
+	if isInflected(v, word) || len(word) >= len("oedema") && isInflected(v, americanSpelling.Replace(word)) {
 		return true
 	}
 	const shortestRest, shortestMedical = 5, 9

@@ -13,7 +13,7 @@ import (
 	"sync"
 )
 
-//go:generate python3 generate.py
+//go:generate /usr/bin/python3 generate.py
 
 var (
 	//go:embed defined.txt

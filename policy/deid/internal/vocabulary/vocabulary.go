@@ -114,6 +114,9 @@ func (v Vocabulary) Clean(text string, isName func(word string) bool) string {
 	return join(words, tail, isName)
 }
 
+// endsSentence keeps one gap from joining the "no" of one sentence to the finding of the next.
+var endsSentence = regexp.MustCompile(`[;\n]|[.!?]\s`)
+
 func join(words []word, tail string, isName func(string) bool) string {
 	for i := range words {
 		words[i].stays = words[i].stays && !isName(words[i].text)
@@ -127,7 +130,7 @@ func join(words []word, tail string, isName func(string) bool) string {
 		case stays:
 			cleaned.WriteString(w.before + w.text)
 			inGap, anyLeft = false, true
-		case !inGap:
+		case !inGap || endsSentence.MatchString(w.before):
 			cleaned.WriteString(w.before + Gap)
 			inGap = true
 		}

@@ -10,6 +10,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/imaging/subject"
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -42,7 +44,8 @@ var (
 	errTelling = fault.New("map_code_identifies", "a subject code in the map contains the patient's id", "use a code that says nothing of the patient")
 	errShift   = fault.New("map_shift", "a date shift in the map is not a whole number of days, or is 0",
 		"write it without separators, such as -1200 for earlier, and up to 36500 either way")
-	errTwice = fault.New("map_conflict", "the map gives one patient two codes or two shifts, or one code two shifts", "keep one row for each patient")
+	errEncoding = fault.New("sheet_encoding", "the map does not say what character set an id or a code is in", "save it as CSV UTF-8, or as a workbook")
+	errTwice    = fault.New("map_conflict", "the map gives one patient two codes or two shifts, or one code two shifts", "keep one row for each patient")
 )
 
 type row struct {
@@ -95,6 +98,9 @@ func ReadMap(from io.Reader) (*Map, error) {
 				cells[i] = strings.TrimFunc(read.Cells[place], isPadding)
 			}
 		}
+		if sheet.GuessedEncoding() && strings.ContainsFunc(cells[0]+cells[1]+cells[2], func(r rune) bool { return r > unicode.MaxASCII }) {
+			return nil, errEncoding.With("line", int64(read.Line))
+		}
 		if problem := m.add(cells[0], &row{issuer: cells[1], code: cells[2], line: read.Line}, cells[3], byCode); problem != nil {
 			return nil, problem.With("line", int64(read.Line))
 		}
@@ -117,11 +123,11 @@ var (
 	shiftLike = regexp.MustCompile(`(?i)shift|offset`)
 	rounded   = regexp.MustCompile(`^\d([.,]\d+)?[eE]\+\d+$`)
 	// wholeDays takes a separator of thousands, unless that could be a decimal point before zeros.
-	wholeDays = regexp.MustCompile(`^([+-]?\d+)(?:[.,]00?)?$|^([+-]?[1-9]\d?)[.,' \x{a0}\x{202f}](\d{3})$`)
+	wholeDays = regexp.MustCompile(`^([+-]?\d+)(?:[.,]00?)?$|^([+-]?[1-9]\d?)[.,' ](\d{3})$`)
 )
 
 func parseShift(text string) (int, bool) {
-	parts := wholeDays.FindStringSubmatch(strings.Replace(text, "−", "-", 1))
+	parts := wholeDays.FindStringSubmatch(strings.Replace(norm.NFKC.String(text), "−", "-", 1))
 	if parts == nil || parts[3] == "000" && strings.ContainsAny(text, ".,") {
 		return 0, false
 	}
