@@ -62,9 +62,10 @@ func TestPrivateDatesThatARuleKeepsMoveWithTheOthers(t *testing.T) {
 		for _, base := range []string{"research", "safe-harbor", "basic"} {
 			out := scrubBytes(t, encode(t, data, syntax), under(t, profileFile(t, `keep = ['(0019,"ACME",01)', '(0019,"ACME",02)', '(0019,"ACME",03)']`+"\nextends = '"+base+"'")))
 			series, later := out.Text(tag.SeriesDate), out.Text(tag.StudyDate)+"111112.00"
-			if base == "safe-harbor" {
+			switch base {
+			case "safe-harbor":
 				later = "20250101130000.00"
-			} else if base == "basic" {
+			case "basic":
 				series, later = "", ""
 			}
 			for attribute, want := range map[tag.Tag]string{day: series, moment: later, asText: series} {

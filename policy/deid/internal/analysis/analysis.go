@@ -45,7 +45,7 @@ var blocks = []struct {
 }{
 	{"GEMS_ACQU_01", 0x0019, Diffusion, "B2DS B3DS B6DS BBDS BCDS BDDS DFDS E0DS"},
 	{"GEMS_ACQU_01", 0x0019, Acquisition, "17SS 1BDS 5AFL 7ESS 7FDS 9CLO A9DS D9DS E2DS"},
-	{"GEMS_RELA_01", 0x0021, Acquisition, "4FSS 5ASL 5EDS"},
+	{"GEMS_RELA_01", 0x0021, Acquisition, "4FSS 5ASL 5EDS"}, //nolint:misspell // GE spells it so.
 	{"GEMS_IMAG_01", 0x0027, Acquisition, "60FL 61FL 62FL"},
 	{"GEMS_PARM_01", 0x0043, Acquisition, "02SS 03SS 04SS 2CSS 2FSS 30SS 39IS 7CFL 83DS A3CS A5IS B6LO"},
 	{"GEMS_PETD_01", 0x0009, SUV, "0DDT 38FL 39DT 3AFL 3BDT 3CFL 3DDT 3FFL"},

@@ -56,8 +56,10 @@ var (
 	Defined = ListOf(definedList)
 	// Makers are the words of makers, models and private creators.
 	Makers = ListOf(makerList)
-	// Common are the plain words of the standard's code meanings, and Capitalised the others, among which are eponyms.
-	Common, Capitalised = ListOf(commonList), ListOf(otherList)
+	// Common are the plain words of the standard's code meanings.
+	Common = ListOf(commonList)
+	// Capitalised are their other words, among which are eponyms.
+	Capitalised = ListOf(otherList)
 )
 
 // publicSchemes are coding schemes whose codes no site makes up, and which name no one.

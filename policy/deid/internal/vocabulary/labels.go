@@ -68,7 +68,7 @@ func (n *numbering) allows(words []word, i int) bool {
 		if !isDigit(run[0]) {
 			continue
 		}
-		if n.seen++; n.seen > mostNumbers || len(run) > 2 && !(n.ofTarget && isDose(run)) {
+		if n.seen++; n.seen > mostNumbers || len(run) > 2 && (!n.ofTarget || !isDose(run)) {
 			return false
 		}
 	}

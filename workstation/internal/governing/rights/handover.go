@@ -27,9 +27,10 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
 
+const eventHandover rings.Code = "study_copy"
+
 const (
-	eventHandover rings.Code = "study_copy"
-	repairProfile            = "internal-repair"
+	repairProfile = "internal-repair"
 	// tracesTogether are committed at once.
 	tracesTogether = 256
 )
@@ -42,13 +43,16 @@ var (
 		"write each as PatientID=4711, with dates as YYYYMMDD, and each keyword once")
 )
 
-// A handoverProfile is how the accounting words a copy.
-type handoverProfile struct{ what, purpose string }
+// A handoverProfile is a copy's code in the audit log, and its words in the accounting.
+type handoverProfile struct {
+	code          rings.Code
+	what, purpose string
+}
 
 var handoverProfiles = map[string]handoverProfile{
-	"foi-legal":   {"A copy of a study, without the names of staff", "A legal or freedom-of-information request"},
-	"foi-patient": {"A copy of a study, without the names of staff and with new UIDs", "Right of access"},
-	repairProfile: {"A repaired copy of a study", "Correction of the record"},
+	"foi-legal":   {"foi_legal", "A copy of a study, without the names of staff", "A legal or freedom-of-information request"},
+	"foi-patient": {"foi_patient", "A copy of a study, without the names of staff and with new UIDs", "Right of access"},
+	repairProfile: {"internal_repair", "A repaired copy of a study", "Correction of the record"},
 }
 
 const handoverReadMe = `This is a copy of one study. It names the patient, and is not encrypted.
@@ -115,7 +119,7 @@ func (d *Desk) HandOver(ctx context.Context, actor policy.Actor, id rings.ID, or
 	options.Key = owner.Key.Derive("ringfence handover 1")
 	event := d.Book.Patients.Site.Event(audit.TypeShare, eventHandover, actor, d.rows().Ref(rings.Local, id))
 	event.Patient, event.Payload.Count = owner.ID, int64(len(captures))
-	event.Payload.Purpose = rings.Code(strings.ReplaceAll(order.Profile, "-", "_"))
+	event.Payload.Purpose = handoverProfiles[order.Profile].code
 	recipient, err := json.Marshal(order.Recipient)
 	if err == nil {
 		err = d.rows().AddHandover(ctx, catalog.Handover{Patient: owner.ID, Recipient: sealed.Encrypt(owner.Key, recipient, recipientContext(event.ID))}, event)

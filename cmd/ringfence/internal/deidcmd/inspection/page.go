@@ -2,6 +2,7 @@ package inspection
 
 import (
 	"cmp"
+	_ "embed" // for the page
 	"encoding/base64"
 	"fmt"
 	"html/template"
@@ -12,8 +13,6 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
 )
-
-import _ "embed" // for the page
 
 var (
 	//go:embed page.html
