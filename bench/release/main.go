@@ -107,7 +107,7 @@ func (b *bench) adult(ctx context.Context) error {
 	if err := durable.WriteFile(in, []byte(strings.Join(lines, "\n"))); err != nil {
 		return err
 	}
-	for _, target := range [][2]string{{"5", "0.020"}, {"10", "0.038"}} {
+	for _, target := range [][2]string{{"5", "0.018"}, {"10", "0.035"}} {
 		c, err := b.cohort(ctx, "Adult, k = "+target[0], "--quasi", adultQuasi, "--k", target[0], "--keep", "row0")
 		if err != nil {
 			return err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
 )
 
@@ -47,7 +49,7 @@ func TestAdultLosesLittle(t *testing.T) {
 	for _, c := range []struct {
 		k, loss string
 		flags   []string
-	}{{"5", "0.020", nil}, {"10", "0.038", nil}, {"5", "0.061", hierarchies}} {
+	}{{"5", "0.018", nil}, {"10", "0.035", nil}, {"5", "0.061", hierarchies}} {
 		if output, err := runIn(t, dir, append([]string{"release", "cohort", "in.csv", "out.csv", "--quasi", quasi, "--k", c.k, "--keep", "key0"}, c.flags...)...); err != nil {
 			t.Fatalf("%v: %s", err, output)
 		}
@@ -55,6 +57,37 @@ func TestAdultLosesLittle(t *testing.T) {
 			"--key", "key0", "--max-loss", c.loss).CombinedOutput()
 		if t.Logf("k = %s, %d hierarchies: %s", c.k, len(c.flags)/2, score); err != nil {
 			t.Errorf("want a loss of at most %s", c.loss)
+		}
+	}
+}
+
+func TestAWeightOnEducationKeepsWhatItSaysOfIncome(t *testing.T) {
+	dir := t.TempDir()
+	lines := strings.Fields(string(Must(os.ReadFile(testenv.Shared(t, "adult", "adult.csv")))))[:1+5000]
+	putFile(t, filepath.Join(dir, "in.csv"), strings.Join(lines, "\n"))
+	// count shares a row out evenly among the levels in its cell, and gives each level's people and high earners.
+	count := func(lines []string, separator string, education int) map[string][2]float64 {
+		levels := map[string][2]float64{}
+		for _, line := range lines[1:] {
+			parts := strings.Split(strings.Split(strings.ReplaceAll(line, ", ", ""), separator)[education], "|")
+			for _, level := range parts {
+				share := 1 / float64(len(parts))
+				levels[level] = [2]float64{levels[level][0] + share, levels[level][1] + share*float64(strings.Count(line, ">50K"))}
+			}
+		}
+		return levels
+	}
+	for weight, wantClose := range map[string]bool{"1": false, "3": true} {
+		Must(runIn(t, dir, "release", "cohort", "in.csv", "out.csv", "--quasi", "sex,age,race,marital-status,education,native-country,workclass,occupation",
+			"--keep", "salary-class", "--weight", "education="+weight))
+		released, worst := count(strings.Split(strings.TrimSpace(string(Must(os.ReadFile(filepath.Join(dir, "out.csv"))))), "\n"), ",", 4), 0.0
+		for level, truth := range count(lines, ";", 4) {
+			if truth[0] >= 50 {
+				worst = max(worst, math.Abs(released[level][1]/released[level][0]-truth[1]/truth[0]))
+			}
+		}
+		if t.Logf("at weight %s, the worst share is off by %.1f points", weight, 100*worst); (worst <= 0.05) != wantClose {
+			t.Fail()
 		}
 	}
 }

@@ -104,7 +104,7 @@ func (c Column) validate(kind string) *fault.Error {
 		return errType
 	case (c.Role == Sensitive) != (c.L != 0 || c.T != 0), c.L < 0, c.L == 1, !(c.T >= 0 && c.T < 1):
 		return errSensitive
-	case hasHierarchy && (c.Role != Quasi || c.SafeHarborType() == ZIP), slices.ContainsFunc(c.Levels, uneven):
+	case hasHierarchy && (c.Role != Quasi || c.Type == ZIP), slices.ContainsFunc(c.Levels, uneven):
 		return errHierarchy
 	case len(c.Bins) > 0 && (c.Role != Group && c.Role != Measure || c.SafeHarborType() == ZIP), !ascending(c.Bins, math.Inf(-1), math.Inf(1)),
 		c.Period != "" && (c.Role != Group || c.Period != "year" && c.Period != "month"):

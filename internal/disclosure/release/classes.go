@@ -119,9 +119,9 @@ func (r *Release) solveAmong(ctx context.Context, from source, public, rows, bun
 
 func (r *Release) quasi(declared plan.Column, column *table.Column, from source) (q cohort.Quasi, err error) {
 	q.Weight = cmp.Or(declared.Weight, 1)
-	// A hierarchy of days has no use once they are years.
+	// A hierarchy of days or of ZIP codes has no use once they are years or areas.
 	isOfDays := from.cutToYears[declared.Name] && !slices.ContainsFunc(declared.Levels, func(row []string) bool { return slices.Contains(column.Values, row[0]) })
-	if len(declared.Levels) > 0 && !isOfDays {
+	if len(declared.Levels) > 0 && !isOfDays && declared.SafeHarborType() != plan.ZIP {
 		q.Tree, err = cohort.NewTree(column, declared.Levels)
 		return q, err
 	}

@@ -80,7 +80,7 @@ func (r *Release) describeCohort(page *report.Report) {
 		columns.Charts = append(columns.Charts, chartOf(c.Name+", before", before, before.Kind), chartOf(c.Name+", after", after, before.Kind))
 	}
 	if r.edition > 1 {
-		text := "It takes the place of the earlier ones, but lacks the rows that shared a class with someone who has since left."
+		text := "It repeats the rows of the earlier ones, but for those that shared a class with a row that has since gone or changed."
 		if r.Plan.OnlyNew {
 			text = "It has only the rows that the earlier ones lack. Add it to them."
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/ringfence/ringfence/internal/disclosure/cohort"
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
@@ -22,6 +23,8 @@ type edition struct {
 	ledger *ledger.Ledger
 	// barred marks the rows that may not go out, whatever their class.
 	barred []bool
+	// screenedFor names an exact aggregate that rows were barred for.
+	screenedFor string
 	// repeats says that there is nothing new, so that the last edition's rows go out again.
 	repeats bool
 }
@@ -48,7 +51,7 @@ func (r *Release) classesBeside(ctx context.Context, from source, earlier *ledge
 			return s, err
 		}
 		if name := e.screen(s.classes); name != "" {
-			against = name
+			against, e.screenedFor = name, name
 			continue
 		}
 		r.Entry.Layers = []ledger.Layer{e.layer(s.classes)}
@@ -171,12 +174,14 @@ func (e *edition) layer(classes [][]int32) ledger.Layer {
 // report says how much of the cohort a researcher has, and why the rest is not here.
 func (e *edition) report(rows []int32, ties []string) {
 	here, anywhere, everyone := map[ledger.Token]bool{}, map[ledger.Token]bool{}, len(e.from.tokens)
-	waiting, leftOut := 0, 0
+	barred, waiting, leftOut := 0, 0, 0
 	for row, old := range e.was {
 		person := e.from.tokens[e.from.people[row]]
 		switch _, isShown := slices.BinarySearch(rows, int32(row)); {
 		case isShown:
 			here[person], anywhere[person] = true, true
+		case e.barred[row]:
+			barred++
 		case old == nil:
 			waiting++
 		case !e.Plan.OnlyNew || old.Edition == 0:
@@ -197,13 +202,24 @@ func (e *edition) report(rows []int32, ties []string) {
 			e.edition, len(anywhere), everyone, share(anywhere), len(here), share(here))
 	}
 	if leftOut > 0 {
-		e.note("%d rows are withheld: others of their class in an earlier release have left or changed, and would stand out without them.", leftOut)
+		e.note("%d rows are withheld: others of their class in an earlier release have left or changed, and would stand out without them. "+
+			"A series that is made with only_new, or --only-new, loses no one in this way.", leftOut)
 	}
 	if waiting > 0 {
 		e.note("%d new rows wait. They go out once they can be in a class of k people whose rows are all new.", waiting)
 	}
+	var causes []string
 	for _, name := range ties {
-		e.note("Some new rows repeat a rare value of %s from their person's earlier rows. That would tie two classes together, so they stay out.", name)
+		causes = append(causes, "they repeat a rare value of "+name+" from their person's earlier rows, which would tie two classes together")
+	}
+	if slices.Contains(e.unplaced, true) {
+		causes = append(causes, "their person's values have changed since a release from before the ledger told rows apart")
+	}
+	if e.screenedFor != "" {
+		causes = append(causes, "beside the exact figures of "+e.screenedFor+", they would single out fewer than k people")
+	}
+	if barred > 0 {
+		e.note("%d rows stay out, because %s.", barred, strings.Join(causes, ", or "))
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
 	"github.com/ringfence/ringfence/internal/disclosure/noise"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/rings"
@@ -154,7 +155,15 @@ func TestAnIDIsOnePersonHoweverItIsWritten(t *testing.T) {
 			t.Errorf("%s is %s", id, oneSpelling(id))
 		}
 	}
+	for other, want := range map[string]string{"1.001": "1000", "2.000": "1"} {
+		if got := spellerOf(&table.Column{Values: []string{"1.000", other}}, false)("1.000"); got != want {
+			t.Errorf("beside %s, 1.000 is %s", other, got)
+		}
+	}
 	p, book := planOf(plan.Aggregate, byWard), ledger.New()
+	if _, err := try(t, p, append(clinic(0, 30), row{"mrn": "#N/A"}), nil); !errors.Is(err, errNoSubject) {
+		t.Errorf("an id that is missing gave %v", err)
+	}
 	Must(try(t, p, clinic(0, 30), book))
 	for first, warned := range map[int]bool{29: false, 30: true} {
 		made := Must(Make(t.Context(), p, tableOf(p, clinic(first, 30)), Publisher{Ledger: book, Key: noise.NewKey("a")}))

@@ -10,18 +10,20 @@ import (
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
 	"github.com/ringfence/ringfence/internal/disclosure/noise"
 	"github.com/ringfence/ringfence/internal/disclosure/plan"
+	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/disclosure/table"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 )
 
 var (
-	errNoSubject = fault.New("no_subject", "a row has no subject, so its person cannot be counted",
+	errNoSubject = fault.New("no_subject", "a row has no subject, or only a word such as NA, so its person cannot be counted",
 		"fill the cell in or remove the row; the count of rows leaves out the header")
 	errLedgerSubject = fault.New("ledger_needs_subject", "a ledger follows people from one release to the next",
 		"name the column that identifies a person as the subject")
 
 	// The ways in which programs write a whole number.
 	groupedID  = regexp.MustCompile(`^[1-9]\d{0,2}([,' \x{a0}\x{202f}]\d{3})+(\.0+)?$`)
+	dottedID   = regexp.MustCompile(`^[1-9]\d{0,2}(\.\d{3})+$`)
 	fractionID = regexp.MustCompile(`^(\d+)[.,]0*$`)
 	exponentID = regexp.MustCompile(`^\d([.,]\d+e\+?|e\+)\d\d?$`)
 	grouping   = regexp.MustCompile(`[^\d.]`)
@@ -41,11 +43,12 @@ func identify(input *table.Table, p plan.Plan, earlier *ledger.Ledger) (source, 
 		return s, nil
 	}
 	raw := input.Column(subject)
+	spell := spellerOf(raw, input.DecimalComma)
 	column := raw.Recode(table.Text, func(code int) table.Value {
-		if raw.Values[code] == "" {
+		if spreadsheet.IsMissing(raw.Values[code]) {
 			return table.Value{}
 		}
-		return table.Value{Text: "#" + oneSpelling(raw.Values[code])}
+		return table.Value{Text: "#" + spell(raw.Values[code])}
 	})
 	if len(column.Values) > 0 && column.Values[0] == "" {
 		return s, errNoSubject.About(subject).With("row", int64(slices.Index(column.Codes, 0)+1))
@@ -76,6 +79,21 @@ func rowsAsPersons(input *table.Table) []noise.Person {
 	return persons
 }
 
+// spellerOf takes 1.000 for a thousand where the file has decimal commas, or another id such as 1.001.
+func spellerOf(ids *table.Column, decimalComma bool) func(string) string {
+	if !decimalComma && !slices.ContainsFunc(ids.Values, func(id string) bool {
+		return strings.Contains(id, ".") && dottedID.MatchString(id) && !strings.HasSuffix(id, ".000")
+	}) {
+		return oneSpelling
+	}
+	return func(id string) string {
+		if dottedID.MatchString(id) {
+			id = strings.ReplaceAll(id, ".", "")
+		}
+		return oneSpelling(id)
+	}
+}
+
 // oneSpelling is the same for the spellings of an id that a spreadsheet or a typist would mix up.
 func oneSpelling(id string) string {
 	if id = strings.ToLower(id); strings.ContainsAny(id, ".,+' \u00a0\u202f") {
@@ -95,15 +113,15 @@ func oneSpelling(id string) string {
 func Token(l *ledger.Ledger, subject string) ledger.Token { return l.Token(oneSpelling(subject)) }
 
 // respell gives each of subjects one token in the ledger. One of version 1 took 1000.0 for someone other than 1000.
-func respell(l *ledger.Ledger, subjects *table.Column) {
+func respell(l *ledger.Ledger, subjects *table.Column, decimalComma bool) {
 	if l == nil || subjects == nil || !slices.ContainsFunc(l.Entries, ledger.Entry.IsFirstVersion) {
 		return
 	}
-	into := map[ledger.Token]ledger.Token{}
+	into, spell := map[ledger.Token]ledger.Token{}, spellerOf(subjects, decimalComma)
 	for _, subject := range subjects.Values {
-		id := oneSpelling(subject)
+		id := spell(subject)
 		for _, old := range []string{strings.TrimLeft(strings.ToLower(subject), "0"), id + ".0"} {
-			if old != id && oneSpelling(old) == id {
+			if old != id && spell(old) == id {
 				into[l.Token(old)] = l.Token(id)
 			}
 		}

@@ -92,7 +92,7 @@ type Publisher struct {
 func Make(ctx context.Context, p plan.Plan, input *table.Table, by Publisher) (*Release, error) {
 	p.K = cmp.Or(p.K, plan.DefaultK)
 	r := &Release{Plan: p, date: time.Now().UTC(), edition: 1}
-	respell(by.Ledger, input.Column(p.Cohort.Subject))
+	respell(by.Ledger, input.Column(p.Cohort.Subject), input.DecimalComma)
 	from, err := prepare(p, input, by.Ledger, r.date)
 	if err != nil {
 		return nil, err

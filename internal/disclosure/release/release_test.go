@@ -79,3 +79,17 @@ func TestOnlyTheApproverSeesWhatWasThereBefore(t *testing.T) {
 		}
 	}
 }
+
+func TestAFilterSeesWholeDatesAndTheCohortOnlyYears(t *testing.T) {
+	rows := clinic(0, 24)
+	for i, r := range rows {
+		r["seen"] = fmt.Sprintf("%d-%02d-15", 2023+i/12, 1+i%12)
+	}
+	p := planOf(plan.Cohort, "k = 2\ncolumns = [{name = 'seen', role = 'quasi', levels = [['2024-01-15', '2024-01']]}]")
+	for filter, want := range map[string]int{"2024": 12, "[2024-03-01, 2024-06-30]": 4} {
+		p.Cohort.Where = map[string][]string{"seen": {filter}}
+		if released := Must(try(t, p, rows, nil)); len(classesOf(released, "seen")["2024\x00"]) != want || len(released) != want {
+			t.Errorf("%s gave %v", filter, released)
+		}
+	}
+}

@@ -66,8 +66,12 @@ func prepare(p plan.Plan, input *table.Table, earlier *ledger.Ledger, today time
 
 // matches says which of a column's values are among wanted, or within a range [low, high] of it.
 func matches(column *table.Column, wanted []string) []bool {
-	number := func(text string) (float64, bool) {
+	// A year among dates stands for its first day or its last.
+	number := func(text, dayOfYear string) (float64, bool) {
 		if column.Kind == table.Date {
+			if len(text) == len("2006") {
+				text += dayOfYear
+			}
 			date, err := spreadsheet.Date(text, "")
 			return table.Days(date), err == nil
 		}
@@ -76,8 +80,8 @@ func matches(column *table.Column, wanted []string) []bool {
 	passes := make([]bool, len(column.Values))
 	for _, want := range wanted {
 		from, to := table.Ends(want)
-		low, hasLow := number(from)
-		high, hasHigh := number(to)
+		low, hasLow := number(from, "-01-01")
+		high, hasHigh := number(to, "-12-31")
 		for code := range passes {
 			value := column.Value(code)
 			passes[code] = passes[code] || strings.EqualFold(value.Text, want) ||

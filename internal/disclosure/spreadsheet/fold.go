@@ -28,6 +28,10 @@ var missingWords = strings.Fields(`na nan nat nd null nil none unk unknown undef
 
 // IsMissing reports whether a cell is empty, or is one of the ways in which people and programs say that there is no value.
 func IsMissing(cell string) bool {
+	// Of the words, only #DIV/0! has a digit.
+	if strings.ContainsAny(cell, "123456789") {
+		return false
+	}
 	folded := Fold(cell)
 	bare := strings.Map(func(r rune) rune {
 		if strings.ContainsRune(`-–—_./\?!#*<>()[]`, r) {

@@ -68,8 +68,25 @@ func (s *scanner) nextLine() (string, error) {
 		return "", ErrEncoding.With("line", int64(s.line))
 	}
 	s.guessed = true
+	// In Windows-1252 these pairs would be an Ã and a sign, which no word has. So the rest of the line is UTF-8.
+	if bytes.ContainsFunc(line, func(r rune) bool { return 'À' <= r && r <= 'ÿ' }) {
+		return mendStrayBytes(line), nil
+	}
 	line, err := charmap.Windows1252.NewDecoder().Bytes(line)
 	return string(line), err
+}
+
+func mendStrayBytes(line []byte) string {
+	var text strings.Builder
+	for len(line) > 0 {
+		r, size := utf8.DecodeRune(line)
+		if r == utf8.RuneError && size == 1 {
+			r = charmap.Windows1252.DecodeByte(line[0])
+		}
+		text.WriteRune(r)
+		line = line[size:]
+	}
+	return text.String()
 }
 
 // next returns the next row that has anything in it.

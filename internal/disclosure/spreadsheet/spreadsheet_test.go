@@ -166,3 +166,9 @@ func FuzzReader(f *testing.F) {
 		}
 	})
 }
+
+func TestAStrayByteLeavesTheRestOfItsLineAlone(t *testing.T) {
+	if rows, err := rowsOfFile([]byte("a,b\nDo\xeb,Védô\n"), Options{}); err != nil || !slices.Equal(rows[0], []string{"Doë", "Védô"}) {
+		t.Errorf("got %q, %v", rows, err)
+	}
+}

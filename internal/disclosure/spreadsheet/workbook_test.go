@@ -16,7 +16,7 @@ import (
 	. "github.com/ringfence/ringfence/internal/testing/must"
 )
 
-func rowsOfWorkbook(file []byte, options Options) (rows [][]string, err error) {
+func rowsOfFile(file []byte, options Options) (rows [][]string, err error) {
 	reader, err := NewReader(bytes.NewReader(file), options)
 	for err == nil {
 		var row Row
@@ -65,20 +65,20 @@ func repacked(file []byte, name string, change func(string) string) []byte {
 func TestAWorkbookReadsAsItsValuesAndNotAsTheyAreShown(t *testing.T) {
 	file, wanted := clinicWorkbook(func(*excelize.File) {}), Options{Columns: []string{"mrn", "born"}}
 	want := [][]string{{"123456789012", "02138", "1925-03-04", "70.25", "one\ntwo; three", ""}, {"007", "", "unknown", "0.8", "", ""}}
-	if got, err := rowsOfWorkbook(file, wanted); err != nil || !slices.EqualFunc(got, want, slices.Equal) {
+	if got, err := rowsOfFile(file, wanted); err != nil || !slices.EqualFunc(got, want, slices.Equal) {
 		t.Errorf("got %q, %v", got, err)
 	}
-	if _, err := rowsOfWorkbook(file, Options{Columns: []string{"sum"}}); !errors.Is(err, errFormula) || !strings.Contains(err.Error(), "line 4, column 6") {
+	if _, err := rowsOfFile(file, Options{Columns: []string{"sum"}}); !errors.Is(err, errFormula) || !strings.Contains(err.Error(), "line 4, column 6") {
 		t.Errorf("a formula without a result gave %v", err)
 	}
 	twice := clinicWorkbook(func(book *excelize.File) { Must(0, book.CopySheet(1, Must(book.NewSheet("More")))) })
-	if _, err := rowsOfWorkbook(twice, wanted); !errors.Is(err, errSheets) {
+	if _, err := rowsOfFile(twice, wanted); !errors.Is(err, errSheets) {
 		t.Errorf("two sheets gave %v", err)
 	}
-	if wanted.Sheet = "more"; len(Must(rowsOfWorkbook(twice, wanted))) != 2 {
+	if wanted.Sheet = "more"; len(Must(rowsOfFile(twice, wanted))) != 2 {
 		t.Error("the sheet that was named is not read")
 	}
-	if _, err := rowsOfWorkbook(file, Options{Columns: wanted.Columns, MaxRows: 1}); !errors.Is(err, ErrTooLarge) {
+	if _, err := rowsOfFile(file, Options{Columns: wanted.Columns, MaxRows: 1}); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("past the limit: %v", err)
 	}
 }
@@ -86,7 +86,7 @@ func TestAWorkbookReadsAsItsValuesAndNotAsTheyAreShown(t *testing.T) {
 func TestAWorkbookThatWeWriteHasOnlyText(t *testing.T) {
 	rows := [][]string{{"a", "b"}, {"007", "=1+1"}, {"1e3", "'=x"}, {"2024-03-04", "_x0041_ <é>"}, {"", `="7"`}}
 	file := Must(Workbook(len(rows), func(row int) []string { return rows[row] }))
-	if got := Must(rowsOfWorkbook(file, Options{})); !slices.EqualFunc(got, rows[1:], slices.Equal) {
+	if got := Must(rowsOfFile(file, Options{})); !slices.EqualFunc(got, rows[1:], slices.Equal) {
 		t.Errorf("got %q", got)
 	}
 	repacked(file, "xl/worksheets/sheet1.xml", func(sheet string) string {
@@ -114,7 +114,7 @@ func TestADamagedWorkbookIsRefusedInLittleMemory(t *testing.T) {
 	} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		_, err := rowsOfWorkbook(file, Options{Columns: []string{"mrn"}})
+		_, err := rowsOfFile(file, Options{Columns: []string{"mrn"}})
 		if runtime.ReadMemStats(&after); !errors.Is(err, errWorkbook) && !errors.Is(err, ErrTooLarge) || after.TotalAlloc-before.TotalAlloc > 64<<20 {
 			t.Errorf("%s gave %v, in %d MB", name, err, (after.TotalAlloc-before.TotalAlloc)>>20)
 		}
@@ -129,7 +129,7 @@ func FuzzWorkbook(f *testing.F) {
 		return sheet
 	})
 	f.Fuzz(func(t *testing.T, sheet string) {
-		rows, _ := rowsOfWorkbook(repacked(good, visits, func(string) string { return sheet }), Options{Columns: []string{"mrn"}})
+		rows, _ := rowsOfFile(repacked(good, visits, func(string) string { return sheet }), Options{Columns: []string{"mrn"}})
 		if slices.ContainsFunc(rows, func(row []string) bool { return len(row) != len(rows[0]) }) {
 			t.Fatalf("got %q", rows)
 		}

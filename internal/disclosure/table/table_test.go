@@ -115,7 +115,7 @@ func TestASpreadsheetsTotalIsNoPerson(t *testing.T) {
 func TestDatesInAnyFormAreCutToYears(t *testing.T) {
 	for cell, want := range map[string]string{
 		"2024-03-04": "2024", "01/02/2024": "2024", "4.3.2024": "2024", "2024-03-04T10:11:12+01:00": "2024", "04MAR2024:10:00:00": "2024", "2024-03": "2024",
-		"March 2024": "2024", "03/2024": "2024", "2024-Q1": "2024", "2024年3月4日": "2024", "[2023-05-01, 2024-03-04]": "[2023, 2024]",
+		"2024-03-04T10": "2024", "2024-25-03": "2024", "March 2024": "2024", "03/2024": "2024", "2024-Q1": "2024", "2024年3月4日": "2024", "[2023-05-01, 2024-03-04]": "[2023, 2024]",
 		"seen 4th of March 2024, and 2023/1/2 2022/1/2": "seen 2024, and 2023 2022", "Mar 4, 2024 at home": "2024 at home", "back on 3/4/24": "back on *",
 		"120/80": "120/80", "E11.9": "E11.9", "2024.03": "2024.03", "grammar 2024": "grammar 2024", "20240304": "20240304", "0002-8215-01": "0002-8215-01",
 	} {
@@ -133,7 +133,7 @@ func TestDatesInAnyFormAreCutToYears(t *testing.T) {
 
 func TestARowOfUnitsIsNoPerson(t *testing.T) {
 	for first, isUnits := range map[string]bool{
-		",years,kg": true, ",,kg/m2": true, ",,mL/min/1.73 m²": true, "Sex,Age at the visit,Body weight": true, "M/F,,(at rest)": true, "F,30,70\n,y,mmHg": true,
+		",years,kg": true, "-,,-": true, ",,kg/m2": true, ",,mL/min/1.73 m²": true, "Sex,Age at the visit,Body weight": true, "M/F,,(at rest)": true, "F,30,70\n,y,mmHg": true,
 		"F,unknown,NA": false, "F,,deceased": false, "M,30,70": false, "M,\"[30, 40]\",\"[70, 80]\"": false,
 	} {
 		if _, err := read([]byte("sex,age,weight\n"+first+strings.Repeat("\nF,41,80.5", 5)), "sex"); errors.Is(err, errUnits) != isUnits {

@@ -44,7 +44,9 @@ func checkUnits(first []spreadsheet.Row) error {
 				words++
 			}
 		}
-		if figures == 0 && (units > 0 || words > 1) || units > figures {
+		// Dashes stand for no unit.
+		isDashes := len(suspect.Cells) > 1 && strings.Trim(strings.Join(suspect.Cells, ""), "-–—=[]() ") == ""
+		if isDashes || figures == 0 && (units > 0 || words > 1) || units > figures {
 			return errUnits.With("line", int64(suspect.Line))
 		}
 	}

@@ -14,7 +14,7 @@ const (
 	monthName = `(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\.?`
 	month     = `(?:0?[1-9]|1[0-2])`
 	day       = `[0-3]?\d(?:st|nd|rd|th)?`
-	clock     = `(?:(?:t|,? +|:)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: ?(?:z|utc|[-+]\d\d(?::?\d\d)?))?)?`
+	clock     = `(?:(?:t|,? +|:)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: ?(?:z|utc|[-+]\d\d(?::?\d\d)?))?|t\d\d)?`
 )
 
 var (
@@ -22,7 +22,7 @@ var (
 		"write them as YYYY-MM-DD; if they are no dates, give the column the type number or category")
 
 	// datesWithin finds a date inside other text, and partDate is a whole cell that has no day.
-	datesWithin = regexp.MustCompile(`(?i)(^|\D)(?:` + year + `[-/.]` + month + `[-/.]` + day + `|` + day + `[-/.]` + day + `[-/.]` + year + `|` +
+	datesWithin = regexp.MustCompile(`(?i)(^|\D)(?:` + year + `[-/.]\d\d?[-/.]\d\d?|` + day + `[-/.]` + day + `[-/.]` + year + `|` +
 		`(?:` + day + `[-/. ]*(?:of )?|\b)` + monthName + `[-/., ]*(?:` + day + `[-/., ]+)?` + year + `|` + year + `年\d\d?月(?:\d\d?日)?)` + clock + `(\D|$)`)
 	partDate = regexp.MustCompile(`(?i)^(?:` + year + `(?:[-/]` + month + `|---\d\d|[- ]?(?:q[1-4]|w\d\d|` + monthName + `))|(?:` + month + `/|q[1-4][- ]?)` + year + `)$`)
 	// shortYear leaves the century open.
