@@ -154,6 +154,11 @@ func TestReleasesFromOrderToResearcher(t *testing.T) {
 	if rows := readCSV(filepath.Join(tables, "studies.csv")); len(rows) != 1+2*99+8 || len(FilesUnder(tables)) != 2 {
 		t.Errorf("%d rows of studies, in %d files", len(rows), len(FilesUnder(tables)))
 	}
+	book := filepath.Join(t.TempDir(), "studies.xlsx")
+	p.run(wire.RoleAdmin, 0, "pull", "table", "studies", book)
+	if said := p.run("", 0, "release", "cohort", book, book+".csv", "--quasi", "age", "--subject", "subject"); !bytes.HasPrefix(Must(os.ReadFile(book)), []byte("PK")) {
+		t.Errorf("it is no workbook, and gave %s", said)
+	}
 	t.Run("a feature table in another Parquet reader", func(t *testing.T) {
 		wantSameRows(t, filepath.Join(tables, "studies.parquet"), filepath.Join(tables, "studies.csv"))
 	})

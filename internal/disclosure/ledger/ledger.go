@@ -55,9 +55,7 @@ type Layer struct {
 	// Counted says that the cells' sizes were published, and Columns whose values went into them.
 	Counted bool     `json:"counted,omitempty"`
 	Columns []string `json:"columns,omitempty"`
-	// Binned names the measure of a histogram.
-	Binned string `json:"binned,omitempty"`
-	Cells  []Cell `json:"cells"`
+	Cells   []Cell   `json:"cells"`
 }
 
 // A Cell is the people behind one figure.
@@ -111,7 +109,7 @@ func Digest(text string) uint32 {
 	return hash.Sum32()
 }
 
-// DigestNumber is [Digest] for a number, but for the digits that the order of a sum can change.
+// DigestNumber is [Digest] for a number in an entry of version 1, but for the digits that the order of a sum can change.
 func DigestNumber(number float64) uint32 {
 	return Digest(strconv.FormatFloat(float64(float32(number))+0, 'g', 5, 64))
 }

@@ -15,8 +15,7 @@ func Screen(layer Layer, k int, entries []Entry) (withheld []bool) {
 	for _, entry := range entries {
 		for _, old := range entry.Layers {
 			shared := sharedColumns(old, layer)
-			unrelated := old.Binned != "" && layer.Binned != "" && old.Binned != layer.Binned
-			if len(shared) > 0 || old.Counted && layer.Counted && !unrelated {
+			if len(shared) > 0 || old.Counted && layer.Counted {
 				if places == nil {
 					places = placesIn(layer)
 				}

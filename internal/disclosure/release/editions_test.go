@@ -202,3 +202,13 @@ func TestAColumnThatIsMostlyGoneIsWarnedOfAndNotChartedAsShares(t *testing.T) {
 		t.Errorf("the bars are %v, and the notes %q", bars, made.Summary.Notes)
 	}
 }
+
+func TestASmallCorrectionDoesNotShowWhoseRowItIs(t *testing.T) {
+	p, book, rows := planOf(plan.Cohort, "k = 5\ncolumns = ["+ageAndSex+", {name = 'cost', role = 'keep'}]"), ledger.New(), clinic(0, 40)
+	for _, cost := range []string{"1234567", "1234568"} {
+		rows[0]["cost"] = cost
+		if released := Must(try(t, p, rows, book)); len(book.Entries) == 2 && len(released) > 35 {
+			t.Errorf("%d rows went out, of which one has changed", len(released))
+		}
+	}
+}

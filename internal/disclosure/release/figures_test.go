@@ -155,6 +155,9 @@ func TestAnIDIsOnePersonHoweverItIsWritten(t *testing.T) {
 			t.Errorf("%s is %s", id, oneSpelling(id))
 		}
 	}
+	if !hasLostDigits("1.23457E+11") || hasLostDigits("1.23456789012e+11") || hasLostDigits("1e+05") {
+		t.Error("only the first has lost digits")
+	}
 	for other, want := range map[string]string{"1.001": "1000", "2.000": "1"} {
 		if got := spellerOf(&table.Column{Values: []string{"1.000", other}}, false)("1.000"); got != want {
 			t.Errorf("beside %s, 1.000 is %s", other, got)

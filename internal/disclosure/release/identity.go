@@ -18,6 +18,8 @@ import (
 var (
 	errNoSubject = fault.New("no_subject", "a row has no subject, or only a word such as NA, so its person cannot be counted",
 		"fill the cell in or remove the row; the count of rows leaves out the header")
+	errRoundedID = fault.New("id_as_number", "a spreadsheet has turned a long id into a number such as 1.2E+11, so different people would count as one",
+		"format the column as text, and export the ids again")
 	errLedgerSubject = fault.New("ledger_needs_subject", "a ledger follows people from one release to the next",
 		"name the column that identifies a person as the subject")
 
@@ -43,6 +45,9 @@ func identify(input *table.Table, p plan.Plan, earlier *ledger.Ledger) (source, 
 		return s, nil
 	}
 	raw := input.Column(subject)
+	if code := slices.IndexFunc(raw.Values, hasLostDigits); code >= 0 {
+		return s, errRoundedID.About(subject).With("row", int64(slices.Index(raw.Codes, int32(code))+1))
+	}
 	spell := spellerOf(raw, input.DecimalComma)
 	column := raw.Recode(table.Text, func(code int) table.Value {
 		if spreadsheet.IsMissing(raw.Values[code]) {
@@ -77,6 +82,16 @@ func rowsAsPersons(input *table.Table) []noise.Person {
 		persons[row] = noise.PersonOf(strconv.FormatUint(content, 16) + " " + strconv.Itoa(seen[content]))
 	}
 	return persons
+}
+
+// hasLostDigits reports whether an id is one of 12 digits or more, which a spreadsheet has rounded.
+func hasLostDigits(id string) bool {
+	if !strings.Contains(id, "+") || !exponentID.MatchString(strings.ToLower(id)) {
+		return false
+	}
+	digits, power, _ := strings.Cut(strings.ToLower(id), "e+")
+	places, _ := strconv.Atoi(power)
+	return places >= 11 && len(digits)-len("1.") < places
 }
 
 // spellerOf takes 1.000 for a thousand where the file has decimal commas, or another id such as 1.001.

@@ -2,6 +2,7 @@ package release
 
 import (
 	"slices"
+	"strconv"
 
 	"github.com/ringfence/ringfence/internal/disclosure/aggregate"
 	"github.com/ringfence/ringfence/internal/disclosure/ledger"
@@ -37,8 +38,8 @@ func match(p plan.Plan, from source, earlier *ledger.Ledger) matching {
 		}
 		digests := make([]uint32, len(column.Values))
 		for code := range digests {
-			if value := column.Value(code); value.Ordered && column.Kind == table.Number {
-				digests[code] = ledger.DigestNumber(value.Number)
+			if value := column.Value(code); value.Ordered && column.Kind == table.Number && !table.IsRange(value.Text) {
+				digests[code] = ledger.Digest(strconv.FormatFloat(value.Number+0, 'g', 12, 64))
 			} else {
 				digests[code] = ledger.Digest(value.Text)
 			}
@@ -124,7 +125,12 @@ func (m *matching) tied(k int) (barred []bool, names []string) {
 	bar := func(columns ...int) (repeats int) {
 		rows := slices.DeleteFunc(slices.Clone(returns), func(row int32) bool {
 			return !slices.ContainsFunc(m.history.Of[m.from.tokens[m.from.people[row]]], func(old *ledger.Row) bool {
-				return !slices.ContainsFunc(columns, func(column int) bool { return old.Values[column] != m.digestOf(column, row) })
+				return !slices.ContainsFunc(columns, func(column int) bool {
+					if old.ID == 0 {
+						return old.Values[column] != digest(m.from.Columns[column], []int32{row})
+					}
+					return old.Values[column] != m.digestOf(column, row)
+				})
 			})
 		})
 		if len(rows) == 0 {

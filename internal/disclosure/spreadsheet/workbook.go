@@ -20,6 +20,7 @@ const (
 	lineBreak, uncalculated = "\ufdd0", "\ufdd1"
 	// noFolder keeps the library from putting a part of a large workbook on the disk.
 	noFolder = os.DevNull
+	isoDate  = "yyyy-mm-dd"
 )
 
 var (
@@ -60,7 +61,9 @@ func readWorkbook(from io.Reader, options Options) (found sheet, err error) {
 }
 
 func chooseSheet(file []byte, limit int, options Options) (sheet, error) {
-	book, err := excelize.OpenReader(bytes.NewReader(file), excelize.Options{UnzipSizeLimit: int64(limit), UnzipXMLSizeLimit: int64(limit), TmpDir: noFolder})
+	book, err := excelize.OpenReader(bytes.NewReader(file), excelize.Options{
+		UnzipSizeLimit: int64(limit), UnzipXMLSizeLimit: int64(limit), TmpDir: noFolder, ShortDatePattern: isoDate,
+	})
 	if err != nil {
 		return sheet{}, errWorkbook
 	}
@@ -112,24 +115,20 @@ func isHidden(book *excelize.File, name string) bool {
 // showValues replaces the number formats, which would round a number or drop a date's century.
 // A date then reads as YYYY-MM-DD, and a number as it is stored, with any zeros that its format puts in front.
 func showValues(book *excelize.File) {
-	// The library has no format with this number, and then gives the value as it is.
-	const unformatted = 163
+	// The library has no format with the first number, and then gives the value as it is. The second is its ShortDatePattern.
+	const unformatted, shortDate = -1, 14
 	if book.Styles == nil || book.Styles.CellXfs == nil {
 		return
 	}
 	codes := map[int]string{}
 	if book.Styles.NumFmts != nil {
 		for _, format := range book.Styles.NumFmts.NumFmt {
-			codes[format.NumFmtID] = strings.ToLower(format.FormatCode)
+			if codes[format.NumFmtID] = strings.ToLower(format.FormatCode); format.NumFmtID == shortDate {
+				format.FormatCode = isoDate
+			}
 		}
 	}
-	styles := len(book.Styles.CellXfs.Xf)
-	dated, err := book.NewStyle(&excelize.Style{CustomNumFmt: new("yyyy-mm-dd")})
-	if err != nil {
-		panic(err)
-	}
-	iso := *book.Styles.CellXfs.Xf[dated].NumFmtID
-	for i := range styles {
+	for i := range book.Styles.CellXfs.Xf {
 		style := &book.Styles.CellXfs.Xf[i]
 		if style.NumFmtID == nil {
 			continue
@@ -140,7 +139,7 @@ func showValues(book *excelize.File) {
 		isBuiltInDate := 14 <= id && id <= 17 || id == 22 || 27 <= id && id <= 36 && id != 32 && id != 33 || 50 <= id && id <= 58
 		switch {
 		case strings.ContainsAny(bare, "yd") && bare != "standard", strings.Contains(bare, "mmm"), !isCustom && isBuiltInDate:
-			style.NumFmtID = &iso
+			style.NumFmtID = new(shortDate)
 		case paddedFormat.MatchString(code), strings.Contains(bare, ":"), !isCustom && 18 <= id && id <= 21:
 		default:
 			style.NumFmtID = new(unformatted)

@@ -110,7 +110,7 @@ func (c *Column) stored(place int) (parquet.Node, []parquet.Value) {
 	return parquet.Optional(node), values
 }
 
-// ReadSome returns the wanted columns of a Parquet file as text. The file is our own and was sealed, so its sizes are trusted.
+// ReadSome returns the wanted columns of a Parquet file as text. The file is our own, so its sizes are trusted.
 func ReadSome(file io.ReaderAt, size int64, wanted func(column string) bool) (*Table, error) {
 	return parquetRead{from: file, size: size, trusted: true, names: func(header []string) []string {
 		return slices.DeleteFunc(slices.Clone(header), func(column string) bool { return !wanted(column) })

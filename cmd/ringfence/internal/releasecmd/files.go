@@ -1,6 +1,7 @@
 package releasecmd
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"io"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/disclosure/bundle"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
+	"github.com/ringfence/ringfence/internal/disclosure/table"
 	"github.com/ringfence/ringfence/internal/platform/durable"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 )
@@ -87,6 +89,19 @@ func writeFile(path string, content []byte) error {
 		return errWrite.About(path).Because(err)
 	}
 	return nil
+}
+
+// writeWorkbook writes the rows of one of our own Parquet files.
+func writeWorkbook(path string, parquet []byte) error {
+	rows, err := table.ReadSome(bytes.NewReader(parquet), int64(len(parquet)), func(string) bool { return true })
+	if err != nil {
+		return err
+	}
+	book, err := rows.Workbook()
+	if err != nil {
+		return err
+	}
+	return writeFile(path, book)
 }
 
 // writeFolder makes dir appear with all of files, or not at all.

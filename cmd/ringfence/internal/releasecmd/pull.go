@@ -185,7 +185,7 @@ func fetch(key string, get func(name string, object rings.ID) (io.ReadCloser, er
 
 func pullTable() *cobra.Command {
 	command, workstation := apicommand.Group("table studies|series|subjects OUT",
-		"Fetch a feature table of Ring 2, as Parquet, or as CSV if OUT ends in .csv", tableExample)
+		"Fetch a feature table of Ring 2, as Parquet, or as OUT's name says: .csv or .xlsx", tableExample)
 	command.Args = cobra.ExactArgs(2)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		if featuretable.Named[args[0]] == 0 {
@@ -201,6 +201,9 @@ func pullTable() *cobra.Command {
 		var file bytes.Buffer
 		if err := workstation.Call(command, http.MethodGet, path, nil, &file); err != nil {
 			return err
+		}
+		if strings.EqualFold(filepath.Ext(args[1]), ".xlsx") {
+			return writeWorkbook(args[1], file.Bytes())
 		}
 		return writeFile(args[1], file.Bytes())
 	}
