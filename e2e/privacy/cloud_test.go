@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"reflect"
+	"strings"
 	"testing"
 
 	. "github.com/ringfence/ringfence/e2e/internal/harness"
@@ -44,10 +45,10 @@ func TestAWithdrawalOvertakesAReleaseThatAwaitsApproval(t *testing.T) {
 	})
 	p.run(wire.RoleAuditor, 0, "release", "approve", id, p.preview(id))
 
-	// The demo's own release counted everyone, so two fewer would show: at least k are gone.
+	// The demo's own release counted everyone, but with noise, so it costs the cohort no one else.
 	subjects := filepath.Join(t.TempDir(), "subjects.csv")
 	p.run(wire.RoleAdmin, 0, "pull", "table", "subjects", subjects)
-	if listed, released := len(readCSV(subjects))-1, len(readCSV(filepath.Join(p.pull(id), "data.csv")))-1; listed != patients-2 || released > patients-11 {
+	if listed, released := len(readCSV(subjects))-1, len(readCSV(filepath.Join(p.pull(id), "data.csv")))-1; listed != patients-2 || released != patients-2 {
 		t.Errorf("%d subjects are in the table, and %d in the release", listed, released)
 	}
 
@@ -59,6 +60,13 @@ func TestAWithdrawalOvertakesAReleaseThatAwaitsApproval(t *testing.T) {
 	if p.run(wire.RoleAdmin, 0, "pull", "table", "subjects", again); !reflect.DeepEqual(readCSV(again), readCSV(subjects)) {
 		t.Errorf("after the damage, the table is %q", readCSV(again))
 	}
+
+	// After it is published, a withdrawal deletes its draft. It can still be seen.
+	withdraw("SYNTHETIC-00003")
+	if shown := p.run(wire.RoleAuditor, 0, "release", "preview", id); !strings.Contains(shown, "58 rows (k = 11), as they were published") {
+		t.Errorf("the preview is\n%s", shown)
+	}
+	p.run(wire.RoleAuditor, 0, "release", "report", id, filepath.Join(t.TempDir(), "report.html"))
 }
 
 func TestTheCatalogIsServedOverTLSWithoutAWorkstation(t *testing.T) {
