@@ -101,7 +101,8 @@ func (a *account) tellFigures(out io.Writer) {
 	var groups, names []string
 	values := map[[2]string]string{}
 	for _, row := range a.figures[1:] {
-		kind, measure, value, margin := row[statistic], row[statistic+1], row[statistic+3], row[statistic+4]
+		// The value has no margin after it in a release from before there was noise.
+		kind, measure, value := row[statistic], row[statistic+1], strings.Join(row[statistic+3:], " ± ")
 		if kind != "count" && kind != "mean" {
 			continue
 		}
@@ -112,7 +113,7 @@ func (a *account) tellFigures(out io.Writer) {
 		if !slices.Contains(names, name) {
 			names = append(names, name)
 		}
-		values[[2]string{group, name}] = value + " ± " + margin
+		values[[2]string{group, name}] = value
 	}
 	fmt.Fprintf(out, "  %s\t%s\n", strings.Join(header[1:statistic], ", "), strings.Join(names, "\t"))
 	for _, group := range groups {
