@@ -90,15 +90,47 @@ export const badge = (code, label = words(code), tone = tones.find(([, codes]) =
 
 /**
  * @template Row
- * @typedef {[heading: string, cell: (row: Row) => Child, kind?: "number" | "buttons" | "tight" | "spare"]} Column A narrow screen leaves a spare one out.
+ * @typedef {[heading: Child, cell: (row: Row) => Child, kind?: "number" | "buttons" | "tight" | "spare"]} Column A narrow screen leaves a spare one out.
  */
+
+/**
+ * Marks the button that a click anywhere on its row presses, and by which the keyboard reaches the row. It must only open something.
+ * A row whose one button is a link needs no mark.
+ * @template {HTMLElement} E @param {E} control
+ */
+export function rowAction(control) {
+  control.classList.add("row-action");
+  return control;
+}
+
+/** @param {HTMLTableRowElement} row */
+function clickable(row) {
+  const buttons = row.querySelectorAll("button");
+  const action = /** @type {HTMLElement | null} */ (row.querySelector(".row-action")) ?? (buttons.length === 1 && buttons[0].matches(".link") && rowAction(buttons[0]));
+  if (!action) return row;
+  row.classList.add("clickable");
+  row.addEventListener("click", ({ target }) => {
+    const isSelecting = getSelection()?.isCollapsed === false && getSelection()?.containsNode(row, true);
+    if (!isSelecting && !(/** @type {Element} */ (target).closest("a, button, input, label, select, summary, textarea"))) action.click();
+  });
+  return row;
+}
+
+/** Lets a value that is too long for a column break anywhere. Ordinary words stay whole. @param {HTMLElement} cell */
+function breakLongValues(cell) {
+  const texts = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT), long = [];
+  while (texts.nextNode()) if (/\S{18}|.{40}/.test(texts.currentNode.nodeValue ?? "")) long.push(/** @type {Text} */ (texts.currentNode));
+  for (const text of long) text.replaceWith(h("span.long", {}, text.data.split(/(\S{18,})/).map((part, index) => (index % 2 ? h("span.unbroken", {}, part) : part))));
+  return cell;
+}
 
 /** @template Row @param {Row[]} rows @param {string} empty @param {Column<Row>[]} columns */
 export function table(rows, empty, ...columns) {
   if (!rows.length) return h("p.empty", {}, empty);
   const frame = h("div.table", {}, h("table", {},
     h("thead", {}, h("tr", {}, columns.map(([name, , kind]) => h("th", { scope: "col", class: kind }, kind === "buttons" ? h("span.unseen", {}, name) : name)))),
-    h("tbody", {}, rows.map((row) => h("tr", {}, columns.map(([, cell, kind]) => h("td", { class: kind }, kind === "buttons" ? actions(cell(row)) : cell(row))))))));
+    h("tbody", {}, rows.map((row) => clickable(h("tr", {},
+      columns.map(([, cell, kind]) => breakLongValues(h("td", { class: kind }, kind === "buttons" ? actions(cell(row)) : cell(row))))))))));
   // What scrolls must be reachable by keyboard.
   new ResizeObserver(() => (frame.scrollWidth > frame.clientWidth ? (frame.tabIndex = 0) : frame.removeAttribute("tabindex"))).observe(frame);
   return frame;

@@ -3,7 +3,7 @@ import { h } from "../lib/dom.js";
 import { count, moment, words } from "../lib/format.js";
 import { ask, checkbox, checkboxes, confirmed, input, select } from "../lib/forms.js";
 import { open } from "../lib/screen.js";
-import { badge, button, card, facts, heading, secret, shortID, table, twoLines } from "../lib/widgets.js";
+import { badge, button, card, facts, heading, rowAction, secret, shortID, table, twoLines } from "../lib/widgets.js";
 import { patient } from "./patient.js";
 
 /** @import { Answers } from "../lib/forms.js" */
@@ -75,7 +75,7 @@ const accountTable = (rows, empty) => table(rows, empty,
   ["Role", (a) => twoLines(words(a.role), a.scopes?.join(", ") ?? (a.role === "clinician" && (a.all_patients ? "Every patient" : "Assigned patients")))],
   ["State", (a) => badge(a.disabled ? "disabled" : a.invited ? "invited" : "active")],
   ["Actions", (a) => is("admin") && a.id !== session.account && [
-    button("Rights", () => edit(a)), a.kind !== "token" && !a.subject && button("Renew", () => renew(a)),
+    rowAction(button("Rights", () => edit(a))), a.kind !== "token" && !a.subject && button("Renew", () => renew(a)),
     confirmed("End sessions", `Sign ${a.name} out everywhere?`, "Their pages, tokens and mounts stop at the next request.", () => call("DELETE /v1/accounts/{id}/sessions", { id: a.id })),
   ], "buttons"]);
 

@@ -2,7 +2,7 @@ import { address, call, namesOfColleagues } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { moment, number, sentence, words } from "../lib/format.js";
 import { ask, form, idInput, input, select, submit, tell } from "../lib/forms.js";
-import { actions, badge, banner, button, card, facts, fileLink, heading, note, paged, shortID, table, twoLines } from "../lib/widgets.js";
+import { actions, badge, banner, button, card, facts, fileLink, heading, note, paged, rowAction, shortID, table, twoLines } from "../lib/widgets.js";
 import { showJourney } from "./journey.js";
 import { showDisclosures } from "./rights.js";
 
@@ -44,7 +44,7 @@ export async function audit() {
     return [page.entries, page.next?.toString()];
   }, (entries) => table(entries, "No event matches.", ["Time", ({ event }) => moment(event.time), "tight"], ["Event", ({ event }) => twoLines(words(event.subtype), event.type)],
     ["Actor", ({ event: { actor } }) => nameOf(actor.id) || twoLines(words(actor.kind), shortID(actor.id))], ["Target", ({ event }) => shortID(event.target?.id)],
-    ["Outcome", ({ event }) => twoLines(badge(event.outcome), words(event.reason))], ["Actions", (entry) => button("Details", () => showEvent(entry)), "buttons"])));
+    ["Outcome", ({ event }) => twoLines(badge(event.outcome), words(event.reason))], ["Actions", (entry) => rowAction(button("Details", () => showEvent(entry))), "buttons"])));
   return [
     heading("Audit log", "The log shows who opened which study, and what each gate decided. It holds ids and codes, and never an image, a frame or a duration.",
       button("Follow a capture", findJourney), button("Sign a checkpoint", signCheckpoint), button("Export", () => exportEvents(filter), "primary")),

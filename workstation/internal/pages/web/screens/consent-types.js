@@ -2,7 +2,7 @@ import { call, is } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { moment, none } from "../lib/format.js";
 import { ask, checkbox, input, tell, textarea } from "../lib/forms.js";
-import { badge, button, card, heading, table, twoLines } from "../lib/widgets.js";
+import { badge, button, card, heading, rowAction, table, twoLines } from "../lib/widgets.js";
 import { latestText, wording } from "./consent.js";
 import { importButton } from "./imports.js";
 
@@ -36,7 +36,7 @@ export async function consentTypes() {
       ["Text", (type) => (type.texts.length ? twoLines(`Version ${latestText(type)?.version}`, moment(latestText(type)?.published)) : badge("waiting", "None yet"))],
       ["State", (type) => badge(type.retired ? "retired" : "active")],
       ["Actions", (type) => [
-        type.texts.length > 0 && button("Read", () => tell(type.name, type.texts.map(wording), "wide")),
+        type.texts.length > 0 && rowAction(button("Read", () => tell(type.name, type.texts.map(wording), "wide"))),
         is("admin") && [button("Publish a text", () => publish(type)), button("Edit", () => edit(type))],
       ], "buttons"])),
   ];

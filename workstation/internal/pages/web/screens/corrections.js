@@ -3,7 +3,7 @@ import { call, is } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { count, detailsOf, moment, nameOf } from "../lib/format.js";
 import { Answers, ask, confirmed, select } from "../lib/forms.js";
-import { because, button, card, note, shortID, table, twoLines } from "../lib/widgets.js";
+import { because, button, card, note, rowAction, shortID, table, twoLines } from "../lib/widgets.js";
 import { identityFields, identityOf } from "./identity.js";
 import { showJourney } from "./journey.js";
 
@@ -70,5 +70,5 @@ export async function unclaimedCard() {
   return groups.size > 0 && card("Belongs to no patient", table([...groups], "",
     ["What", ([id, all]) => twoLines(count(all.length, "capture"), shortID(id))], ["Taken", ([, [first]]) => moment(first.taken), "tight"],
     ["Why", ([, [first]]) => because(first.reason)], ["Kept until", ([, [first]]) => moment(first.ends), "tight"],
-    ["Actions", ([id, [first]]) => [button("Timeline", () => showJourney(first.id)), correctionButtons(id === first.id ? "capture" : "study", id)], "buttons"]));
+    ["Actions", ([id, [first]]) => [rowAction(button("Timeline", () => showJourney(first.id))), correctionButtons(id === first.id ? "capture" : "study", id)], "buttons"]));
 }

@@ -2,7 +2,7 @@ import { call, is, namesOfColleagues } from "../lib/api.js";
 import { moment, number } from "../lib/format.js";
 import { ask, confirmed, select, tell } from "../lib/forms.js";
 import { live } from "../lib/screen.js";
-import { actions, badge, because, button, card, facts, heading, secret, shortID, table, twoLines } from "../lib/widgets.js";
+import { actions, badge, because, button, card, facts, heading, rowAction, secret, shortID, table, twoLines } from "../lib/widgets.js";
 
 const silentAfterMillis = 120000;
 
@@ -44,7 +44,7 @@ export async function devices(signal) {
   return [
     heading("Devices", "The edges that capture, and where scanners print text on their images.", is("admin") && button("Enrol an edge", enrol, "primary")),
     card("Edges", await live(signal, (options) => call("GET /v1/devices", options), (edges) => table(edges, "No edge has enrolled.", ...deviceColumns,
-      ["Actions", ({ id, revoked }) => [button("Refused captures", () => showRefused(id)), is("admin") && !revoked && [
+      ["Actions", ({ id, revoked }) => [rowAction(button("Refused captures", () => showRefused(id))), is("admin") && !revoked && [
         button("Enrol again", () => enrol(id)),
         confirmed("Revoke", "Revoke this edge?", "It is disconnected at once and permanently. Captures that it has not yet sent stay on it.", () => call("POST /v1/devices/{id}/revoke", { id })),
       ]], "buttons"]))),

@@ -2,7 +2,7 @@ import { call, is, namesOfColleagues } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { count, moment, number } from "../lib/format.js";
 import { ask, checkbox, confirmed, idInput, input, tell } from "../lib/forms.js";
-import { actions, badge, banner, because, button, card, facts, fileLink, heading, shortID, table, twoLines } from "../lib/widgets.js";
+import { actions, badge, banner, because, button, card, facts, fileLink, heading, rowAction, shortID, table, twoLines } from "../lib/widgets.js";
 
 /** @param {string} [target] */
 export const placeHold = (target) => ask({
@@ -48,6 +48,6 @@ export async function holds() {
     card("Erasures", table(erasures, "No one has been erased.",
       ["Ordered", (erasure) => twoLines(moment(erasure.ordered), nameOf(erasure.ordered_by))], ["Captures", (erasure) => number(erasure.captures), "number"],
       ["Ring 2", (erasure) => (erasure.keep_ring2 ? "Kept" : "Deleted")], ["State", (erasure) => badge(erasure.certificate ? "complete" : "pending")],
-      ["Actions", (erasure) => erasure.certificate && button("Certificate", () => tell("Erasure certificate", certificate(erasure), "wide")), "buttons"])),
+      ["Actions", (erasure) => erasure.certificate && rowAction(button("Certificate", () => tell("Erasure certificate", certificate(erasure), "wide"))), "buttons"])),
   ];
 }

@@ -3,7 +3,7 @@ import { h } from "../lib/dom.js";
 import { day, nameOf, none } from "../lib/format.js";
 import { confirmed } from "../lib/forms.js";
 import { open } from "../lib/screen.js";
-import { badge, button, byLastID, card, heading, note, paged, table } from "../lib/widgets.js";
+import { badge, button, byLastID, card, heading, note, paged, rowAction, table } from "../lib/widgets.js";
 import { conflictCards } from "./corrections.js";
 import { patient } from "./patient.js";
 import { studyColumns } from "./studies.js";
@@ -22,7 +22,7 @@ function reviewCard(review) {
   return card(nameOf(review), [
     note(doubts.get(review.doubt ?? "")),
     table(records, "", ["Record", (record) => badge(record === review ? "provisional" : "candidate")],
-      compared("Name", "name", (record) => button(nameOf(record), () => open(patient(record.id)), "link")), compared("Patient ID", "id", (record) => record.identity.id ?? none),
+      compared("Name", "name", (record) => rowAction(button(nameOf(record), () => open(patient(record.id)), "link"))), compared("Patient ID", "id", (record) => record.identity.id ?? none),
       compared("Born", "birth_date", (record) => day(record.identity.birth_date)), compared("Postcode", "postcode", (record) => record.identity.postcode ?? none),
       ["Actions", (record) => record !== review && confirmed("Merge", "Are they one person?", "The records are merged, and the stricter consent applies. This can be undone from the patient's page.",
         () => call("POST /v1/patients/{id}/merge", { id: review.id, body: { into: record.id } })), "buttons"]),

@@ -3,7 +3,7 @@ import { h } from "../lib/dom.js";
 import { count, detailsOf, moment, nameOf, words } from "../lib/format.js";
 import { ask, confirmed, form, submit, textarea } from "../lib/forms.js";
 import { backButton, refresh } from "../lib/screen.js";
-import { banner, because, button, card, heading, note, paged, shortID, table, twoLines } from "../lib/widgets.js";
+import { banner, because, button, card, heading, note, paged, rowAction, shortID, table, twoLines } from "../lib/widgets.js";
 import { careCard, guardiansCard } from "./care.js";
 import { consentCard } from "./consent.js";
 import { correctionButtons } from "./corrections.js";
@@ -67,7 +67,7 @@ async function capturesCard(person) {
     ["Why", (capture) => because(capture.reason)],
     ["Actions", ({ id, expires }) => [
       expires && !is("patient") && confirmed("Destroy", "Destroy this recording now?", "It cannot be brought back.", () => call("DELETE /v1/recordings/{id}", { id })),
-      button("Timeline", () => showJourney(id)), !expires && correctionButtons("capture", id),
+      rowAction(button("Timeline", () => showJourney(id))), !expires && correctionButtons("capture", id),
     ], "buttons"]));
   return card("Captures", list, h("span.muted", {}, count(all.length, "capture")));
 }

@@ -3,7 +3,7 @@ import { h } from "../lib/dom.js";
 import { none, words } from "../lib/format.js";
 import { ask, checkbox, confirmed, input } from "../lib/forms.js";
 import { backButton, live, open } from "../lib/screen.js";
-import { badge, banner, because, button, card, fileLink, heading, note, shortID, table, trouble, twoLines } from "../lib/widgets.js";
+import { badge, banner, because, button, card, fileLink, heading, note, rowAction, shortID, table, trouble, twoLines } from "../lib/widgets.js";
 import { releaseBuilder } from "./release-builder.js";
 import { firstRows, previewCards } from "./release-preview.js";
 
@@ -88,8 +88,8 @@ export async function releases(signal) {
       ["Release", (r) => twoLines(titleOf(r), [r.kind && `${words(r.kind)} · `, shortID(r.id)])], ["State", (r) => [badge(r.stage ?? r.state), because(r.reason)]],
       ...(is("researcher") ? [] : [people]),
       ["Actions", (r) => [
-        r.stage === "awaiting_approval" && is("admin", "auditor") && button("Review", () => open(preview(r.id)), "primary"),
-        r.state === "published" && [r.title && is("admin", "auditor") && button("As approved", () => open(preview(r.id))), button("View", () => open(published(r, catalog)))],
+        r.stage === "awaiting_approval" && is("admin", "auditor") && rowAction(button("Review", () => open(preview(r.id)), "primary")),
+        r.state === "published" && [r.title && is("admin", "auditor") && button("As approved", () => open(preview(r.id))), rowAction(button("View", () => open(published(r, catalog))))],
       ], "buttons"]))),
     readsTables && card("Feature tables of Ring 2", [
       note("Your account is one of those that may save these. Each read is audited."),

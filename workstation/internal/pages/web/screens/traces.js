@@ -3,7 +3,7 @@ import { address, call, is, request } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { moment } from "../lib/format.js";
 import { ask, form, idInput, input, select, submit, tell, textarea } from "../lib/forms.js";
-import { actions, badge, banner, button, card, fileLink, heading, note, paged, shortID, table, twoLines } from "../lib/widgets.js";
+import { actions, badge, banner, button, card, fileLink, heading, note, paged, rowAction, shortID, table, twoLines } from "../lib/widgets.js";
 import { showJourney } from "./journey.js";
 
 const commonReasons = [
@@ -23,7 +23,7 @@ const found = (query) => paged(async (cursor) => {
   ["Capture", ({ trace }) => twoLines(shortID(trace.capture), trace.profile)], ["When", ({ trace }) => moment(trace.time), "tight"],
   ["Target", ({ decision }) => decision.target_name], ["Action", ({ decision }) => badge(decision.action_type)],
   ["Reason and source", ({ decision }) => twoLines(h("code", {}, decision.reason_code), h("code", {}, decision.rule_source))], ["Times", ({ decision }) => decision.count, "number"],
-  ["Actions", ({ trace }) => [button("Timeline", () => showJourney(trace.capture)), trace.study && reportLink(trace.study, "Study's PDF")], "buttons"]));
+  ["Actions", ({ trace }) => [rowAction(button("Timeline", () => showJourney(trace.capture))), trace.study && reportLink(trace.study, "Study's PDF")], "buttons"]));
 
 export function traces() {
   const list = h("div", {}, note("Choose what to look for."));

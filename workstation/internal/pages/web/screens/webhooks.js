@@ -3,7 +3,7 @@ import { h } from "../lib/dom.js";
 import { moment, number, words } from "../lib/format.js";
 import { ask, confirmed, input } from "../lib/forms.js";
 import { backButton, open } from "../lib/screen.js";
-import { badge, button, byLastID, card, heading, paged, secret, shortID, table, twoLines } from "../lib/widgets.js";
+import { badge, button, byLastID, card, heading, paged, rowAction, secret, shortID, table, twoLines } from "../lib/widgets.js";
 
 /** @param {API.Webhook} hook */
 const secretOf = (hook) => [secret("Signing secret, shown once", hook.secret ?? "")];
@@ -38,7 +38,7 @@ export async function webhooks() {
       ["Address", (hook) => twoLines(h("code", {}, hook.url), hook.types?.join(", ") ?? "Every type")], ["Waiting", (hook) => number(hook.waiting), "number"],
       ["Undelivered", (hook) => (hook.dead_letters ? badge("failed", number(hook.dead_letters)) : 0), "number"],
       ["Actions", (hook) => [
-        button("Undelivered events", () => open(deadLetters(hook))), button("New secret", () => rotate(hook.id)),
+        rowAction(button("Undelivered events", () => open(deadLetters(hook)))), button("New secret", () => rotate(hook.id)),
         confirmed("Remove", "Remove this webhook?", "What waits for it is dropped.", () => call("DELETE /v1/webhooks/{id}", { id: hook.id })),
       ], "buttons"])),
   ];
