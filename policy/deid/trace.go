@@ -69,7 +69,7 @@ type Decision struct {
 // A Filter picks decisions by their codes, in any letter case. An empty field picks all.
 type Filter struct{ Reason, Action string }
 
-var errFilter = fault.New("trace_filter", "no decision has that code", "use one of those listed")
+var errFilter = fault.New("trace_filter", "no decision has that code", "use one such as REMOVED or HIPAA_18_NAME, from docs/reference/deidentification.md")
 
 // Validate returns an error that lists the codes if f has an unknown one.
 func (f Filter) Validate() error {

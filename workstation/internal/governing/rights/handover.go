@@ -185,7 +185,12 @@ func leftOutFor(result deid.Result) wire.Reason {
 	if result.Trace != nil {
 		reason = catalog.WithAttribute(reason, result.Trace)
 	}
-	if result.Status == deid.StatusHeld && result.Reason == result.TextRisk && result.Reason != deid.ReasonEmbeddedDocument {
+	// The gate's own next steps are a reviewer's, and change nothing about a copy.
+	switch {
+	case result.Status != deid.StatusHeld:
+	case result.Reason == deid.ReasonIdentifierRemains || result.Reason == deid.ReasonEmbeddedDocument || result.Reason == "content_is_private":
+		reason.Next = "the profile internal-repair copies it whole, with any names of staff"
+	default:
 		reason.Next = "look at it, and make the copy again with the pixels masked or kept as they are"
 	}
 	return reason
