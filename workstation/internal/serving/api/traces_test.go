@@ -171,3 +171,17 @@ func TestAHoldForAnIdentifierNamesItsAttribute(t *testing.T) {
 		}
 	}
 }
+
+func TestAReviewerMayReleaseTheHeaderOfAFileWhoseContentIsPrivate(t *testing.T) {
+	f := newFixture(t)
+	capture := f.capturePath(synthetic.CT.Image(1, 1).Remove(tag.PixelData).SetText(tag.SOPClassUID, "1.2.840.10008.5.1.4.1.1.66").
+		Put(dicom.Element{Tag: tag.New(0x407, 0x1006), VR: dicom.OB, Value: make([]byte, 64)}))
+	f.runGate()
+	if preview := post[wire.MaskPreview](f, wire.RoleClinician, "POST "+capture+"/masks", wire.Drawn{}); preview.StillHeld != nil || f.Status().Held != 1 {
+		t.Fatalf("the preview is %+v, with %+v", preview, f.Status())
+	}
+	post[any](f, wire.RoleClinician, "POST "+capture+"/review", map[string]any{"release": true})
+	if f.runGate(); f.Status().Ring2 != 1 {
+		t.Errorf("after the approval: %+v", f.Status())
+	}
+}

@@ -81,7 +81,9 @@ class Desk {
 
   // In a fixed order, like the images.
   async previewAll() {
-    for (const held of this.waiting) if (held.instance.frames && !held.drawn.length && !this.signal.aborted) await this.preview(held, true);
+    /** A header may be approved without the private content that it described. @param {Held} held */
+    const mayLeave = (held) => held.instance.frames || reasonOf(held)?.code === "content_is_private";
+    for (const held of this.waiting) if (mayLeave(held) && !held.drawn.length && !this.signal.aborted) await this.preview(held, true);
   }
 
   /** @param {Held} held */
