@@ -91,9 +91,21 @@ func (p Patient) nameKey() string {
 
 func differ(a, b string) bool { return a != "" && b != "" && a != b }
 
-// IsAnother reports whether both the name and the birth date say that other is someone else.
-func (p Patient) IsAnother(other Patient) bool {
+func (p Patient) contradicts(other Patient) bool {
 	return differ(p.nameKey(), other.nameKey()) && differ(squeezed(p.Born), squeezed(other.Born))
+}
+
+// IsAnother reports whether other is someone else, whatever the ids say: both the name and the birth date differ,
+// or no birth date joins two names in one script that have no word in common.
+func (p Patient) IsAnother(other Patient) bool {
+	name, otherName := p.nameKey(), other.nameKey()
+	isLatin := func(name string) bool {
+		return strings.ContainsFunc(name, func(r rune) bool { return unicode.Is(unicode.Latin, r) })
+	}
+	// 1 January 1900 and before stand for a date that is not known.
+	bornTogether := squeezed(p.Born) > "19000101" && squeezed(p.Born) == squeezed(other.Born)
+	return p.contradicts(other) || differ(name, otherName) && !bornTogether && isLatin(name) == isLatin(otherName) &&
+		!slices.ContainsFunc(strings.Fields(name), func(word string) bool { return slices.Contains(strings.Fields(otherName), word) })
 }
 
 // SharesStudy reports whether two headers of one study are about one person.
@@ -101,7 +113,7 @@ func (p Patient) SharesStudy(other Patient) bool {
 	id, otherID := strings.TrimLeft(squeezed(p.ID), "0"), strings.TrimLeft(squeezed(other.ID), "0")
 	switch {
 	case id != "" && id == otherID:
-		return !p.IsAnother(other)
+		return !p.contradicts(other)
 	case differ(id, otherID):
 		return p.nameKey() != "" && p.Born != "" && p.nameKey() == other.nameKey() && squeezed(p.Born) == squeezed(other.Born)
 	}

@@ -22,7 +22,7 @@ const (
 // Notes word each of them.
 var Notes = map[rings.Code]string{
 	NoteTwoPeopleInStudy: "one Study Instance UID is under several patients, who keep their own codes and dates; correct the source if they are one person",
-	NoteSharedID:         "one Patient ID has different names and birth dates, so each of those people has a code of their own, or with --map is held",
+	NoteSharedID:         "one Patient ID has the names of different people, so each of those people has a code of their own, or with --map is held",
 	NoteIssuerDiffers:    "one Patient ID has an issuer in some studies and none in others, and so has two codes; --map can give it one",
 	NoteLeadingZeros:     "the Patient ID is in the map only without its leading zeros, which spreadsheets drop",
 }

@@ -40,6 +40,8 @@ func TestWhoIsWho(t *testing.T) {
 		"a new name":                  {"7,,Roe^Jane,19800421,1", "7,,Poe^Jane,19800421,2", true, ""},
 		"two people in one study":     {"7,,Roe^Jane,19800421,1", "8,,Poe^Ann,19700101,1", false, NoteTwoPeopleInStudy},
 		"a placeholder of the site's": {"WALKIN,,Roe^Jane,19800421,1", "WALKIN,,Poe^Ann,19700101,2", false, NoteSharedID},
+		"two names and no birth date": {"WALKIN,,Roe^Jane,,1", "WALKIN,,Poe^Ann,,2", false, NoteSharedID},
+		"a name in two scripts":       {"7,,Yamada^Tarou,,1", "7,,山田^太郎,,2", true, ""},
 		"an issuer in one study":      {"7,A,Roe^Jane,19800421,1", "7,,Roe^Jane,19800421,2", false, NoteIssuerDiffers},
 		"two issuers":                 {"7,A,Roe^Jane,19800421,1", "7,B,Poe^Ann,19700101,2", false, ""},
 	} {
