@@ -115,7 +115,7 @@ func TestAFileWhoseContentIsAllPrivateIsHeld(t *testing.T) {
 	}{
 		{of(rawData, 64), research, "content_is_private"}, {of(spectroscopy, 4096), atGate, "content_is_private"}, {of("1.3.12.2.1107.5.9.1", 4096), research, "content_is_private"},
 		{of(rawData, 4096), kept, ""}, {of(rawData, 4096), reviewed, ""}, {of(rawData, 4096), approved, ""},
-		 {of(plan, 4096), research, ""}, {of(rawData, 4096), under(t, "internal-repair"), ""},
+		{of(plan, 4096), research, ""}, {of(rawData, 4096), under(t, "internal-repair"), ""},
 	} {
 		if out := scrub(t, c.data, c.options); out.Reason != c.want {
 			t.Errorf("case %d is %s as %q", i, out.Status, out.Reason)
