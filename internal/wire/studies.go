@@ -116,6 +116,19 @@ type Mark struct {
 	Deleted bool         `json:"deleted,omitempty"`
 	Value   float64      `json:"value,omitempty" doc:"For a measurement."`
 	Unit    rings.Code   `json:"unit,omitempty" enum:"mm,mm2,px,px2,degrees" doc:"px says that the image is not calibrated."`
+
+	AtDetector bool        `json:"at_detector,omitempty" doc:"The millimetres are the detector's, where anatomy is magnified."`
+	Statistics *Statistics `json:"statistics,omitempty" doc:"Of the values within an area."`
+}
+
+// Statistics sum up the pixels within a mark.
+type Statistics struct {
+	Pixels    int     `json:"pixels" minimum:"1"`
+	Mean      float64 `json:"mean"`
+	Deviation float64 `json:"deviation" minimum:"0"`
+	Least     float64 `json:"least"`
+	Most      float64 `json:"most"`
+	Unit      string  `json:"unit,omitempty" maxLength:"16"`
 }
 
 // IsPHI implements phi.Marker.

@@ -30,8 +30,9 @@ type Capture struct {
 	notDICOM error
 	isPhoto  bool
 
-	picture image.Image
-	image   *pixels.Image
+	picture    image.Image
+	ownColours bool
+	image      *pixels.Image
 	// defaced says that no face is left once edit, if there is one, has had each frame.
 	defaced bool
 	edit    func(index int, frame *pixels.Frame) error
@@ -97,7 +98,7 @@ func (c *Capture) Picture(from *photo.Photo) (_ image.Image, err error) {
 	return c.picture, err
 }
 
-func (c *Capture) decodePhoto() (*photo.Photo, error) {
+func (c *Capture) decodePhoto(ctx context.Context) (*photo.Photo, error) {
 	if c.size > pixels.MaxFrameBytes {
 		return nil, pixels.ErrTooLarge
 	}
@@ -105,12 +106,23 @@ func (c *Capture) decodePhoto() (*photo.Photo, error) {
 	if err != nil {
 		return nil, err
 	}
+	if photo.Sniff(c) == photo.HEIC {
+		if file, err = photo.FromHEIC(ctx, file); err != nil {
+			return nil, err
+		}
+	}
 	read, err := photo.Parse(file, nil)
 	if err != nil {
 		return nil, pixels.ErrUnsupported
 	}
+	c.ownColours = read.HasOwnColours()
 	_, err = c.Picture(read)
 	return read, err
+}
+
+// HasOwnColours reports, once [Capture.Stream] has been called, whether the pixels come with a colour profile that matters.
+func (c *Capture) HasOwnColours() bool {
+	return c.ownColours || c.file.Data.Has(tag.ICCProfile) || c.file.Data.Item(tag.OpticalPathSequence).Has(tag.ICCProfile)
 }
 
 // Deface has edit take the face off each frame of [Capture.Image]. A nil edit says that the cut passes this image by.
@@ -127,7 +139,7 @@ func (c *Capture) Stream(ctx context.Context) (*pixels.Image, error) {
 		return pixels.Open(ctx, c.file)
 	}
 	if c.picture == nil {
-		if _, err := c.decodePhoto(); err != nil {
+		if _, err := c.decodePhoto(ctx); err != nil {
 			return nil, err
 		}
 	}
@@ -176,7 +188,7 @@ func (c *Capture) ShowsText(ctx context.Context) (bool, error) {
 // Derive returns a JPEG file of the photo, or of the first frame as a viewer would show it.
 func (c *Capture) Derive(ctx context.Context, side int) ([]byte, error) {
 	if c.isPhoto {
-		read, err := c.decodePhoto()
+		read, err := c.decodePhoto(ctx)
 		if err != nil {
 			return nil, err
 		}

@@ -2,6 +2,7 @@ package photo
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 	"strings"
 )
@@ -65,6 +66,21 @@ func profileText(version byte, kind string) []byte {
 		return append([]byte("desc\x00\x00\x00\x00\x00\x00\x00\x02-\x00"), make([]byte, 78)...)
 	}
 	return []byte("text\x00\x00\x00\x00-\x00")
+}
+
+// HasOwnColours reports a profile whose red is not that of sRGB, so that the values look wrong without it.
+func (p *Photo) HasOwnColours() bool {
+	const redOfSRGB, tolerance = 0.436, 0.01
+	if p.profile == nil {
+		return false
+	}
+	entries := p.profile[profileHeaderSize+4:][:binary.BigEndian.Uint32(p.profile[profileHeaderSize:])*profileEntrySize]
+	for entry := range slices.Chunk(entries, profileEntrySize) {
+		if value := p.profile[binary.BigEndian.Uint32(entry[4:]):]; string(entry[:4]) == "rXYZ" && len(value) >= 12 {
+			return math.Abs(float64(binary.BigEndian.Uint32(value[8:]))/(1<<16)-redOfSRGB) > tolerance
+		}
+	}
+	return true
 }
 
 // rgbProfile returns the profile if it is for RGB values, and so still fits a picture that was decoded to them.

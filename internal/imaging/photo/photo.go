@@ -19,7 +19,7 @@ import (
 // A Kind is a file format, named by its usual extension.
 type Kind string
 
-// The kinds of photo. HEIC is recognised, and nothing more.
+// The kinds of photo. HEIC can be shown, through [FromHEIC], and cannot be cleaned.
 const (
 	JPEG Kind = ".jpg"
 	PNG  Kind = ".png"

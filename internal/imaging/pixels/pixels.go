@@ -32,13 +32,15 @@ var (
 		"export the instance again from its source")
 	ErrNoDecoder = fault.New("needs_libgdcm_tools", "this compression needs GDCM's gdcmconv, which is not installed",
 		"install the package libgdcm-tools")
+	ErrNoHEICDecoder = fault.New("needs_heif_thumbnailer", "a HEIC photo needs libheif's heif-thumbnailer, which is not installed",
+		"install the package heif-thumbnailer on the workstation")
 	ErrUnsupported = fault.New("pixels_unsupported", "no decoder reads this compression or colour model",
 		"export the instance in an uncompressed transfer syntax")
 )
 
 // IsUndecodable reports whether err blames the image or the lack of a decoder, and not the source.
 func IsUndecodable(err error) bool {
-	return slices.ContainsFunc([]error{ErrTooLarge, ErrDamaged, ErrNoDecoder, ErrUnsupported, dicom.ErrUnknownSyntax},
+	return slices.ContainsFunc([]error{ErrTooLarge, ErrDamaged, ErrNoDecoder, ErrNoHEICDecoder, ErrUnsupported, dicom.ErrUnknownSyntax},
 		func(kind error) bool { return errors.Is(err, kind) })
 }
 

@@ -3,7 +3,7 @@ import { fill, h } from "./lib/dom.js";
 import { words } from "./lib/format.js";
 import { guard, signOut } from "./lib/guard.js";
 import { icon } from "./lib/icons.js";
-import { main, show } from "./lib/screen.js";
+import { main, open, resume, start } from "./lib/screen.js";
 import { button, notices } from "./lib/widgets.js";
 import { ownAccount, support } from "./screens/account.js";
 import { accounts } from "./screens/accounts.js";
@@ -63,22 +63,23 @@ function sidebar() {
     h("nav", { "aria-label": "Sections" }, groups.map(([group, sections]) => [
       groups.length > 1 && h("p", {}, group),
       allowed(sections).map(([path, title, name]) =>
-        h("a", { href: `#/${path}`, title, click: () => location.hash === `#/${path}` && follow() }, icon(name), h("span", {}, title))),
+        h("a", { href: `#/${path}`, title, click: (/** @type {Event} */ event) => location.hash === `#/${path}` && (event.preventDefault(), follow(true)) }, icon(name), h("span", {}, title))),
     ])),
     h("div.user", {},
       button([h("strong", {}, session.name), h("span", {}, words(session.role))], ownAccount, "", { title: "Your account" }),
       button("Sign out", signOut)));
 }
 
-function follow() {
+/** @param {boolean} afresh Even where the history knows what was open. */
+function follow(afresh) {
   const [, wanted, code] = location.hash.split("/"), sections = allowed(Object.values(menu).flat());
   const [path, title, , screen] = sections.find(([path]) => path === (wanted === "share" ? "worklist" : wanted)) ?? sections[0];
-  history.replaceState(null, "", `#/${path}`);
   document.title = `${title} · Ringfence`;
-  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.getAttribute("href") === location.hash ? "page" : null;
+  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.getAttribute("href") === `#/${path}` ? "page" : null;
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
-  if (wanted !== "share") return show(screen);
-  return show(screen, async (signal) => viewer((await call("POST /v1/shares/open", { body: { code } })).study)(signal));
+  if (!afresh && resume()) return;
+  start(`#/${path}`, screen);
+  if (wanted === "share") open(async (signal) => viewer((await call("POST /v1/shares/open", { body: { code } })).study)(signal));
 }
 
 try {
@@ -88,8 +89,8 @@ try {
   } else {
     fill(document.body, h("div.shell", {}, button("Skip to the content", () => main.focus(), "skip"), sidebar(), main), notices);
     guard();
-    addEventListener("hashchange", follow);
-    follow();
+    addEventListener("popstate", () => follow(false));
+    follow(true);
   }
 } catch (error) {
   if (error instanceof Refusal && error.problem.status === 401) await showSignIn();

@@ -34,8 +34,8 @@ import (
 var statuses = []route.Status{
 	{Code: http.StatusUnauthorized, Errors: []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrOldSession, access.ErrNoAuthTime, access.ErrStranger}},
 	{Code: http.StatusForbidden, Errors: []error{errRole, errCSRF, route.ErrDownload, access.ErrScope, access.ErrNotYours}},
-	{Code: http.StatusBadRequest, Errors: []error{dicomweb.ErrQuery, intake.ErrEmpty, intake.ErrCutOff}},
-	{Code: http.StatusNotAcceptable, Errors: []error{dicomweb.ErrNotAcceptable}},
+	{Code: http.StatusBadRequest, Errors: []error{dicomweb.ErrQuery, dicomweb.ErrRendering, intake.ErrEmpty, intake.ErrCutOff}},
+	{Code: http.StatusNotAcceptable, Errors: []error{dicomweb.ErrNotAcceptable, dicomweb.ErrPictureType}},
 	{Code: http.StatusRequestEntityTooLarge, Errors: []error{intake.ErrTooLarge}},
 	{Code: http.StatusUnsupportedMediaType, Errors: []error{dicomwebapi.ErrNotMultipart}},
 	{Code: http.StatusServiceUnavailable, Errors: []error{clamd.ErrUnscanned, keyring.ErrUnavailable, catalog.ErrShut, recovery.ErrAdminsOnly}},

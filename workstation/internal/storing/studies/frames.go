@@ -5,15 +5,14 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"io"
-	"math"
 
 	"golang.org/x/sync/semaphore"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
+	"github.com/ringfence/ringfence/internal/imaging/display"
+	"github.com/ringfence/ringfence/internal/imaging/documents"
 	"github.com/ringfence/ringfence/internal/imaging/parsed"
-	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/wire"
-	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
@@ -47,7 +46,27 @@ func (l *Library) WriteFrames(ctx context.Context, capture catalog.Capture, w io
 		return err
 	}
 	defer content.Close()
-	picture, err := parsed.Read(content, content.Size())
+	return WithFrames(ctx, content, content.Size(), func(frames *display.Frames) error {
+		var record []byte
+		for index := range frames.Count() {
+			shown, err := frames.Read(ctx, index)
+			if err != nil {
+				return err
+			}
+			if record, err = appendFrame(record[:0], shown); err != nil {
+				return err
+			}
+			if _, err := w.Write(record); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// WithFrames opens a capture's frames, once there is memory for one more viewer.
+func WithFrames(ctx context.Context, content io.ReaderAt, size int64, use func(*display.Frames) error) error {
+	picture, err := parsed.Read(content, size)
 	if err != nil {
 		return err
 	}
@@ -59,94 +78,38 @@ func (l *Library) WriteFrames(ctx context.Context, capture catalog.Capture, w io
 		return err
 	}
 	defer viewing.Release(weight)
-	decoded, err := picture.Stream(ctx)
+	frames, err := display.Open(ctx, picture)
 	if err != nil {
 		return err
 	}
-	frame := decoded.NewFrame()
-	record := make([]byte, 0, len(frame.Data)+1024)
-	for index := range decoded.Frames {
-		if err := decoded.Read(ctx, index, frame); err != nil {
-			return err
-		}
-		if record, err = appendFrame(record[:0], describeFrame(picture.Data(), decoded, index), frame); err != nil {
-			return err
-		}
-		if _, err := w.Write(record); err != nil {
-			return err
-		}
-	}
-	return nil
+	return use(frames)
 }
 
-// The encodings of a [wire.Frame].
-const (
-	asUint8   rings.Code = "uint8"
-	asUint16  rings.Code = "uint16"
-	asInt16   rings.Code = "int16"
-	asFloat32 rings.Code = "float32"
-	asRGB     rings.Code = "rgb"
-)
-
-func encodingOf(format pixels.Format) rings.Code {
-	switch {
-	case format.Samples == 3 || format.Photometric == pixels.Palette:
-		return asRGB
-	case format.Float || format.BitsStored > 16:
-		return asFloat32
-	case format.Signed:
-		return asInt16
-	case format.BitsStored > 8:
-		return asUint16
+// Document reads a capture that is no image.
+func (l *Library) Document(ctx context.Context, capture catalog.Capture) (wire.Document, error) {
+	content, err := l.Open(ctx, capture)
+	if err != nil {
+		return wire.Document{}, err
 	}
-	return asUint8
+	defer content.Close()
+	if err := viewing.Acquire(ctx, photoBytes); err != nil {
+		return wire.Document{}, err
+	}
+	defer viewing.Release(photoBytes)
+	return documents.Read(ctx, content, content.Size())
 }
 
-func appendFrame(record []byte, described wire.Frame, frame *pixels.Frame) ([]byte, error) {
-	header, err := json.Marshal(described)
-	record = append(binary.LittleEndian.AppendUint32(record, uint32(len(header))), header...)
-	if _, ok := frame.Layout(); ok && (described.Encoding == asInt16 || described.Encoding == asUint16) {
-		return appendWords(record, frame), err
+// Attributes lists a capture's header.
+func (l *Library) Attributes(ctx context.Context, capture catalog.Capture) (wire.Attributes, error) {
+	content, err := l.Open(ctx, capture)
+	if err != nil {
+		return wire.Attributes{}, err
 	}
-	rgb, values := make([]byte, 3*frame.Columns), make([]float64, frame.Columns)
-	for y := range frame.Rows {
-		if described.Encoding == asRGB {
-			frame.ColourRow(rgb, y)
-			record = append(record, rgb...)
-		} else {
-			frame.Row(values, y, 0)
-			record = appendValues(record, described.Encoding, values)
-		}
-	}
-	return record, err
+	defer content.Close()
+	return documents.Attributes(content, content.Size())
 }
 
-func appendWords(record []byte, frame *pixels.Frame) []byte {
-	if frame.BitsAllocated == 16 && frame.BitsStored == 16 {
-		return append(record, frame.Data...)
-	}
-	row := make([]int16, frame.Columns)
-	for y := range frame.Rows {
-		frame.Unpack(row, y)
-		record, _ = binary.Append(record, binary.LittleEndian, row) // it fails only on a type without a size
-	}
-	return record
-}
-
-func appendValues(record []byte, encoding rings.Code, values []float64) []byte {
-	switch encoding {
-	case asUint8:
-		for _, value := range values {
-			record = append(record, byte(value))
-		}
-	case asFloat32:
-		for _, value := range values {
-			record = binary.LittleEndian.AppendUint32(record, math.Float32bits(float32(value)))
-		}
-	default:
-		for _, value := range values {
-			record = binary.LittleEndian.AppendUint16(record, uint16(int32(value)))
-		}
-	}
-	return record
+func appendFrame(record []byte, shown display.Frame) ([]byte, error) {
+	header, err := json.Marshal(shown.Frame)
+	return shown.AppendValues(append(binary.LittleEndian.AppendUint32(record, uint32(len(header))), header...)), err
 }

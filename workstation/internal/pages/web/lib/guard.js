@@ -1,6 +1,9 @@
 // What protects a signed-in page from onlookers, and from whoever sits down next.
 import { call, link, session } from "./api.js";
 import { brushOf, h } from "./dom.js";
+import { count } from "./format.js";
+import { ask } from "./forms.js";
+import { countUnrecorded, unrecorded } from "./navigation.js";
 import { notify } from "./widgets.js";
 
 const longestCheckMillis = 20000;
@@ -8,11 +11,17 @@ const longestCheckMillis = 20000;
 /** Ends the page. Loading it afresh is the one way to be rid of all that it held in memory. */
 export function purge() {
   link.onEnd = () => {};
+  unrecorded.clear();
   document.body.replaceChildren();
   location.reload();
 }
 
 export async function signOut() {
+  if (!countUnrecorded()) return endSession();
+  ask({ title: "Sign out?", about: `You would lose ${count(countUnrecorded(), "measurement")} that you have not recorded.`, verb: "Sign out", danger: true, stay: true, run: () => endSession().then(() => null) });
+}
+
+async function endSession() {
   try {
     await call("DELETE /v1/session");
   } finally {
@@ -29,6 +38,7 @@ export function guard() {
   blank();
   document.addEventListener("copy", () => notify("Copied. Other programs can read the clipboard, so clear it when you are done."));
   addEventListener("pageshow", (event) => event.persisted && purge());
+  addEventListener("beforeunload", (event) => countUnrecorded() && event.preventDefault());
   watchSession();
 }
 

@@ -31,6 +31,10 @@ const paths = {
   text: "M5 7V5h14v2M12 5v14M9 19h6",
   invert: "M4 4h16v16H4zM20 4L4 20M20 10L10 20M20 16l-4 4",
   reset: "M4 4v5h5M4 9c4-9 17-5 16 4c-1 8-12 10-15 3",
+  turn: "M4 11h10v9H4zM10 5h5c3 0 5 2 5 5v3M17 11l3 3 3-3",
+  flip: "M12 3v18M9 7v10H3zM15 7v10h6z",
+  actual: "M5 9l2-2v10M16 9l2-2v10M12 10v.5M12 14v.5",
+  overlay: "M4 4h16v16H4z" + circle(12, 12, 4),
   play: "M8 5l11 7-11 7z",
   keyboard: "M2 6h20v12H2zM6 10h1M11 10h1M16 10h1M7 14h10",
 };

@@ -1,4 +1,5 @@
-// Which screen is shown. The address names the section alone: what is opened from it is in this stack, and never in the browser's history.
+// Which screen is shown. The address names the section alone: what is opened from it is in this stack, and the browser's history has only a random key to it.
+import { newID } from "./api.js";
 import { fill, h, refill } from "./dom.js";
 import { icon } from "./icons.js";
 import { button, trouble } from "./widgets.js";
@@ -12,6 +13,8 @@ export const main = h("main", { tabindex: -1 });
 
 /** @type {Screen[]} */
 let stack = [];
+/** The stack of each entry of the history, for as long as the page lives. @type {Map<string, Screen[]>} */
+const trail = new Map();
 let shown = new AbortController();
 
 /** Draws the present screen again. */
@@ -28,19 +31,49 @@ export async function refresh() {
   if (signal.aborted) return;
   fill(main, content).ariaBusy = null;
   /** @type {HTMLElement | null} */ (main.querySelector("[data-first]") ?? main.querySelector("h1"))?.focus({ preventScroll: true });
+  main.dispatchEvent(new Event("drawn"));
 }
 
 /** @param {Screen[]} screens */
-export async function show(...screens) {
+async function show(screens) {
   stack = screens;
   await refresh();
   scrollTo(0, 0);
 }
 
-/** @param {Screen} screen */
-export const open = (screen) => show(...stack, screen);
+/** @param {Screen[]} screens */
+function keyTo(screens) {
+  const key = newID();
+  trail.set(key, screens);
+  return key;
+}
 
-export const back = () => show(...stack.slice(0, Math.max(1, stack.length - 1)));
+/** Shows a section's own screen at the present entry of the history. @param {string} address @param {Screen} screen */
+export function start(address, screen) {
+  history.replaceState(keyTo([screen]), "", address);
+  return show([screen]);
+}
+
+/** Shows what the present entry of the history showed before, if this page knows. */
+export function resume() {
+  const screens = trail.get(history.state);
+  if (screens) show(screens);
+  return Boolean(screens);
+}
+
+/** @param {Screen} screen */
+export function open(screen) {
+  history.pushState(keyTo([...stack, screen]), "");
+  return show([...stack, screen]);
+}
+
+/** Goes back as the browser's own button does, and waits until the screen is drawn. */
+export async function back() {
+  if (stack.length === 1) return refresh();
+  main.ariaBusy = "true";
+  history.back();
+  await new Promise((drawn) => main.addEventListener("drawn", drawn, { once: true }));
+}
 
 export const backButton = () => stack.length > 1 && button([icon("back"), "Back"], back, "back");
 

@@ -1,8 +1,9 @@
 // Loads a study in an order that depends on the study alone, so that no request can say what is being looked at.
 import { call, Refusal, request } from "../lib/api.js";
+import { sum } from "../lib/format.js";
 
 /** @typedef {API.Frame & { values: Uint8Array | Uint16Array | Int16Array | Float32Array }} Frame */
-/** @typedef {{ frames: Frame[], plots?: API.Plot[], failure?: unknown }} Content */
+/** @typedef {{ frames: Frame[], plots?: API.Plot[], document?: API.Document, failure?: unknown }} Content */
 
 const budgetBytes = 2 ** 30;
 const requestsAtOnce = 3;
@@ -55,9 +56,8 @@ export class Loader {
 
   /** @param {API.StudyInstance[][]} series @param {AbortSignal} signal @param {() => void} onProgress */
   constructor(series, signal, onProgress) {
-    const shown = series.map((instances) => instances.filter((instance) => instance.frames || isReadings(instance)));
     // The first of each series comes early, for its thumbnail.
-    this.queue = [...shown.flatMap((instances) => instances.slice(0, 1)), ...shown.flatMap((instances) => instances.slice(1))];
+    this.queue = [...series.flatMap((instances) => instances.slice(0, 1)), ...series.flatMap((instances) => instances.slice(1))];
     this.signal = signal;
     this.onProgress = onProgress;
   }
@@ -83,9 +83,12 @@ export class Loader {
       if (isReadings(instance)) {
         content.plots = await call("GET /v1/captures/{id}/readings", options);
         this.#bytes += 4 * instance.size;
+      } else if (!instance.frames) {
+        content.document = await call("GET /v1/captures/{id}/document", options);
+        this.#bytes += 4 * instance.size + sum(content.document.pages ?? [], ({ png }) => png.length);
       } else {
         for await (const frame of framesOf(await request("GET /v1/captures/{id}/frames", options))) {
-          if ((this.#bytes += frame.values.byteLength) > 2 * budgetBytes) throw new Refusal(tooLarge);
+          if ((this.#bytes += frame.values.byteLength + (frame.table?.levels.length ?? 0) + sum(frame.overlays ?? [], ({ bits }) => bits.length)) > 2 * budgetBytes) throw new Refusal(tooLarge);
           content.frames.push(frame);
           this.onProgress();
         }

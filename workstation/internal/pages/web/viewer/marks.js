@@ -1,5 +1,5 @@
 // The geometry of measurements and annotations.
-import { number } from "../lib/format.js";
+import { count, number } from "../lib/format.js";
 
 /** @import { Frame } from "./loader.js" */
 /** @import { Point, Stage } from "./stage.js" */
@@ -22,26 +22,39 @@ export function measure(frame, shape, points) {
   return { value: Math.abs(Math.atan2(dx * ey - dy * ex, dx * ex + dy * ey)) * 180 / Math.PI, unit: "degrees" };
 }
 
-/** Says what a measurement rests on, and what lies within an ellipse. @param {Frame} frame @param {string} shape @param {Point[]} points */
-export function remarkOn(frame, shape, points) {
-  const source = calibrationAt(frame, points)?.source;
+/** Returns a mark with all that is measured of it. @param {Frame} frame @param {API.Mark} mark @returns {API.Mark} */
+export function measured(frame, mark) {
+  const { shape, points } = mark;
+  return {
+    ...mark, ...measure(frame, shape, points), at_detector: shape !== "angle" && calibrationAt(frame, points)?.source === "detector" || undefined,
+    statistics: shape === "ellipse" && frame.encoding !== "rgb" ? statisticsWithin(frame, points) : undefined,
+  };
+}
+
+/** Says what a measurement rests on, and what lies within an ellipse. @param {API.Mark} mark */
+export function remarkOn({ statistics: within, at_detector, unit }) {
+  const digits = within && within.most - within.least < 10 ? 3 : 1;
   return [
-    shape === "ellipse" && frame.encoding !== "rgb" && meanWithin(frame, points),
-    shape !== "angle" && (source ? source === "detector" && "at the detector" : "not calibrated"),
+    within && `mean ${number(within.mean, digits)} ${within.unit ?? ""}`.trim(),
+    within && `SD ${number(within.deviation, digits)}, from ${number(within.least, digits)} to ${number(within.most, digits)}, ${count(within.pixels, "pixel")}`,
+    at_detector && "at the detector", unit?.startsWith("px") && "not calibrated",
   ].filter(Boolean).join(", ");
 }
 
-/** @param {Frame} frame @param {Point[]} points */
-function meanWithin(frame, [[x0, y0], [x1, y1]]) {
-  let pixels = 0, total = 0;
+/** @param {Frame} frame @param {Point[]} points @returns {API.Statistics | undefined} */
+function statisticsWithin(frame, [[x0, y0], [x1, y1]]) {
+  let pixels = 0, mean = 0, squares = 0, least = Infinity, most = -Infinity;
   for (let y = Math.floor(Math.min(y0, y1)); y < Math.max(y0, y1); y++) {
     for (let x = Math.floor(Math.min(x0, x1)); x < Math.max(x0, x1); x++) {
-      if (Math.hypot((2 * x + 1 - x0 - x1) / (x1 - x0), (2 * y + 1 - y0 - y1) / (y1 - y0)) > 1) continue;
-      pixels++;
-      total += frame.values[y * frame.columns + x];
+      const value = frame.values[y * frame.columns + x] * frame.slope + frame.intercept, off = value - mean;
+      if (!(Math.hypot((2 * x + 1 - x0 - x1) / (x1 - x0), (2 * y + 1 - y0 - y1) / (y1 - y0)) <= 1) || !Number.isFinite(value)) continue;
+      mean += off / ++pixels;
+      squares += off * (value - mean);
+      least = Math.min(least, value);
+      most = Math.max(most, value);
     }
   }
-  return pixels > 0 && `mean ${number(total / pixels * frame.slope + frame.intercept, 1)} ${frame.unit ?? ""}`.trim();
+  return pixels ? { pixels, mean, deviation: Math.sqrt(Math.max(squares, 0) / pixels), least, most, unit: frame.unit } : undefined;
 }
 
 /** @param {Pick<API.Mark, "value" | "unit">} mark */
@@ -55,7 +68,7 @@ function outline(shape, corners) {
   else for (const corner of corners) path.lineTo(...corner);
   const heading = Math.atan2(y1 - y0, x1 - x0);
   for (const turn of shape === "arrow" ? [-0.45, 0.45] : []) path.addPath(new Path2D(`M${x0} ${y0}l${12 * Math.cos(heading + turn)} ${12 * Math.sin(heading + turn)}`));
-  for (const [x, y] of ["line", "angle", "text"].includes(shape) ? corners : []) path.rect(x - 2, y - 2, 4, 4);
+  for (const [x, y] of ["line", "angle", "text", "ellipse"].includes(shape) ? corners : []) path.rect(x - 2, y - 2, 4, 4);
   return path;
 }
 

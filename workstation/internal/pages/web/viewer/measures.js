@@ -4,7 +4,7 @@ import { fill, h, svg } from "../lib/dom.js";
 import { sentence } from "../lib/format.js";
 import { amount, computedBadge, researchOnly, whereOf } from "../lib/measures.js";
 import { trouble } from "../lib/widgets.js";
-import { outlines, thickness, thicknessScale, tints } from "./labels.js";
+import { labelsOf, outlines, swatch, thickness, thicknessScale } from "./labels.js";
 
 /** Only these can have measures. DXA scanners send as CR, OT and SC. */
 const measured = ["OPT", "OPM", "DMS", "XC", "photo", "SR", "BMD", "CR", "DX", "OT", "SC", "CT"];
@@ -26,6 +26,7 @@ export class Measures {
   #drawn = new WeakMap();
   /** @type {API.LabelMap[]} */
   #lastDrawn = [];
+  isLoading = true;
 
   /** @param {API.Study} study @param {AbortSignal} signal @param {() => void} redraw */
   constructor(study, signal, redraw) {
@@ -50,25 +51,27 @@ export class Measures {
     for (const { id } of this.series.toSorted((a, b) => a.instances.length - b.instances.length).flatMap(({ instances }) => instances)) {
       if (!signal.aborted && bytes < budgetBytes) await keep(this.#own, id, call("GET /v1/captures/{id}/measures", { id, signal, background: true }));
     }
+    this.isLoading = false;
   }
 
-  /** @param {import("./stage.js").Stage} stage @param {API.Series} series @param {string} capture @param {number} frame */
-  show(stage, series, capture, frame) {
-    const own = this.#own.get(capture), whole = this.#whole.get(series.id), from = [own, whole];
-    if (from.some((part, i) => part !== this.#listed[i])) this.#list(own, whole);
-    this.#listed = from;
+  /** Draws the maps of a frame. @param {import("./stage.js").Stage} stage @param {string} capture @param {number} frame */
+  draw(stage, capture, frame) {
+    const own = this.#own.get(capture);
     const maps = stage.frame && own && "maps" in own ? own.maps.filter((map) => map.legend && frame < map.frames && !this.#hidden.has(map.name)) : [];
     for (const map of this.#lastDrawn) if (!maps.includes(map)) this.#drawn.delete(map);
     this.#lastDrawn = maps;
     for (const map of maps) {
-      const drawn = this.#drawn.get(map), canvas = drawn?.frame === frame ? drawn.canvas : outlines(map, frame), [across, down] = stage.scale;
+      const drawn = this.#drawn.get(map), canvas = drawn?.frame === frame ? drawn.canvas : outlines(map, labelsOf(map, frame));
       this.#drawn.set(map, { frame, canvas });
-      stage.brush.drawImage(canvas, ...stage.onScreen([0, 0]), map.columns * across, map.rows * down);
+      stage.lay(canvas);
     }
   }
 
-  /** @param {Found | undefined} own @param {Found | undefined} whole */
-  #list(own, whole) {
+  /** @param {API.Series} series @param {string} capture */
+  list(series, capture) {
+    const own = this.#own.get(capture), whole = this.#whole.get(series.id), from = [own, whole];
+    if (from.every((part, i) => part === this.#listed[i])) return;
+    this.#listed = from;
     const sections = [this.#section("Measures of this capture", own), this.#section("Measures of the series", whole)];
     fill(this.element, sections, sections.some(Boolean) && h("p.muted", {}, researchOnly));
   }
@@ -90,8 +93,7 @@ export class Measures {
       else this.#hidden.add(name);
       this.redraw();
     } });
-    return h("label.check", {}, box, h("span.legend", {}, legend.map((label, i) =>
-      h("span", {}, svg("svg", { viewBox: "0 0 1 1", "aria-hidden": true }, svg("rect", { width: 1, height: 1, fill: `rgb(${tints[i % tints.length]})` })), label))));
+    return h("label.check", {}, box, h("span.legend", {}, legend.map((label, i) => swatch(i + 1, label))));
   }
 }
 

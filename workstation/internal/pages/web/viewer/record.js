@@ -3,16 +3,17 @@ import { call, is, namesOfColleagues, newID, session } from "../lib/api.js";
 import { fill, h, refill } from "../lib/dom.js";
 import { moment, words } from "../lib/format.js";
 import { ask, select, tell, textarea } from "../lib/forms.js";
+import { unrecorded } from "../lib/navigation.js";
 import { actions, badge, button, facts, notify, secret, table, twoLines } from "../lib/widgets.js";
-import { amountOf } from "./marks.js";
+import { amountOf, remarkOn } from "./marks.js";
 
 export const reviewStates = ["unreviewed", "reviewed", "flagged", "needs_attending"];
 
-/** @typedef {{ mark: API.Mark, author?: string, remark?: string }} Entry A mark without an author is not on record. */
+/** @typedef {{ mark: API.Mark, author?: string }} Entry A mark without an author is not on record as it stands. */
 
 export class StudyRecord {
   /** @type {Map<string, Entry>} */
-  marks = new Map();
+  #recorded = new Map();
   /** @type {API.Declared[]} */
   #declared = [];
   /** The id of each declaration that has had no answer, so that sending it again is harmless. @type {Map<string, string>} */
@@ -22,10 +23,12 @@ export class StudyRecord {
   #list = h("ul.marks", { "aria-live": "polite" });
   #optOut = h("div");
 
-  /** @param {API.Study} study @param {{ goTo: (mark: API.Mark) => void, redraw: () => void }} viewer @param {HTMLElement} measures */
+  /** @param {API.Study} study @param {{ goTo: (mark: API.Mark) => void, drawAgain: (mark: API.Mark) => void, redraw: () => void }} viewer @param {HTMLElement[]} measures */
   constructor(study, viewer, measures) {
     this.study = study;
     this.viewer = viewer;
+    this.sketches = unrecorded.get(study.id) ?? new Map();
+    unrecorded.set(study.id, this.sketches);
     this.element = h("div.record", {},
       !is("patient") && [h("h2", {}, "Review"), this.#states, this.#optOut], measures, h("h2.marks", {}, "Measurements and notes"), this.#list,
       !is("patient") && actions(button("Share", () => this.#share()), button("History", () => this.#history()), button("Not for diagnosis", () => this.#askOptOut())));
@@ -41,9 +44,14 @@ export class StudyRecord {
     this.#draw();
   }
 
-  /** Shows a measurement, which stays in this page unless it is recorded. @param {API.Mark} mark @param {string} remark */
-  sketch(mark, remark) {
-    this.marks.set(mark.id, { mark, remark });
+  /** A change that is not yet recorded stands in for its mark. @returns {Entry[]} */
+  get marks() {
+    return [...new Map([...this.#recorded, ...[...this.sketches].map(([id, mark]) => /** @type {[string, Entry]} */ ([id, { mark }]))]).values()];
+  }
+
+  /** Shows a new or a changed mark, which stays in this page unless it is recorded. @param {API.Mark} mark */
+  sketch(mark) {
+    this.sketches.set(mark.id, mark);
     this.#draw();
   }
 
@@ -65,6 +73,9 @@ export class StudyRecord {
     this.#unanswered.set(key, event_id);
     const declared = await call("POST /v1/studies/{id}/declarations", { id: this.study.id, body: { event_id, ...declaration } });
     this.#unanswered.delete(key);
+    // It may have been moved again while this was under way.
+    const { mark } = declaration, sketch = mark && this.sketches.get(mark.id);
+    if (mark && (mark.deleted || String(sketch?.points) === String(mark.points))) this.sketches.delete(mark.id);
     this.#apply(declared);
     this.#draw();
     return declared;
@@ -75,26 +86,27 @@ export class StudyRecord {
     const { mark, author, review } = declared;
     this.#declared.push(declared);
     this.study.review = review ?? this.study.review;
-    if (mark?.deleted) this.marks.delete(mark.id);
-    else if (mark) this.marks.set(mark.id, { ...this.marks.get(mark.id), mark, author });
+    if (mark?.deleted) this.#recorded.delete(mark.id);
+    else if (mark) this.#recorded.set(mark.id, { mark, author });
   }
 
   #draw() {
     for (const state of this.#states.querySelectorAll("button")) state.ariaPressed = String(state.value === this.study.review);
     const optOut = this.#declared.findLast(({ opt_out, author }) => opt_out && author === session.account)?.opt_out;
     fill(this.#optOut, optOut && badge("held", `Not for diagnosis: ${words(optOut).toLowerCase()}`));
-    refill(this.#list, [...this.marks.values()].map((entry) => this.#item(entry)), !this.marks.size && h("li.muted", {}, "None yet. Choose a tool, and draw on the image."));
+    refill(this.#list, this.marks.map((entry) => this.#item(entry)), !this.marks.length && h("li.muted", {}, "None yet. Choose a tool, and draw on the image."),
+      this.sketches.size > 0 && h("li.muted", {}, "What is not recorded is gone once you sign out or the page locks."));
     this.viewer.redraw();
   }
 
   /** @param {Entry} entry */
-  #item({ mark, author, remark }) {
-    const discard = () => this.marks.delete(mark.id) && this.#draw();
+  #item({ mark, author }) {
+    const discard = () => this.sketches.delete(mark.id) && this.#draw(), isChanged = this.#recorded.has(mark.id);
     return h("li", {}, twoLines(button(amountOf(mark) || mark.text || words(mark.shape), () => this.viewer.goTo(mark), "link"),
-      [remark, author ? this.#nameOf(author) : "not recorded"].filter(Boolean).join(" · ")),
-    actions(author
-      ? [!mark.unit && button("Edit", () => this.annotate(mark)), button("Remove", () => this.#declareMark({ ...mark, deleted: true }))]
-      : [!is("patient") && button("Record", () => this.#declareMark(mark), "primary"), button("Discard", discard)]));
+      [remarkOn(mark), author ? this.#nameOf(author) : isChanged ? "changed, not recorded" : "not recorded"].filter(Boolean).join(" · ")),
+    actions(!author && !is("patient") && button("Record", () => this.#declareMark(mark), "primary"),
+      mark.unit ? button("Draw again", () => this.viewer.drawAgain(mark)) : button("Edit", () => this.annotate(mark)),
+      author ? button("Remove", () => this.#declareMark({ ...mark, deleted: true })) : button(isChanged ? "Undo" : "Discard", discard)));
   }
 
   #askOptOut() {
@@ -130,6 +142,6 @@ export class StudyRecord {
 
   #history() {
     tell("Everything recorded about this study", table(this.#declared, "Nothing has been recorded.", ["When", ({ time }) => moment(time), "tight"], ["Who", ({ author }) => this.#nameOf(author)],
-      ["What", ({ type, review, opt_out, mark }) => twoLines(words(type), mark ? [mark.deleted && "Removed: ", amountOf(mark) || mark.text] : words(review ?? opt_out))]), "wide");
+      ["What", ({ type, review, opt_out, mark }) => twoLines(words(type), mark ? [mark.deleted && "Removed: ", amountOf(mark) || mark.text, remarkOn(mark) && `, ${remarkOn(mark)}`] : words(review ?? opt_out))]), "wide");
   }
 }

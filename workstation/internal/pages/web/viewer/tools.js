@@ -19,8 +19,8 @@ export const presets = { "Soft tissue": [40, 400], Lung: [-600, 1500], Bone: [40
 const shortcuts = [
   ["Arrows", "Use the tool: scroll, set the window, pan, zoom, or move the crosshair. With Shift, ten times as far."],
   ["Enter", "Place a point at the crosshair"], ["Esc", "Drop the points placed so far"], ["Page Up, Page Down", "The previous or the next image; so does the wheel"],
-  ["Home, End", "The first or the last image"], ["[ ]", "The previous or the next series"], ["Space", "Play or stop the cine"], ["+ -", "Zoom; so does the wheel with Ctrl"],
-  ["1 to 4", `CT windows: ${Object.keys(presets).join(", ").toLowerCase()}`], ["I, R", "Invert, reset"],
+  ["Home, End", "The first or the last image"], ["[ ]", "The previous or the next series"], ["Space", "Play or stop the cine"], ["+ -", "Zoom; so do two fingers, and the wheel with Ctrl"],
+  ["1 to 4", `CT windows: ${Object.keys(presets).join(", ").toLowerCase()}`], ["I, R", "Invert, reset"], ["T, F", "Turn, flip"], ["0", "One of the image's pixels on each of the display's"], ["O", "Hide or show overlays and shutters"],
   [tools.map(({ key }) => key.toUpperCase()).join(" "), tools.map(({ name }) => name).join(", ")], ["Right, middle button", "Set the window, pan"],
 ];
 

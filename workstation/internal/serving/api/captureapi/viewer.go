@@ -17,6 +17,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/ring1"
 )
 
@@ -30,14 +31,21 @@ func (s *Routes) addViewerRoutes(operations huma.API) {
 		Content:     map[string]*huma.MediaType{route.RawBytes: {Schema: operations.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[wire.Frame](), true, "")}},
 	}}
 	huma.Register(operations, frames, s.getFrames)
-	huma.Register(operations, route.For(http.MethodGet, "/v1/captures/{id}/readings", "get-readings", "Read the samples in a window of a sensor's readings", route.OrPatient(route.Custodians)),
-		func(ctx context.Context, in *route.Object) (*route.Reply[[]wire.Plot], error) {
+	addReading(s, operations, "readings", "Read the samples in a window of a sensor's readings", s.Library.Plots)
+	addReading(s, operations, "document", "Read a report, a PDF, a waveform or a presentation state, in a form that runs nothing", s.Library.Document)
+	addReading(s, operations, "attributes", "List a capture's attributes as text", s.Library.Attributes)
+}
+
+// addReading adds a route that reads a capture for the viewer.
+func addReading[Body any](s *Routes, operations huma.API, name, summary string, read func(context.Context, catalog.Capture) (Body, error)) {
+	huma.Register(operations, route.For(http.MethodGet, "/v1/captures/{id}/"+name, "get-"+name, summary, route.OrPatient(route.Custodians)),
+		func(ctx context.Context, in *route.Object) (*route.Reply[Body], error) {
 			capture, err := s.SeeCapture(ctx, in.ID)
-			var plots []wire.Plot
+			var body Body
 			if err == nil {
-				plots, err = s.Library.Plots(ctx, capture)
+				body, err = read(ctx, capture)
 			}
-			return replyOfContent(s, plots, err)
+			return replyOfContent(s, body, err)
 		})
 }
 

@@ -84,6 +84,10 @@ func (s *Routes) Add(operations huma.API) {
 	}
 	add(http.MethodGet, instancePath+"/frames/{frames}", "get-frames", "Retrieve frames (WADO-RS)", multipartType, (*webRequest).frames)
 	add(http.MethodGet, instancePath+"/bulk/{element}", "get-bulk", "Retrieve a binary value (WADO-RS)", multipartType, (*webRequest).bulk)
+	for id, path := range map[string]string{"study": studyPath, "series": seriesPath, "instance": instancePath, "frames": instancePath + "/frames/{frames}"} {
+		add(http.MethodGet, path+"/rendered", "render-"+id, "Retrieve pictures, as the viewer shows them (WADO-RS)", dicomweb.JPEGType, (*webRequest).rendered)
+		add(http.MethodGet, path+"/thumbnail", "thumbnail-"+id, "Retrieve one small picture (WADO-RS)", dicomweb.JPEGType, (*webRequest).rendered)
+	}
 	add(http.MethodPost, "/studies", "store", "Store instances (STOW-RS)", dicomweb.JSONType, (*webRequest).store)
 	add(http.MethodPost, studyPath, "store-study", "Store instances of one study (STOW-RS)", dicomweb.JSONType, (*webRequest).store)
 }

@@ -1,6 +1,7 @@
-package studies
+package display
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -19,32 +20,21 @@ const (
 	mostAspect = 100
 )
 
-// describeFrame reads from the header how a frame is shown and measured.
-func describeFrame(data *dicom.DataSet, image *pixels.Image, index int) wire.Frame {
-	frame := wire.Frame{
-		Frames: image.Frames, Rows: image.Rows, Columns: image.Columns, Encoding: encodingOf(image.Format), Slope: 1, Aspect: 1,
-		Inverted: image.Photometric == pixels.Monochrome1, Lossy: data.Text(tag.LossyImageCompression) == "01",
-		Orientation: numbers(slicestack.ForFrame(data, index, tag.PlaneOrientationSequence), tag.ImageOrientationPatient, 6),
-		Calibration: calibrate(data, image.Format, index), Millis: frameTime(data, index),
-	}
-	rescale := slicestack.ForFrame(data, index, tag.PixelValueTransformationSequence)
-	if slope := number(rescale, tag.RescaleSlope); slope != 0 {
-		frame.Slope, frame.Intercept = slope, number(rescale, tag.RescaleIntercept)
-		if kind := rescale.Text(tag.RescaleType); kind == "HU" || kind == "" && data.Text(tag.Modality) == "CT" {
-			frame.Unit = "HU"
-		}
-	}
-	if voi := slicestack.ForFrame(data, index, tag.FrameVOILUTSequence); number(voi, tag.WindowWidth) > 0 {
-		frame.Window = []float64{number(voi, tag.WindowCenter), number(voi, tag.WindowWidth)}
-	}
+// aspectOf returns a pixel's height over its width.
+func aspectOf(data *dicom.DataSet, calibration []wire.Calibration) float64 {
 	shape := numbers(data, tag.PixelAspectRatio, 2)
-	if len(frame.Calibration) > 0 && frame.Calibration[0].Source != "ultrasound_region" {
-		shape = []float64{frame.Calibration[0].Y, frame.Calibration[0].X}
+	if len(calibration) > 0 && calibration[0].Source != "ultrasound_region" {
+		shape = []float64{calibration[0].Y, calibration[0].X}
 	}
-	if shape != nil && shape[0] < mostAspect*shape[1] && shape[1] < mostAspect*shape[0] {
-		frame.Aspect = shape[0] / shape[1]
+	return cmp.Or(ratio(shape), 1)
+}
+
+// ratio returns 0 for a shape that no pixel has.
+func ratio(shape []float64) float64 {
+	if shape == nil || shape[0] >= mostAspect*shape[1] || shape[1] >= mostAspect*shape[0] {
+		return 0
 	}
-	return frame
+	return shape[0] / shape[1]
 }
 
 // numbers returns an attribute's first count values, or nil unless it has so many and they are of a usable size.
