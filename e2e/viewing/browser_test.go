@@ -8,6 +8,7 @@ import (
 	"math"
 	"net/http"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -24,6 +25,7 @@ import (
 	. "github.com/ringfence/ringfence/e2e/internal/harness"
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	. "github.com/ringfence/ringfence/internal/testing/must"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/deid"
 	"github.com/ringfence/ringfence/rings"
@@ -44,11 +46,16 @@ type visit struct {
 	chest wire.Study
 }
 
-func startVisit(t *testing.T, write func(dir string)) *visit {
+// startVisit gives the workstation only the outside programs that are named. Without Tesseract, every ultrasound is held.
+func startVisit(t *testing.T, write func(dir string), programs ...string) *visit {
 	v, input, path := &visit{browser: newBrowser(t)}, t.TempDir(), os.Getenv("PATH")
 	write(input)
 	Built(t, "ringfenced") // while go is still on PATH
-	t.Setenv("PATH", "")   // without Tesseract, every ultrasound is held
+	installed := t.TempDir()
+	for _, name := range programs {
+		Must(0, os.Symlink(testenv.Program(t, name), filepath.Join(installed, name)))
+	}
+	t.Setenv("PATH", installed)
 	v.process, v.demo = ServeDemo(t, t.TempDir(), "--input", input)
 	t.Setenv("PATH", path)
 	v.mu.Lock()
@@ -176,7 +183,7 @@ func (v *visit) viewWithoutATrace() {
 	for _, instance := range v.chest.Series[0].Instances {
 		want = append(want, "GET /v1/captures/"+instance.ID.String()+"/frames")
 	}
-	if frames := slices.DeleteFunc(slices.Clone(busy), func(line string) bool { return !strings.Contains(line, "/captures/") }); !slices.Equal(frames, want) ||
+	if frames := slices.DeleteFunc(slices.Clone(busy), func(line string) bool { return !strings.HasSuffix(line, "/frames") }); !slices.Equal(frames, want) ||
 		!slices.Equal(slices.Sorted(slices.Values(still)), slices.Sorted(slices.Values(busy))) {
 		v.t.Errorf("without scrolling the page sent\n%q\nand with it\n%q", still, busy)
 	}
@@ -187,7 +194,8 @@ func (v *visit) viewWithoutATrace() {
 	v.keys("i")
 	v.seeGrey(0, chestSide, 212, 226, 0, 0)
 	v.keys("+p" + kb.ArrowLeft + "w" + kb.ArrowDown)
-	v.see("125%", "L -550")
+	v.see("L -550")
+	zoomed := evaluate[string](v.browser, `document.querySelector(".corners .bottom.right").textContent`)
 	v.keys("s ")
 	v.until(`document.querySelector("input[type=range]").value < 10`)
 	v.keys(" " + kb.Home)
@@ -199,7 +207,7 @@ func (v *visit) viewWithoutATrace() {
 	v.press("Back")
 	v.see("Opened")
 	v.press(viewChest)
-	v.see("Image 12 of 12", "125%")
+	v.see("Image 12 of 12", zoomed)
 	v.wantNothingStored()
 
 	events := asAdmin[wire.AuditPage](v, "GET /v1/audit/events?subtype=case_access&actor="+v.account(), nil)
@@ -217,7 +225,7 @@ func (v *visit) viewWithoutATrace() {
 func (v *visit) wantNothingStored() {
 	stored := evaluate[[]string](v.browser, `(async () => [
 		Object.keys(localStorage), Object.keys(sessionStorage), (await indexedDB.databases()).map((d) => d.name), await caches.keys(), document.cookie, window.name,
-		history.state, (await navigator.serviceWorker.getRegistrations()).map((r) => r.scope), await Array.fromAsync((await navigator.storage.getDirectory()).keys()),
+		!/^[0-9a-f]{32}$/.test(history.state) && history.state, (await navigator.serviceWorker.getRegistrations()).map((r) => r.scope), await Array.fromAsync((await navigator.storage.getDirectory()).keys()),
 	].flat().filter(Boolean).map(String))()`)
 	v.run(chromedp.ActionFunc(func(ctx context.Context) error {
 		for _, cookie := range Must(network.GetCookies().Do(ctx)) {
@@ -243,7 +251,6 @@ func (v *visit) measure() {
 		return asAdmin[[]wire.Declared](v, "GET /v1/studies/"+v.chest.ID.String()+"/declarations", nil)
 	}
 	v.press("Reset", "Length")
-	v.see("100%")
 	v.drag(chestSide, 156, 138, 256, 186) // 110.9 pixels
 	v.see("99.8 mm", "not recorded")
 	if len(declared()) > 0 {

@@ -40,7 +40,7 @@ func (Frame) IsPHI() {}
 type Look struct {
 	Window   []float64  `json:"window,omitempty" doc:"Centre and width, in rescaled values."`
 	Function rings.Code `json:"function,omitempty" enum:"linear_exact,sigmoid" doc:"Of the window. Without one it is linear."`
-	Table    *Table     `json:"table,omitempty" doc:"It takes the place of the window."`
+	Table    *GreyTable `json:"table,omitempty" doc:"It takes the place of the window."`
 	Windows  []Window   `json:"windows,omitempty" doc:"Others to choose from."`
 	Curve    []byte     `json:"curve,omitempty" doc:"What each of the 256 levels becomes, last of all."`
 	Inverted bool       `json:"inverted,omitempty" doc:"Low values are shown bright."`
@@ -53,8 +53,8 @@ type Look struct {
 // IsPHI implements phi.Marker.
 func (Look) IsPHI() {}
 
-// A Table gives a level from 0 to 255 for each rescaled value from the first on.
-type Table struct {
+// A GreyTable gives a level from 0 to 255 for each rescaled value from the first on.
+type GreyTable struct {
 	First  int    `json:"first"`
 	Levels []byte `json:"levels"`
 }

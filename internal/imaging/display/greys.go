@@ -103,7 +103,7 @@ func (all tables) readVOI(voi *dicom.DataSet, signed bool, look *wire.Look) {
 	items := voi.Items(tag.VOILUTSequence)
 	if len(items) > 0 {
 		if t := all.of(items[0], signed); t != nil {
-			look.Table = &wire.Table{First: t.first, Levels: t.levels}
+			look.Table = &wire.GreyTable{First: t.first, Levels: t.levels}
 		}
 		omitIf(look, look.Table == nil, "A damaged table of greys")
 		omitIf(look, len(items) > 1, "Other tables of greys")

@@ -24,7 +24,7 @@ export function ownWindow(frame) {
   return window;
 }
 
-/** Returns the values between which a table changes, so that setting the window starts from a like picture. @param {API.Table} table */
+/** Returns the values between which a table changes, so that setting the window starts from a like picture. @param {API.GreyTable} table */
 function reachOf(table) {
   const levels = bytesOf(table.levels);
   return [levels.findIndex((level) => level !== levels[0]) - 1, levels.findLastIndex((level) => level !== levels.at(-1)) + 1].map((at) => table.first + at);
