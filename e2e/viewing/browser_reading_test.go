@@ -215,6 +215,7 @@ func (v *visit) editAMeasurement() {
 	v.see("You would lose 1 measurement")
 	v.press("Cancel")
 	v.until("(history.forward(), true)")
+	v.see("Image 5 of 12")
 	v.press("Record", "Scroll")
 	v.until(`control("Remove")`)
 	v.drag(chestSide, 218, 232, 212, 232)

@@ -131,6 +131,8 @@ func (f *Frames) readGreys(index int, frame *Frame) {
 	f.tables.readVOI(slicestack.ForFrame(data, index, tag.FrameVOILUTSequence), lowest < 0, &frame.Look)
 	if frame.Window == nil && frame.Table == nil && frame.Unit == "HU" && lowest < 0 && !strings.Contains(data.Text(tag.ImageType), "LOCALIZER") {
 		frame.Window = softTissue
+	} else if frame.Window == nil && f.image.BitsStored == 1 {
+		frame.Window = []float64{0.5, 1} // or a mask that is set throughout would be black
 	}
 }
 

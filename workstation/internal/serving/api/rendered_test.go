@@ -70,7 +70,7 @@ func TestAHEICPhotoIsShownIfItsDecoderIsInstalled(t *testing.T) {
 	testenv.Program(t, "heif-thumbnailer")
 	f, encoder, dir := newFixture(t), testenv.Program(t, "heif-enc"), t.TempDir()
 	var file bytes.Buffer
-	Must(0, png.Encode(&file, image.NewPaletted(image.Rect(0, 0, 800, 64), color.Palette{color.RGBA{200, 120, 90, 255}})))
+	Must(0, png.Encode(&file, &image.RGBA{Pix: bytes.Repeat([]byte{200, 120, 90, 255}, 800*64), Stride: 4 * 800, Rect: image.Rect(0, 0, 800, 64)}))
 	Must(0, os.WriteFile(filepath.Join(dir, "in.png"), file.Bytes(), 0o600))
 	Must(exec.CommandContext(t.Context(), encoder, "-q", "95", "-o", filepath.Join(dir, "out.heic"), filepath.Join(dir, "in.png")).Output())
 	capture := "/v1/captures/" + f.Add(Must(os.ReadFile(filepath.Join(dir, "out.heic")))).ID.String()

@@ -30,7 +30,7 @@ export class StudyRecord {
     this.sketches = unrecorded.get(study.id) ?? new Map();
     unrecorded.set(study.id, this.sketches);
     this.element = h("div.record", {},
-      !is("patient") && [h("h2", {}, "Review"), this.#states, this.#optOut], measures, h("h2.marks", {}, "Measurements and notes"), this.#list,
+      !is("patient") && [h("h2", {}, "Review"), this.#states, this.#optOut], h("h2.marks", {}, "Measurements and notes"), this.#list, measures,
       !is("patient") && actions(button("Share", () => this.#share()), button("History", () => this.#history()), button("Not for diagnosis", () => this.#askOptOut())));
     fill(this.#states, reviewStates.map((review) => button(words(review), () => this.#declare({ type: "review_state_change", review }), "", { value: review })));
     this.#draw();

@@ -61,11 +61,11 @@ class Viewer {
     this.active = this.addViewport(this.load(study), "First pane");
     this.active.stage.canvas.dataset.first = "";
     this.element = h("div.viewer.dark", {},
-      studyHeading(study, this.progress, this.badge, this.link, this.compare, button("Attributes", () => this.active.source.headers.show(this.active.shown.instance)),
+      studyHeading(study, this.badge, this.link, this.compare, button("Attributes", () => this.active.source.headers.show(this.active.shown.instance)),
         session.may_download && button("Files", () => this.showFiles())),
       this.seriesList, h("div.toolbar", { role: "group", "aria-label": "Tools" }, this.tools.map(({ element }) => element),
         this.commands.map(([, name, label, act]) => button([icon(name), h("span", {}, label)], () => (act(this.active), this.active.stage.redraw()), "tool"))),
-      this.panes, this.side);
+      this.panes, this.progress, this.side);
     signal.addEventListener("abort", () => this.leave());
     this.choose(tools[0]);
     this.active.open(this.active.series);
