@@ -419,6 +419,8 @@ func (v *visit) purgeAtSignOut() {
 		return evaluate[int](v.browser, `import("/page/lib/navigation.js").then(({opened, places}) => opened.size + places.size)`)
 	}
 	before := remembered()
+	v.press("Sign out")
+	v.see("You would lose 2 measurements")
 	v.signOut()
 	if before == 0 || remembered() > 0 {
 		v.t.Errorf("the page remembered %d things before, and %d after", before, remembered())
