@@ -48,9 +48,10 @@ bench: build ## measure what the manual reports; needs the packages of .ci/run
 	@status=0; \
 	$(GO) run ./bench || status=1; \
 	bench/edge.sh speed || status=1; \
-	for part in speed growth viewer cloud; do bench/site.sh $$part || status=1; done; \
+	for part in speed growth viewer drawing cloud; do bench/site.sh $$part || status=1; done; \
 	bench/mount.sh || status=1; \
 	$(GO) test -p 1 -run '^$$' -bench 'DurableEvents|AMillion' -benchtime 1x -timeout 30m ./internal/audit ./workstation/internal/governing/trail ./workstation/internal/governing/patients || status=1; \
+	$(GO) test -run '^$$' -bench SearchAmong -benchtime 1x -timeout 30m ./workstation/internal/serving/api || status=1; \
 	$(GO) test -p 1 -run '^$$' -bench 'Kernels|MeasureCT' ./internal/imaging/vector ./internal/measuring/features || status=1; \
 	$(GO) test -run '^$$' -bench AgainstGDCM -benchtime 5x ./internal/imaging/pixels || status=1; \
 	$(GO) run ./bench/release || status=1; \

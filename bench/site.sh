@@ -4,6 +4,7 @@
 #   bench/site.sh speed [ROUNDS]   the CT workload, against Orthanc; needs RINGFENCE_SHARED, or WORKLOAD=folder
 #   bench/site.sh growth           once and ten times as many captures, then single ones; needs 25 GB of disk
 #   bench/site.sh viewer           the worklist and the first image, with 100,000 captures
+#   bench/site.sh drawing          from the click to the first slice drawn in Chromium, on a study of 500 slices
 #   bench/site.sh cloud [STUDIES]  the cloud's tables and releases over 10,000 studies of 100 slices; with LONE=1, a document for each slice
 . "$(dirname "$0")/harness.sh"
 
@@ -73,6 +74,15 @@ viewer() {
 	stop; rm "$work/run/site" "$work/run/workstation.log"; mv "$ram/site" "$work/run"; sync
 	workstation
 	"$work/viewer"
+}
+
+drawing() {
+	go build -C "$(dirname "$0")/viewer" -o "$work/viewer"
+	site
+	"$work/viewer" --slices 500
+	await "$station" settled 500
+	"$work/viewer" --draw
+	echo "load: $(cut -d ' ' -f 1-3 /proc/loadavg)"
 }
 
 # workers COUNT CORES starts cloud workers, in the place of any that run.
@@ -151,6 +161,7 @@ case ${1:-} in
 speed) speed "${2:-3}" ;;
 growth) growth ;;
 viewer) viewer ;;
+drawing) drawing ;;
 cloud) cloud "${2:-10000}" ;;
-*) sed -n '2,7s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
+*) sed -n '2,8s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
 esac

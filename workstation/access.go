@@ -5,7 +5,9 @@ import (
 
 	"github.com/ringfence/ringfence/workstation/internal/receiving/clamd"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/dicomwebapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
+	"github.com/ringfence/ringfence/workstation/internal/serving/ohif"
 )
 
 func (s *station) assembleAccess(ctx context.Context) (err error) {
@@ -19,9 +21,18 @@ func (s *station) assembleAccess(ctx context.Context) (err error) {
 	if s.api.Hooks, err = feed.Open(s.cfg.Webhooks, s.api.Site, s.api.Catalog, s.secrets.Index.Derive("webhooks"), s.log); err != nil {
 		return err
 	}
+	if s.api.Origins, err = dicomwebapi.ParseOrigins(s.cfg.DICOMweb.Origins); err != nil {
+		return err
+	}
+	if dir := s.cfg.DICOMweb.OHIFDir; dir != "" {
+		if s.api.OHIF, err = ohif.Open(dir); err != nil {
+			return err
+		}
+		s.closers = append(s.closers, s.api.OHIF.Close)
+	}
 	s.intake.Scanner = clamd.Scanner(s.cfg.Uploads.Clamd)
 	s.privacy.Rights.NameOf = s.api.Access.NameOf
 	s.api.Leases.AfterRestart()
-	s.loops = append(s.loops, s.api.Access.Run, s.api.Library.Run, s.api.Hooks.Run)
+	s.loops = append(s.loops, s.api.Access.Run, s.api.Library.Run, s.api.Library.Follow, s.api.Hooks.Run)
 	return s.intake.Scanner.Check()
 }

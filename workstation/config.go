@@ -63,6 +63,13 @@ type Config struct {
 
 	Access access.Config `toml:"access"`
 
+	DICOMweb struct {
+		// Origins are the sites whose pages may call DICOMweb, with a token.
+		Origins []string `toml:"origins"`
+		// OHIFDir is a built copy of the OHIF viewer, to be served to those who have signed in.
+		OHIFDir string `toml:"ohif_dir" path:"true"`
+	} `toml:"dicomweb"`
+
 	Webhooks feed.Config `toml:"webhooks"`
 
 	Uploads struct {

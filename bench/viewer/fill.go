@@ -10,6 +10,7 @@ import (
 	"net/textproto"
 	"os"
 
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/pki"
@@ -32,17 +33,39 @@ func fill(ctx context.Context, captures int) error {
 	work.SetLimit(48)
 	for patient := 1; captures > 0; patient, captures = patient+1, captures-studySize {
 		images := min(captures, studySize)
-		work.Go(func() error { return store(ctx, web, patient, images) })
+		work.Go(func() error {
+			data := synthetic.MR.Image(patient, 1).SetInt(tag.Rows, 4).SetInt(tag.Columns, 4).SetBytes(tag.PixelData, make([]byte, 32))
+			return store(ctx, web, images, func(image int) *dicom.DataSet {
+				return data.SetText(tag.SOPInstanceUID, fmt.Sprintf("2.25.%d.%d", patient, image))
+			})
+		})
 	}
 	return work.Wait()
 }
 
-func store(ctx context.Context, web *http.Client, patient, images int) error {
+// storeCT stores one series of chest slices, 512 pixels to a side.
+func storeCT(ctx context.Context, slices int) error {
+	const side, margin = 512, (512 - synthetic.ChestSide) / 2
+	web, err := pki.OutsideClient(os.Getenv("RINGFENCE_CA_FILE"), nil)
+	if err != nil {
+		return err
+	}
+	web.Timeout = 0
+	chest, pixels := synthetic.Chest(1, 1).PixelElement().Value, make([]byte, 2*side*side)
+	for y := range synthetic.ChestSide {
+		copy(pixels[2*((y+margin)*side+margin):], chest[2*y*synthetic.ChestSide:][:2*synthetic.ChestSide])
+	}
+	return store(ctx, web, slices, func(slice int) *dicom.DataSet {
+		return synthetic.CT.Image(1, slice+1).SetInt(tag.Rows, side).SetInt(tag.Columns, side).
+			SetFloat(tag.WindowCenter, 40).SetFloat(tag.WindowWidth, 400).SetBytes(tag.PixelData, pixels)
+	})
+}
+
+func store(ctx context.Context, web *http.Client, images int, imageAt func(int) *dicom.DataSet) error {
 	var body bytes.Buffer
 	parts := multipart.NewWriter(&body)
-	data := synthetic.MR.Image(patient, 1).SetInt(tag.Rows, 4).SetInt(tag.Columns, 4).SetBytes(tag.PixelData, make([]byte, 32))
 	for image := range images {
-		file, err := synthetic.Encode(data.SetText(tag.SOPInstanceUID, fmt.Sprintf("2.25.%d.%d", patient, image)))
+		file, err := synthetic.Encode(imageAt(image))
 		if err != nil {
 			return err
 		}

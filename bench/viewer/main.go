@@ -1,4 +1,4 @@
-// Viewer times the requests that the pages make for the worklist and for a study's first image. bench/site.sh runs it.
+// Viewer times the requests that the pages make for the worklist and for a study's first image, and that image's drawing. bench/site.sh runs it.
 package main
 
 import (
@@ -24,15 +24,23 @@ func main() {
 	command := &cobra.Command{Use: "viewer", Args: cobra.NoArgs}
 	station := apicommand.For(command)
 	captures := command.Flags().Int("fill", 0, "store so many captures, and measure nothing")
+	depth := command.Flags().Int("slices", 0, "store one CT study of so many slices, and measure nothing")
+	draws := command.Flags().Bool("draw", false, "time the newest study's first slice in Chromium")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if *captures > 0 {
 			return fill(command.Context(), *captures)
+		}
+		if *depth > 0 {
+			return storeCT(command.Context(), *depth)
 		}
 		client, err := station.Client()
 		if err != nil {
 			return err
 		}
 		defer client.Close()
+		if *draws {
+			return draw(command.Context(), client, command.OutOrStdout())
+		}
 		// The first fault is kept, and ends the run.
 		call := func(method, path string, request, answer any) {
 			var body []byte

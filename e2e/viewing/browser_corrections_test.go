@@ -35,7 +35,7 @@ func TestAnAdminPutsMistakesRightOnThePages(t *testing.T) {
 		v.see("safe-harbor", "HIPAA_SAFE_HARBOR", "Study's PDF")
 		v.inspect("traces")
 		v.section("Patients")
-		v.enter("Patient ID", "SYNTHETIC-00002")
+		v.enter("Name, ID", "SYNTHETIC-00002")
 		v.press("Search", "SYNTHETIC, PATIENT002", "Copy or trace")
 		v.inspect("study-offers")
 		v.press("Make a copy")
@@ -52,7 +52,7 @@ func TestAnAdminPutsMistakesRightOnThePages(t *testing.T) {
 	})
 	v.step("they move a study", func() {
 		v.section("Patients")
-		v.enter("Patient ID", "SYNTHETIC-00001")
+		v.enter("Name, ID", "SYNTHETIC-00001")
 		v.press("Search", "SYNTHETIC, PATIENT001", "Move study", "Move")
 		v.see("Find the patient first")
 		v.inspect("move-nobody")

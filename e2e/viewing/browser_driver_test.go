@@ -54,7 +54,7 @@ type browser struct {
 	faults   []string
 }
 
-func newBrowser(t *testing.T) *browser {
+func newBrowser(t *testing.T, more ...chromedp.ExecAllocatorOption) *browser {
 	testenv.Slow(t)
 	program := testenv.Program(t, "chromium")
 	axe, err := os.ReadFile("../../tools/web/node_modules/axe-core/axe.min.js")
@@ -64,12 +64,14 @@ func newBrowser(t *testing.T) *browser {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(program), chromedp.DisableGPU, chromedp.IgnoreCertErrors,
 		chromedp.WSURLReadTimeout(slowestStart), chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	allocator, stopChromium := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
+	allocator, stopChromium := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), append(options, more...)...)
 	// A newer Chromium sends events that chromedp does not know, and complains of.
 	ctx, closeTab := chromedp.NewContext(allocator, chromedp.WithErrorf(func(string, ...any) {}))
 	b := &browser{t: t, ctx: ctx, axe: string(axe)}
 	t.Cleanup(func() {
-		_ = chromedp.Cancel(ctx)
+		if ctx.Err() == nil {
+			_ = chromedp.Cancel(ctx)
+		}
 		closeTab()
 		stopChromium()
 	})

@@ -119,6 +119,7 @@ type Session struct {
 	IdleSeconds int        `json:"idle_seconds,omitempty" doc:"How long it may be idle before it locks."`
 	Expires     time.Time  `json:"expires,omitzero" required:"false"`
 	MayDownload bool       `json:"may_download"`
+	OHIF        bool       `json:"ohif,omitempty" doc:"The workstation serves OHIF, at /ohif/."`
 	CSRF        string     `json:"csrf,omitempty" doc:"With a cookie, send it as X-CSRF-Token in every request but GET."`
 	Token       string     `json:"token,omitempty" doc:"Shown once."`
 }

@@ -28,6 +28,9 @@ type WorklistQuery struct {
 	Review   rings.Code `json:"review,omitempty" enum:"unreviewed,reviewed,flagged,needs_attending"`
 	Modality string     `json:"modality,omitempty" maxLength:"16"`
 	Held     bool       `json:"held,omitempty" doc:"Only studies with something that waits for a reviewer."`
+	Text     string     `json:"text,omitempty" maxLength:"200" doc:"Words that must all match: part of a name, an id or an accession number, a date, or a range such as 2025-03-01..2025-03-31."`
+	Sort     rings.Code `json:"sort,omitempty" enum:"arrived,date,name" doc:"By arrival unless it is given. The newest come first, and names from A."`
+	Reversed bool       `json:"reversed,omitempty"`
 	Cursor   string     `json:"cursor,omitempty" maxLength:"64"`
 	Limit    int        `json:"limit,omitempty" minimum:"1" maximum:"1000" default:"50"`
 }
@@ -42,7 +45,7 @@ type WorklistItem struct {
 	States  map[rings.Code]int `json:"states" doc:"Its captures, counted by state."`
 }
 
-// A Worklist is one page of studies, the newest first.
+// A Worklist is one page of studies.
 type Worklist struct {
 	Items      []WorklistItem `json:"items"`
 	NextCursor string         `json:"next_cursor,omitempty"`

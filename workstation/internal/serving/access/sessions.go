@@ -22,6 +22,8 @@ const (
 	clientTokenLife = 15 * time.Minute
 
 	clientPerMinute = 600
+	// imagesPerRequest turns a client's limit into its limit on single images, which a viewer fetches one by one.
+	imagesPerRequest = 50
 	// personPerMinute leaves room for a viewer or a mount that reads whole series.
 	personPerMinute = 120_000
 )
@@ -142,6 +144,8 @@ type Proof struct {
 	Bearer, Cookie, ActorContext string
 	// InBackground says that no person caused it, so it does not put off the idle lock.
 	InBackground bool
+	// ForOneImage says that it reads a single image, which a client has a budget apart for.
+	ForOneImage bool
 }
 
 // Authenticate returns who is behind a request. With [ErrLocked] it still says who.
@@ -150,12 +154,14 @@ func (c *Control) Authenticate(ctx context.Context, proof Proof) (Principal, err
 	if err != nil || p.Method == MethodToken {
 		return p, err
 	}
-	perMinute := personPerMinute
+	budget, perMinute := p.Account.String(), personPerMinute
 	a, _ := c.account(p.Account)
 	if p.IsClient {
-		perMinute = cmp.Or(a.PerMinute, clientPerMinute)
+		if perMinute = cmp.Or(a.PerMinute, clientPerMinute); proof.ForOneImage {
+			budget, perMinute = "images of "+budget, imagesPerRequest*perMinute
+		}
 	}
-	if err := c.allow(p.Account.String(), perMinute); err != nil || !p.IsClient {
+	if err := c.allow(budget, perMinute); err != nil || !p.IsClient {
 		return p, err
 	}
 	return c.actFor(ctx, p, a, proof.ActorContext)

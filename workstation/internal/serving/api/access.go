@@ -22,6 +22,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/recovery"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/accountapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/dicomwebapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 )
 
@@ -74,7 +75,9 @@ func (s *Server) authorize(request huma.Context, next func(huma.Context)) {
 		s.carryOut(w, r, operation, next)
 		return
 	}
-	p, err := s.Access.Authenticate(r.Context(), proofOf(r))
+	proof := proofOf(r)
+	proof.ForOneImage = dicomwebapi.IsOfOneInstance(operation)
+	p, err := s.Access.Authenticate(r.Context(), proof)
 	if errors.Is(err, access.ErrLocked) && (operation.Path == "/v1/session" || operation.Path == "/v1/session/unlock") {
 		err = nil
 	}
@@ -92,6 +95,14 @@ func (s *Server) authorize(request huma.Context, next func(huma.Context)) {
 			observe.Revoked(r.Context(), arrived)
 		}
 	})
+}
+
+// admitToViewer reports whether the caller is signed in, unlocked and may see images. OHIF's own files hold no data.
+func (s *Server) admitToViewer(r *http.Request) bool {
+	proof := proofOf(r)
+	proof.InBackground = true
+	p, err := s.Access.Authenticate(r.Context(), proof)
+	return err == nil && p.InBrowser && slices.Contains(route.Custodians, p.Role)
 }
 
 // revocations are in force when they answer. No other request is timed or traced, since that would record viewing.

@@ -35,6 +35,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/siteapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
 	"github.com/ringfence/ringfence/workstation/internal/serving/leases"
+	"github.com/ringfence/ringfence/workstation/internal/serving/ohif"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
@@ -54,6 +55,10 @@ type Server struct {
 	// Pending rings when a request has left work for the reconciler.
 	Pending task.Bell
 	Log     *safelog.Logger
+
+	// Origins are the sites whose pages may call DICOMweb, and OHIF the copy that is served, if any.
+	Origins dicomwebapi.Origins
+	OHIF    *ohif.Copy
 
 	// Health, if set, adds the routes that need no account.
 	Health func(*http.ServeMux)
@@ -103,19 +108,22 @@ func (s *Server) Handler() http.Handler {
 	operations.UseMiddleware(s.authorize)
 	s.addRoutes(operations, routes, func() []string { return slices.Sorted(maps.Keys(flow.Scopes)) })
 	pages.Add(routes)
+	if s.OHIF != nil {
+		s.OHIF.Add(routes, s.admitToViewer)
+	}
 	if s.Health != nil {
 		s.Health(routes)
 	}
 	sameSite := http.NewCrossOriginProtection()
 	sameSite.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.kit.Refuse(w, r, errCSRF) }))
-	return withHeaders(sameSite.Handler(routes))
+	return withHeaders(s.Origins.Admit(routes, sameSite.Handler(routes)))
 }
 
 func (s *Server) addRoutes(operations huma.API, mux *http.ServeMux, scopes func() []string) {
 	captures := &captureapi.Routes{Kit: s.kit, Intake: s.Intake, Keeper: s.Keeper, Library: s.Library, Leases: &s.Leases, Privacy: s.Privacy, Pending: s.Pending}
-	(&accountapi.Routes{Kit: s.kit, Scopes: scopes}).Add(operations, mux)
+	(&accountapi.Routes{Kit: s.kit, Scopes: scopes, ServesOHIF: s.OHIF != nil}).Add(operations, mux)
 	captures.Add(operations)
-	(&dicomwebapi.Routes{Kit: s.kit, Intake: s.Intake, Library: s.Library, Privacy: s.Privacy, Receive: captures.Receive}).Add(operations)
+	(&dicomwebapi.Routes{Kit: s.kit, Intake: s.Intake, Library: s.Library, Privacy: s.Privacy, Receive: captures.Receive, ServesViewer: s.OHIF != nil}).Add(operations)
 	(&privacyapi.Routes{Kit: s.kit, Privacy: s.Privacy}).Add(operations)
 	(&releaseapi.Routes{Kit: s.kit, Publishing: s.Publishing}).Add(operations)
 	(&auditapi.Routes{Kit: s.kit, Trail: s.Trail}).Add(operations)

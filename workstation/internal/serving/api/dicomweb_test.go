@@ -136,8 +136,8 @@ func TestWADOGivesFilesFramesAndAttributes(t *testing.T) {
 		status       int
 		parts        [][]byte
 	}{
-		{pathOf(data), "*/*", 200, [][]byte{implicit.Bytes()}}, {pathOf(data), explicit, 200, [][]byte{Must(synthetic.Encode(data))}},
-		{pathOf(rle), explicit, 406, nil}, {pathOf(rle), explicit + ", multipart/related; transfer-syntax=*", 200, [][]byte{compressed.Bytes()}},
+		{pathOf(data), "multipart/related; transfer-syntax=*", 200, [][]byte{implicit.Bytes()}}, {pathOf(data), explicit, 200, [][]byte{Must(synthetic.Encode(data))}},
+		{pathOf(rle), explicit + ".99", 406, nil}, {pathOf(rle), explicit + ", multipart/related; transfer-syntax=*", 200, [][]byte{compressed.Bytes()}},
 		{pathOf(data) + "/frames/2,1", plain, 200, [][]byte{frames[8:], frames[:8]}}, {pathOf(data) + "/frames/3", plain, 404, nil},
 		{pathOf(rle) + "/frames/1", plain, 200, [][]byte{[]byte("77777777")}}, {pathOf(rle) + "/frames/1", plain + "; transfer-syntax=*", 200, [][]byte{runs}},
 		{pathOf(rle) + "/frames/1", `multipart/related; type="image/*"`, 200, [][]byte{runs}}, {pathOf(rle) + "/frames/1", `multipart/related; type="image/jpeg"`, 406, nil},

@@ -27,6 +27,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/leases"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
+	"github.com/ringfence/ringfence/workstation/internal/storing/search"
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
 )
 
@@ -35,7 +36,7 @@ var statuses = []route.Status{
 	{Code: http.StatusUnauthorized, Errors: []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrOldSession, access.ErrNoAuthTime, access.ErrStranger}},
 	{Code: http.StatusForbidden, Errors: []error{errRole, errCSRF, route.ErrDownload, access.ErrScope, access.ErrNotYours}},
 	{Code: http.StatusBadRequest, Errors: []error{dicomweb.ErrQuery, dicomweb.ErrRendering, intake.ErrEmpty, intake.ErrCutOff}},
-	{Code: http.StatusNotAcceptable, Errors: []error{dicomweb.ErrNotAcceptable, dicomweb.ErrPictureType}},
+	{Code: http.StatusNotAcceptable, Errors: []error{dicomweb.ErrNotAcceptable, dicomweb.ErrNotConverted, dicomweb.ErrPictureType}},
 	{Code: http.StatusRequestEntityTooLarge, Errors: []error{intake.ErrTooLarge}},
 	{Code: http.StatusUnsupportedMediaType, Errors: []error{dicomwebapi.ErrNotMultipart}},
 	{Code: http.StatusServiceUnavailable, Errors: []error{clamd.ErrUnscanned, keyring.ErrUnavailable, catalog.ErrShut, recovery.ErrAdminsOnly}},
@@ -43,7 +44,7 @@ var statuses = []route.Status{
 	{Code: http.StatusNotFound, Errors: []error{dicomweb.ErrFrame, access.ErrInvitation, access.ErrShare, access.ErrNoOIDC, catalog.ErrNotFound, destinations.ErrUnknown}},
 	{Code: http.StatusGone, Errors: []error{catalog.ErrErased}},
 	{Code: http.StatusUnprocessableEntity, Errors: []error{
-		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
+		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, search.ErrEmpty, search.ErrRange, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
 		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
 		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, studies.ErrCursor, studies.ErrDeclaration, errKey,
 		feed.ErrWebhook, feed.ErrPrivate, corrections.ErrReason, rights.ErrHandover, rights.ErrCorrection,

@@ -19,7 +19,7 @@ func FuzzWhatAClientSends(f *testing.F) {
 		if parsed, err := ParseQuery(query); err == nil && (parsed.Limit < 1 || parsed.Offset < 0 || !parsed.Matches(data) && len(parsed.keys) == 0) {
 			t.Error("a query is out of range, or matches nothing without a key")
 		}
-		if syntax, err := ParseAccept(accept).SyntaxFor(dicom.ExplicitLittle); err == nil && syntax != dicom.ExplicitLittle {
+		if syntax, err := ParseAccept(accept).SyntaxFor(dicom.ExplicitLittle, nil); err == nil && syntax != dicom.ExplicitLittle {
 			t.Error("a syntax came from nowhere")
 		}
 		if list, err := ParseFrames(frames, 3); err == nil && (slices.Min(list) < 0 || slices.Max(list) > 2) {

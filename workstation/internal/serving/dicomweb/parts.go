@@ -2,16 +2,15 @@ package dicomweb
 
 import (
 	"context"
+	"errors"
 	"io"
 	"mime/multipart"
 	"net/http"
 	"net/textproto"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
-	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 )
@@ -24,63 +23,12 @@ const (
 
 // Why something is not sent.
 var (
-	ErrNotAcceptable = fault.New("not_acceptable", "it is not stored in the form that Accept asks for, and is not converted to it",
-		`accept multipart/related with transfer-syntax=*`)
+	ErrNotAcceptable = fault.New("not_acceptable", "it is not stored in the form that Accept asks for, and is converted to Explicit VR Little Endian alone",
+		`accept multipart/related with that syntax, or with transfer-syntax=*`)
+	ErrNotConverted = fault.New("not_converted", "its pixels cannot be decoded here, so it cannot be sent as Explicit VR Little Endian",
+		`accept multipart/related with transfer-syntax=* to have it as it is stored; HTJ2K and 12-bit JPEG need the package libgdcm-tools`)
 	ErrFrame = fault.New("no_such_frame", "the instance has no such frame, or the list is not numbers from 1 with commas", "see its NumberOfFrames")
 )
-
-// An Accept is the forms that a client takes. An empty one takes any.
-type Accept []form
-
-const anySyntax dicom.Syntax = "*"
-
-// A form has an empty field for what the client did not say.
-type form struct {
-	part   string
-	syntax dicom.Syntax
-}
-
-// ParseAccept reads the header. Without a transfer syntax, an instance is sent as it is stored.
-func ParseAccept(header string) (accept Accept) {
-	for text := range strings.SplitSeq(header, ",") {
-		// By hand, because clients leave out the quotes that package mime needs around a type.
-		var one form
-		for parameter := range strings.SplitSeq(text, ";") {
-			name, value, _ := strings.Cut(strings.ToLower(strings.TrimSpace(parameter)), "=")
-			switch value = strings.Trim(value, `" `); {
-			case name == "type" && strings.HasPrefix(value, "*"):
-			case name == "type":
-				one.part = value
-			case name == "transfer-syntax":
-				one.syntax = dicom.Syntax(value)
-			}
-		}
-		accept = append(accept, one)
-	}
-	return accept
-}
-
-func (a Accept) takes(part string, syntax dicom.Syntax) bool {
-	return len(a) == 0 || slices.ContainsFunc(a, func(f form) bool {
-		family, isFamily := strings.CutSuffix(f.part, "*")
-		return (f.part == "" || f.part == part || isFamily && strings.HasPrefix(part, family)) && (f.syntax == "" || f.syntax == anySyntax || f.syntax == syntax)
-	})
-}
-
-func isNative(syntax dicom.Syntax) bool {
-	return slices.Contains([]dicom.Syntax{dicom.ImplicitLittle, dicom.ExplicitLittle, dicom.ExplicitBig, dicom.Deflated}, syntax)
-}
-
-// SyntaxFor returns the transfer syntax in which to send an instance that is stored in another, or the same.
-func (a Accept) SyntaxFor(stored dicom.Syntax) (dicom.Syntax, error) {
-	switch {
-	case a.takes(DICOMType, stored):
-		return stored, nil
-	case isNative(stored) && a.takes(DICOMType, dicom.ExplicitLittle):
-		return dicom.ExplicitLittle, nil
-	}
-	return "", ErrNotAcceptable
-}
 
 // Parts writes a multipart/related answer.
 type Parts struct {
@@ -108,37 +56,6 @@ func (p *Parts) Next(part string, syntax dicom.Syntax) (io.Writer, error) {
 
 // Close ends the answer.
 func (p *Parts) Close() error { return p.body.Close() }
-
-// Instance sends a capture as it arrived. One without a file's preamble, or in another syntax, is written afresh.
-func (p *Parts) Instance(content *io.SectionReader, stored, wanted dicom.Syntax) error {
-	isFile, err := dicom.HasPreamble(content, content.Size())
-	if err != nil {
-		return err
-	}
-	// GE's syntax is listed as the implicit one, which its pixels are only once they are written afresh.
-	asItIs := stored == wanted && isFile
-	if asItIs && wanted == dicom.ImplicitLittle {
-		meta, err := dicom.ReadMeta(content, content.Size())
-		if err != nil {
-			return err
-		}
-		asItIs = dicom.Syntax(meta.Text(tag.TransferSyntaxUID)) != dicom.GEPrivate
-	}
-	part, err := p.Next(DICOMType, wanted)
-	if err != nil {
-		return err
-	}
-	if asItIs {
-		_, err = io.Copy(part, content)
-		return err
-	}
-	file, err := dicom.Read(content, content.Size())
-	if err != nil {
-		return err
-	}
-	file.Syntax = wanted
-	return file.Write(part)
-}
 
 // Bulk sends a binary value, in little-endian order unless the file was stored otherwise.
 func (p *Parts) Bulk(value dicom.Bulk) error {
@@ -200,12 +117,17 @@ func (p *Parts) Frames(ctx context.Context, file *dicom.File, list string, accep
 	if err != nil {
 		return err
 	}
-	// Plain bytes with no syntax named means uncompressed.
-	asStored := accept.takes(frameType(file.Syntax), file.Syntax) || slices.Contains(accept, form{BytesType, file.Syntax}) || slices.Contains(accept, form{BytesType, anySyntax})
-	switch {
-	case element.Encapsulated != nil && asStored:
+	asStored, plain := accept.weightOfCompressed(file.Syntax), accept.weight(BytesType, dicom.ExplicitLittle)
+	if element.Encapsulated != nil && asStored > 0 {
+		if plain > asStored {
+			if err := p.decodedFrames(ctx, file, frames); p.Started() || !errors.Is(err, ErrNotConverted) {
+				return err
+			}
+		}
 		return p.compressedFrames(file.Syntax, element.Encapsulated, count, frames)
-	case !accept.takes(BytesType, dicom.ExplicitLittle):
+	}
+	switch {
+	case plain == 0:
 		return ErrNotAcceptable
 	case element.Encapsulated == nil && !element.Data().BigEndian:
 		native, err := file.Data.Pixels()
@@ -218,7 +140,7 @@ func (p *Parts) Frames(ctx context.Context, file *dicom.File, list string, accep
 			}
 			return err
 		}
-		return ErrNotAcceptable // single bits that do not start each frame on a byte
+		// Single bits that do not start each frame on a byte are packed afresh.
 	}
 	return p.decodedFrames(ctx, file, frames)
 }
@@ -240,18 +162,4 @@ func (p *Parts) compressedFrames(syntax dicom.Syntax, data *dicom.Encapsulated, 
 		}
 	}
 	return nil
-}
-
-func (p *Parts) decodedFrames(ctx context.Context, file *dicom.File, frames []int) error {
-	decoded, err := pixels.Open(ctx, file)
-	if err != nil {
-		return err
-	}
-	into := decoded.NewFrame()
-	for i := 0; i < len(frames) && err == nil; i++ {
-		if err = decoded.Read(ctx, frames[i], into); err == nil {
-			err = p.Bulk(dicom.BulkOf(into.Data))
-		}
-	}
-	return err
 }

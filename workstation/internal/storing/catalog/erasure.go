@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -18,7 +19,7 @@ const listed = `(SELECT value FROM json_each(CAST(?2 AS TEXT)))`
 func (c *Catalog) MarkErased(ctx context.Context, patients []rings.ID) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		for _, patient := range patients {
-			if err := c.noticeRivals(tx, patient); err != nil {
+			if err := cmp.Or(c.noticeRivals(tx, patient), c.touch(tx, patient)); err != nil {
 				return err
 			}
 		}

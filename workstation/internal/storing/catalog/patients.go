@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -49,7 +50,7 @@ func (c *Catalog) AddPatient(ctx context.Context, p Patient, lookups [][]byte, e
 			err = c.merge(tx, p.ID, p.Survivor)
 		}
 		if err == nil {
-			err = c.addLookups(tx, p.ID, lookups)
+			err = cmp.Or(c.addLookups(tx, p.ID, lookups), c.touch(tx, p.ID))
 		}
 		if err != nil {
 			return err
@@ -81,7 +82,7 @@ func (c *Catalog) UpdatePatient(ctx context.Context, p Patient, drop, add [][]by
 				return err
 			}
 		}
-		if err := c.addLookups(tx, p.ID, add); err != nil {
+		if err := cmp.Or(c.addLookups(tx, p.ID, add), c.touch(tx, p.ID)); err != nil {
 			return err
 		}
 		return c.appendEvents(tx, events...)

@@ -202,7 +202,7 @@ func testCopy(t *testing.T, place Place) {
 	}
 	there, err := first.CopyTo(ctx, place)
 	again, againErr := first.CopyTo(ctx, place)
-	if err != nil || againErr != nil || there != 5*70 || again != there {
+	if err != nil || againErr != nil || there != 6*70 || again != there {
 		t.Fatalf("%d rows, then %d: %v, %v", there, again, err, againErr)
 	}
 	onServer, last := openAt(t, place, tenant), Place{File: filepath.Join(dir, "last.db")}

@@ -53,6 +53,9 @@ func (c *Catalog) study(tx database.Tx, capture Capture, d Description) (study r
 	if err == nil && summary != nil {
 		_, err = tx.Exec(`INSERT INTO studies (tenant, id, patient, lookup, summary, arrived) VALUES (?, ?, ?, ?, ?, ?)
 			ON CONFLICT (tenant, id) DO UPDATE SET summary = excluded.summary`, c.tenant, study, capture.Patient, d.Study, summary, capture.Received)
+		if err == nil {
+			err = c.touch(tx, capture.Patient)
+		}
 	}
 	if err == nil && isNew {
 		err = c.contest(tx, capture.Patient, d.Study)
@@ -98,13 +101,35 @@ type StudyFilter struct {
 	Review    rings.Code
 	// WithHeld keeps to studies with a capture or an image that waits for a person.
 	WithHeld bool
+	// Among keeps to these studies.
+	Among []rings.ID
 	// After is the last study of the page before.
 	After Study
 }
 
 // Studies returns up to limit studies that have a capture, the newest first.
 func (c *Catalog) Studies(ctx context.Context, f StudyFilter, limit int) ([]Study, error) {
-	query, args := selectStudies+`EXISTS (SELECT 1 FROM captures WHERE tenant = ?1 AND study = t.id)`, []any{c.tenant}
+	conditions, args := c.conditionsOf(f)
+	order := ` ORDER BY arrived DESC, id DESC LIMIT `
+	if f.Among != nil {
+		order = ` ORDER BY +arrived DESC, id DESC LIMIT `
+	}
+	return database.Query(ctx, c.db, (*Study).fields,
+		selectStudies+`EXISTS (SELECT 1 FROM captures WHERE tenant = ?1 AND study = t.id)`+conditions+order+strconv.Itoa(limit), args...)
+}
+
+// StudyIDs returns the id of every study that a filter chooses, in no order.
+func (c *Catalog) StudyIDs(ctx context.Context, f StudyFilter) ([]rings.ID, error) {
+	conditions, args := c.conditionsOf(f)
+	return database.Query(ctx, c.db, database.Column[rings.ID], `SELECT id FROM studies t WHERE tenant = ?1`+conditions, args...)
+}
+
+// caredFor lists the survivors among the patients of the account ?2 at the time ?3.
+const caredFor = `SELECT coalesce(p.survivor, p.id) FROM care r CROSS JOIN patients p
+	WHERE r.tenant = ?1 AND r.account = ?2 AND r.ended = 0 AND (r.until = 0 OR r.until > ?3) AND p.tenant = ?1 AND p.id = r.patient`
+
+func (c *Catalog) conditionsOf(f StudyFilter) (query string, args []any) {
+	args = []any{c.tenant}
 	where := func(condition string, values ...any) {
 		// Each ?n counts from the condition's own first value.
 		for n := len(values) + 1; n >= 2; n-- {
@@ -126,16 +151,24 @@ func (c *Catalog) Studies(ctx context.Context, f StudyFilter, limit int) ([]Stud
 			UNION SELECT c.study FROM images i CROSS JOIN captures c WHERE i.tenant = ?1 AND i.held != '' AND c.tenant = ?1 AND c.id = i.capture)`)
 	}
 	if !f.Clinician.IsZero() {
-		where(`((SELECT coalesce(survivor, id) FROM patients WHERE tenant = ?1 AND id = t.patient) IN (
-				SELECT coalesce(p.survivor, p.id) FROM care r CROSS JOIN patients p
-				WHERE r.tenant = ?1 AND r.account = ?2 AND r.ended = 0 AND (r.until = 0 OR r.until > ?3) AND p.tenant = ?1 AND p.id = r.patient)
-			OR id IN (SELECT study FROM shares WHERE tenant = ?1 AND recipient = ?2 AND revoked = 0 AND expires > ?3)
-			OR id IN (SELECT study FROM captures WHERE tenant = ?1 AND state = 'held' AND unassigned = 1))`, f.Clinician, Now())
+		// With Among or Lookup, those few lead, and the plus keeps SQLite from starting here.
+		column := "id"
+		if f.Among != nil || f.Lookup != nil {
+			column = "+id"
+		}
+		where(column+` IN (
+			SELECT id FROM studies INDEXED BY studies_by_patient WHERE tenant = ?1 AND patient IN (
+				`+caredFor+` UNION SELECT id FROM patients WHERE tenant = ?1 AND survivor IN (`+caredFor+`))
+			UNION SELECT study FROM shares WHERE tenant = ?1 AND recipient = ?2 AND revoked = 0 AND expires > ?3
+			UNION SELECT study FROM captures WHERE tenant = ?1 AND state = 'held' AND unassigned = 1)`, f.Clinician, Now())
+	}
+	if f.Among != nil {
+		where(`id IN `+listed, asJSON{f.Among})
 	}
 	if !f.After.ID.IsZero() {
 		where(`(arrived, id) < (?2, ?3)`, f.After.Arrived, f.After.ID)
 	}
-	return database.Query(ctx, c.db, (*Study).fields, query+` ORDER BY arrived DESC, id DESC LIMIT `+strconv.Itoa(limit), args...)
+	return query, args
 }
 
 // StudyCounts counts a study's captures by state.

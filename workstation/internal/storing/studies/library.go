@@ -5,12 +5,9 @@ import (
 	"context"
 	"iter"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
-	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -23,9 +20,6 @@ import (
 
 const pageSize = 200
 
-// ErrCursor reports a cursor that no list gave.
-var ErrCursor = fault.New("bad_cursor", "that is not a cursor of this list", "send next_cursor as it came, or none for the first page")
-
 // A Library is safe for concurrent use. Its callers authorise and audit each read.
 type Library struct {
 	Patients *patients.Registry
@@ -35,7 +29,7 @@ type Library struct {
 	Explain func(rings.Code) wire.Reason
 	Log     *safelog.Logger
 
-	modalities modalities
+	directory directory
 }
 
 func (l *Library) rows() *catalog.Catalog { return l.Patients.Catalog }
@@ -55,33 +49,29 @@ func (l *Library) Open(ctx context.Context, capture catalog.Capture) (ring1.Cont
 // Studies yields the studies that filter chooses, the newest first, without their States.
 // It passes over those whose key has gone.
 func (l *Library) Studies(ctx context.Context, filter catalog.StudyFilter) iter.Seq2[wire.WorklistItem, error] {
-	return l.studies(ctx, filter, "")
-}
-
-// studies chooses by modality too, unless that is empty.
-func (l *Library) studies(ctx context.Context, filter catalog.StudyFilter, modality string) iter.Seq2[wire.WorklistItem, error] {
 	return func(yield func(wire.WorklistItem, error) bool) {
-		for more := true; more; {
+		for {
 			rows, err := l.rows().Studies(ctx, filter, pageSize)
-			if err != nil {
-				yield(wire.WorklistItem{}, err)
+			if !l.yieldItems(ctx, rows, err, yield) || len(rows) < pageSize {
 				return
 			}
-			for _, row := range rows {
-				if filter.After = row; l.modalities.lacks(row, modality) {
-					continue
-				}
-				item, _, err := l.item(ctx, row)
-				if err == nil && modality != "" && !l.modalities.learn(row, item.Modalities, modality) {
-					continue
-				}
-				if !patients.IsUnreadable(err) && (!yield(item, err) || err != nil) {
-					return
-				}
-			}
-			more = len(rows) == pageSize
+			filter.After = rows[len(rows)-1]
 		}
 	}
+}
+
+// yieldItems yields rows, or the error of reading them, and reports whether more are wanted.
+func (l *Library) yieldItems(ctx context.Context, rows []catalog.Study, err error, yield func(wire.WorklistItem, error) bool) bool {
+	if err != nil {
+		yield(wire.WorklistItem{}, err)
+		return false
+	}
+	for _, row := range rows {
+		if item, _, err := l.item(ctx, row); !patients.IsUnreadable(err) && (!yield(item, err) || err != nil) {
+			return false
+		}
+	}
+	return true
 }
 
 // item shows a study under the person's present name, and also returns the record whose key seals it.
@@ -100,34 +90,6 @@ func (l *Library) item(ctx context.Context, row catalog.Study) (wire.WorklistIte
 	}
 	err = unseal(owner, row.Summary, studyContext, &item.StudySummary)
 	return item, owner, err
-}
-
-// Worklist returns one page of what query chooses within filter.
-func (l *Library) Worklist(ctx context.Context, filter catalog.StudyFilter, query wire.WorklistQuery) (wire.Worklist, error) {
-	list := wire.Worklist{Items: []wire.WorklistItem{}}
-	filter.Review, filter.WithHeld = query.Review, query.Held
-	if query.Cursor != "" {
-		arrived, id, _ := strings.Cut(query.Cursor, ".")
-		micros, err := strconv.ParseInt(arrived, 36, 64)
-		if filter.After.Arrived.Time = time.UnixMicro(micros); err != nil || filter.After.ID.UnmarshalText([]byte(id)) != nil {
-			return list, ErrCursor
-		}
-	}
-	for item, err := range l.studies(ctx, filter, query.Modality) {
-		if err != nil {
-			return list, err
-		}
-		if len(list.Items) == max(1, query.Limit) {
-			last := list.Items[len(list.Items)-1]
-			list.NextCursor = strconv.FormatInt(last.Arrived.UnixMicro(), 36) + "." + last.ID.String()
-			break
-		}
-		if item.States, err = l.rows().StudyCounts(ctx, item.ID); err != nil {
-			return list, err
-		}
-		list.Items = append(list.Items, item)
-	}
-	return list, nil
 }
 
 // Study returns a study with its series.

@@ -7,6 +7,8 @@ import { countUnrecorded, unrecorded } from "./navigation.js";
 import { notify } from "./widgets.js";
 
 const longestCheckMillis = 20000;
+/** Tells this browser's other tabs of a sign-out. */
+const signOuts = new BroadcastChannel("sign-out");
 
 /** Ends the page. Loading it afresh is the one way to be rid of all that it held in memory. */
 export function purge() {
@@ -25,13 +27,14 @@ async function endSession() {
   try {
     await call("DELETE /v1/session");
   } finally {
+    signOuts.postMessage("");
     history.replaceState(null, "", "/");
     purge();
   }
 }
 
 export function guard() {
-  link.onEnd = purge;
+  link.onEnd = signOuts.onmessage = purge;
   watermark();
   const blank = () => document.documentElement.classList.toggle("blank", document.hidden);
   document.addEventListener("visibilitychange", blank);

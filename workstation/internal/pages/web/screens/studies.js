@@ -4,6 +4,7 @@ import { day, nameOf } from "../lib/format.js";
 import { opened } from "../lib/navigation.js";
 import { open } from "../lib/screen.js";
 import { actions, badge, button, paged, rowAction, table, twoLines } from "../lib/widgets.js";
+import { ohifButton } from "../ohif/handover.js";
 import { viewer } from "../viewer/viewer.js";
 import { correctionButtons } from "./corrections.js";
 import { placeBadge } from "./journey.js";
@@ -31,6 +32,7 @@ export function studyColumns(correctable) {
     studyColumn(), ["Where", (study) => actions(Object.entries(study.states).map(([state, amount]) => placeBadge(state, amount)))], ...(is("patient") ? [] : [review]),
     ["Actions", (study) => [
       rowAction(button("View", () => open(viewer(study.id)), "", { "aria-label": `View ${study.modalities.join(", ")} of ${nameOf(study.patient)}` })),
+      ohifButton(study, `${study.modalities.join(", ")} of ${nameOf(study.patient)}`),
       correctable && copyButton(study.id),
       correctable && correctionButtons("study", study.id, `of ${nameOf(study.patient)} (${[...study.modalities, day(study.date)].join(", ")})`),
     ], "buttons"],

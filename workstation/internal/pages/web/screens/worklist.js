@@ -1,4 +1,5 @@
-import { fill, h } from "../lib/dom.js";
+import { h } from "../lib/dom.js";
+import { searchBox, sortedList } from "../lib/finder.js";
 import { detailsOf, moment, nameOf } from "../lib/format.js";
 import { checkbox, form, input, select, submit } from "../lib/forms.js";
 import { open } from "../lib/screen.js";
@@ -7,24 +8,28 @@ import { reviewStates } from "../viewer/record.js";
 import { patient } from "./patient.js";
 import { pagedStudies, studyColumns } from "./studies.js";
 
-/** @type {API.WorklistQuery} */
-let filter = {};
+/** It is kept, so that Back returns to what was found. @type {API.WorklistQuery} */
+const query = { sort: "arrived" };
 
 /** @returns {import("./studies.js").Column} */
 export const patientColumn = () => ["Patient", (study) => twoLines(button(nameOf(study.patient), () => open(patient(study.patient.id)), "link"), detailsOf(study.patient))];
 
 export async function worklist() {
-  const list = h("div");
-  const search = async () => fill(list, await pagedStudies(filter, "No study matches. A clinician sees the patients who are assigned to them.",
-    patientColumn(), ["Arrived", (study) => moment(study.arrived), "spare"], ...studyColumns()));
+  const { list, update } = sortedList(query, (sortable) => {
+    const [[, study], ...rest] = studyColumns();
+    return pagedStudies({ ...query }, "No study matches. A clinician sees the patients who are assigned to them.",
+      [sortable("Patient", "name"), patientColumn()[1]], [sortable("Arrived", "arrived", "descending"), ({ arrived }) => moment(arrived), "spare"],
+      [sortable("Study", "date", "descending"), study], ...rest);
+  });
+  await update();
   return [
-    heading("Worklist", "The newest studies first. A study is reviewed only when you say so."),
+    heading("Worklist", "A study is reviewed only when you say so."),
     h("section.card", { "aria-label": "Studies" }, form("filters", (answers) => {
-      filter = { review: answers.text("review"), modality: answers.text("modality"), held: answers.has("held") };
-      return search();
+      Object.assign(query, { text: answers.text("text"), review: answers.text("review"), modality: answers.text("modality"), held: answers.has("held") });
+      return update();
     }, [
-      select("review", "Review", [["", "Any"], ...reviewStates], filter.review), input("modality", "Modality", { value: filter.modality, placeholder: "Such as CT", maxlength: 16 }),
-      checkbox("held", "Has something held", { checked: filter.held }),
-    ], submit("Filter", "")), await search()),
+      searchBox(query.text), select("review", "Review", [["", "Any"], ...reviewStates], query.review),
+      input("modality", "Modality", { value: query.modality, placeholder: "Such as CT", maxlength: 16 }), checkbox("held", "Has something held", { checked: query.held }),
+    ], submit("Search")), list),
   ];
 }

@@ -14,6 +14,8 @@ type Routes struct {
 	*route.Kit
 	// Scopes returns those that the API's routes need, once all are added.
 	Scopes func() []string
+	// ServesOHIF has the pages offer it.
+	ServesOHIF bool
 }
 
 // Add adds them to the API.

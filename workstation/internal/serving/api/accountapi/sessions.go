@@ -63,7 +63,9 @@ func (s *Routes) addSessionRoutes(operations huma.API, routes *http.ServeMux) {
 
 	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/session", "get-session", "Say who is calling; it answers while locked too", route.SignedIn),
 		func(ctx context.Context, _ *route.Nothing) (wire.Session, error) {
-			return s.Access.Shown(route.Principal(ctx)), nil
+			session := s.Access.Shown(route.Principal(ctx))
+			session.OHIF = s.ServesOHIF
+			return session, nil
 		})
 	huma.Register(operations, route.For(http.MethodDelete, "/v1/session", "sign-out", "Sign out", route.SignedIn), s.signOut)
 	route.Perform(s.Kit, operations, route.For(http.MethodPost, "/v1/session/unlock", "unlock-session", "Open an idle session again", route.SignedIn),

@@ -20,7 +20,7 @@ import (
 
 func (s *Routes) addStudyRoutes(operations huma.API) {
 	readers := route.OrPatient(route.Custodians)
-	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/studies/search", "search-studies", "List the studies that the caller may see, the newest first", readers), s.worklist)
+	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/studies/search", "search-studies", "List or search the studies that the caller may see", readers), s.worklist)
 	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/studies/{id}", "get-study", "Get a study with its series and instances", readers),
 		func(ctx context.Context, in *route.Object) (wire.Study, error) {
 			if err := s.SeeStudy(ctx, in.ID); err != nil {
@@ -66,6 +66,11 @@ func (s *Routes) addStudyRoutes(operations huma.API) {
 func (s *Routes) worklist(ctx context.Context, in *route.Posted[wire.WorklistQuery]) (wire.Worklist, error) {
 	filter := route.Principal(ctx).Filter()
 	filter.Patient = cmp.Or(filter.Patient, in.Body.Patient)
+	if in.Body.Text != "" {
+		if err := s.Searched(ctx); err != nil {
+			return wire.Worklist{}, err
+		}
+	}
 	list, err := s.Library.Worklist(ctx, filter, in.Body)
 	if err != nil {
 		return list, err

@@ -10,6 +10,7 @@ import (
 	"path"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
@@ -53,6 +54,13 @@ type Routes struct {
 	Privacy *privacy.Office
 	// Receive takes in a file from the caller.
 	Receive func(context.Context, intake.Delivery) (intake.Received, error)
+	// ServesViewer says that the workstation serves OHIF, so a browser is given frames and binary values.
+	ServesViewer bool
+}
+
+// IsOfOneInstance reports whether a route reads one instance or a part of it, which a viewer does for every image.
+func IsOfOneInstance(operation *huma.Operation) bool {
+	return operation.Method == http.MethodGet && strings.HasPrefix(operation.Path, dicomwebRoot+instancePath)
 }
 
 // Add adds them to the API.

@@ -101,15 +101,26 @@ func (q *webRequest) downloads() ([]target, error) {
 	return q.targets()
 }
 
+// viewed is [webRequest.downloads], for what a viewer that we serve cannot do without.
+func (q *webRequest) viewed() ([]target, error) {
+	if q.ServesViewer {
+		return q.targets()
+	}
+	return q.downloads()
+}
+
 func (q *webRequest) retrieve() error {
 	targets, err := q.downloads()
-	syntaxes := make([]dicom.Syntax, len(targets))
+	// All are settled before the first is sent, while the answer can still be a refusal.
+	accept, syntaxes := q.accept(), make([]dicom.Syntax, len(targets))
 	for i := 0; i < len(targets) && err == nil; i++ {
-		syntaxes[i], err = q.accept().SyntaxFor(dicom.Syntax(targets[i].Syntax))
+		syntaxes[i], err = accept.SyntaxFor(dicom.Syntax(targets[i].Syntax), func() error {
+			return q.withHeader(targets[i], func(file *dicom.File) error { return dicomweb.TryDecoding(q.ctx, file) })
+		})
 	}
 	for i := 0; i < len(targets) && err == nil; i++ {
 		err = q.with(targets[i], func(content *io.SectionReader) error {
-			return q.parts.Instance(content, dicom.Syntax(targets[i].Syntax), syntaxes[i])
+			return q.parts.Instance(q.ctx, content, dicom.Syntax(targets[i].Syntax), syntaxes[i])
 		})
 	}
 	return err
@@ -131,7 +142,7 @@ func (q *webRequest) metadata() error {
 }
 
 func (q *webRequest) frames() error {
-	targets, err := q.downloads()
+	targets, err := q.viewed()
 	if err != nil {
 		return err
 	}
@@ -139,7 +150,7 @@ func (q *webRequest) frames() error {
 }
 
 func (q *webRequest) bulk() error {
-	targets, err := q.downloads()
+	targets, err := q.viewed()
 	if err != nil {
 		return err
 	}

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"slices"
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -25,6 +25,8 @@ func (s *Routes) addPatientRoutes(operations huma.API) {
 		"Find the matching patient, or register a new one", route.Custodians), s.registerPatient)
 	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/patients/search", "search-patients",
 		"Find patients by id, name or birth date, each given in full", route.Custodians), s.searchPatients)
+	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/patients/directory/search", "search-directory",
+		"Find patients by part of a name, an id or an accession number, or by dates", route.Custodians), s.searchDirectory)
 	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/patients/{id}", "get-patient",
 		"Get a patient, with merged records, captures, consents and holds", route.OrPatient(route.Custodians)), s.getPatient)
 	route.Perform(s.Kit, operations, route.For(http.MethodPut, "/v1/patients/{id}/identity", "correct-patient",
@@ -87,7 +89,7 @@ func (s *Routes) auditFound(ctx context.Context, found ...patients.Patient) erro
 	for i, patient := range found {
 		ids[i] = patient.ID
 	}
-	return cmp.Or(s.Catalog.Record(ctx, s.Site.Event(audit.TypeView, "patient_search", route.Actor(ctx), rings.Ref{})), s.SeeListed(ctx, ids...))
+	return cmp.Or(s.Searched(ctx), s.SeeListed(ctx, ids...))
 }
 
 func (s *Routes) searchPatients(ctx context.Context, in *route.Posted[wire.PatientIdentity]) ([]wire.PatientRecord, error) {
@@ -103,6 +105,27 @@ func (s *Routes) searchPatients(ctx context.Context, in *route.Posted[wire.Patie
 		records[i] = patient.Shown()
 	}
 	return records, s.auditFound(ctx, found...)
+}
+
+// searchDirectory finds any patient by their identifiers, but by a study only for a caller who may see that study.
+func (s *Routes) searchDirectory(ctx context.Context, in *route.Posted[wire.PatientQuery]) (wire.PatientList, error) {
+	if err := s.Searched(ctx); err != nil {
+		return wire.PatientList{}, err
+	}
+	p := route.Principal(ctx)
+	visible := new(p.Filter())
+	if p.IsClient && !slices.Contains(p.Scopes, "images:read") {
+		visible = nil
+	}
+	list, err := s.Privacy.Rights.Library.FindPatients(ctx, visible, in.Body)
+	if err != nil {
+		return list, err
+	}
+	listed := make([]rings.ID, len(list.Items))
+	for i, item := range list.Items {
+		listed[i] = item.ID
+	}
+	return list, s.SeeListed(ctx, listed...)
 }
 
 func (s *Routes) listMergeReviews(ctx context.Context, query *route.PageQuery) ([]wire.MergeReview, error) {

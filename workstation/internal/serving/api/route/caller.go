@@ -68,6 +68,11 @@ func (k *Kit) See(ctx context.Context, subject access.Subject) error {
 	return k.Access.Saw(ctx, Principal(ctx), access.EventStudyAccess, subject)
 }
 
+// Searched commits that the caller has searched the patients, and not for what.
+func (k *Kit) Searched(ctx context.Context) error {
+	return k.Catalog.Record(ctx, k.Site.Event(audit.TypeView, "patient_search", Actor(ctx), rings.Ref{}))
+}
+
 // SeeListed commits that the caller is shown these patients' identifiers.
 func (k *Kit) SeeListed(ctx context.Context, listed ...rings.ID) error {
 	subjects := make([]access.Subject, len(listed))
