@@ -27,8 +27,19 @@ import (
 // mostLevelsApart is how far a picture may be from DCMTK's, on average.
 const mostLevelsApart = 2
 
-// unlikeDCMTK has the files that are further, each with the cause.
-var unlikeDCMTK = map[string]string{}
+// unlikeDCMTK has the files that are further, and how far they may be.
+var unlikeDCMTK = map[string]float64{
+	// DCMTK smooths a JPEG's coarser colours between their samples, and these are bars of pure colour.
+	"SC_rgb_jpeg_lossy_gdcm.dcm": 3, "SC_rgb_dcmtk_+eb+cy+np.dcm": 3, "SC_rgb_dcmtk_+eb+cy+n1.dcm": 3,
+	// The rendered resource stretches its oblong pixels, and DCMTK does not.
+	"6924": 3,
+	// DCMTK draws them all black: two have all their values between 0 and 1, and the first frame of one is a single grey.
+	"RI6XDosiGap.dcm": 25, "GH610.dcm": 10, "sm_image_grayscale_reversed.dcm": 25,
+	// The header says RGB of a JPEG that is not, and DCMTK draws false colours.
+	"GH195.dcm": 40,
+	// 32 bits, big-endian. DCMTK draws them unlike their little-endian twins, which agree.
+	"rtdose_expb.dcm": 104, "rtdose_expb_1frame.dcm": 104,
+}
 
 // drawnByAStage loads a capture as the viewer does, and returns its canvas at a pixel for a pixel.
 const drawnByAStage = `(async (id) => {
@@ -133,16 +144,19 @@ func TestEveryCorpusImageLooksAsItDoesInDCMTK(t *testing.T) {
 			if ours, err := png.Decode(file); err == nil {
 				mean, lost = levelsApart(ours, references[instance.UID])
 			}
-			if worst = max(worst, mean); (mean > mostLevelsApart || lost > 0.01) && unlikeDCMTK[name] == "" {
+			if worst = max(worst, mean); mean > max(mostLevelsApart, unlikeDCMTK[name]) || lost > 0.01 && unlikeDCMTK[name] == 0 {
 				t.Errorf("%s: %s is %.1f levels from DCMTK's picture, and lacks %.0f%% of its white", name, by, mean, 100*lost)
 			}
 		}
-		if compared++; worst <= mostLevelsApart && unlikeDCMTK[name] != "" {
+		if compared++; worst <= mostLevelsApart && unlikeDCMTK[name] > 0 {
 			t.Errorf("%s is no exception any more", name)
 		}
 	}
 	if t.Logf("%d images, with %d exceptions", compared, len(unlikeDCMTK)); compared != len(names) || compared < 100 {
 		t.Errorf("%d of %d images were compared", compared, len(names))
+	}
+	if strings.Contains(v.process.Stderr.String(), "a request failed") {
+		t.Error("the log says where the page stopped reading a clip")
 	}
 	v.process.Stop()
 }

@@ -79,7 +79,7 @@ func TestEachStepOfThePipelineInEverySyntax(t *testing.T) {
 		"an overlay in a spare bit":     {data: overlaid(row(0, 1<<14, 0), 1, 3).SetInt(tag.OverlayBitsAllocated, 16).SetInt(tag.OverlayBitPosition, 14), want: []byte{0, 255, 0}},
 		"an overlay's second frame":     {data: overlaid(twoFrames(), 1, 3, 0b100_001, 0).SetInt(tag.NumberOfFramesInOverlay, 2), frame: 1, want: []byte{0, 0, 255}},
 		"an overlay of another frame":   {data: overlaid(twoFrames(), 1, 3, 0b111, 0).SetInt(tag.NumberOfFramesInOverlay, 1).SetInt(tag.ImageFrameOrigin, 2), want: []byte{0, 0, 0}},
-		"an overlay that is cut short":  {data: overlaid(row(0, 0), 1, 99, 0xFF, 0xFF), want: []byte{0, 0}, leftOut: "A damaged overlay"},
+		"an overlay that is cut short":  {data: overlaid(row(0, 0), 1, 99, 0xFF, 0xFF), want: []byte{255, 255}, leftOut: "The end of an overlay"},
 		"a table that is cut short":     {data: row(0, 9).SetItems(tag.VOILUTSequence, lookup(0, 16, 1, 2).Put(dicom.Element{Tag: tag.LUTData, VR: dicom.OW, Value: words(1)})), want: []byte{0, 255}, leftOut: "A damaged table of greys"},
 		"subtraction":                   {data: row(0, 9).SetItems(tag.MaskSubtractionSequence, item()), want: []byte{0, 255}, leftOut: "Subtraction"},
 		"a shutter without its edges":   {data: row(0, 9).SetText(tag.ShutterShape, "RECTANGULAR"), want: []byte{0, 255}, leftOut: "A damaged shutter"},

@@ -52,9 +52,14 @@ func readPlanes(data *dicom.DataSet, look *wire.Look) (planes []plane) {
 		if length <= room {
 			p.bits = bytesOf(element, length+length%2)
 		}
-		if length == 0 || length > room || !isEmbedded && int64(len(p.bits)) < length {
+		if length == 0 || length > room || !isEmbedded && p.bits == nil {
 			omitIf(look, true, "A damaged overlay")
 			continue
+		}
+		// Some writers round the last byte away.
+		if missing := length - int64(len(p.bits)); !isEmbedded && missing > 0 {
+			p.bits = append(p.bits, make([]byte, missing)...)
+			omitIf(look, missing > 1, "The end of an overlay")
 		}
 		planes, room = append(planes, p), room-length
 	}

@@ -69,12 +69,22 @@ func catchPanics(handler http.Handler, handling *sync.RWMutex, log *safelog.Logg
 			panic(http.ErrAbortHandler)
 		}
 		defer handling.RUnlock()
+		var isAborted bool
 		err := fault.Catch(func() error {
+			defer func() {
+				// A handler that drops its connection on purpose has logged all that may be.
+				value := recover()
+				if isAborted = value == http.ErrAbortHandler; value != nil && !isAborted { //nolint:errorlint // As net/http compares it.
+					panic(value)
+				}
+			}()
 			handler.ServeHTTP(w, r)
 			return nil
 		})
 		if err != nil {
 			log.Error("a request failed", safelog.Err(err))
+		}
+		if err != nil || isAborted {
 			// Drops the connection, so that half an answer is not taken for a whole one.
 			panic(http.ErrAbortHandler)
 		}
