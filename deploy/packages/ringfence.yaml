@@ -9,7 +9,7 @@ description: Workstation, cloud worker and commands that keep patient identity i
 license: Apache-2.0
 depends: [passwd]
 recommends: [fuse3]
-suggests: [libgdcm-tools, tesseract-ocr]
+suggests: [heif-thumbnailer, libgdcm-tools, poppler-utils, tesseract-ocr]
 umask: 0o022
 contents:
   - {src: ringfence, dst: /usr/bin/ringfence, file_info: {mode: 0o755}}

@@ -113,7 +113,7 @@ func TestEveryCorpusImageLooksAsItDoesInDCMTK(t *testing.T) {
 			if err != nil || entry.IsDir() {
 				return err
 			}
-			content := Must(os.ReadFile(path))
+			content := Must(os.ReadFile(path)) //nolint:gosec // The test files are trusted.
 			file, err := dicom.Read(bytes.NewReader(content), int64(len(content)))
 			if err != nil || file.Data.PixelElement() == nil {
 				return nil //nolint:nilerr // It is no image.

@@ -59,7 +59,7 @@ func TestFramesComeInOrderAtFullDepthWithOneAuditEvent(t *testing.T) {
 	described, pixels := f.frames(capture)
 	want := wire.Frame{
 		Frames: 2, Rows: 1, Columns: 2, Encoding: "int16", Slope: 1, Intercept: -1024, Unit: "HU", Aspect: 4, Millis: 40, Position: []float64{0, 0, 5}, Facing: []string{"L", "P"},
-		Look: wire.Look{Window: []float64{40, 350}, Windows: []wire.Window{{Name: "Window 2", Window: []float64{400, 2000}}}},
+		Look:        wire.Look{Window: []float64{40, 350}, Windows: []wire.Window{{Name: "Window 2", Window: []float64{400, 2000}}}},
 		Calibration: []wire.Calibration{{Source: "patient", Box: wire.Box{0, 0, 2, 1}, X: 0.5, Y: 2}}, Orientation: []float64{1, 0, 0, 0, 1, 0},
 	}
 	if !reflect.DeepEqual(described, []wire.Frame{want, want}) || !reflect.DeepEqual(pixels, [][]byte{{0xFF, 0xFF, 5, 0}, {0xFF, 0x07, 0, 0xF8}}) {

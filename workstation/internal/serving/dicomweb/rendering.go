@@ -101,16 +101,17 @@ func (r *Rendering) readWindow(text string) (ok bool) {
 
 func (r *Rendering) readViewport(text string) bool {
 	var values [6]int
-	fields := strings.Split(text, ",")
-	for i, field := range fields {
+	for i := range values {
+		var field string
+		field, text, _ = strings.Cut(text, ",")
 		value, err := strconv.ParseUint(field, 10, 16)
-		if i >= len(values) || err != nil && field != "" {
+		if err != nil && field != "" {
 			return false
 		}
 		values[i] = int(value)
 	}
 	r.viewport, r.part = image.Pt(values[0], values[1]), [4]int(values[2:])
-	return min(values[0], values[1]) > 0 && max(values[0], values[1]) <= largestSide
+	return text == "" && min(values[0], values[1]) > 0 && max(values[0], values[1]) <= largestSide
 }
 
 // Draw renders a frame, with square pixels.
