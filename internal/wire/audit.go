@@ -10,13 +10,13 @@ import (
 // An AuditPage is some of the events that a search found.
 type AuditPage struct {
 	Entries []audit.Entry `json:"entries"`
-	Next    int64         `json:"next,omitempty" doc:"If there are more, the value of first that gets them."`
+	Next    int64         `json:"next,omitempty" doc:"If there are more, the value that gets them: of first, or of before if the newest come first."`
 }
 
 // An AuditCheckpoint is the workstation's signed word on the log so far.
 type AuditCheckpoint struct {
 	Size       int64  `json:"size"`
-	Checkpoint string `json:"checkpoint" doc:"A signed note, for ringfence audit verify --checkpoint."`
+	Checkpoint string `json:"checkpoint" doc:"A signed note, against which a later export can be verified."`
 }
 
 // AuditStatus says how many events are in the log, under a checkpoint and in the archive.

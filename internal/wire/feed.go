@@ -50,10 +50,20 @@ type DeadLetter struct {
 
 // An UploadOrder says what is about to be sent.
 type UploadOrder struct {
-	Kind    rings.Code `json:"kind,omitempty" enum:"photo,readings" doc:"Without one it is DICOM, which names its own patient."`
-	Patient rings.ID   `json:"patient,omitzero" required:"false" doc:"For a photo or readings. Without one they are held until a patient is assigned."`
+	Kind    rings.Code `json:"kind,omitempty" enum:"photo,readings,image" doc:"Without one it is DICOM, which names its own patient. An image is a photo or DICOM, and is refused if it is neither, or names another patient."`
+	Patient rings.ID   `json:"patient,omitzero" required:"false" doc:"An image needs one. Without one, a photo or readings are held until a patient is assigned."`
 	Optics
 }
+
+// KindImage is the kind of an upload whose content says whether it is a photo or DICOM. No capture has it.
+const KindImage rings.Code = "image"
+
+// Why an upload of that kind is refused.
+const (
+	CodeNoImage      rings.Code = "not_an_image"
+	CodeOtherPatient rings.Code = "other_patient"
+	CodeOtherID      rings.Code = "other_patient_id"
+)
 
 // An UploadStatus says how far an upload has come.
 type UploadStatus struct {
@@ -69,6 +79,7 @@ type UploadStatus struct {
 	Terminal        bool         `json:"terminal"`
 	Error           *Reason      `json:"error,omitempty"`
 	Capture         rings.ID     `json:"capture,omitzero" required:"false"`
+	Duplicate       bool         `json:"duplicate,omitempty" doc:"The same file was stored already. Only the answer to the PUT says so."`
 	ContentPath     string       `json:"content_path,omitempty" doc:"Where to PUT the file, within a day."`
 	Correlation     rings.ID     `json:"correlation_id"`
 }

@@ -203,7 +203,7 @@ func (e *edition) report(rows []int32, ties []string) {
 	}
 	if leftOut > 0 {
 		e.note("%d rows are withheld: others of their class in an earlier release have left or changed, and would stand out without them. "+
-			"A series that is made with only_new, or --only-new, loses no one in this way.", leftOut)
+			"A series that is made with only_new loses no one in this way.", leftOut)
 	}
 	if waiting > 0 {
 		e.note("%d new rows wait. They go out once they can be in a class of k people whose rows are all new.", waiting)

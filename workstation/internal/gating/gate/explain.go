@@ -1,6 +1,10 @@
 package gate
 
 import (
+	"cmp"
+	"strings"
+
+	"github.com/ringfence/ringfence/internal/imaging/faces"
 	"github.com/ringfence/ringfence/internal/measuring/features"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -78,12 +82,27 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	reasonForeignEvent:          {"a cloud worker sent an audit event that is not its own", "check that every role runs a compatible release"},
 }
 
+const lookInQueue = "look at it in the held queue, mask whatever identifies anyone, and approve or reject it"
+
+// atWorkstation has the next steps that differ from those for a folder of files.
+var atWorkstation = map[rings.Code]string{
+	deid.ReasonHeadVolume: "in the held queue, remove the face, or approve or reject the series as it is",
+	faces.Unsure:          "in the held queue, approve or reject the series as it is",
+	faces.Unchecked:       "install libgdcm-tools or export the series uncompressed; or approve or reject it in the held queue",
+	deid.ReasonFacePhoto:  "look at it in the held queue, mask any face, and approve or reject it",
+	"audio":               "reject it in the held queue, which keeps it in the clinic",
+	"content_is_private":  "export it in a standard format, or keep those attributes with a rule in a profile file; approving it in the held queue releases the header alone",
+}
+
 // Explain says, for a person, why something was stopped and what to do.
 func Explain(code rings.Code) wire.Reason {
 	if reason, ok := reasons[code]; ok {
 		return wire.Reason{Code: code, Why: reason.why, Next: reason.next}
 	}
 	if why, next, ok := deid.Explain(code); ok {
+		if strings.Contains(next, " --") { // a flag of "ringfence deid", which a workstation does not have
+			next = cmp.Or(atWorkstation[code], lookInQueue)
+		}
 		return wire.Reason{Code: code, Why: why, Next: next}
 	}
 	return wire.Reason{Code: code, Why: "a gate of another version of Ringfence stopped it", Next: "upgrade the workstation"}

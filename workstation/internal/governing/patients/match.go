@@ -2,6 +2,7 @@ package patients
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"slices"
 
@@ -125,6 +126,15 @@ func (r *Registry) withoutIssuer(identity Identity, find func(func(Identity) []b
 func (r *Registry) Preview(ctx context.Context, identity Identity, earlier []Identity) (rings.Code, error) {
 	v, err := r.weigh(ctx, identity, earlier)
 	return v.outcome(), err
+}
+
+// Owner returns the surviving patient to whom [Registry.Register] would give this identity, or zero if it would make another. It changes nothing.
+func (r *Registry) Owner(ctx context.Context, identity Identity) (rings.ID, error) {
+	v, err := r.weigh(ctx, identity, nil)
+	if known := cmp.Or(v.same, v.alike); known != nil {
+		return known.Survivor, err
+	}
+	return rings.ID{}, err
 }
 
 // Match returns the patient with this identity, making one if there is none. It never waits for a person.

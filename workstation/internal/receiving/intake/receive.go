@@ -51,6 +51,8 @@ type Received struct {
 	// NewPatient is set if the delivery made its patient.
 	NewPatient  rings.ID
 	Quarantined bool
+	// Duplicate says that Capture was there already.
+	Duplicate bool
 }
 
 // Receive seals a file as it comes, has it scanned, and takes it in as an edge's would be.
@@ -69,6 +71,9 @@ func (in *Intake) Receive(ctx context.Context, delivery Delivery) (Received, err
 	infected, err := in.Scanner.Finds(ctx, io.NewSectionReader(reader, 0, reader.Size()))
 	if err == nil && delivery.Admit != nil && !infected {
 		err = delivery.Admit(ring1.Content{Reader: reader})
+	}
+	if err == nil && delivery.Kind == wire.KindImage {
+		delivery, err = in.sort(ctx, delivery, ring1.Content{Reader: reader})
 	}
 	if err != nil {
 		return Received{}, err
@@ -93,6 +98,7 @@ func (in *Intake) Receive(ctx context.Context, delivery Delivery) (Received, err
 		err = errors.Join(err, in.Objects.Delete(ctx, ref))
 	}
 	in.Arrived.Ring()
+	taken.Duplicate = taken.duplicate
 	return taken.Received, err
 }
 

@@ -47,6 +47,7 @@ var statuses = []route.Status{
 		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, search.ErrEmpty, search.ErrRange, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
 		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
 		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, studies.ErrCursor, studies.ErrDeclaration, errKey,
+		intake.ErrNoImage, intake.ErrDamaged, intake.ErrOtherPatient, intake.ErrOtherID,
 		feed.ErrWebhook, feed.ErrPrivate, corrections.ErrReason, rights.ErrHandover, rights.ErrCorrection,
 	}},
 	{Code: http.StatusConflict, Errors: []error{

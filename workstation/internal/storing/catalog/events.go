@@ -1,9 +1,11 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"iter"
+	"math"
 	"strings"
 
 	"github.com/ringfence/ringfence/internal/audit"
@@ -60,7 +62,7 @@ func (c *Catalog) appendStored(tx database.Tx, id rings.ID, text []byte) (int64,
 // Events yields the audit log from its start, each event as its stored JSON.
 func (c *Catalog) Events(ctx context.Context) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
-		for row, err := range c.eventRows(ctx, audit.Filter{}, 0) {
+		for row, err := range c.eventRows(ctx, audit.Filter{}, 0, forwards) {
 			if !yield(row.text, err) {
 				return
 			}
@@ -82,9 +84,26 @@ func (c *Catalog) FindEvents(ctx context.Context, filter audit.Filter) iter.Seq2
 
 // FindEntries is [Catalog.FindEvents] with each event's place, from the place first on.
 func (c *Catalog) FindEntries(ctx context.Context, filter audit.Filter, first int64) iter.Seq2[audit.Entry, error] {
+	return c.entries(ctx, filter, first, forwards)
+}
+
+// LatestEntries is [Catalog.FindEntries] with the newest first, of those before a place. Zero stands for the log's end.
+func (c *Catalog) LatestEntries(ctx context.Context, filter audit.Filter, before int64) iter.Seq2[audit.Entry, error] {
+	return c.entries(ctx, filter, cmp.Or(before, math.MaxInt64)-1, backwards)
+}
+
+// A direction is a way through the log.
+type direction struct {
+	from, order string
+	step        int64
+}
+
+var forwards, backwards = direction{"position >= ?2", "ASC", 1}, direction{"position <= ?2", "DESC", -1}
+
+func (c *Catalog) entries(ctx context.Context, filter audit.Filter, first int64, way direction) iter.Seq2[audit.Entry, error] {
 	return func(yield func(audit.Entry, error) bool) {
 		read := filter.Reader()
-		for row, err := range c.eventRows(ctx, filter, first) {
+		for row, err := range c.eventRows(ctx, filter, first, way) {
 			entry, chosen := audit.Entry{Index: row.position}, false
 			if err == nil {
 				entry.Event, chosen, err = read(row.text)
@@ -108,18 +127,18 @@ type eventRow struct {
 func (r *eventRow) fields() []any { return []any{&r.position, &r.text} }
 
 // eventRows yields at least the rows that filter chooses.
-func (c *Catalog) eventRows(ctx context.Context, filter audit.Filter, first int64) iter.Seq2[eventRow, error] {
-	query, id := eventQuery(filter)
+func (c *Catalog) eventRows(ctx context.Context, filter audit.Filter, first int64, way direction) iter.Seq2[eventRow, error] {
+	query, id := eventQuery(filter, way)
 	return func(yield func(eventRow, error) bool) {
 		// In pages, so that a slow reader holds no transaction open.
 		for position := first; ; {
-			page, err := database.Query(ctx, c.db, (*eventRow).fields, query+` ORDER BY position LIMIT ?4`, c.tenant, position, id, eventsPerRead)
+			page, err := database.Query(ctx, c.db, (*eventRow).fields, query+` ORDER BY position `+way.order+` LIMIT ?4`, c.tenant, position, id, eventsPerRead)
 			if err != nil {
 				yield(eventRow{}, err)
 				return
 			}
 			for _, row := range page {
-				if position = row.position + 1; !yield(row, nil) {
+				if position = row.position + way.step; !yield(row, nil) {
 					return
 				}
 			}
@@ -131,19 +150,19 @@ func (c *Catalog) eventRows(ctx context.Context, filter audit.Filter, first int6
 }
 
 // eventQuery names its indexes, so that a query which cannot use one fails.
-func eventQuery(filter audit.Filter) (query string, id rings.ID) {
+func eventQuery(filter audit.Filter, way direction) (query string, id rings.ID) {
 	by := func(field string) string {
 		return `SELECT position, event FROM audit_events INDEXED BY audit_by_` + strings.TrimSuffix(field, ".id") +
-			` WHERE tenant = ?1 AND position >= ?2 AND CAST(event AS TEXT) ->> '$.` + field + `' = ?3`
+			` WHERE tenant = ?1 AND ` + way.from + ` AND CAST(event AS TEXT) ->> '$.` + field + `' = ?3`
 	}
 	switch {
 	case !filter.Target.IsZero():
 		return by("target.id") + ` UNION ` + by("to.id") + ` UNION SELECT position, event FROM audit_events WHERE tenant = ?1 AND position IN
-			(SELECT position FROM audit_captures WHERE tenant = ?1 AND capture = ?3 AND position >= ?2)`, filter.Target
+			(SELECT position FROM audit_captures WHERE tenant = ?1 AND capture = ?3 AND ` + way.from + `)`, filter.Target
 	case !filter.Represented.IsZero():
 		return by("represented_patient"), filter.Represented
 	case !filter.Patient.IsZero():
 		return by("patient"), filter.Patient
 	}
-	return `SELECT position, event FROM audit_events WHERE tenant = ?1 AND position >= ?2`, id
+	return `SELECT position, event FROM audit_events WHERE tenant = ?1 AND ` + way.from, id
 }

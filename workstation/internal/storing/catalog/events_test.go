@@ -91,7 +91,7 @@ func TestEventsFromBeforeTheIndexesAreFoundThroughThem(t *testing.T) {
 		t.Errorf("found %v", got)
 	}
 	for _, filter := range []audit.Filter{{Target: event.ID}, {Patient: event.ID}, {Represented: event.ID}} {
-		query, id := eventQuery(filter)
+		query, id := eventQuery(filter, forwards)
 		steps, err := database.Query(t.Context(), c.db, func(step *string) []any { return []any{new(any), new(any), new(any), step} },
 			`EXPLAIN QUERY PLAN `+query+` ORDER BY position`, c.tenant, 0, id)
 		if plan := strings.Join(steps, "; "); err != nil || strings.Contains(plan, "SCAN") || !strings.Contains(plan, "<expr>=?") {

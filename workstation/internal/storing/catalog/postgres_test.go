@@ -183,7 +183,7 @@ func testTriggers(t *testing.T, place Place) {
 		t.Fatal(err)
 	}
 	for _, filter := range []audit.Filter{{Target: event.ID}, {Patient: event.ID}, {Represented: event.ID}} {
-		query, id := eventQuery(filter)
+		query, id := eventQuery(filter, forwards)
 		if plan := strings.Join(c.lines(t, `EXPLAIN `+query+` ORDER BY position`, c.tenant, 0, id), "\n"); !strings.Contains(plan, "audit_by_") {
 			t.Errorf("the plan is\n%s", plan)
 		}

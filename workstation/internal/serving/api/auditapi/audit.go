@@ -27,6 +27,7 @@ const (
 
 var (
 	errEventType = fault.New("unknown_event_type", "that is not a type of audit event", "spell it as the manual does, such as View or FormSigned")
+	errOrder     = fault.New("bad_order", "first goes with the oldest first, and before with the newest first", "give the one that fits the order")
 	errPeriod    = fault.New("bad_period", "until is not after from", "give from first; until itself is not included")
 )
 
@@ -58,7 +59,7 @@ func (s *Routes) Add(operations huma.API) {
 	}}
 	huma.Register(operations, archived, s.exportAuditArchive)
 	huma.Register(operations, route.For(http.MethodGet, "/v1/audit/events", "search-audit",
-		"Find audit events, the oldest first", route.Auditors), s.searchAudit)
+		"Find audit events, the oldest or the newest first", route.Auditors), s.searchAudit)
 	huma.Register(operations, route.For(http.MethodGet, "/v1/audit/status", "get-audit-status",
 		"Say how many events are stored, signed and archived", route.Auditors), s.getAuditStatus)
 	huma.Register(operations, route.For(http.MethodPost, "/v1/audit/checkpoints", "sign-audit-checkpoint",
@@ -97,21 +98,33 @@ func (s *Routes) beginRead(ctx context.Context, subtype rings.Code, filter Audit
 
 type auditSearch struct {
 	AuditFilter
-	First int64 `query:"first" minimum:"0" doc:"The index to start at."`
-	Limit int   `query:"limit" minimum:"1" maximum:"1000" default:"100"`
+	First  int64  `query:"first" minimum:"0" doc:"With the oldest first, the index to start at."`
+	Order  string `query:"order" enum:"oldest,newest" default:"oldest" doc:"Which come first."`
+	Before int64  `query:"before" minimum:"0" doc:"With the newest first, only events below this index."`
+	Limit  int    `query:"limit" minimum:"1" maximum:"1000" default:"100"`
 }
 
 func (s *Routes) searchAudit(ctx context.Context, search *auditSearch) (*route.Reply[wire.AuditPage], error) {
+	newest := search.Order == "newest"
+	if newest && search.First > 0 || !newest && search.Before > 0 {
+		return nil, route.ProblemOf(http.StatusUnprocessableEntity, errOrder)
+	}
 	if err := s.beginRead(ctx, "audit_search", search.AuditFilter); err != nil {
 		return nil, err
 	}
 	page := wire.AuditPage{Entries: []audit.Entry{}}
-	for entry, err := range s.Catalog.FindEntries(ctx, audit.Filter(search.AuditFilter), search.First) {
+	entries := s.Catalog.FindEntries(ctx, audit.Filter(search.AuditFilter), search.First)
+	if newest {
+		entries = s.Catalog.LatestEntries(ctx, audit.Filter(search.AuditFilter), search.Before)
+	}
+	for entry, err := range entries {
 		if err != nil {
 			return nil, s.Failure(err)
 		}
 		if len(page.Entries) == search.Limit {
-			page.Next = entry.Index
+			if page.Next = entry.Index; newest {
+				page.Next++
+			}
 			break
 		}
 		page.Entries = append(page.Entries, entry)

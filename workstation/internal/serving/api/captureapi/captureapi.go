@@ -41,5 +41,6 @@ func (s *Routes) Add(operations huma.API) {
 	s.addViewerRoutes(operations)
 	s.addMeasureRoutes(operations)
 	s.addHeldRoutes(operations)
+	s.addQueueRoutes(operations)
 	s.addCorrectionRoutes(operations)
 }

@@ -8,10 +8,8 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/ringfence/ringfence/hardware/devices"
-	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
-	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
@@ -77,16 +75,7 @@ func parseBoxes(texts []string) (boxes []image.Rectangle, _ error) {
 }
 
 func (s *Routes) reject(ctx context.Context, in *route.Object) error {
-	capture, err := s.Catalog.Capture(ctx, in.ID)
-	if err == nil && capture.Unassigned {
-		err = ErrNoPatient // naming one would send it to the gate again
-	}
-	if err != nil {
-		return err
-	}
-	event := s.Site.Event(audit.TypeAction, "review_reject", route.Actor(ctx), s.Catalog.Ref(rings.Local, in.ID))
-	event.Patient = capture.Patient
-	return s.Catalog.Reject(ctx, in.ID, event)
+	return s.decide(ctx, wire.ReviewReject, in.ID, nil)
 }
 
 func (s *Routes) previewFace(ctx context.Context, in *route.Object) (*route.Reply[wire.FacePreview], error) {

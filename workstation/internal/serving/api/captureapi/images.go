@@ -7,7 +7,6 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/wire"
@@ -125,20 +124,16 @@ type reviewRequest struct {
 }
 
 func (s *Routes) review(ctx context.Context, request *reviewRequest) (*struct{}, error) {
-	word, subtype := catalog.Image{Capture: request.ID, Cleared: request.Body.Release}, rings.Code("review_retry")
-	if word.Cleared {
-		subtype = "review_release"
+	decision := wire.ReviewRetry
+	if request.Body.Release {
+		decision = wire.ReviewRelease
 	}
-	var err error
-	if word.Masks, err = parseBoxes(request.Body.Masks); err != nil {
+	masks, err := parseBoxes(request.Body.Masks)
+	if err != nil {
 		return nil, err
 	}
-	if _, err := s.Catalog.Capture(ctx, request.ID); err != nil {
+	if err := s.decide(ctx, decision, request.ID, masks); err != nil {
 		return nil, s.Failure(err)
 	}
-	if err := s.Catalog.Review(ctx, word, s.Site.Event(audit.TypeAction, subtype, route.Actor(ctx), s.Catalog.Ref(rings.Local, request.ID))); err != nil {
-		return nil, s.Failure(err)
-	}
-	s.Pending.Ring()
 	return &struct{}{}, nil
 }

@@ -33,6 +33,8 @@ const (
 // ErrUploaded reports content that is sent twice.
 var ErrUploaded = fault.New("already_uploaded", "this upload has had its content, or is having it", "read its status, or start another upload")
 
+var errForWhom = fault.New("patient_needed", "an upload of the kind image is checked against its patient", "give patient, or another kind")
+
 type statusReply struct {
 	Location string `header:"Location"`
 	Body     wire.UploadStatus
@@ -64,7 +66,12 @@ func (s *Routes) addUploadRoutes(operations huma.API) {
 	put := route.Accepted(route.For(http.MethodPut, "/v1/uploads/{id}/content", "send-upload", "Send the file; it is on stable storage when this answers", route.Custodians))
 	put.MaxBodyBytes, put.RequestBody = intake.MaxReceived, &huma.RequestBody{Content: map[string]*huma.MediaType{route.RawBytes: {}}}
 	huma.Register(operations, put, func(ctx context.Context, in *contentRequest) (*statusReply, error) {
-		return s.statusReply(ctx)(s.sendUpload(ctx, in))
+		upload, duplicate, err := s.sendUpload(ctx, in)
+		reply, err := s.statusReply(ctx)(upload, err)
+		if err == nil {
+			reply.Body.Duplicate = duplicate
+		}
+		return reply, err
 	})
 	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/uploads/{id}/status", "get-upload-status", "Say how far an upload has come, or wait for its end", route.Custodians), s.awaitUpload)
 	route.Perform(s.Kit, operations, route.For(http.MethodDelete, "/v1/captures/{id}/quarantine", "lift-quarantine", "Say that the virus scanner was wrong about a capture", route.Admins),
@@ -88,6 +95,9 @@ func (s *Routes) statusReply(ctx context.Context) func(catalog.Upload, error) (*
 
 func (s *Routes) startUpload(ctx context.Context, order wire.UploadOrder) (catalog.Upload, error) {
 	upload := catalog.Upload{ID: rings.NewID(), Account: route.Principal(ctx).Account, Patient: order.Patient, Kind: order.Kind, Optics: order.Optics, Updated: catalog.Now()}
+	if order.Kind == wire.KindImage && order.Patient.IsZero() {
+		return upload, route.ProblemOf(http.StatusUnprocessableEntity, errForWhom)
+	}
 	if !order.Patient.IsZero() {
 		if _, err := s.Privacy.Consent.Patients.Patient(ctx, order.Patient); err != nil {
 			return upload, err
@@ -108,26 +118,26 @@ func (s *Routes) ownUpload(ctx context.Context, id rings.ID) (catalog.Upload, er
 	return upload, err
 }
 
-func (s *Routes) sendUpload(ctx context.Context, in *contentRequest) (catalog.Upload, error) {
+func (s *Routes) sendUpload(ctx context.Context, in *contentRequest) (_ catalog.Upload, duplicate bool, _ error) {
 	if _, busy := s.underWay.LoadOrStore(in.ID, true); busy {
-		return catalog.Upload{}, ErrUploaded
+		return catalog.Upload{}, false, ErrUploaded
 	}
 	defer s.underWay.Delete(in.ID)
 	upload, err := s.ownUpload(ctx, in.ID)
 	switch {
 	case err != nil:
-		return upload, err
+		return upload, false, err
 	case !upload.Capture.IsZero():
-		return upload, ErrUploaded
+		return upload, false, ErrUploaded
 	case time.Since(upload.Updated.Time) > uploadLife:
-		return upload, catalog.ErrNotFound
+		return upload, false, catalog.ErrNotFound
 	}
 	received, err := s.Receive(ctx, intake.Delivery{Kind: upload.Kind, Optics: upload.Optics, Patient: upload.Patient, Body: in.body})
 	if err != nil {
-		return upload, err
+		return upload, false, err
 	}
 	upload.Capture, upload.Updated = received.Capture, catalog.Now()
-	return upload, s.Catalog.SaveUpload(context.WithoutCancel(ctx), upload, time.Now().Add(-statusLife))
+	return upload, received.Duplicate, s.Catalog.SaveUpload(context.WithoutCancel(ctx), upload, time.Now().Add(-statusLife))
 }
 
 // Receive takes a file in. A clinician who brings a new patient is assigned to them; sending a file for a known one gives no right to it.
@@ -182,5 +192,6 @@ func (s *Routes) statusOf(ctx context.Context, upload catalog.Upload) (wire.Uplo
 	if status.Error, status.Terminal = capture.Shown(gate.Explain).Reason, status.Status != "pending" && status.Status != "processing"; !status.Terminal {
 		status.NextPollMillis = int(pollPause.Milliseconds())
 	}
+	s.Catalog.NameAttribute(ctx, capture.ID, status.Error)
 	return status, nil
 }

@@ -53,6 +53,8 @@ func (s *Routes) addPatientRoutes(operations huma.API) {
 		defer s.Privacy.Consent.Changed()
 		return s.patients().Confirm(ctx, route.Actor(ctx), in.ID)
 	})
+	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/patients/names", "name-patients",
+		"Get the identifiers of the patients whom audit events name by id; this is PHI, and is audited", route.Admins), s.namePatients)
 	s.addImportRoute(operations, "patients", imports.Importer.Patients)
 }
 

@@ -75,7 +75,7 @@ const inPerson = "access"
 var areas = map[string][]string{
 	inPerson: {
 		"accounts", "colleagues", "session", "sign-in-links", "support-requests", "care", "break-glass", "access-codes", "sessions",
-		"shares", "approve", "reject", "webhooks", "lease", "reopen", "withdraw", "move", "accept",
+		"shares", "approve", "reject", "webhooks", "lease", "reopen", "withdraw", "move", "accept", "reviews", "names",
 	},
 	"patients": {"patients", "merge-reviews"},
 	"consents": {"consents", "consent-types", "delegations"},
