@@ -15,6 +15,7 @@ import (
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/mount"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/privacycmd"
 	"github.com/ringfence/ringfence/cmd/ringfence/internal/releasecmd"
+	"github.com/ringfence/ringfence/cmd/ringfence/internal/uploadcmd"
 	"github.com/ringfence/ringfence/internal/platform/cli"
 )
 
@@ -30,6 +31,6 @@ func main() {
 	root.AddCommand(append(privacycmd.Commands(), accountcmd.Commands()...)...)
 	root.AddCommand(measurecmd.Measure(), measurecmd.Remeasure())
 	root.AddCommand(releasecmd.Release(), releasecmd.Pull())
-	root.AddCommand(mount.Command(), hookcmd.Command(), logcheck.Command())
+	root.AddCommand(mount.Command(), uploadcmd.Command(), hookcmd.Command(), logcheck.Command())
 	cli.Main(root)
 }
