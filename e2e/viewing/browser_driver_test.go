@@ -243,6 +243,9 @@ func (b *browser) inspect(name string) {
 	for _, fault := range b.axeFaults() {
 		b.t.Errorf("%s: %s", name, fault)
 	}
+	if flag := evaluate[string](b, `document.body.innerText.match(/.*\s--[a-z].*/)?.[0] ?? ""`); flag != "" {
+		b.t.Errorf("%s mentions a command-line flag: %s", name, flag)
+	}
 	if folder := os.Getenv(picturesVariable); folder != "" {
 		b.photograph(filepath.Join(folder, name+"-tablet.png"), tabletWidth, tabletHeight)
 		b.photograph(filepath.Join(folder, name+".png"), laptopWidth, laptopHeight)

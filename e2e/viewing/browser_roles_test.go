@@ -53,7 +53,7 @@ func (v *visit) approveRelease() {
 	v.until(`!control("Approve")`)
 
 	v.followLink(wire.RoleAuditor)
-	v.wantMenu("overview consent destinations holds releases audit devices accounts keys")
+	v.wantMenu("overview consent destinations holds releases traces audit devices accounts keys")
 	for _, title := range []string{"Consent", "Destinations", "Holds and erasure", "Decision traces", "Audit log", "Devices", "Users and clients", "Keys", "Releases"} {
 		v.section(title)
 		v.until(`document.querySelector("h1").textContent.startsWith(%s) && !document.body.innerText.includes("SYNTHETIC")`, title)
@@ -145,7 +145,7 @@ func (v *visit) administer(receiver string) {
 	v.see("patients:read")
 
 	v.section("Audit log")
-	v.enter("Subtype", "review_release")
+	v.enter("What was done", "review_release")
 	v.press("Search")
 	v.until(`idle() && document.querySelectorAll("tbody tr").length === 1`)
 	v.see("A. User")
@@ -204,7 +204,7 @@ func (v *visit) withdrawConsent() {
 	if now := asAdmin[wire.Consents](v, "GET "+patient+"/consents", nil).Current; !slices.ContainsFunc(now, func(c wire.ConsentState) bool { return c.Type == "research" && c.Status == "withdrawn" }) {
 		v.t.Errorf("the consents are %+v", now)
 	}
-	v.press(viewChest)
+	v.until(`([...document.querySelectorAll("button")].find((b) => b.ariaLabel?.startsWith("View: CT scan")).click(), true)`)
 	v.seeGrey(0, chestSide, 212, 226, 229, 231)
 	v.inspect("record-viewer")
 

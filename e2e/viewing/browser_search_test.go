@@ -40,12 +40,6 @@ func (v *visit) seeRows(starts string) {
 	v.until(`idle() && [...document.querySelectorAll("tbody tr")].map((row) => row.innerText.trim().slice(0, 6)).join(" ") === %s`, starts)
 }
 
-// clickRow clicks the edge of the first row, where no button is.
-func (v *visit) clickRow() {
-	box := evaluate[struct{ X, Y float64 }](v.browser, `document.querySelector("tbody td").getBoundingClientRect().toJSON()`)
-	v.run(chromedp.MouseClickXY(box.X+3, box.Y+4))
-}
-
 func (v *visit) seeAllWithin(width int64) {
 	v.t.Helper()
 	if !evaluate[bool](v.browser, `[document.documentElement, document.querySelector(".table")].every((e) => e.scrollWidth <= e.clientWidth) &&
@@ -71,7 +65,7 @@ func TestFindingAPatientInChromium(t *testing.T) {
 			inspect("search-patients")
 			v.press("Sort by Name")
 			v.seeRows("Osterm Österb Foster")
-			v.clickRow()
+			v.clickRow("")
 			v.until(`idle() && document.querySelector("h1").textContent.includes("Osterman, Maja")`)
 			v.press("Back")
 			v.seeRows("Osterm Österb Foster")
@@ -91,7 +85,7 @@ func TestFindingAPatientInChromium(t *testing.T) {
 			v.see("no range of dates")
 			v.seek("a-1001")
 			v.seeRows("Osterm")
-			v.clickRow()
+			v.clickRow("")
 			v.until(`document.querySelector(".stage canvas")`)
 		})
 	}

@@ -21,6 +21,7 @@ import { patients } from "./screens/patients.js";
 import { releases } from "./screens/releases.js";
 import { brand, showLocked, showSignIn, showUnreachable } from "./screens/sign-in.js";
 import { traces } from "./screens/traces.js";
+import { tellIfUploadStopped } from "./screens/upload-queue.js";
 import { webhooks } from "./screens/webhooks.js";
 import { worklist } from "./screens/worklist.js";
 import { viewer } from "./viewer/viewer.js";
@@ -90,7 +91,7 @@ try {
     fill(document.body, h("div.shell", {}, button("Skip to the content", () => main.focus(), "skip"), sidebar(), main), notices);
     guard();
     addEventListener("popstate", () => follow(false));
-    follow(true);
+    tellIfUploadStopped(() => follow(true));
   }
 } catch (error) {
   if (error instanceof Refusal && error.problem.status === 401) await showSignIn();

@@ -18,6 +18,8 @@ export class Refusal extends Error {
   }
 }
 
+const unreachable = { code: "unreachable", detail: "the workstation did not answer", next: "check the network, and try again" };
+
 /**
  * @typedef {object} Where
  * @property {string} [id] @property {string} [code] @property {string} [account] @property {string} [name]
@@ -44,12 +46,40 @@ export async function request(route, options) {
   // A field that was left empty is left out.
   const body = options.file ?? JSON.stringify(options.body, (_, value) => (value === "" ? undefined : value));
   const response = await fetch(address(route, options), { method: route.split(" ")[0], headers, body, signal: options.signal }).catch((error) => {
-    throw options.signal?.aborted ? error : new Refusal({ code: "unreachable", detail: "the workstation did not answer", next: "check the network, and try again" });
+    throw options.signal?.aborted ? error : new Refusal(unreachable);
   });
   if (response.ok) return response;
+  throw await refusalOf(response);
+}
+
+/** @param {Response} response */
+async function refusalOf(response) {
   const problem = await response.json().catch(() => ({ code: "no_answer", detail: `the request failed with status ${response.status}`, next: "try again" }));
   if (problem.code === "unauthenticated" || problem.code === "session_locked") link.onEnd();
-  throw new Refusal(problem);
+  return new Refusal(problem);
+}
+
+/**
+ * Sends an upload's content, but not its name. Only XMLHttpRequest tells how far that has come. It does not put off the idle lock.
+ * @param {string} id @param {Blob} file @param {AbortSignal} signal @param {(bytes: number) => void} onProgress
+ * @returns {Promise<API.UploadStatus>}
+ */
+export function sendContent(id, file, signal, onProgress) {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const sending = new XMLHttpRequest(), stop = () => sending.abort();
+    sending.open("PUT", address("PUT /v1/uploads/{id}/content", { id }));
+    for (const [name, value] of Object.entries({ "X-CSRF-Token": session.csrf ?? "", "Ringfence-Background": "1", "Content-Type": "application/octet-stream" })) sending.setRequestHeader(name, value);
+    sending.upload.addEventListener("progress", ({ loaded }) => onProgress(loaded));
+    sending.addEventListener("loadend", () => {
+      signal.removeEventListener("abort", stop);
+      if (!sending.status) return reject(signal.aborted ? signal.reason : new Refusal(unreachable));
+      const response = new Response(sending.responseText, { status: sending.status });
+      resolve(response.ok ? response.json() : refusalOf(response).then((refusal) => Promise.reject(refusal)));
+    });
+    signal.addEventListener("abort", stop);
+    sending.send(file);
+  });
 }
 
 /**

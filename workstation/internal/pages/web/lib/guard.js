@@ -14,6 +14,7 @@ const signOuts = new BroadcastChannel("sign-out");
 export function purge() {
   link.onEnd = () => {};
   unrecorded.clear();
+  dispatchEvent(new Event("purge"));
   document.body.replaceChildren();
   location.reload();
 }

@@ -1,6 +1,7 @@
 import { is, Refusal } from "./api.js";
 import { fill, h } from "./dom.js";
 import { capital, sentence, words } from "./format.js";
+import { nextStep } from "./steps.js";
 
 /** @import { Attributes, Child } from "./dom.js" */
 
@@ -19,11 +20,12 @@ export function notify(message) {
 /** Shows an error's cause and the next step. @param {unknown} error */
 export function trouble(error) {
   if (!(error instanceof Refusal)) {
-    reportError(error);
+    // Leaving a screen ends its requests, which is no fault.
+    if (!(error instanceof DOMException && error.name === "AbortError")) reportError(error);
     return banner("bad", "This page has failed.", "Load it again.");
   }
   const { detail, next, violations = [] } = error.problem;
-  if (!violations.length) return banner("bad", sentence(detail), sentence(next));
+  if (!violations.length) return banner("bad", sentence(detail), sentence(nextStep(next)));
   return banner("bad", "Correct this, and try again.", violations.map((v) => h("div", {}, `${words(v.location.replace(/^\w+\./, ""))}: ${v.rule}`)));
 }
 
@@ -67,7 +69,7 @@ export const twoLines = (first, second) => [h("div", {}, first), h("div.muted", 
 
 /** The next step is the staff's to take, so a patient is not shown it. @param {{ why: string, next: string } | undefined} reason */
 export const because = (reason) =>
-  reason && twoLines(capital(reason.why), !is("patient") && (reason.next.startsWith("none: ") ? capital(reason.next.slice("none: ".length)) : `Next: ${reason.next}`));
+  reason && twoLines(capital(reason.why), !is("patient") && (reason.next.startsWith("none: ") ? capital(reason.next.slice("none: ".length)) : `Next: ${nextStep(reason.next)}`));
 
 /** @param {string | undefined} id */
 export const shortID = (id) => id && h("code", { title: id }, id.slice(0, 8));

@@ -1,5 +1,5 @@
 // Where a capture is, how it got there, and what de-identification did to it.
-import { call, is, namesOfColleagues, Refusal } from "../lib/api.js";
+import { call, namesOfColleagues, Refusal } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { moment, words } from "../lib/format.js";
 import { select, tell } from "../lib/forms.js";
@@ -38,7 +38,7 @@ export async function showJourney(id) {
       actions(h("strong", {}, stepNames.get(step.what) ?? words(step.what)), badge(step.outcome)),
       h("div.muted", {}, [moment(step.time), nameOf(step.actor.id) || words(step.actor.kind), step.destination && `to ${words(step.destination)}`].filter(Boolean).join(" · ")),
       because(step.reason)))),
-    actions(h("span.muted", {}, "Capture ", h("code", {}, id)), !is("patient") && button("Read the trace", () => showTrace(id))),
+    actions(h("span.muted", {}, "Capture ", h("code", {}, id)), button("Read the trace", () => showTrace(id))),
   ], "wide");
 }
 

@@ -3,6 +3,7 @@ import { h } from "../lib/dom.js";
 import { count, number, sentence, sum } from "../lib/format.js";
 import { confirmed } from "../lib/forms.js";
 import { live } from "../lib/screen.js";
+import { nextStep } from "../lib/steps.js";
 import { actions, badge, banner, because, card, heading, table } from "../lib/widgets.js";
 import { deviceColumns } from "./devices.js";
 
@@ -54,7 +55,7 @@ function waits({ devices, stops, exports }, awaiting) {
 
 /** @param {API.Gates["reason"]} reason */
 const shutBanner = (reason) => reason && banner("bad", "The gates are shut, so nothing is sent out or deleted.", [
-  `${sentence(reason.why)} ${sentence(reason.next)}`,
+  `${sentence(reason.why)} ${sentence(nextStep(reason.next))}`,
   is("admin") && actions(confirmed("Reopen the gates", "Is every decision on record?", "Reopen them only when every withdrawal, hold, revocation and erasure since the backup has been repeated.",
     () => call("POST /v1/gates/reopen"))),
 ]);

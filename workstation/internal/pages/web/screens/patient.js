@@ -9,14 +9,16 @@ import { consentCard } from "./consent.js";
 import { correctionButtons } from "./corrections.js";
 import { identityFields, identityOf } from "./identity.js";
 import { showJourney, whereabouts } from "./journey.js";
+import { ownRecord } from "./own-record.js";
 import { rightsCard } from "./rights.js";
 import { pagedStudies, studyColumns } from "./studies.js";
 import { trendsCard } from "./trends.js";
+import { uploadCard } from "./upload.js";
 
 const capturesAPage = 10;
 
 /** @param {string} id @returns {import("../lib/screen.js").Screen} */
-export const patient = (id) => async () => {
+export const patient = (id) => async (signal) => {
   let person;
   try {
     person = await call("GET /v1/patients/{id}", { id });
@@ -24,16 +26,16 @@ export const patient = (id) => async () => {
     if (error instanceof Refusal && error.problem.code === "not_your_patient" && is("clinician")) return breakGlass(id);
     throw error;
   }
+  if (is("patient")) return ownRecord(person);
   const [studies, consent, captures, care, trends] = await Promise.all([
-    pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns(true)), consentCard(person), capturesCard(person), !is("patient") && careCard(person), trendsCard(person),
+    pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns(true)), consentCard(person), capturesCard(person), careCard(person), trendsCard(person),
   ]);
   return [
     backButton(), heading(nameOf(person), [detailsOf(person), is("admin") && [" · record ", h("code", {}, person.id)]], is("admin") && correctButton(person)),
-    is("patient") && banner("info", "Where your data is.", "Ring 1 has your name, and is encrypted under the clinic's keys. Ring 2 has records without it. Only groups of people are ever published."),
-    person.provisional && !is("patient") && banner("warn", "This record is provisional.", "It may be the same person as another, and is left out of releases until an admin has reviewed it."),
+    person.provisional && banner("warn", "This record is provisional.", "It may be the same person as another, and is left out of releases until an admin has reviewed it."),
     person.holds.length > 0 && banner("warn", "A legal hold is in force.", "None of this patient's data can be deleted or erased."),
-    card("Studies", studies), trends, consent, captures, h("div.columns", {}, care, guardiansCard(person)), person.merged.length > 0 && mergedCard(person),
-    is("admin", "patient") && rightsCard(person),
+    card("Studies", studies), uploadCard(person, signal), trends, consent, captures, h("div.columns", {}, care, guardiansCard(person)), person.merged.length > 0 && mergedCard(person),
+    is("admin") && rightsCard(person),
   ];
 };
 
@@ -63,10 +65,10 @@ async function capturesCard(person) {
     return [all.slice(Number(cursor), end), end < all.length ? String(end) : undefined];
   }, (rows) => table(rows, "Nothing has been captured.",
     ["Capture", (capture) => twoLines(words(capture.kind ?? "image"), shortID(capture.id))],
-    ["Taken", (capture) => twoLines(moment(capture.taken), capture.expires && `destroyed ${moment(capture.expires)}`), "tight"], ["Where", whereabouts],
+    ["Captured", (capture) => twoLines(moment(capture.taken), capture.expires && `destroyed ${moment(capture.expires)}`), "tight"], ["Where", whereabouts],
     ["Why", (capture) => because(capture.reason)],
     ["Actions", ({ id, expires }) => [
-      expires && !is("patient") && confirmed("Destroy", "Destroy this recording now?", "It cannot be brought back.", () => call("DELETE /v1/recordings/{id}", { id })),
+      expires && confirmed("Destroy", "Destroy this recording now?", "It cannot be brought back.", () => call("DELETE /v1/recordings/{id}", { id })),
       rowAction(button("Timeline", () => showJourney(id))), !expires && correctionButtons("capture", id),
     ], "buttons"]));
   return card("Captures", list, h("span.muted", {}, count(all.length, "capture")));

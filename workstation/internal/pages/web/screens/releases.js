@@ -3,7 +3,7 @@ import { h } from "../lib/dom.js";
 import { none, words } from "../lib/format.js";
 import { ask, checkbox, confirmed, input } from "../lib/forms.js";
 import { backButton, live, open } from "../lib/screen.js";
-import { badge, banner, because, button, card, fileLink, heading, note, rowAction, shortID, table, trouble, twoLines } from "../lib/widgets.js";
+import { badge, banner, because, button, card, fileLink, heading, note, rowAction, secret, shortID, table, trouble, twoLines } from "../lib/widgets.js";
 import { releaseBuilder } from "./release-builder.js";
 import { firstRows, previewCards } from "./release-preview.js";
 
@@ -62,7 +62,8 @@ const published = (release, catalog) => async () => {
     ]) : [
       await call("GET /v1/releases/{id}/published", { id }).then(firstRows, trouble),
       card("Fetch it, and check its signature", h("div.padded", {},
-        h("code.secret", {}, `ringfence pull release ${id} FOLDER --from ${catalog ?? "CATALOG"} --key '${key}'`), h("div.muted", {}, "Its digest is ", h("code", {}, digest)))),
+        h("p", {}, "The program ", h("code", {}, "ringfence pull release"), " does both. Give it these."),
+        secret("Release", id), catalog && secret("Catalog", catalog), secret("Key", key ?? ""), h("div.muted", {}, "Its digest is ", h("code", {}, digest)))),
     ],
   ];
 };

@@ -7,13 +7,16 @@ import { back } from "../lib/screen.js";
 import { actions, banner, button, card, facts, fileLink, secret, table, twoLines } from "../lib/widgets.js";
 import { certificate, placeHold } from "./holds.js";
 
+/** An account without a name goes by its role and the start of its id, which tells a patient nothing. The saved files keep it. @param {string} name */
+const recipientOf = (name) => (is("patient") ? name.replace(/^(\w+) [0-9a-f]{8}$/, "The clinic's $1 account") : name);
+
 /** @param {string} id */
 export async function showDisclosures(id) {
   const route = "GET /v1/patients/{id}/disclosures";
   /** @type {{ disclosures: Record<"date" | "recipient" | "address" | "what" | "count" | "purpose" | "grounds", string>[] | null }} */
   const { disclosures } = await (await request(route, { id })).json();
   tell("Accounting of disclosures", [
-    table(disclosures ?? [], "Nothing was disclosed in the last six years.", ["Date", (d) => day(d.date), "tight"], ["Recipient", (d) => twoLines(d.recipient, d.address)],
+    table(disclosures ?? [], "Nothing was disclosed in the last six years.", ["Date", (d) => day(d.date), "tight"], ["Recipient", (d) => twoLines(recipientOf(d.recipient), d.address)],
       ["What", (d) => d.what], ["Count", (d) => d.count, "number"], ["Purpose and legal basis", (d) => twoLines(d.purpose, d.grounds)]),
     actions(["pdf", "csv"].map((format) => fileLink(`Save as ${format.toUpperCase()}`, address(route, { id, query: { format } }), `disclosures.${format}`))),
   ], "wide");
@@ -70,9 +73,9 @@ const offer = (title, about, ...buttons) => h("li", {}, h("div", {}, twoLines(ti
 /** @param {API.Person} person */
 export function rightsCard(person) {
   const { id } = person;
-  return card("Patient rights and storage", h("ul.offers", {},
+  return card(is("patient") ? "Your rights" : "Patient rights and storage", h("ul.offers", {},
     offer("Who received the data", "Each recipient, with the date and the legal basis.", button("Disclosures", () => showDisclosures(id))),
-    offer("A copy of everything", "Identifiers, consents, captures and audit events.", button("Export", () => exportAll(id))),
+    offer("A copy of everything", "The name and details, the consents, the images, and the log of who used them.", button("Export", () => exportAll(id))),
     is("admin") && [
       offer("The patient's own access", "They sign in with a one-time code.", button("One-time code", () => issueCode(person)),
         confirmed("End their sessions", "Sign the patient and their guardians out?", "Their unused codes are void too.", () => call("DELETE /v1/patients/{id}/sessions", { id }))),

@@ -1,4 +1,4 @@
-import { call, is } from "../lib/api.js";
+import { call } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { day, nameOf } from "../lib/format.js";
 import { opened } from "../lib/navigation.js";
@@ -29,7 +29,7 @@ export function studyColumns(correctable) {
   /** @type {Column} */
   const review = ["Review", (study) => actions(badge(study.review), opened.has(study.id) && badge("pending", "Opened"))];
   return [
-    studyColumn(), ["Where", (study) => actions(Object.entries(study.states).map(([state, amount]) => placeBadge(state, amount)))], ...(is("patient") ? [] : [review]),
+    studyColumn(), ["Where", (study) => actions(Object.entries(study.states).map(([state, amount]) => placeBadge(state, amount)))], review,
     ["Actions", (study) => [
       rowAction(button("View", () => open(viewer(study.id)), "", { "aria-label": `View ${study.modalities.join(", ")} of ${nameOf(study.patient)}` })),
       ohifButton(study, `${study.modalities.join(", ")} of ${nameOf(study.patient)}`),
