@@ -78,11 +78,18 @@ viewer() {
 
 drawing() {
 	go build -C "$(dirname "$0")/viewer" -o "$work/viewer"
-	site
+	fresh; workstation
+	RINGFENCE_TOKEN=$(token clinician)
+	export RINGFENCE_TOKEN
 	"$work/viewer" --slices 500
 	await "$station" settled 500
-	"$work/viewer" --draw
+	api "$RINGFENCE_URL/v1/dicomweb/instances?limit=500" | jq -r '.[]."00081190".Value[0] + "/frames/1"' >"$work/frames"
+	started=$(date +%s%N)
+	# shellcheck disable=SC2046 # A word for each address.
+	api $(cat "$work/frames") | wc -c >"$work/bytes"
+	elapsed "$(wc -l <"$work/frames") frames by DICOMweb, a request for each; $(cat "$work/bytes") bytes"
 	echo "load: $(cut -d ' ' -f 1-3 /proc/loadavg)"
+	"$work/viewer" --draw
 }
 
 # workers COUNT CORES starts cloud workers, in the place of any that run.

@@ -111,6 +111,24 @@ func TestWhatCannotBeDecodedIsRefusedBeforeAnyPart(t *testing.T) {
 	}
 }
 
+func TestAStudyThatIsBeingReadFollowsItsCaptures(t *testing.T) {
+	f := newFixture(t)
+	first := f.Add(officetest.Slice(1, 1))
+	statuses := func() (all [2]int) {
+		for i := range all {
+			all[i], _ = f.wado(wire.RoleAdmin, pathOf(synthetic.CT.Image(1, i+1))+"/frames/1", "")
+		}
+		return all
+	}
+	before := statuses()
+	f.Add(officetest.Slice(1, 2))
+	joined := statuses()
+	post[any](f, wire.RoleAdmin, "POST /v1/captures/"+first.ID.String()+"/withdraw", wire.Withdrawal{Reason: "duplicate"})
+	if got := [][2]int{before, joined, statuses()}; !slices.Equal(got, [][2]int{{200, 404}, {200, 200}, {404, 200}}) {
+		t.Errorf("got %v", got)
+	}
+}
+
 func (f fixture) browserCookie(role rings.Code) string {
 	link := decode[wire.SignInLink](f.call(role, "POST /v1/sign-in-links", ""))
 	return route.SessionCookie + "=" + Must(http.ParseSetCookie(f.call("", "GET "+link.Path, "").Header().Get("Set-Cookie"))).Value

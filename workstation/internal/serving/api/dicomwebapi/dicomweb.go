@@ -56,6 +56,8 @@ type Routes struct {
 	Receive func(context.Context, intake.Delivery) (intake.Received, error)
 	// ServesViewer says that the workstation serves OHIF, so a browser is given frames and binary values.
 	ServesViewer bool
+
+	recents recents
 }
 
 // IsOfOneInstance reports whether a route reads one instance or a part of it, which a viewer does for every image.

@@ -34,11 +34,11 @@ func (q *webRequest) targets() (targets []target, err error) {
 		if err != nil {
 			return nil, err
 		}
-		study, err := q.named(item.ID)
-		before := len(targets)
-		for _, series := range study.Series {
-			for _, instance := range series.Instances {
-				targets = append(targets, target{instance, series.UID})
+		all, err := q.instancesIn(q.ctx, item.ID)
+		before, series, instance := len(targets), q.r.PathValue("series"), q.r.PathValue("instance")
+		for _, t := range all {
+			if cmp.Or(series, t.series) == t.series && cmp.Or(instance, t.UID) == t.UID {
+				targets = append(targets, t)
 			}
 		}
 		if len(targets) > before {
