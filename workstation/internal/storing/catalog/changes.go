@@ -38,7 +38,7 @@ func (c *Catalog) LivingIDs(ctx context.Context) ([]rings.ID, error) {
 func (c *Catalog) Families(ctx context.Context, ids []rings.ID) ([]Patient, error) {
 	const survivors = `SELECT coalesce(survivor, id) FROM patients WHERE tenant = ?1 AND id IN ` + listed
 	return database.Query(ctx, c.db, (*Patient).fields,
-		selectPatients+`p.erased = 0 AND p.id IN (`+survivors+` UNION SELECT id FROM patients WHERE tenant = ?1 AND survivor IN (`+survivors+`))`, c.tenant, asJSON{ids})
+		selectPatients+`p.erased = 0 AND p.id IN (`+survivors+` UNION ALL SELECT id FROM patients INDEXED BY patients_by_survivor WHERE tenant = ?1 AND survivor IN (`+survivors+`))`, c.tenant, asJSON{ids})
 }
 
 // SummariesOf returns the studies of just these rows, with ID, Patient, Summary and Arrived.

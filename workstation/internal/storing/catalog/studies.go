@@ -125,6 +125,7 @@ func (c *Catalog) StudyIDs(ctx context.Context, f StudyFilter) ([]rings.ID, erro
 }
 
 // caredFor lists the survivors among the patients of the account ?2 at the time ?3.
+// Beside it stands UNION ALL: for UNION, SQLite would read whole tables in the order of their ids.
 const caredFor = `SELECT coalesce(p.survivor, p.id) FROM care r CROSS JOIN patients p
 	WHERE r.tenant = ?1 AND r.account = ?2 AND r.ended = 0 AND (r.until = 0 OR r.until > ?3) AND p.tenant = ?1 AND p.id = r.patient`
 
@@ -158,9 +159,9 @@ func (c *Catalog) conditionsOf(f StudyFilter) (query string, args []any) {
 		}
 		where(column+` IN (
 			SELECT id FROM studies INDEXED BY studies_by_patient WHERE tenant = ?1 AND patient IN (
-				`+caredFor+` UNION SELECT id FROM patients WHERE tenant = ?1 AND survivor IN (`+caredFor+`))
-			UNION SELECT study FROM shares WHERE tenant = ?1 AND recipient = ?2 AND revoked = 0 AND expires > ?3
-			UNION SELECT study FROM captures WHERE tenant = ?1 AND state = 'held' AND unassigned = 1)`, f.Clinician, Now())
+				`+caredFor+` UNION ALL SELECT id FROM patients INDEXED BY patients_by_survivor WHERE tenant = ?1 AND survivor IN (`+caredFor+`))
+			UNION ALL SELECT study FROM shares WHERE tenant = ?1 AND recipient = ?2 AND revoked = 0 AND expires > ?3
+			UNION ALL SELECT study FROM captures WHERE tenant = ?1 AND state = 'held' AND unassigned = 1)`, f.Clinician, Now())
 	}
 	if f.Among != nil {
 		where(`id IN `+listed, asJSON{f.Among})
