@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
@@ -15,13 +16,13 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
-	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
 	"github.com/ringfence/ringfence/internal/platform/task"
 	. "github.com/ringfence/ringfence/internal/testing/must"
-	"github.com/ringfence/ringfence/internal/testing/synthetic"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/testing/officetest"
 )
 
@@ -38,24 +39,38 @@ func madeUpName(n int) string {
 	return word(3+dice.IntN(2)) + "^" + word(2)
 }
 
-// BenchmarkSearchAmong100000 times the routes, with their audit events, over patients who each have a study that came through intake.
+// addWithAStudy stores a key and sealed rows as intake would, without the matching and the file that take most of its time.
+func addWithAStudy(ctx context.Context, clinic *officetest.Clinic, n int) (rings.ID, error) {
+	id := rings.NewID()
+	key := Must(clinic.Patients.Keys.Create(ctx, id))
+	seal := func(value any, purpose string) []byte { return sealed.Encrypt(key, Must(json.Marshal(value)), purpose) }
+	born := time.Date(1930, 1, 1+n*7919%33_000, 0, 0, 0, 0, time.UTC).Format(time.DateOnly)
+	identity := seal(map[string]any{"version": 1, "id": fmt.Sprint("P", n), "name": madeUpName(n), "birth_date": born}, "identity "+id.String())
+	Must(0, clinic.Catalog.AddPatient(ctx, catalog.Patient{ID: id, Identity: identity}, nil))
+	study := wire.StudySummary{UID: fmt.Sprint("2.25.", n), Date: "20250302", Accession: fmt.Sprint("A", n), Modalities: []string{"MR"}}
+	return id, clinic.Catalog.Describe(ctx, catalog.Capture{ID: rings.NewID(), Patient: id, Received: catalog.Now()}, catalog.Description{
+		Study: key.MAC([]byte(study.UID)), Summarise: func([]byte) ([]byte, error) { return seal(study, "study"), nil },
+	})
+}
+
+// BenchmarkSearchAmong100000 times the routes, with their audit events, over patients who each have a study.
 func BenchmarkSearchAmong100000(b *testing.B) {
-	const count, writers, caredFor, searches = 100_000, 128, 1000, 200
+	const count, writers, caredFor, searches = 100_000, 512, 1000, 200
 	ctx, clinic, ids := b.Context(), officetest.NewClinic(b), make([]rings.ID, count)
 	var work task.Group
 	for writer := range writers {
-		work.Go(func() error {
-			data := synthetic.MR.Image(1, 1).SetInt(tag.Rows, 4).SetInt(tag.Columns, 4).SetBytes(tag.PixelData, make([]byte, 32))
-			for n := writer; n < count; n += writers {
-				data.SetText(tag.PatientName, madeUpName(n)).SetText(tag.PatientID, fmt.Sprint("P", n)).SetText(tag.AccessionNumber, fmt.Sprint("A", n)).
-					SetText(tag.PatientBirthDate, time.Date(1930, 1, 1+n*7919%33_000, 0, 0, 0, 0, time.UTC).Format("20060102")).
-					SetText(tag.StudyInstanceUID, fmt.Sprint("2.25.", n)).SetText(tag.SeriesInstanceUID, fmt.Sprint("2.25.1.", n)).SetText(tag.SOPInstanceUID, fmt.Sprint("2.25.2.", n))
-				ids[n] = clinic.Add(Must(synthetic.Encode(data))).Patient
+		work.Go(func() (err error) {
+			for n := writer; n < count && err == nil; n += writers {
+				ids[n], err = addWithAStudy(ctx, clinic, n)
 			}
-			return nil
+			return err
 		})
 	}
 	Must(0, work.Wait())
+	// A study is listed once it has a capture.
+	Must(0, clinic.Exec(`INSERT INTO series (tenant, id, patient, lookup) SELECT tenant, id, patient, lookup FROM studies;
+		INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state, study)
+		SELECT tenant, id, id, id, id, lookup, lookup, id, 'ring2', id FROM studies`))
 	control := Must(access.Open(ctx, access.Config{}, []access.Token{{ID: rings.NewID(), Role: wire.RoleAdmin, TokenSHA256: wire.TokenHash("admin")}}, clinic.Patients, clinic.Log))
 	made := Must(control.Create(ctx, clinic.Admin, wire.AccountOrder{Kind: "person", Login: "a.user", Name: "A. User", AccountRights: wire.AccountRights{Role: wire.RoleClinician}}, nil))
 	code := Must(totp.GenerateCode(Must(control.OpenInvitation(made.Invitation)).Secret, time.Now()))
