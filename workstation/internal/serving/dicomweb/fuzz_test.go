@@ -1,6 +1,7 @@
 package dicomweb
 
 import (
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -36,6 +37,17 @@ func TestGlobAgreesWithARegularExpression(t *testing.T) {
 		pattern, text := rapid.StringMatching(`[aé*?]{0,6}`).Draw(t, "pattern"), rapid.StringMatching(`[aé]{0,6}`).Draw(t, "text")
 		if want := regexp.MustCompile("^" + strings.NewReplacer("*", ".*", "?", ".").Replace(pattern) + "$").MatchString(text); glob(pattern, text) != want {
 			t.Fatalf("want %v", want)
+		}
+	})
+}
+
+func FuzzWhatPictureAClientAsksFor(f *testing.F) {
+	f.Add("window=40,400,sigmoid&viewport=64,64,1,2,,4&quality=80", `multipart/related; type="image/png"`)
+	f.Fuzz(func(t *testing.T, text, accept string) {
+		query, _ := url.ParseQuery(text)
+		r, err := ParseRendering(query, accept, false)
+		if err == nil && (r.Type == "" || r.window != nil && r.window[1] <= 0 || max(r.viewport.X, r.viewport.Y) > largestSide || slices.Min(r.part[:]) < 0) {
+			t.Errorf("out of range: %+v", r)
 		}
 	})
 }
