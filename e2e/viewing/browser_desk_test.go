@@ -47,6 +47,18 @@ func (v *visit) clickRow(text string) {
 	v.run(chromedp.MouseClickXY(at.X+4, at.Y+4))
 }
 
+// inspectBothWidths has axe judge at a tablet's width too, where nothing may reach past the edge.
+func (v *visit) inspectBothWidths(name string) {
+	v.t.Helper()
+	v.inspect(name)
+	v.run(chromedp.EmulateViewport(tabletWidth, tabletHeight))
+	v.until(`document.documentElement.scrollWidth <= innerWidth`)
+	for _, fault := range v.axeFaults() {
+		v.t.Errorf("%s on a tablet: %s", name, fault)
+	}
+	v.run(chromedp.EmulateViewport(laptopWidth, laptopHeight))
+}
+
 func TestClearingManyHeldItemsAtOnce(t *testing.T) {
 	v := startVisit(t, writeEchoes)
 	v.process.Await("all are held", func() bool { return len(v.heldStudies()) == 13 })
@@ -63,7 +75,7 @@ func TestClearingManyHeldItemsAtOnce(t *testing.T) {
 		v.see("Image 1 of 3")
 		v.press("Contact sheet")
 		v.until(`control("Approve")`)
-		v.inspect("review-sheet")
+		v.inspectBothWidths("review-sheet")
 		v.press("Back")
 	})
 	v.step("ten are approved together", func() {
@@ -72,16 +84,16 @@ func TestClearingManyHeldItemsAtOnce(t *testing.T) {
 			v.tick(fmt.Sprintf("Select US of SYNTHETIC, PATIENT%03d", patient))
 		}
 		v.see("11 selected")
-		v.inspect("held-selected")
+		v.inspectBothWidths("held-selected")
 		v.press("Review together")
 		v.until(`!document.body.innerText.includes("looking for text") && control("Approve 1")`)
 		v.see("1 of 11 ticked captures can be approved")
-		v.inspect("together")
+		v.inspectBothWidths("together")
 		v.tick("SYNTHETIC, PATIENT011")
 		v.until(`(document.querySelector(".contacts .badge.warn")?.closest("section").scrollIntoView(), !document.querySelector(".contacts .badge.warn"))`)
 		v.press("Approve 10")
 		v.tick("I have looked")
-		v.inspect("together-approve")
+		v.inspectBothWidths("together-approve")
 		v.press("Approve")
 		v.see("10 captures approved")
 		v.process.Await("they are in Ring 2", func() bool { return asAdmin[wire.Status](v, "GET /v1/status", nil).Ring2 == 10 })
@@ -108,7 +120,7 @@ func TestClearingManyHeldItemsAtOnce(t *testing.T) {
 		asAdmin[any](v, "POST /v1/captures/"+taken.Held[0].Captures[0].String()+"/reject", nil)
 		v.press("Reject", "Reject")
 		v.see("2 of 3 captures rejected", strings.Replace(taken.Patient.Identity.Name, "^", ", ", 1), "Nothing waits for review")
-		v.inspect("held-partly")
+		v.inspectBothWidths("held-partly")
 	})
 	v.process.Stop()
 }
@@ -125,7 +137,7 @@ func TestAHeldReportIsReadInTheQueue(t *testing.T) {
 		v.clickRow("in the attribute SpecificCharacterSet")
 		v.see("No focal lesion.")
 		v.until(`control("Reject") && !control("Approve")`)
-		v.inspect("review-report")
+		v.inspectBothWidths("review-report")
 	})
 	v.process.Stop()
 }
@@ -145,7 +157,7 @@ func TestTheAuditLogAndAPatientsOwnPage(t *testing.T) {
 			v.run(chromedp.EmulateViewport(width, laptopHeight))
 			v.until(`(({scrollWidth, clientWidth}) => scrollWidth <= clientWidth)(document.querySelector(".table"))`)
 		}
-		v.inspect("worklist-long")
+		v.inspectBothWidths("worklist-long")
 		v.clickRow("Chest")
 		v.see("Image 1 of 1")
 	})
@@ -154,11 +166,11 @@ func TestTheAuditLogAndAPatientsOwnPage(t *testing.T) {
 		v.see("A. User opened a study of SYNTHETIC, PATIENT001.", "A. User signed in with a password.")
 		v.until(`document.querySelector("tbody tr").innerText.includes("A. User searched the audit log.")`)
 		v.until(`document.querySelector(".more").open = true`)
-		v.inspect("audit-sentences")
+		v.inspectBothWidths("audit-sentences")
 		v.wantEveryAuditFilter()
 		v.enter("Patient", "patient00")
 		v.until(`document.querySelector(".offered button")`)
-		v.inspect("audit-picker")
+		v.inspectBothWidths("audit-picker")
 		v.until(`(document.querySelector(".offered button").click(), true)`)
 		v.until(`idle() && [...document.querySelectorAll("tbody tr")].every((row) => row.innerText.includes("PATIENT001"))`)
 		v.enter("Person", v.account(), "What was done", "case_access")
@@ -166,7 +178,7 @@ func TestTheAuditLogAndAPatientsOwnPage(t *testing.T) {
 		v.until(`idle() && document.querySelectorAll("tbody tr").length === 1`)
 		v.clickRow("opened a study")
 		v.see("As the log has it")
-		v.inspect("audit-event")
+		v.inspectBothWidths("audit-event")
 		v.closeDialog()
 		if log := string(Must(v.admin.Do(t.Context(), "GET", "/v1/audit/export", nil))); strings.Contains(log, "PATIENT001") || strings.Contains(log, "A. User") {
 			v.t.Error("the log holds a name")
@@ -188,9 +200,9 @@ func TestTheAuditLogAndAPatientsOwnPage(t *testing.T) {
 		if dates := evaluate[[]string](v.browser, `[...document.querySelector("tbody").rows].map((row) => row.cells[0].innerText)`); !slices.Equal(dates, []string{"6 May 2021", "4 Mar 2019"}) {
 			v.t.Errorf("the visits are of %q", dates)
 		}
-		v.inspect("own-record")
+		v.inspectBothWidths("own-record")
 		wantPlain := func() {
-			if jargon := evaluate[string](v.browser, `scope().innerText.match(/.*(\bRings? \d|\b(?=\d*[a-f])[0-9a-f]{8,}\b).*/i)?.[0] ?? ""`); jargon != "" {
+			if jargon := evaluate[string](v.browser, `scope().innerText.match(/.*(\bRings? \d|[a-z]_[a-z]|\b(?=\d*[a-f])[0-9a-f]{8,}\b).*/i)?.[0] ?? ""`); jargon != "" {
 				v.t.Errorf("the patient is shown %q", jargon)
 			}
 		}
@@ -199,7 +211,7 @@ func TestTheAuditLogAndAPatientsOwnPage(t *testing.T) {
 			v.press(label)
 			v.until("scope() !== document.body")
 			wantPlain()
-			v.inspect("own-record-" + strings.ToLower(label))
+			v.inspectBothWidths("own-record-" + strings.ToLower(label))
 			v.closeDialog()
 		}
 		v.clickRow("6 May 2021")

@@ -80,7 +80,7 @@ func TestUploadingFromAPatientsPage(t *testing.T) {
 		v.until(`document.querySelector("input[capture=environment][accept='image/*']")`)
 		v.pickFile(writeUpload(dir, fileMarker+" mole.png", swatch()))
 		v.enter("Type of photo", "dermoscopic")
-		v.inspect("upload-photo")
+		v.inspectBothWidths("upload-photo")
 		v.press("Upload 1 file")
 		v.see("1 stored", "2 captures")
 		if !slices.ContainsFunc(captures(), func(c wire.Capture) bool { return c.Kind == wire.KindPhoto && c.CaptureType == wire.Dermoscopic }) {
@@ -92,7 +92,7 @@ func TestUploadingFromAPatientsPage(t *testing.T) {
 		v.see("4 DICOM files", "3 other files will be left out")
 		v.press("Upload 4 files")
 		v.see("1 refused, 2 stored, 1 already stored, 3 left out", "names another patient", "usually a preview", "4 captures")
-		v.inspect("upload-folder")
+		v.inspectBothWidths("upload-folder")
 		if stored := asAdmin[wire.Status](v, "GET /v1/status", nil).Ring1; stored != 4 {
 			v.t.Errorf("%d captures are stored", stored)
 		}
@@ -126,7 +126,7 @@ func TestUploadingFromAPatientsPage(t *testing.T) {
 		v.pickFile(slice(5))
 		v.press("Upload 1 file")
 		v.see("1 sending")
-		v.inspect("upload-sending")
+		v.inspectBothWidths("upload-sending")
 		v.press("Stop")
 		v.see("1 not sent")
 		v.press("Send the rest")

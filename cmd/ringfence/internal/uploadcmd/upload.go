@@ -91,7 +91,7 @@ It exits 1 if a file is refused or not sent. What is sent twice is stored once.`
 	command.Flags().Float64Var(&order.MMPerPixel, "mm-per-pixel", 0, "the `size` of a photo's pixel on the skin")
 	command.Flags().BoolVar(&asJSON, "json", false, "print a line of JSON for each file")
 	command.RunE = func(command *cobra.Command, paths []string) (err error) {
-		if order.CaptureType = wire.CaptureType(captureType); order.Optics.Check() != nil {
+		if order.CaptureType = wire.CaptureType(captureType); order.Check() != nil {
 			return cli.Usage(wire.ErrOptics)
 		}
 		if !command.Flags().Changed("patient") {

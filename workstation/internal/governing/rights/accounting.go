@@ -135,7 +135,7 @@ func (d *Desk) others(ctx context.Context, patient rings.ID) (func(audit.Event) 
 var seen = map[rings.Code]string{
 	"patient": "The patient's record", "patient_found": "Name and identifiers, in a list", "accounting": "This accounting",
 	"case_access": "A study, with its images", "consents": "Consent records", "image": "Images", "recording_read": "Recordings", "trace": "What de-identification did",
-	eventAccessExport: "Everything held",
+	eventAccessExport: "Everything held", "measures_read": "Measures over time",
 }
 
 func disclosureOf(event audit.Event, actorName string, agreements []catalog.Agreement, consents []consentrows.Consent) (d wire.Disclosure, disclosed bool) {

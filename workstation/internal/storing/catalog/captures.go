@@ -21,7 +21,7 @@ const (
 )
 
 // ErrNotHeld reports a capture that is not waiting for a person.
-var ErrNotHeld = fault.New("not_held", "the capture is not held", "only a held capture can be sent to its gate again")
+var ErrNotHeld = fault.New("not_held", "the capture is not held", "someone may have decided on it already; its timeline says where it is")
 
 // A Capture is one file or instance in Ring 1.
 type Capture struct {

@@ -103,7 +103,7 @@ export function ask({ title, about, fields, verb, danger, wide, stay, run }) {
     dialog.close();
     if (!stay) await refresh();
     if (typeof outcome === "string") notify(outcome);
-    else if (outcome) tell(title, outcome);
+    else if (outcome) tell(title.replace(/\?$/, ""), outcome);
   }
   const dialog = openDialog(title, form("", carryOut, h("div.content", {}, about && h("p", {}, about), fields),
     button("Cancel", () => dialog.close()), submit(verb, danger ? "danger" : "primary")), wide ? "wide" : "");

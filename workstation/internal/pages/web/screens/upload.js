@@ -20,9 +20,6 @@ const states = {
 
 const unreadable = { code: "unreadable", detail: "the folder cannot be read, so nothing was sent", next: "check that its disk is still there, and try again" };
 
-/** The type of the last photos, since a clinic takes many of one kind. */
-let lastType = "";
-
 // A file that is dropped anywhere else would take the page's place.
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => !(event.target instanceof HTMLInputElement) && event.preventDefault());
 
@@ -38,13 +35,12 @@ async function offer(person, picked) {
       scans > 0 && h("p", {}, `${count(scans, "DICOM file")}. Any that names another patient is refused.`),
       photos > 0 && [
         h("p", {}, `${count(photos, "photo")}. A photo names no one, so check that this is the right patient.`),
-        select("capture_type", "Type of photo", [["", "Not stated"], ["dermoscopic", "Dermoscopy"], ["macroscopic", "Clinical close-up"], ["other", "Other"]], lastType),
+        select("capture_type", "Type of photo", [["", "Not stated"], ["dermoscopic", "Dermoscopy"], ["macroscopic", "Clinical close-up"], ["other", "Other"]]),
         input("mm_per_pixel", "Millimetres per pixel, if known", { type: "number", min: 0.001, max: 1, step: "any" }, "Without it, a lesion is measured in pixels."),
       ],
       files.length > wanted.length && h("p.muted", {}, `${count(files.length - wanted.length, "other file")} will be left out.`),
     ],
     run: async (answers) => {
-      if (photos) lastType = answers.text("capture_type");
       const type = /** @type {API.UploadOrder["capture_type"]} */ (answers.text("capture_type"));
       queueOf(person.id).add(files, { kind: "image", patient: person.id, capture_type: type, mm_per_pixel: answers.number("mm_per_pixel") });
       return undefined;
