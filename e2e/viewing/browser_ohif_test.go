@@ -49,7 +49,7 @@ func startWithOHIF(t *testing.T, profile string) *visit {
 	t.Setenv("RINGFENCE_WORKSTATION_DICOMWEB_OHIF_DIR", ohif)
 	process, demo := ServeDemo(t, t.TempDir(), "--input", input)
 	// Chromium caches nothing from a server whose certificate is merely overlooked, so it is made to trust this one.
-	answer := Must(Must(pki.OutsideClient(demo.CAFile, nil)).Do(Must(http.NewRequestWithContext(t.Context(), http.MethodGet, demo.URL, nil))))
+	answer := Must(Must(pki.OutsideClient(demo.CAFile, nil)).Do(Must(http.NewRequestWithContext(t.Context(), http.MethodGet, demo.URL, nil)))) //nolint:bodyclose // It is, past Must.
 	defer answer.Body.Close()
 	key := sha256.Sum256(answer.TLS.PeerCertificates[0].RawSubjectPublicKeyInfo)
 	v := &visit{process: process, demo: demo, browser: newBrowser(t, chromedp.UserDataDir(profile),

@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
 	"io/fs"
@@ -16,8 +17,10 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/imaging/dicom/tag"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/synthetic"
+	"github.com/ringfence/ringfence/internal/testing/testenv"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/accountapi"
@@ -174,6 +177,20 @@ func TestTheNextSearchHasEveryChange(t *testing.T) {
 	expect("acc", "", "")
 }
 
+func TestManyNewPatientsAreReadBeforeAnySearch(t *testing.T) {
+	f := newFixture(t)
+	for n := range 101 {
+		post[any](f, wire.RoleAdmin, "POST /v1/patients", wire.PatientIdentity{ID: fmt.Sprintf("P%03d", n), Name: fmt.Sprintf("Name%d^A", n)})
+	}
+	ctx, stop := context.WithCancel(t.Context())
+	var work task.Group
+	work.Go(func() error { return f.server.Library.Follow(ctx) })
+	testenv.Eventually(t, "the reading is audited", func() bool { return slices.Contains(f.Audit(), "index_read allowed") })
+	f.expectFound(wire.RoleAdmin, "p100", "Name100^A", "")
+	stop()
+	Must(0, work.Wait())
+}
+
 func TestASearchIsAuditedAndLeavesNoName(t *testing.T) {
 	f := newFixture(t)
 	patient := f.scanned(1, "Osterman^Maja").Patient
@@ -192,8 +209,8 @@ func TestASearchIsAuditedAndLeavesNoName(t *testing.T) {
 	if searches != 2 || shown != 1 {
 		t.Errorf("%d searches and %d patients were audited", searches, shown)
 	}
-	Must(0, filepath.WalkDir(f.Dir, func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.Type().IsRegular() && bytes.Contains(bytes.ToLower(Must(os.ReadFile(path))), []byte("osterm")) {
+	Must(0, fs.WalkDir(os.DirFS(f.Dir), ".", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type().IsRegular() && bytes.Contains(bytes.ToLower(Must(os.ReadFile(filepath.Join(f.Dir, path)))), []byte("osterm")) {
 			t.Errorf("%s has the name", entry.Name())
 		}
 		return err
