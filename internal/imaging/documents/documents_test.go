@@ -31,7 +31,7 @@ func blank(class string) *dicom.DataSet {
 func report() *dicom.DataSet {
 	named := func(meaning string) *dicom.DataSet { return synthetic.Code("1", "99X", meaning) }
 	return synthetic.Report(1, named("Imaging report"), synthetic.Item("CONTAINER", named("Findings"),
-		synthetic.Item("TEXT", named("Finding")).SetText(tag.TextValue, "No effusion."), synthetic.Number(named("Diameter"), "7.50", "mm")),
+		synthetic.Item("TEXT", named("Finding")).SetText(tag.TextValue, "No\reffusion."), synthetic.Number(named("Diameter"), "7.50", "mm")),
 		synthetic.Item("DATE", named("Seen")).SetText(tag.Date, "20250302"), synthetic.Item("TABLE", named("Doses")),
 	).SetText(tag.CompletionFlag, "PARTIAL").SetText(tag.VerificationFlag, "UNVERIFIED")
 }
@@ -39,7 +39,7 @@ func report() *dicom.DataSet {
 func TestAReportKeepsItsOutlineItsNumbersAsWrittenAndItsState(t *testing.T) {
 	want := wire.Document{Title: "Imaging report", Facts: []wire.Fact{{Name: "State", Value: "partial, unverified"}}, Lines: []wire.ReportLine{
 		{Name: "Findings", Heading: true},
-		{Depth: 1, Name: "Finding", Value: "No effusion."},
+		{Depth: 1, Name: "Finding", Value: "No\neffusion."},
 		{Depth: 1, Name: "Diameter", Value: "7.50 mm"},
 		{Name: "Seen", Value: "2 Mar 2025"},
 		{Name: "Doses", Value: "not shown here: see the attributes"},

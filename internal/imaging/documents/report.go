@@ -13,6 +13,9 @@ import (
 
 const mostLines = 20_000
 
+// lineEnds are the ones that DICOM allows. A browser would join the words around a lone return.
+var lineEnds = strings.NewReplacer("\r\n", "\n", "\n\r", "\n", "\r", "\n", "\f", "\n")
+
 // readReport lists the content of a structured report, and the notes of a waveform.
 func readReport(data *dicom.DataSet, doc *wire.Document) {
 	for _, note := range data.Items(tag.WaveformAnnotationSequence) {
@@ -49,7 +52,7 @@ func lineOf(item *dicom.DataSet) wire.ReportLine {
 	case "CONTAINER":
 		line.Heading = true
 	case "TEXT":
-		line.Value = item.Text(tag.TextValue)
+		line.Value = lineEnds.Replace(item.Text(tag.TextValue))
 	case "CODE":
 		line.Value = display.Meaning(item.Item(tag.ConceptCodeSequence))
 	case "NUM":
