@@ -162,6 +162,10 @@ func (t *Trail) ship(ctx context.Context) (behind error) {
 			t.listed, t.caughtUp = false, false
 			return err
 		}
+		// At once, since a stop ships the last events only to an archive that is in no trouble.
+		if behind == nil {
+			t.note(context.WithoutCancel(ctx), nil)
+		}
 		t.shipped.Store(segment.Tree.Size)
 	}
 	return behind
