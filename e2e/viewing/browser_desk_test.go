@@ -57,6 +57,7 @@ func (v *visit) inspectBothWidths(name string) {
 		v.t.Errorf("%s on a tablet: %s", name, fault)
 	}
 	v.run(chromedp.EmulateViewport(laptopWidth, laptopHeight))
+	v.until(`document.documentElement.scrollWidth <= innerWidth`)
 }
 
 func TestClearingManyHeldItemsAtOnce(t *testing.T) {

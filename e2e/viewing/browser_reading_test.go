@@ -83,35 +83,23 @@ func (v *visit) openStudy(row string) {
 	v.until(`document.querySelector(".corners span") && !document.querySelector(".progress").textContent`)
 }
 
-// inspectAtBothWidths also wants nothing to be wider than the window.
-func (v *visit) inspectAtBothWidths(name string) {
-	for _, size := range [][2]int64{{tabletWidth, tabletHeight}, {laptopWidth, laptopHeight}} {
-		v.run(chromedp.EmulateViewport(size[0], size[1]))
-		v.until(`document.documentElement.scrollWidth <= innerWidth`)
-		if size[0] == tabletWidth && len(v.axeFaults()) > 0 {
-			v.t.Errorf("%s on a tablet: %q", name, v.axeFaults())
-		}
-	}
-	v.inspect(name)
-}
-
 func (v *visit) readDocuments() {
 	v.join(wire.RoleClinician)
 	v.openStudy("SEG")
 	v.sent()
 	v.openSeries("Report")
 	v.see("Imaging report", "unverified", "Findings", "Diameter: 13.5 mm", markup)
-	v.inspectAtBothWidths("report")
+	v.inspectBothWidths("report")
 	v.press("CT Image")
 	v.see("Image 7 of 12", "Position 35 mm")
 	v.openSeries("Letter")
 	v.until(`[...document.querySelectorAll(".document img")].filter((page) => page.naturalHeight > 1000).length === 2 && !document.querySelector("iframe, embed, object")`)
 	v.until(`document.querySelector(".document pre").textContent === "Thank you for this referral."`)
-	v.inspectAtBothWidths("pdf")
+	v.inspectBothWidths("pdf")
 	v.openSeries("Resting ECG")
 	v.see("A large square is 0.2 s and 0.5 mV")
 	v.until(`(({ width, height }) => Math.abs(width - 250) < 0.1 && Math.abs(height - 12.5) < 0.01)(document.querySelector('[aria-label^="Lead II,"] polyline').getBBox())`)
-	v.inspectAtBothWidths("ecg")
+	v.inspectBothWidths("ecg")
 	if sent := v.requestsOfViewing(); len(sent) > 0 {
 		v.t.Errorf("reading them sent %q", sent)
 	}
@@ -134,7 +122,7 @@ func (v *visit) seeLayers() {
 	v.see("Image 3 of 12", "W 1,500  L -600", "Flipped")
 	v.seeGrey(0, chestSide, 5, 5, 64, 64)
 	v.until(`document.querySelector(".corners .middle").textContent === "L"`)
-	v.inspectAtBothWidths("presentation-state")
+	v.inspectBothWidths("presentation-state")
 	v.press("Overlays")
 	v.see("Not applied: overlays and shutters")
 	v.seeGrey(0, chestSide, 5, 5, 40, 63)
@@ -191,7 +179,7 @@ func (v *visit) compareWithAPrior() {
 	v.openSeries("Axial 5 mm")
 	v.keys(strings.Repeat(kb.PageDown, 6))
 	v.see("Image 7 of 12", "Image 4 of 6")
-	v.inspectAtBothWidths("prior")
+	v.inspectBothWidths("prior")
 	v.until(`(document.querySelectorAll(".stage canvas")[1].focus(), true)`)
 	v.see("Record of 14 Sept 2023")
 	v.keys(kb.PageUp)

@@ -12,10 +12,7 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/pixels"
 )
 
-const (
-	decodingBytes = 1 << 30
-	mostDecodings = 32
-)
+const decodingBytes = 1 << 30
 
 // decoding bounds the memory of all conversions together, and so their number.
 var decoding = semaphore.NewWeighted(decodingBytes)
@@ -25,11 +22,7 @@ var alwaysLossy = []dicom.Syntax{"1.2.840.10008.1.2.4.50", "1.2.840.10008.1.2.4.
 
 // whileDecoding runs work once there is memory for it. Pixels that cannot be decoded give [ErrNotConverted].
 func whileDecoding(ctx context.Context, file *dicom.File, work func() error) error {
-	const copiesOfAFrame = 3
-	d := file.Data.DescribePixels()
-	// In floating point, since a header may claim anything.
-	bytes := copiesOfAFrame * float64(d.Rows) * float64(d.Columns) * float64(d.Samples) * float64(d.BitsAllocated) / 8
-	weight := int64(min(max(bytes, decodingBytes/mostDecodings), decodingBytes))
+	weight := pixels.ShareOfBudget(file.Data, decodingBytes)
 	if err := decoding.Acquire(ctx, weight); err != nil {
 		return err
 	}

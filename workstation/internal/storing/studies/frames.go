@@ -12,15 +12,13 @@ import (
 	"github.com/ringfence/ringfence/internal/imaging/display"
 	"github.com/ringfence/ringfence/internal/imaging/documents"
 	"github.com/ringfence/ringfence/internal/imaging/parsed"
+	"github.com/ringfence/ringfence/internal/imaging/pixels"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
 const (
 	viewingBytes = 1 << 30
-	mostViewings = 32
-	// A frame is in memory as it was stored, as it was decoded and as it is sent.
-	copiesOfAFrame = 3
 	// photoBytes stands for a photo, whose size is not known until it has been read.
 	photoBytes = viewingBytes / 4
 )
@@ -32,10 +30,7 @@ func weightOf(p *parsed.Capture) int64 {
 	if p.IsPhoto() {
 		return photoBytes
 	}
-	d := p.Data().DescribePixels()
-	// In floating point, since a header may claim anything.
-	bytes := copiesOfAFrame * float64(d.Rows) * float64(d.Columns) * float64(d.Samples) * float64(d.BitsAllocated) / 8
-	return int64(min(max(bytes, viewingBytes/mostViewings), viewingBytes))
+	return pixels.ShareOfBudget(p.Data(), viewingBytes)
 }
 
 // WriteFrames decodes a capture's frames, from the first to the last, and gives each to w in one write: the
