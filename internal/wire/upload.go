@@ -51,13 +51,15 @@ type Manifest struct {
 	Label
 	// Patient is sealed: see [Manifest.SealPatient].
 	Patient []byte `json:"patient,omitempty"`
+	// Meeting is set for a recording, unless its edge is older than the field.
+	Meeting Meeting `json:"meeting,omitzero"`
 }
 
 // ParseManifest reads a manifest's JSON.
 func ParseManifest(data []byte) (Manifest, error) {
 	var m Manifest
 	if len(data) > MaxManifestBytes || json.Unmarshal(data, &m) != nil ||
-		m.Version != Version || !m.Capture.Valid() || !m.Event.WellFormed() || !m.wellFormed() {
+		m.Version != Version || !m.Capture.Valid() || !m.Event.WellFormed() || !m.wellFormed() || !m.Meeting.fits(m.Kind) {
 		return Manifest{}, ErrManifest
 	}
 	return m, nil
