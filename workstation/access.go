@@ -6,6 +6,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/receiving/clamd"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/dicomwebapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/desks"
 	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
 	"github.com/ringfence/ringfence/workstation/internal/serving/ohif"
 )
@@ -31,6 +32,7 @@ func (s *station) assembleAccess(ctx context.Context) (err error) {
 		s.closers = append(s.closers, s.api.OHIF.Close)
 	}
 	s.intake.Scanner = clamd.Scanner(s.cfg.Uploads.Clamd)
+	s.intake.Desks = desks.Desks{Control: s.api.Access, Library: s.api.Library}
 	s.privacy.Rights.NameOf = s.api.Access.NameOf
 	s.api.Leases.AfterRestart()
 	s.loops = append(s.loops, s.api.Access.Run, s.api.Library.Run, s.api.Library.Follow, s.api.Hooks.Run)

@@ -149,6 +149,17 @@ const (
 	EventRecordingStopped  rings.Code = "recording_stopped"
 	EventRecordingRetained rings.Code = "recording_retained"
 	EventRecordingExpired  rings.Code = "recording_expired"
+	EventPatientNotified   rings.Code = "patient_notified"
+	EventSessionSeen       rings.Code = "session_seen"
+	EventWorklistRead      rings.Code = "worklist_read"
+	EventStepStarted       rings.Code = "procedure_started"
+	EventStepCompleted     rings.Code = "procedure_completed"
+	EventStepDiscontinued  rings.Code = "procedure_discontinued"
+	EventDeskUnlock        rings.Code = "desk_unlock"
+	EventDeskSignOut       rings.Code = "desk_sign_out"
+	EventSettingsRecorded  rings.Code = "settings_recorded"
+	EventSettingChanged    rings.Code = "setting_changed"
+	EventEdgeAccount       rings.Code = "edge_account_changed"
 )
 
 var edgeEvents = []rings.Code{
@@ -156,6 +167,8 @@ var edgeEvents = []rings.Code{
 	EventSessionOpened, EventSessionClosed, EventZoneCreated, EventZoneRemoved, EventConsentNotice, EventStaffDisclosure,
 	EventZoneActivated, EventZoneDeactivated, EventZoneStream, EventClipStarted, EventClipRetained,
 	EventRecordingStarted, EventParticipant, EventRecordingStopped, EventRecordingRetained, EventRecordingExpired,
+	EventPatientNotified, EventSessionSeen, EventWorklistRead, EventStepStarted, EventStepCompleted, EventStepDiscontinued,
+	EventDeskUnlock, EventDeskSignOut, EventSettingsRecorded, EventSettingChanged, EventEdgeAccount,
 }
 
 // IsEventOf reports whether event is one that the edge can have seen for itself.

@@ -42,6 +42,11 @@ func Device() *cobra.Command {
 	g.Add("revoke ID", "Revoke an edge, at once and permanently", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodPost, "/v1/devices/"+c.IDs[0].String()+"/revoke", nil, nil), "Revoked device %s.", c.IDs[0])
 	})
+	g.Add("desk-code", "Print a code with which you sign in at an edge's desk, once", 0, func(c apicommand.Call) error {
+		var code wire.DeskCode
+		err := c.Do(http.MethodPost, "/v1/session/desk-codes", nil, &code)
+		return c.Say(err, "%s", code.Code)
+	}).Args = cobra.NoArgs
 	return g.Command
 }
 

@@ -51,12 +51,14 @@ func (in *Intake) Handler() http.Handler {
 	forEdges("GET "+wire.UploadPath+"{id}", in.progress)
 	forEdges("POST "+wire.EventsPath, in.recordEvents)
 	forEdges("POST "+wire.HeldPath, in.holdings)
+	forEdges("POST "+wire.OperatorPath, in.signInOperator)
+	forEdges("POST "+wire.StandingPath, in.standing)
+	forEdges("POST "+wire.DeskPatientsPath, in.deskPatients)
 	forEdges("POST "+wire.CertificatePath, func(c call) (any, error) {
 		return in.Devices.Renew(c.Context(), c.device.ID, c.TLS.PeerCertificates[0].PublicKey)
 	})
 	forEdges("POST "+wire.CheckPath, func(c call) (any, error) {
-		const mostShown = 20
-		refused, err := in.RefusedFrom(c.Context(), c.device.ID, mostShown)
+		refused, err := in.RefusedFrom(c.Context(), c.device.ID, mostRefusedShown)
 		return wire.Checked{Time: time.Now().UTC(), IntakeKey: in.Secret.PublicKey(), Refused: refused}, err
 	})
 	return routes
@@ -199,7 +201,7 @@ func (in *Intake) progress(c call) (any, error) {
 func statusOf(err error) int {
 	_, refused := errors.AsType[*policy.Refusal](err)
 	switch {
-	case refused || errors.Is(err, errNotEdge), errors.Is(err, devices.ErrRevoked), errors.Is(err, devices.ErrToken):
+	case refused || errors.Is(err, errNotEdge), errors.Is(err, devices.ErrRevoked), errors.Is(err, devices.ErrToken), wire.DeskRefusal(fault.CodeOf(err)) != nil:
 		return http.StatusForbidden
 	case errors.Is(err, errBusy), errors.Is(err, errResume):
 		return http.StatusConflict

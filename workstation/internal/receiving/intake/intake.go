@@ -34,6 +34,7 @@ type Intake struct {
 	Catalog  *catalog.Catalog
 	Patients *patients.Registry
 	Devices  *devices.Board
+	Desks    Desks
 	Objects  store.Store
 	// Incoming is the folder for large uploads that are not yet whole.
 	Incoming string

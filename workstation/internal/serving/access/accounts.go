@@ -45,6 +45,8 @@ type account struct {
 	Secret    string    `json:"secret,omitempty"`
 	OldSecret string    `json:"old_secret,omitempty"`
 	Until     time.Time `json:"until,omitzero"` // of Invite, or of OldSecret
+	// Cutoff is new each time that the account is signed out everywhere, which ends its tickets at the edges.
+	Cutoff rings.ID `json:"cutoff,omitzero"`
 }
 
 func accountContext(id rings.ID) string { return "account " + id.String() }
@@ -254,6 +256,7 @@ func (c *Control) SetRights(ctx context.Context, actor policy.Actor, id rings.ID
 		a.AccountRights = rights
 		events := []audit.Event{c.roleEvent("rights_changed", actor, *a)}
 		if a.Disabled && !wasDisabled {
+			a.Cutoff = rings.NewID()
 			events = append(events, c.event(audit.TypeRevoke, "account_disabled", actor, id))
 		}
 		return events, nil

@@ -113,10 +113,19 @@ func (c *Control) SignIn(ctx context.Context, said wire.SignIn) (wire.Session, e
 	if said.Code != "" {
 		return c.signInByCode(ctx, said)
 	}
+	a, err := c.provePassword(ctx, said)
+	if err != nil {
+		return wire.Session{}, err
+	}
+	return c.start(ctx, &session{account: a.ID, method: MethodPassword, inBrowser: !said.Bearer})
+}
+
+// provePassword returns the account whose password and TOTP these are.
+func (c *Control) provePassword(ctx context.Context, said wire.SignIn) (account, error) {
 	login := strings.ToLower(strings.TrimSpace(said.Login))
 	a, _ := c.findAccount(func(a account) bool { return a.Kind == wire.AccountPerson && strings.ToLower(a.Login) == login })
 	if !c.try(login) || !c.hasPassword(a, said.Password) || a.Disabled {
-		return wire.Session{}, c.refuse(ctx, audit.TypeLogin, MethodPassword, a.ID, ErrSignIn)
+		return account{}, c.refuse(ctx, audit.TypeLogin, MethodPassword, a.ID, ErrSignIn)
 	}
 	err := c.update(ctx, a.ID, func(now *account) ([]audit.Event, error) {
 		if now.Password != a.Password || !now.useTOTP(said.TOTP, c.now()) {
@@ -128,10 +137,10 @@ func (c *Control) SignIn(ctx context.Context, said wire.SignIn) (wire.Session, e
 		err = c.refuse(ctx, audit.TypeMFAChallenge, "totp", a.ID, ErrSignIn)
 	}
 	if err != nil {
-		return wire.Session{}, err
+		return account{}, err
 	}
 	c.succeeded(login)
-	return c.start(ctx, &session{account: a.ID, method: MethodPassword, inBrowser: !said.Bearer})
+	return a, nil
 }
 
 // Unlock opens an idle session again.

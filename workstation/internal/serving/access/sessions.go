@@ -14,7 +14,6 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
 const (
@@ -123,11 +122,11 @@ func (c *Control) dropSessions(account rings.ID) {
 
 // EndSessions signs an account out everywhere.
 func (c *Control) EndSessions(ctx context.Context, actor policy.Actor, id rings.ID) error {
-	if _, known := c.account(id); !known {
-		return catalog.ErrNotFound
-	}
-	c.dropSessions(id)
-	return c.rows().Record(ctx, c.event(audit.TypeRevoke, "sessions_ended", actor, id))
+	return c.update(ctx, id, func(a *account) ([]audit.Event, error) {
+		c.dropSessions(id)
+		a.Cutoff = rings.NewID()
+		return []audit.Event{c.event(audit.TypeRevoke, "sessions_ended", actor, id)}, nil
+	})
 }
 
 // SignOut ends the principal's session.

@@ -87,6 +87,8 @@ var _ = admit(map[string]string{
 	"get /v1/audit/export":        "admin auditor", "post /v1/moves": "admin", "post /v1/releases": "admin",
 	"get /v1/captures/{id}/image": "admin clinician auditor", "post /v1/captures/{id}/review": "admin clinician",
 	"get /v1/captures/{id}/derivatives/{name}": "admin clinician patient", "get /v1/held-images": "admin clinician auditor",
+	"post /v1/session/desk-codes": "admin clinician",
+
 	"post /v1/enrolments": "admin", "post /v1/devices/{id}/revoke": "admin", "post /v1/assignments": "admin clinician",
 	"get /v1/recordings/{id}": "admin clinician", "delete /v1/recordings/{id}": "admin clinician",
 })

@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"errors"
 	"iter"
+	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/rings"
@@ -41,11 +42,17 @@ func (p *Patient) fields() []any {
 	return []any{&p.ID, &p.Identity, &p.Provisional, &p.Doubt, &p.Erased, &p.Survivor, &p.MergedInto, &p.MergedAt}
 }
 
+// RegisteredSince returns up to limit patients who were added at or after a time, the latest first.
+func (c *Catalog) RegisteredSince(ctx context.Context, since time.Time, limit int) ([]rings.ID, error) {
+	return database.Query(ctx, c.db, func(id *rings.ID) []any { return []any{id} },
+		`SELECT id FROM patients WHERE tenant = ? AND registered >= ? ORDER BY registered DESC LIMIT ?`, c.tenant, Time{Time: since}, limit)
+}
+
 // AddPatient inserts a patient, to be found by the keyed hashes. With a Survivor, it is merged into that one.
 func (c *Catalog) AddPatient(ctx context.Context, p Patient, lookups [][]byte, events ...audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		_, err := tx.Exec(`INSERT INTO patients (tenant, id, identity, provisional, doubt, indexed) VALUES (?, ?, ?, ?, ?, 1)`,
-			c.tenant, p.ID, p.Identity, p.Provisional, p.Doubt)
+		_, err := tx.Exec(`INSERT INTO patients (tenant, id, identity, provisional, doubt, indexed, registered) VALUES (?, ?, ?, ?, ?, 1, ?)`,
+			c.tenant, p.ID, p.Identity, p.Provisional, p.Doubt, Now())
 		if err == nil && !p.Survivor.IsZero() {
 			err = c.merge(tx, p.ID, p.Survivor)
 		}

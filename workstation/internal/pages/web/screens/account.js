@@ -8,7 +8,7 @@ export function ownAccount() {
   tell("Your account", [
     facts(["Name", session.name], ["Role", words(session.role)], ["Signed in by", words(session.method)], ["Session ends", moment(session.expires)],
       ["Locks when idle for", count(Math.ceil((session.idle_seconds ?? 0) / 60), "minute")]),
-    !is("patient", "support") && actions(button("Get a token", makeToken), h("a.button", { href: "/v1/docs", target: "_blank" }, "API reference")),
+    !is("patient", "support") && actions(button("Get a token", makeToken), is("admin", "clinician") && button("Get a desk code", makeDeskCode), h("a.button", { href: "/v1/docs", target: "_blank" }, "API reference")),
   ]);
 }
 
@@ -16,6 +16,16 @@ function makeToken() {
   ask({
     title: "Token for the mount or a desktop viewer", about: "It has your rights, and ends no later than this session.", verb: "Make a token", stay: true,
     run: async () => [secret("Token, shown once", (await call("POST /v1/session/tokens")).token ?? ""), note("Set RINGFENCE_TOKEN to it, and run: ringfence mount FOLDER")],
+  });
+}
+
+function makeDeskCode() {
+  ask({
+    title: "Code for the capture desk", about: "It signs you in at the desk of an edge, in place of a password.", verb: "Make a code", stay: true,
+    run: async () => {
+      const { code, expires } = await call("POST /v1/session/desk-codes");
+      return [secret("Desk code", code), note(`It works once, until ${moment(expires)}.`)];
+    },
   });
 }
 

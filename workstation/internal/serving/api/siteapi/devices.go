@@ -19,6 +19,10 @@ func (s *Routes) addDeviceRoutes(operations huma.API) {
 	huma.Register(operations, invite, s.inviteDevice)
 	huma.Register(operations, route.For(http.MethodPost, "/v1/devices/{id}/revoke", "revoke-device",
 		"Revoke an edge, at once and permanently", route.Admins), s.revokeDevice)
+	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/session/desk-codes", "create-desk-code",
+		"Make a code with which the caller signs in at an edge's desk, once", route.Custodians), func(ctx context.Context, _ *route.Nothing) (wire.DeskCode, error) {
+		return s.Access.DeskCode(ctx, route.Principal(ctx))
+	})
 }
 
 func (s *Routes) listDevices(context.Context, *struct{}) (*route.Reply[[]wire.Device], error) {
