@@ -1,6 +1,7 @@
 package dicom
 
 import (
+	"crypto/rand"
 	"encoding/binary"
 	"math/big"
 	"strings"
@@ -74,6 +75,13 @@ func (l layout) appender() binary.AppendByteOrder {
 		return binary.BigEndian
 	}
 	return binary.LittleEndian
+}
+
+// NewUID returns a random UID.
+func NewUID() string {
+	var uuid [16]byte
+	rand.Read(uuid[:])
+	return UIDFrom(uuid)
 }
 
 // UIDFrom returns the UID under the root 2.25 for 16 unpredictable bytes.

@@ -39,11 +39,8 @@ func (a *association) run(ctx context.Context, seats chan struct{}) error {
 	default:
 		return errBusy
 	}
-	if a.server.Begin != nil {
-		var end func()
-		ctx, end = a.server.Begin(ctx)
-		defer end()
-	}
+	ctx, end := a.server.begin(ctx)
+	defer end()
 	for err = a.accept(proposed); err == nil; {
 		err = a.serveRequest(ctx)
 	}
@@ -61,7 +58,7 @@ func (a *association) accept(proposed request) error {
 		}
 	}
 	if len(a.contexts) == 0 {
-		a.server.Log.Warn("a DICOM caller asked only for services other than storage and verification; check its settings")
+		a.server.Log.Warn("a DICOM caller asked only for services that the edge does not offer; check its settings")
 	}
 	return a.link.write(proposed.acceptance())
 }
@@ -79,24 +76,28 @@ func (a *association) serveRequest(ctx context.Context) error {
 		return err
 	case c.operation == operationAction && via.class == commitmentClass && a.server.Commit != nil:
 		return a.commit(ctx, c, via, dataSet)
+	case c.operation == operationFind && via.class == worklistClass && a.server.Worklist != nil:
+		return a.find(c, via, dataSet)
+	case (c.operation == operationCreate || c.operation == operationSet) && via.class == stepClass && a.server.Step != nil:
+		return a.performStep(ctx, c, via, dataSet)
 	case c.operation == operationEcho:
 		status = statusSuccess
 	case c.operation == operationStore:
-		status = a.store(ctx, c, via, dataSet)
+		status = a.store(a.server.steps.during(ctx, a.proposed.calling()), c, via, dataSet)
 	default:
 		status = statusUnknownOperation
 	}
 	if _, err := dataSet.skip(); err != nil {
 		return err
 	}
-	return a.reply(c, via, status)
+	return a.reply(c, via, outcome{status: status})
 }
 
-func (a *association) reply(c command, via presentation, status uint16) error {
-	if status != statusSuccess && status != statusOutOfResources {
-		a.server.Log.Warn("refused a DICOM request; check the sender's log", safelog.Int("status", status))
+func (a *association) reply(c command, via presentation, o outcome) error {
+	if o.status != statusSuccess && o.status != statusOutOfResources {
+		a.server.Log.Warn("refused a DICOM request; check the sender's log", safelog.Int("status", o.status))
 	}
-	return a.link.writeMessage(via.id, flagCommand, c.reply(status), a.proposed.maxPDU)
+	return a.link.writeMessage(via.id, flagCommand, c.reply(o), a.proposed.maxPDU)
 }
 
 func (a *association) readCommand() (command, presentation, error) {

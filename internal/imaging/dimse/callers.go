@@ -36,6 +36,9 @@ func (n *Network) UnmarshalText(text []byte) (err error) {
 	return nil
 }
 
+// MarshalText lets a change of the setting be noticed.
+func (n Network) MarshalText() ([]byte, error) { return n.prefix.MarshalText() }
+
 func (n Network) contains(remote net.Addr) bool {
 	if !n.prefix.IsValid() {
 		return true
@@ -44,10 +47,9 @@ func (n Network) contains(remote net.Addr) bool {
 	return err == nil && n.prefix.Contains(address.Addr().Unmap().WithZone(""))
 }
 
-// admit finds the caller in the server's list. Spaces around a title mean nothing, and its letter case does.
+// admit finds the caller in the server's list.
 func (s *Server) admit(proposed request, socket net.Conn) (Caller, error) {
-	titles := proposed.titles.Reveal()
-	called, calling := strings.Trim(titles[:LongestTitle], " \x00"), strings.Trim(titles[LongestTitle:], " \x00")
+	called, calling := trimTitle(proposed.titles.Reveal()[:LongestTitle]), proposed.calling().Reveal()
 	if s.Title != "" && called != strings.TrimSpace(s.Title) {
 		return Caller{}, errCalled
 	}

@@ -10,6 +10,11 @@ const (
 	applicationContext   = standardRoot + "3.1.1.1"
 )
 
+// isReadClass is true where we read the data set, rather than keep it as it comes.
+func isReadClass(uid string) bool {
+	return uid == commitmentClass || uid == worklistClass || uid == stepClass
+}
+
 // isStorageClass admits every private class, since only its owner knows its
 // purpose, and the standard's whole storage branch, so that new classes work.
 func isStorageClass(uid string) bool {

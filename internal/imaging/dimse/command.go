@@ -3,6 +3,7 @@ package dimse
 import (
 	"encoding/binary"
 	"slices"
+	"strings"
 
 	"github.com/ringfence/ringfence/policy/phi"
 )
@@ -16,36 +17,55 @@ const (
 	elementAnswersID   = 0x0120
 	elementDataSetType = 0x0800
 	elementStatus      = 0x0900
+	elementComment     = 0x0902
 	elementInstance    = 0x1000
 	elementEventType   = 0x1002
 	elementActionType  = 0x1008
 
-	// An N-ACTION names its class and instance in these.
+	// An N-ACTION and an N-SET name their class and instance in these.
 	elementAskedClass    = 0x0003
 	elementAskedInstance = 0x1001
 )
 
 const (
 	operationStore  = 0x0001
+	operationFind   = 0x0020
 	operationEcho   = 0x0030
 	operationReport = 0x0100
+	operationSet    = 0x0120
 	operationAction = 0x0130
+	operationCreate = 0x0140
 	operationCancel = 0x0fff
 	operationReply  = 0x8000 // added to the request's operation
 	noDataSet       = 0x0101
 )
 
-// The statuses of a reply: PS3.7 annex C and PS3.4 section B.2.3.
+// The statuses of a reply: PS3.7 annex C and PS3.4 sections B.2.3 and K.4.1.
 const (
-	statusSuccess          = 0x0000
-	statusBadArgument      = 0x0115
-	statusUnsupportedClass = 0x0122
-	statusNoSuchAction     = 0x0123
-	statusUnknownOperation = 0x0211
-	statusResourceLimit    = 0x0213
-	statusOutOfResources   = 0xa700
-	statusCannotUnderstand = 0xc000
+	statusSuccess           = 0x0000
+	statusBadValue          = 0x0106
+	statusProcessingFailure = 0x0110
+	statusDuplicate         = 0x0111
+	statusNoSuchInstance    = 0x0112
+	statusBadArgument       = 0x0115
+	statusBadInstance       = 0x0117
+	statusUnsupportedClass  = 0x0122
+	statusNoSuchAction      = 0x0123
+	statusNotAuthorized     = 0x0124
+	statusUnknownOperation  = 0x0211
+	statusResourceLimit     = 0x0213
+	statusOutOfResources    = 0xa700
+	statusBadIdentifier     = 0xa900
+	statusCannotUnderstand  = 0xc000
+	statusPending           = 0xff00
+	statusPendingIgnored    = 0xff01
 )
+
+// An outcome is a status, and up to 64 characters for the scanner's screen. The zero outcome is success.
+type outcome struct {
+	status  uint16
+	comment string
+}
 
 // A command is a request, without its data set.
 type command struct {
@@ -96,6 +116,8 @@ func parseCommand(set []byte) (command, error) {
 		return command{}, errUnexpected
 	case c.operation == operationAction:
 		c.action = number(elementActionType)
+		fallthrough
+	case c.operation == operationSet:
 		c.class, c.instance = phi.New(uidText(elements[elementAskedClass])), phi.New(uidText(elements[elementAskedInstance]))
 	}
 	c.id = number(elementMessageID)
@@ -107,13 +129,22 @@ func (c command) needsNoReply() bool {
 	return c.operation == operationCancel || c.operation == operationReport|operationReply
 }
 
-func (c command) reply(status uint16) []byte {
+// reply announces a data set if it is pending, since a match then follows.
+func (c command) reply(o outcome) []byte {
+	dataSetType, comment := uint16(noDataSet), []byte(nil)
+	if o.status == statusPending || o.status == statusPendingIgnored {
+		dataSetType = 0
+	}
+	if o.comment != "" {
+		comment = element(elementComment, []byte(o.comment+strings.Repeat(" ", len(o.comment)%2)))
+	}
 	return commandSet(
 		uidElement(elementClass, c.class.Reveal()),
 		numberElement(elementOperation, c.operation|operationReply),
 		numberElement(elementAnswersID, c.id),
-		numberElement(elementDataSetType, noDataSet),
-		numberElement(elementStatus, status),
+		numberElement(elementDataSetType, dataSetType),
+		numberElement(elementStatus, o.status),
+		comment,
 		uidElement(elementInstance, c.instance.Reveal()),
 	)
 }

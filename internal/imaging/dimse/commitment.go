@@ -1,10 +1,7 @@
 package dimse
 
 import (
-	"bytes"
 	"context"
-	"encoding/binary"
-	"io"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/imaging/dicom"
@@ -56,14 +53,12 @@ type report struct {
 }
 
 func parseTransaction(dataSet []byte, syntax string) (transaction, bool) {
-	header := fileHeader(command{class: phi.New(commitmentClass), instance: phi.New(commitmentInstance)}, syntax)
-	whole := bytes.NewReader(append(header, dataSet...))
-	file, err := dicom.Read(whole, whole.Size())
-	if err != nil || !isUID(file.Data.Text(tag.TransactionUID)) {
+	data, err := readDataSet(dataSet, syntax)
+	if err != nil || !isUID(data.Text(tag.TransactionUID)) {
 		return transaction{}, false
 	}
-	t := transaction{uid: phi.New(file.Data.Text(tag.TransactionUID))}
-	for _, item := range file.Data.Items(tag.ReferencedSOPSequence) {
+	t := transaction{uid: phi.New(data.Text(tag.TransactionUID))}
+	for _, item := range data.Items(tag.ReferencedSOPSequence) {
 		class, instance := item.Text(tag.ReferencedSOPClassUID), item.Text(tag.ReferencedSOPInstanceUID)
 		if class == "" || instance == "" {
 			return transaction{}, false
@@ -98,8 +93,8 @@ func (s *Server) judge(ctx context.Context, t transaction, patience time.Duratio
 }
 
 func (r report) send(l *link, via presentation, peerMaxPDU int) error {
-	var file bytes.Buffer
-	if err := (&dicom.File{Data: r.data, Syntax: dicom.Syntax(via.syntax)}).Write(&file); err != nil {
+	dataSet, err := r.data.Message(dicom.Syntax(via.syntax), nil)
+	if err != nil {
 		return err
 	}
 	if err := l.writeMessage(via.id, flagCommand, commandSet(
@@ -108,40 +103,31 @@ func (r report) send(l *link, via presentation, peerMaxPDU int) error {
 	), peerMaxPDU); err != nil {
 		return err
 	}
-	return l.writeMessage(via.id, 0, dataSetOf(file.Bytes()), peerMaxPDU)
-}
-
-// dataSetOf returns what follows the meta information of a file that we wrote.
-func dataSetOf(file []byte) []byte {
-	const groupLengthAt = preambleSize + 4 + 8
-	return file[groupLengthAt+4+binary.LittleEndian.Uint32(file[groupLengthAt:]):]
+	return l.writeMessage(via.id, 0, dataSet, peerMaxPDU)
 }
 
 // commit answers an N-ACTION, and then reports: here, or on a new association if the caller takes those.
 func (a *association) commit(ctx context.Context, c command, via presentation, dataSet *message) error {
-	asked, err := io.ReadAll(io.LimitReader(dataSet, maxCommitRequest+1))
-	if err == nil {
-		_, err = dataSet.skip()
-	}
+	asked, whole, err := dataSet.head(maxCommitRequest)
 	if err != nil {
 		return err
 	}
 	switch {
 	case c.action != actionCommit:
-		return a.reply(c, via, statusNoSuchAction)
-	case len(asked) > maxCommitRequest:
-		return a.reply(c, via, statusResourceLimit)
+		return a.reply(c, via, outcome{status: statusNoSuchAction})
+	case !whole:
+		return a.reply(c, via, outcome{status: statusResourceLimit})
 	}
 	t, ok := parseTransaction(asked, via.syntax)
 	if !ok {
-		return a.reply(c, via, statusBadArgument)
+		return a.reply(c, via, outcome{status: statusBadArgument})
 	}
 	select {
 	case a.reports.seats <- struct{}{}:
 	default:
-		return a.reply(c, via, statusResourceLimit)
+		return a.reply(c, via, outcome{status: statusResourceLimit})
 	}
-	err = a.reply(c, via, statusSuccess)
+	err = a.reply(c, via, outcome{status: statusSuccess})
 	if err == nil && a.caller.ReportTo != "" {
 		a.reports.Go(func() error {
 			defer func() { <-a.reports.seats }()

@@ -112,7 +112,7 @@ func TestStorescuHearsOfAFailure(t *testing.T) {
 	}
 }
 
-func TestFindscuIsTurnedAway(t *testing.T) {
+func TestAQueryForStudiesIsTurnedAway(t *testing.T) {
 	output, err := dcmtk(t, "findscu", start(t, &Server{}).call("--study", "--key", "PatientName")...)
 	if err == nil || !strings.Contains(output, "No Acceptable Presentation Contexts") {
 		t.Errorf("%v\n%s", err, output)

@@ -28,6 +28,7 @@ var (
 		"the sender should retry; lower its number of parallel transfers").With("limit", MaxAssociations)
 
 	errCalling   = fault.New("dicom_caller_unknown", "the caller's AE title or address is not on the list", "add it to dicom.callers")
+	errUnlisted  = fault.New("dicom_worklist_unlisted", "a caller from another machine asked for the worklist, and no callers are listed", "add it to dicom.callers")
 	errCalled    = fault.New("dicom_called_unknown", "the caller asks for another AE title", "give the sender the title that dicom.title has")
 	errHandshake = fault.New("dicom_tls", "the TLS handshake failed", "check that the sender uses TLS 1.2 or later, and both sides' certificates")
 

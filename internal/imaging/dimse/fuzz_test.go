@@ -42,7 +42,7 @@ func FuzzParseCommand(f *testing.F) {
 		if err != nil {
 			return
 		}
-		reply, err := parseElements(c.reply(statusSuccess))
+		reply, err := parseElements(c.reply(outcome{}))
 		if err != nil {
 			t.Fatal(err)
 		}

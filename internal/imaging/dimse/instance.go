@@ -1,6 +1,7 @@
 package dimse
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -26,6 +27,20 @@ func fileHeader(c command, syntax string) []byte {
 
 func metaElement(number byte, vr string, content []byte) []byte {
 	return append(binary.LittleEndian.AppendUint16([]byte{2, 0, number, 0, vr[0], vr[1]}, uint16(len(content))), content...)
+}
+
+// asFile makes a message's data set readable as a file is.
+func asFile(dataSet []byte, syntax string) *bytes.Reader {
+	return bytes.NewReader(append(fileHeader(command{}, syntax), dataSet...))
+}
+
+func readDataSet(dataSet []byte, syntax string) (*dicom.DataSet, error) {
+	whole := asFile(dataSet, syntax)
+	file, err := dicom.Read(whole, whole.Size())
+	if err != nil {
+		return nil, err
+	}
+	return file.Data, nil
 }
 
 // A message reads the fragments of one command set or data set as a stream.
@@ -62,6 +77,15 @@ func (m *message) advance() error {
 	}
 	m.current = next
 	return nil
+}
+
+// head returns up to limit bytes and skips the rest. whole says that there was none.
+func (m *message) head(limit int64) (head []byte, whole bool, err error) {
+	if head, err = io.ReadAll(io.LimitReader(m, limit)); err != nil {
+		return head, false, err
+	}
+	skipped, err := m.skip()
+	return head, !skipped, err
 }
 
 // skip reads what is left, and reports whether there was any.

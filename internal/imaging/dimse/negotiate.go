@@ -44,6 +44,11 @@ type request struct {
 	maxPDU   int
 }
 
+// calling returns the caller's title. Spaces around a title mean nothing, and its letter case does.
+func (r request) calling() phi.Text { return phi.New(trimTitle(r.titles.Reveal()[LongestTitle:])) }
+
+func trimTitle(title string) string { return strings.Trim(title, " \x00") }
+
 // A presentation context pairs a SOP class with the first of the best known transfer syntaxes offered for it.
 type presentation struct {
 	id            byte
@@ -52,7 +57,7 @@ type presentation struct {
 
 func (p presentation) answer() byte {
 	switch {
-	case p.class != verification && p.class != commitmentClass && !isStorageClass(p.class):
+	case p.class != verification && !isReadClass(p.class) && !isStorageClass(p.class):
 		return unsupportedClass
 	case p.syntax == "":
 		return unsupportedSyntax
@@ -106,8 +111,7 @@ func (r *request) addProposal(content []byte) error {
 		}
 		return nil
 	})
-	// Its data set is the one that we read, rather than keep as it comes.
-	if proposal.class == commitmentClass {
+	if isReadClass(proposal.class) {
 		proposal.syntax = readable
 	}
 	r.contexts = append(r.contexts, proposal)

@@ -182,3 +182,9 @@ func (p *peer) expectStatus(want uint16) {
 		p.t.Fatalf("got the reply %x, %v; want status %#04x", elements, err, want)
 	}
 }
+
+// dataSetOf returns what follows the meta information of a file.
+func dataSetOf(file []byte) []byte {
+	const groupLengthAt = preambleSize + 4 + 8
+	return file[groupLengthAt+4+binary.LittleEndian.Uint32(file[groupLengthAt:]):]
+}

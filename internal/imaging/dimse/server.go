@@ -1,6 +1,6 @@
 // Package dimse receives DICOM instances over the network: the accepting side
-// of the upper layer (PS3.8), with C-ECHO, C-STORE and Storage Commitment. It
-// never looks inside an instance, and never logs an AE title, a UID or an address.
+// of the upper layer (PS3.8), with C-ECHO, C-STORE, Storage Commitment, Modality
+// Worklist and MPPS. It never looks inside an instance, and never logs an AE title, a UID or an address.
 package dimse
 
 import (
@@ -14,6 +14,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/policy/safelog"
 )
 
@@ -32,7 +33,7 @@ const (
 
 const acceptPause = 100 * time.Millisecond
 
-// A Server is a Storage, Storage Commitment and Verification SCP.
+// A Server is a Storage, Storage Commitment, Modality Worklist, MPPS and Verification SCP.
 type Server struct {
 	// Store is given each instance as a Part 10 file, straight from the socket,
 	// and is called from many goroutines. The reader gives [io.EOF] only after
@@ -42,8 +43,12 @@ type Server struct {
 	Store func(ctx context.Context, instance io.Reader) error
 	// Commit returns a verdict for each reference, and may wait until the given time for a better one.
 	Commit func(ctx context.Context, references []Reference, until time.Time) []Verdict
+	// Worklist returns the order that a query may find, if there is one.
+	Worklist func() (Order, bool)
+	// Step hears that the caller with this title starts or ends a procedure step. An error refuses that.
+	Step func(caller phi.Text, status StepStatus) error
 
-	// Begin, if set, gives each association the context for its calls of Store, and hears of its end.
+	// Begin, if set, gives each association and each procedure step the context for its calls of Store, and hears of its end.
 	Begin func(context.Context) (_ context.Context, end func())
 
 	// Title, if set, is the only AE title that may be called.
@@ -56,7 +61,8 @@ type Server struct {
 	TLS *tls.Config
 	Log *safelog.Logger
 
-	idle time.Duration // shortened by tests
+	steps steps
+	idle  time.Duration // shortened by tests
 }
 
 // Serve answers callers until ctx ends. It then closes the listener and every
@@ -90,6 +96,13 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		s.Log.Warn("cannot accept a DICOM connection; will keep trying", safelog.Err(err))
 		task.Sleep(ctx, acceptPause)
 	}
+}
+
+func (s *Server) begin(ctx context.Context) (_ context.Context, end func()) {
+	if s.Begin == nil {
+		return ctx, func() {}
+	}
+	return s.Begin(ctx)
 }
 
 func (s *Server) serveConnection(ctx context.Context, socket net.Conn, seats chan struct{}, reports *reporting) {

@@ -205,7 +205,7 @@ func TestMalformedTrafficEndsTheAssociation(t *testing.T) {
 		{"huge command", true, commandPDU(ctContext, make([]byte, MaxCommand+1)), pduAbort, "dicom_oversized"},
 		{"empty command", true, commandPDU(ctContext, nil), pduAbort, "dicom_malformed"},
 		{"element overruns", true, commandPDU(ctContext, numberElement(elementOperation, 1)[:9]), pduAbort, "dicom_malformed"},
-		{"a reply", true, commandPDU(ctContext, command{}.reply(0)), pduAbort, "dicom_unexpected"},
+		{"a reply", true, commandPDU(ctContext, command{}.reply(outcome{})), pduAbort, "dicom_unexpected"},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			r := start(t, &Server{})
