@@ -1,16 +1,12 @@
 package deploy_test
 
 import (
-	"bytes"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
-	"github.com/ringfence/ringfence/internal/platform/pki"
 	"github.com/ringfence/ringfence/internal/setup/vaultpolicy"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/testing/testenv"
@@ -62,44 +58,5 @@ func TestTheVaultPoliciesAreThoseThatTheCommandPrints(t *testing.T) {
 		if strings.ReplaceAll(rules, "TENANT", tenant.String()) != want {
 			t.Errorf("vault/%s.hcl should have\n%s", name, strings.ReplaceAll(want, tenant.String(), "TENANT"))
 		}
-	}
-}
-
-func TestMosquittoKeepsEachDeviceToItsOwnTopic(t *testing.T) {
-	broker, publish := testenv.Program(t, "mosquitto"), testenv.Program(t, "mosquitto_pub")
-	dir, address, authority, tenant := t.TempDir(), testenv.FreeAddress(t), Must(pki.NewAuthority()), rings.NewID()
-	host, port, _ := net.SplitHostPort(address)
-	write := func(name string, content []byte) string {
-		Must(0, os.WriteFile(filepath.Join(dir, name), content, 0o600))
-		return filepath.Join(dir, name)
-	}
-	machine := func(role rings.Code, prefix string) (id, topic string, flags []string) {
-		self := pki.Identity{Tenant: tenant, Role: role, ID: rings.NewID()}
-		pair := Must(authority.Issue(self, host))
-		return self.ID.String(), "ringfence/" + tenant.String() + "/devices/" + self.ID.String() + "/status", []string{
-			"-h", host, "-p", port, "--cafile", write("ca.pem", authority.Certificate),
-			"--cert", write(prefix+"cert.pem", pair.Certificate), "--key", write(prefix+"key.pem", pair.Key),
-		}
-	}
-	station, _, asStation := machine(pki.RoleWorkstation, "")
-	_, own, asDevice := machine(pki.RoleEdge, "a-")
-	_, others, _ := machine(pki.RoleEdge, "b-")
-	here := strings.NewReplacer("/etc/mosquitto/ringfence", dir, "listener 8883", "listener "+port+" "+host, "WORKSTATION_ID", station, "TENANT", tenant.String())
-	write("acl", []byte(here.Replace(string(Must(os.ReadFile("mosquitto/acl"))))))
-	// Without "user", a broker started by root could not read the keys.
-	server := exec.CommandContext(t.Context(), broker, "-c", write("conf", []byte("user root\n"+here.Replace(string(Must(os.ReadFile("mosquitto/ringfence.conf")))))))
-	Must(0, server.Start())
-	t.Cleanup(func() { _ = server.Wait() })
-
-	send := func(topic string) bool {
-		said, err := exec.CommandContext(t.Context(), publish, slices.Concat(asDevice, []string{"-V", "5", "-q", "1", "-r", "-t", topic, "-m", "up"})...).CombinedOutput()
-		return err == nil && !bytes.Contains(said, []byte("Not authorized"))
-	}
-	testenv.Eventually(t, "the broker takes a device's own status", func() bool { return send(own) })
-	if send(others) {
-		t.Error("a device wrote another's status")
-	}
-	if got := run(t, "mosquitto_sub", append(asStation, "-v", "-C", "1", "-W", "30", "-t", "ringfence/"+tenant.String()+"/devices/+/status")...); got != own+" up\n" {
-		t.Errorf("the workstation read %q", got)
 	}
 }

@@ -90,6 +90,8 @@ type Config struct {
 	MQTT struct {
 		Address string `toml:"address"`
 		Listen  string `toml:"listen"`
+		// DynamicSecurity says that the outside broker is Mosquitto with that plugin, which can cut off a revoked device.
+		DynamicSecurity bool `toml:"dynamic_security"`
 	} `toml:"mqtt"`
 
 	// Temporal is an outside server if Address is set, and the embedded one otherwise.

@@ -12,6 +12,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/socket"
 	"github.com/ringfence/ringfence/workstation/internal/embedded/broker"
 	"github.com/ringfence/ringfence/workstation/internal/embedded/temporalserver"
+	"github.com/ringfence/ringfence/workstation/internal/receiving/devices"
 )
 
 var errListen = fault.New("listen", "cannot listen", "set api.listen and intake.listen to a free host:port each")
@@ -36,7 +37,11 @@ func (s *station) listen(ctx context.Context, address string, bound *string, con
 // startBroker returns the address of the outside broker, or starts the embedded one.
 func (s *station) startBroker() (string, error) {
 	if s.cfg.MQTT.Address != "" {
-		s.api.Devices.MQTT = s.cfg.MQTT.Address
+		board := s.api.Devices
+		if board.MQTT = s.cfg.MQTT.Address; s.cfg.MQTT.DynamicSecurity {
+			board.Mosquitto = devices.NewMosquitto()
+			board.Disconnect = board.Mosquitto.Disconnect
+		}
 		return s.cfg.MQTT.Address, nil
 	}
 	running, err := broker.Start(broker.Config{

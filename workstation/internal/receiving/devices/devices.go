@@ -34,6 +34,8 @@ type Board struct {
 	IntakeKey, IntakePort, MQTT string
 	// Disconnect, if set, ends a device's connections to the broker.
 	Disconnect func(rings.ID) error
+	// Mosquitto, if set, is the outside broker, which [Board.Follow] tells of revoked devices.
+	Mosquitto *Mosquitto
 	// Doubt, if set, returns an error while any device may have been revoked without the catalog's knowing.
 	Doubt func() error
 
@@ -49,9 +51,15 @@ func (b *Board) Follow(ctx context.Context, link mqttlink.Link, tenant rings.ID)
 			link.Log.Warn("ignored a status message that is malformed or from a revoked device")
 		}
 	}
+	if b.Mosquitto != nil {
+		link.OnConnect = b.Mosquitto.connected
+	}
 	client, err := link.Connect(ctx)
 	if err != nil {
 		return err
+	}
+	if b.Mosquitto != nil {
+		b.Mosquitto.keepTelling(ctx, client, b, link.Log)
 	}
 	<-ctx.Done()
 	mqttlink.Close(client)
