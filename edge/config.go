@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"net"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -61,10 +62,12 @@ type Config struct {
 	} `toml:"dicom"`
 
 	HTTP struct {
-		Listen      string        `toml:"listen"`
-		SessionLife time.Duration `toml:"session_life"`
-		Accounts    []Account     `toml:"accounts"`
-		TLS         pki.Files     `toml:"tls"`
+		Listen       string        `toml:"listen"`
+		SessionLife  time.Duration `toml:"session_life"`
+		IdleSignOut  time.Duration `toml:"idle_sign_out"`
+		OfflineLimit time.Duration `toml:"offline_limit"`
+		Accounts     []Account     `toml:"accounts"`
+		TLS          pki.Files     `toml:"tls"`
 	} `toml:"http"`
 
 	Sensors struct {
@@ -81,6 +84,12 @@ type Config struct {
 	// OnReady, if set, is called once the edge takes captures, with the address
 	// that it listens on for DICOM, or "".
 	OnReady func(dicomAddress string) `toml:"-"`
+	// OnDesk, if set, is called before that with the desk's URL, if there is a desk.
+	OnDesk func(url string) `toml:"-"`
+
+	// file is where [LoadConfig] found the settings, and text what it held.
+	file string
+	text []byte
 }
 
 // A Caller is a scanner that may send.
@@ -95,7 +104,7 @@ func DefaultConfig() Config {
 	cfg.Spool.ReserveBytes = 256 << 20
 	cfg.MQTT.Heartbeat = 10 * time.Second
 	cfg.Watch.Settle, cfg.Watch.Every = 2*time.Second, time.Second
-	cfg.HTTP.SessionLife = time.Hour
+	cfg.HTTP.SessionLife, cfg.HTTP.IdleSignOut, cfg.HTTP.OfflineLimit = time.Hour, 15*time.Minute, 4*time.Hour
 	cfg.Sensors.Topic, cfg.Sensors.Window, cfg.Sensors.Batch = "sensors/#", 5*time.Second, 20
 	cfg.Zones = ambient.Limits{
 		Window: time.Minute, LongestClip: time.Minute, LongestRecording: 4 * time.Hour, LongestRetention: 30 * 24 * time.Hour,
@@ -107,6 +116,8 @@ func DefaultConfig() Config {
 // variables that start with RINGFENCE_EDGE_.
 func LoadConfig(path string) (Config, error) {
 	cfg := DefaultConfig()
+	cfg.file = path
+	cfg.text, _ = os.ReadFile(path) // if it fails, so does the next
 	err := settings.Load(path, "RINGFENCE_EDGE", &cfg)
 	return cfg, err
 }
@@ -162,12 +173,18 @@ func (cfg Config) validateHTTP() error {
 	switch {
 	case cfg.HTTP.SessionLife <= 0:
 		return errSetting.About("http.session_life must be above zero")
+	case cfg.HTTP.IdleSignOut < time.Second || cfg.HTTP.OfflineLimit < time.Second:
+		return errSetting.About("http.idle_sign_out and http.offline_limit must be at least 1s")
 	case cfg.HTTP.Listen != "" && cfg.HTTP.TLS.Certificate == "" && !pki.IsLoopback(cfg.HTTP.Listen):
 		return errSetting.About("http.listen is not on loopback, so it needs http.tls.cert_file and http.tls.key_file")
 	}
-	for i, account := range cfg.HTTP.Accounts {
+	return validateAccounts(cfg.HTTP.Accounts)
+}
+
+func validateAccounts(accounts []Account) error {
+	for i, account := range accounts {
 		hash, err := hex.DecodeString(account.TokenSHA256)
-		repeated := slices.ContainsFunc(cfg.HTTP.Accounts[:i], func(earlier Account) bool {
+		repeated := slices.ContainsFunc(accounts[:i], func(earlier Account) bool {
 			return earlier.ID == account.ID || strings.EqualFold(earlier.TokenSHA256, account.TokenSHA256)
 		})
 		if err != nil || len(hash) != sha256.Size || repeated || account.ID.IsZero() || account.Name == "" ||

@@ -12,6 +12,7 @@ func TestAnUnsafeSettingIsRefusedByName(t *testing.T) {
 	for text, says := range map[string]string{
 		"":                               "",
 		"http.listen = '192.0.2.1:8480'": "needs http.tls.cert_file",
+		"http.offline_limit = '0s'":      "http.offline_limit must be at least 1s",
 		"mqtt.address = 'a:1'\nsensors.address = 'a:1'":              "a broker of its own",
 		"sensors = {address = '192.0.2.1:1883', plaintext = true}":   "for a broker on loopback",
 		"sensors = {address = 'a:1', window = '1m'}":                 "readings wait in Ring 0",

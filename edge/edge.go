@@ -59,6 +59,10 @@ type agent struct {
 // Run captures and uploads until ctx ends, and then returns nil. While the
 // workstation or the broker is away, it keeps capturing.
 func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
+	if defaults := DefaultConfig().HTTP; cfg.file == "" {
+		// A program from before these settings may build its Config without the defaults.
+		cfg.HTTP.IdleSignOut, cfg.HTTP.OfflineLimit = cmp.Or(cfg.HTTP.IdleSignOut, defaults.IdleSignOut), cmp.Or(cfg.HTTP.OfflineLimit, defaults.OfflineLimit)
+	}
 	if err := cfg.validate(); err != nil {
 		return err
 	}
@@ -135,12 +139,18 @@ func (a *agent) auditStart() error {
 	if a.unencrypted {
 		events = append(events, a.journal.Action(wire.EventWaiver, a.journal.System(), a.device.ID))
 	}
-	err := a.journal.Record(events...)
+	record := func() error {
+		if err := a.auditSettings(a.cfg); err != nil {
+			return err
+		}
+		return a.journal.Record(events...)
+	}
+	err := record()
 	if !errors.Is(err, syscall.ENOSPC) {
 		return err
 	}
 	a.loops = append(a.loops, func(ctx context.Context) error {
-		for a.journal.Record(events...) != nil && task.Sleep(ctx, time.Second) {
+		for record() != nil && task.Sleep(ctx, time.Second) {
 			a.log.Debug("the start is not audited yet")
 		}
 		return nil

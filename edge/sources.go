@@ -9,6 +9,7 @@ import (
 
 	"github.com/ringfence/ringfence/edge/internal/ambient"
 	"github.com/ringfence/ringfence/edge/internal/desk"
+	"github.com/ringfence/ringfence/edge/internal/operators"
 	"github.com/ringfence/ringfence/edge/internal/sensors"
 	"github.com/ringfence/ringfence/edge/internal/session"
 	"github.com/ringfence/ringfence/edge/internal/watch"
@@ -17,6 +18,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/httpserve"
 	"github.com/ringfence/ringfence/internal/platform/mqttlink"
 	"github.com/ringfence/ringfence/internal/platform/pki"
+	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/phi"
 )
@@ -31,8 +33,8 @@ func (a *agent) openSources(ctx context.Context) error {
 		setting string
 		open    func() error
 	}{
-		{a.cfg.Watch.Folder, a.openFolder},
-		{a.cfg.DICOM.Listen, func() error { return a.openDICOM(ctx) }},
+		{a.cfg.Watch.Folder, func() error { return a.openFolder(room) }},
+		{a.cfg.DICOM.Listen, func() error { return a.openDICOM(ctx, room) }},
 		{a.cfg.HTTP.Listen, func() error { return a.openHTTP(ctx, room) }},
 		{a.cfg.Sensors.Address, func() error { return a.openSensors(room) }},
 	} {
@@ -46,11 +48,12 @@ func (a *agent) openSources(ctx context.Context) error {
 	return nil
 }
 
-func (a *agent) openFolder() error {
+func (a *agent) openFolder(room *session.Room) error {
 	cfg := a.cfg.Watch
+	capture := func(ctx context.Context, file io.Reader) error { return room.Capture(ctx, a.spool, file) }
 	watcher, err := watch.New(watch.Config{
 		Folder: phi.New(cfg.Folder), Ledger: filepath.Join(a.cfg.DataDir, "watched"),
-		Settle: cfg.Settle, Every: cfg.Every, Delete: cfg.Delete, Capture: a.spool.Capture, Begin: a.spool.BeginRun, Log: a.log,
+		Settle: cfg.Settle, Every: cfg.Every, Delete: cfg.Delete, Capture: capture, Begin: a.spool.BeginRun, Log: a.log,
 	})
 	if err != nil {
 		return err
@@ -73,7 +76,7 @@ func (a *agent) listen(ctx context.Context, address string, files pki.Files) (ne
 	return listener, config, nil
 }
 
-func (a *agent) openDICOM(ctx context.Context) error {
+func (a *agent) openDICOM(ctx context.Context, room *session.Room) error {
 	cfg := a.cfg.DICOM
 	listener, config, err := a.listen(ctx, cfg.Listen, cfg.TLS)
 	if err != nil {
@@ -83,10 +86,11 @@ func (a *agent) openDICOM(ctx context.Context) error {
 	store := func(ctx context.Context, instance io.Reader) error {
 		a.uplink.Heard()
 		defer a.uplink.Heard()
-		return a.spool.Capture(ctx, instance)
+		return room.Capture(ctx, a.spool, instance)
 	}
 	server := &dimse.Server{
-		Store: store, Begin: a.spool.BeginRun, Commit: a.uplink.Commit, Title: cfg.Title, Callers: cfg.Callers, TLS: config, Log: a.log,
+		Store: store, Begin: a.spool.BeginRun, Commit: a.uplink.Commit, Worklist: room.Worklist, Step: room.Step,
+		Title: cfg.Title, Callers: cfg.Callers, TLS: config, Log: a.log,
 		Refused: func(why error) { a.journal.Refused(wire.EventCallerRefused, a.journal.System(), why) },
 	}
 	a.loops = append(a.loops, func(ctx context.Context) error { return server.Serve(ctx, listener) })
@@ -102,10 +106,20 @@ func (a *agent) openHTTP(ctx context.Context, room *session.Room) error {
 	if err != nil {
 		return err
 	}
+	scheme := "http://"
 	if config != nil {
-		listener = tls.NewListener(listener, config)
+		scheme, listener = "https://", tls.NewListener(listener, config)
 	}
-	front := &desk.Desk{Accounts: a.cfg.HTTP.Accounts, Spool: a.spool, Room: room, Zones: zones, Journal: a.journal, Log: a.log}
+	if a.cfg.OnDesk != nil {
+		a.cfg.OnDesk(scheme + listener.Addr().String())
+	}
+	roster := &operators.Roster{
+		Client: a.uplink.Client, Journal: a.journal, Log: a.log, Wanted: task.NewBell(),
+		Heartbeat: a.cfg.MQTT.Heartbeat, OfflineLimit: a.cfg.HTTP.OfflineLimit, Idle: a.cfg.HTTP.IdleSignOut,
+	}
+	front := &desk.Desk{Roster: roster, Spool: a.spool, Room: room, Zones: zones, Journal: a.journal, Status: a.status, Log: a.log}
+	front.SetAccounts(a.cfg.HTTP.Accounts)
+	a.loops = append(a.loops, roster.Run, func(ctx context.Context) error { return a.followAccounts(ctx, front) })
 	a.loops = append(a.loops, func(ctx context.Context) error { return httpserve.Serve(ctx, listener, front.Handler(), a.log) })
 	return nil
 }

@@ -18,6 +18,14 @@ const (
 	busyPace = time.Second
 )
 
+func (a *agent) status() wire.DeviceStatus {
+	status := wire.DeviceStatus{Version: wire.Version, Unencrypted: a.unencrypted}
+	for _, report := range a.reports {
+		report(&status)
+	}
+	return status
+}
+
 // publishStatus publishes the edge's status when it changes, and as a heartbeat.
 func (a *agent) publishStatus(ctx context.Context) error {
 	var reconnected atomic.Bool
@@ -37,10 +45,7 @@ func (a *agent) publishStatus(ctx context.Context) error {
 		if !client.IsConnectionOpen() {
 			continue
 		}
-		status := wire.DeviceStatus{Version: wire.Version, Unencrypted: a.unencrypted}
-		for _, report := range a.reports {
-			report(&status)
-		}
+		status := a.status()
 		isNews := status != sent && (status.Backlog == 0 || sent.Backlog == 0 || time.Since(sentAt) >= busyPace)
 		if reconnected.Swap(false) || isNews || time.Since(sentAt) >= a.cfg.MQTT.Heartbeat {
 			message, err := json.Marshal(status)

@@ -21,7 +21,7 @@ import (
 
 var (
 	errRole   = fault.New("bad_account", "an account needs a name, and the role operator or camera", "")
-	errTaken  = fault.New("account_exists", "an account has this name already", "choose another, or delete that one from the settings")
+	errTaken  = fault.New("account_exists", "an account has this name already", "choose another, or take that one out with 'ringfence-edge token remove'")
 	errAppend = fault.New("settings_append", "cannot add to the settings file",
 		"check that this user may write it, that it is UTF-8, and that it lists accounts as [[http.accounts]]")
 )
@@ -31,7 +31,8 @@ func accountCommand() *cobra.Command {
 		Use:   "account NAME --role operator|camera",
 		Short: "Add an operator or a camera to the settings, and print its token",
 		Long: `Add an account for the edge's HTTP API, and print its token, which is stored
-nowhere. The edge reads it at its next start.`,
+nowhere. A running edge takes it within a heartbeat. People can instead sign in
+at the desk with their accounts on the workstation.`,
 		Example: `  ringfence-edge account "dermatoscope 1" --role camera --capture-type dermoscopic --config /etc/ringfence-edge/edge.toml`,
 		Args:    cobra.ExactArgs(1),
 	}

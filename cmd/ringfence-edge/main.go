@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringfence/ringfence/cmd/internal/daemon"
+	"github.com/ringfence/ringfence/cmd/ringfence-edge/internal/deskcmd"
 	"github.com/ringfence/ringfence/edge"
 	"github.com/ringfence/ringfence/internal/platform/cli"
 )
@@ -23,7 +24,7 @@ func main() {
   ringfence-edge doctor --config /etc/ringfence-edge/edge.toml
   ringfence-edge run --config /etc/ringfence-edge/edge.toml`,
 	}
-	root.AddCommand(runCommand(), enrolCommand(), doctorCommand(), volumeCommand(), accountCommand())
+	root.AddCommand(runCommand(), enrolCommand(), doctorCommand(), volumeCommand(), accountCommand(), tokenCommand(), deskcmd.Command())
 	cli.Main(root)
 }
 

@@ -29,6 +29,7 @@ type Contact struct {
 	DICOMPort  int                   `json:"dicom_port"`
 	AuditKey   string                `json:"audit_key"`
 	CatalogURL string                `json:"catalog_url"`
+	DeskURL    string                `json:"desk_url"`
 	Tokens     map[rings.Code]string `json:"tokens"`
 }
 

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -16,6 +17,8 @@ import (
 	"pgregory.net/rapid"
 
 	. "github.com/ringfence/ringfence/edge/internal/edgetest"
+	"github.com/ringfence/ringfence/edge/internal/session"
+	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/formats/readings"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	. "github.com/ringfence/ringfence/internal/testing/must"
@@ -53,7 +56,7 @@ func newZones(b *Box) *Zones {
 
 func activeZone(b *Box, modality rings.Code) (*Zones, rings.ID) {
 	z := newZones(b)
-	id := Must(z.Create(operator, modality)).ID
+	id := Must(z.Create(operator, modality, "")).ID
 	Must(z.Attest(wire.EventConsentNotice, operator, id, "a sign"))
 	Must(z.Attest(wire.EventStaffDisclosure, operator, id, "a memo"))
 	Must(z.Activate(operator, id))
@@ -73,7 +76,7 @@ func summary(o Opened, measure string) readings.Summary {
 func TestNoStreamIsReadWithoutNoticeDisclosureAndActivation(t *testing.T) {
 	b := NewBox(t)
 	z := newZones(b)
-	id := Must(z.Create(operator, Audio)).ID
+	id := Must(z.Create(operator, Audio, "Room 2")).ID
 	for _, which := range []rings.Code{wire.EventConsentNotice, wire.EventStaffDisclosure} {
 		_, activateErr := z.Activate(operator, id)
 		_, feedErr := z.Feed(t.Context(), operator, id, then(func() { t.Error("the stream was read") }))
@@ -114,39 +117,97 @@ func TestOnlyTheLevelOfASoundLeaves(t *testing.T) {
 
 func TestAClipHoldsWhatWasAskedForAndNoMore(t *testing.T) {
 	b := NewBox(t)
-	z, id := activeZone(b, Camera)
+	z, id := activeZone(b, Audio)
 	expires := time.Now().Add(time.Hour).UTC()
-	ask := then(func() { Must(0, z.Record(wire.KindClip, operator, id, Order{Seconds: 1, Expires: expires})) })
-	// It is asked for in the middle of the second frame.
-	Must(z.Feed(t.Context(), operator, id, io.MultiReader(strings.NewReader(y4mHeader+frame(0)+frame(0)[:99]), ask,
-		strings.NewReader(frame(0)[99:]+frame(8)+frame(10)+frame(10)+frame(10)))))
+	ask := then(func() {
+		Must(z.Record(wire.KindClip, operator, id, wire.RecordingOrder{Seconds: 1, Expires: expires}, nil))
+	})
+	// It is asked for in the middle of the last tenth of a second.
+	before := square(3, 1)
+	Must(z.Feed(t.Context(), operator, id, io.MultiReader(strings.NewReader(wavHeader+before[:15000]), ask, strings.NewReader(before[15000:]+square(5, 1)+square(7, 1)))))
 	got := b.Drain(t.Context())
-	if len(got) != 2 || got[0].Content != y4mHeader+frame(8)+frame(10) || !got[0].Expires.Equal(expires) || got[0].Origin != id {
+	if len(got) != 2 || got[0].Content != wavHeader+square(5, 1) || !got[0].Expires.Equal(expires) || got[0].Origin != id {
 		t.Fatalf("got %d captures, the first of %d bytes", len(got), len(got[0].Content))
-	}
-	if motion := summary(got[1], "motion"); motion.Count != 3 || motion.Max != 0.25 || motion.Min != 0 {
-		t.Errorf("motion is %+v", motion)
 	}
 	if audited := b.Audit(); !slices.Equal(audited, []string{"zone_stream", "clip_started", "clip_retained"}) {
 		t.Errorf("audited %q", audited)
 	}
 }
 
+func TestACameraZoneKeepsMotionAndRefusesToKeepPictures(t *testing.T) {
+	b := NewBox(t)
+	z, id := activeZone(b, Camera)
+	order := wire.RecordingOrder{Seconds: 1, Expires: time.Now().Add(time.Hour), Participants: []wire.Participant{{ID: rings.NewID(), Notified: true}}}
+	ask := then(func() {
+		for _, kind := range []rings.Code{wire.KindClip, wire.KindRecording} {
+			if _, err := z.Record(kind, operator, id, order, nil); !errors.Is(err, errCamera) {
+				t.Errorf("a %s: %v", kind, err)
+			}
+		}
+	})
+	Must(z.Feed(t.Context(), operator, id, io.MultiReader(strings.NewReader(y4mHeader+frame(0)+frame(0)), ask, strings.NewReader(frame(8)+frame(10)+frame(10)+frame(10)))))
+	got := b.Drain(t.Context())
+	if motion := summary(got[0], "motion"); len(got) != 1 || motion.Count != 3 || motion.Max != 0.25 || motion.Min != 0 {
+		t.Errorf("%d captures, and motion is %+v", len(got), motion)
+	}
+	if audited := b.Audit(); !slices.Equal(audited, []string{"zone_stream", "clip_started camera_keeps_no_video", "recording_started camera_keeps_no_video"}) {
+		t.Errorf("audited %q", audited)
+	}
+}
+
+func TestARecordingCarriesItsMeetingAndEndsWithItsPatientsSession(t *testing.T) {
+	b := NewBox(t)
+	z, id := activeZone(b, Audio)
+	room, colleague := &session.Room{Journal: b.Journal, Life: time.Hour}, wire.Participant{ID: rings.NewID(), Notified: true}
+	visit := Must(room.Open(operator, wire.Visit{Patient: wire.Patient{ID: "first"}}))
+	order := wire.RecordingOrder{Expires: time.Now().Add(2 * time.Hour), PatientNotified: new(false), Participants: []wire.Participant{colleague, colleague, {ID: operator.ID, Notified: true}}}
+	var meeting rings.ID
+	ask := then(func() {
+		if _, err := z.Record(wire.KindRecording, operator, id, order, visit); !errors.Is(err, errNotNotified) {
+			t.Errorf("with the patient not told: %v", err)
+		}
+		*order.PatientNotified = true
+		meeting = Must(z.Record(wire.KindRecording, operator, id, order, visit))
+	})
+	next := then(func() {
+		Must(0, room.Close(operator, visit.ID))
+		Must(room.Open(operator, wire.Visit{Patient: wire.Patient{ID: "next"}}))
+	})
+	Must(z.Feed(t.Context(), operator, id, io.MultiReader(strings.NewReader(wavHeader), ask, strings.NewReader(square(5, 1)), next, strings.NewReader(square(9, 1)))))
+	got := b.Drain(t.Context())[0]
+	if want := (wire.Meeting{ID: meeting, Operator: operator.ID, Participants: []rings.ID{colleague.ID}}); !reflect.DeepEqual(got.Meeting, want) ||
+		got.Patient.ID != "first" || got.Origin != id || got.Content != wavHeader+square(5, 1)[1600:] {
+		t.Errorf("%+v of %q, in %d bytes", got.Meeting, got.Patient.ID, len(got.Content))
+	}
+	var named []rings.Code
+	Must(0, b.Journal.Replay(func(events []audit.Event) error {
+		for _, event := range events {
+			if event.Payload.Meeting == meeting {
+				named = append(named, event.Subtype)
+			}
+		}
+		return nil
+	}))
+	if !slices.Equal(slices.Compact(named), []rings.Code{"participant_notified", "patient_notified", "recording_started", "recording_retained"}) {
+		t.Errorf("the meeting is named by %q", named)
+	}
+}
+
 func TestARecordingNeedsAnExpiryAndNotifiedParticipantsAndEndsWithItsZone(t *testing.T) {
 	b := NewBox(t)
 	z, id := activeZone(b, Audio)
-	expires, present := time.Now().Add(2*time.Hour), []Participant{{rings.NewID(), true}}
+	expires, present := time.Now().Add(2*time.Hour), []wire.Participant{{ID: rings.NewID(), Notified: true}}
 	ask := then(func() {
-		for want, order := range map[string]Order{
+		for want, order := range map[string]wire.RecordingOrder{
 			"bad_expiry 1": {Participants: present}, "bad_expiry 2": {Participants: present, Expires: expires.Add(24 * time.Hour)},
 			"bad_length": {Participants: present, Expires: expires, Seconds: math.MaxInt64}, "participants_not_notified 1": {Expires: expires},
-			"participants_not_notified 2": {Expires: expires, Participants: append(present, Participant{ID: rings.NewID()})},
+			"participants_not_notified 2": {Expires: expires, Participants: append(present, wire.Participant{ID: rings.NewID()})},
 		} {
-			if got := fault.CodeOf(z.Record(wire.KindRecording, operator, id, order)); string(got) != strings.Fields(want)[0] {
-				t.Errorf("got %q, want %s", got, want)
+			if _, err := z.Record(wire.KindRecording, operator, id, order, nil); string(fault.CodeOf(err)) != strings.Fields(want)[0] {
+				t.Errorf("got %v, want %s", err, want)
 			}
 		}
-		Must(0, z.Record(wire.KindRecording, operator, id, Order{Expires: expires, Participants: present}))
+		Must(z.Record(wire.KindRecording, operator, id, wire.RecordingOrder{Expires: expires, Participants: present}, nil))
 	})
 	off := then(func() { Must(z.Deactivate(operator, id)) })
 	const unit = 1600
@@ -167,7 +228,7 @@ func FuzzMedia(f *testing.F) {
 			source, buffer := bytes.NewReader(stream), make([]byte, 101)
 			raw, err := open(source)
 			for err == nil {
-				_, err = raw.next(source, buffer, func([]byte) {})
+				_, err = raw.next(source, buffer, func(*sound, []byte) {})
 				if _, level := raw.level(); !(level >= silence && level <= 1) || len(bytes.Trim(buffer, "\x00")) > 0 {
 					t.Fatalf("level %v, leaving %q", level, buffer)
 				}

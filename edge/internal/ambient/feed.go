@@ -59,9 +59,9 @@ func (z *Zones) Feed(ctx context.Context, actor policy.Actor, id rings.ID, sourc
 	for err == nil && !f.ended.Load() {
 		var length time.Duration
 		current := f.take.Load()
-		length, err = raw.next(source, buffer, func(piece []byte) {
+		length, err = raw.next(source, buffer, func(of *sound, piece []byte) {
 			if current != nil && !f.ended.Load() {
-				current.write(ctx, raw, piece)
+				current.write(ctx, of, piece)
 			}
 		})
 		if current != nil && current.isOver(length) {

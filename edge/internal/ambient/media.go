@@ -20,11 +20,9 @@ var ErrStream = fault.New("bad_stream", "the stream is not of a form that this z
 
 // A medium reads a raw stream one unit at a time: a frame, or a tenth of a second of sound.
 type medium interface {
-	// header starts a recording of the stream.
-	header() []byte
-	// next reads one unit through buffer and copies it to tap. It returns how
-	// long the unit lasts, or io.EOF if the stream ended before it.
-	next(source io.Reader, buffer []byte, tap func([]byte)) (time.Duration, error)
+	// next reads one unit through buffer. Sound is copied to tap, and a picture never
+	// is. It returns how long the unit lasts, or io.EOF if the stream ended before it.
+	next(source io.Reader, buffer []byte, tap func(*sound, []byte)) (time.Duration, error)
 	// level returns the measure of the units since it was last called.
 	level() (rings.Code, float64)
 }
@@ -92,15 +90,16 @@ func soundOf(format []byte) (medium, error) {
 	return &sound{format: format, rate: int(rate), blockSize: 2 * channels}, nil
 }
 
+// header starts a recording of the stream.
 func (s *sound) header() []byte {
 	const unknownLength = "\xff\xff\xff\xff"
 	head := binary.LittleEndian.AppendUint32([]byte("RIFF"+unknownLength+"WAVEfmt "), uint32(len(s.format)))
 	return append(append(head, s.format...), "data"+unknownLength...)
 }
 
-func (s *sound) next(source io.Reader, buffer []byte, tap func([]byte)) (time.Duration, error) {
+func (s *sound) next(source io.Reader, buffer []byte, tap func(*sound, []byte)) (time.Duration, error) {
 	read, err := stream(source, buffer, s.rate/unitsPerSecond*s.blockSize, func(piece []byte) {
-		tap(piece)
+		tap(s, piece)
 		for ; len(piece) >= 2; piece = piece[2:] {
 			sample := float64(int16(binary.LittleEndian.Uint16(piece))) / -math.MinInt16
 			s.squares, s.samples = s.squares+sample*sample, s.samples+1
@@ -125,7 +124,6 @@ const (
 
 // video is a YUV4MPEG2 stream. Of a frame it keeps only the mean level of each cell of a grid.
 type video struct {
-	line                  []byte
 	width, height, chroma int
 	interval              time.Duration
 	previous              *[gridSide * gridSide]int
@@ -151,7 +149,7 @@ func openVideo(source io.Reader) (medium, error) {
 		return n
 	}
 	frames, seconds, _ := strings.Cut(parameters['F'], ":")
-	v := &video{line: line, width: number(parameters['W'], longestSide), height: number(parameters['H'], longestSide)}
+	v := &video{width: number(parameters['W'], longestSide), height: number(parameters['H'], longestSide)}
 	v.interval = time.Duration(number(seconds, 1e7)) * time.Second / time.Duration(number(frames, 1e7))
 	switch parameters['C'] {
 	case "mono":
@@ -179,9 +177,7 @@ func readLine(source io.Reader) (line []byte, err error) {
 	return line, nil
 }
 
-func (v *video) header() []byte { return v.line }
-
-func (v *video) next(source io.Reader, buffer []byte, tap func([]byte)) (time.Duration, error) {
+func (v *video) next(source io.Reader, buffer []byte, _ func(*sound, []byte)) (time.Duration, error) {
 	line, err := readLine(source)
 	if err != nil {
 		return 0, err
@@ -189,11 +185,9 @@ func (v *video) next(source io.Reader, buffer []byte, tap func([]byte)) (time.Du
 	if !bytes.HasPrefix(line, []byte(frameMark)) {
 		return 0, ErrStream
 	}
-	tap([]byte(frameMark + "\n"))
 	var sums, counts [gridSide * gridSide]int
 	var x, y int
 	_, err = stream(source, buffer, v.width*v.height+v.chroma, func(piece []byte) {
-		tap(piece)
 		for i := 0; i < len(piece) && y < v.height; i++ {
 			cell := y*gridSide/v.height*gridSide + x*gridSide/v.width
 			sums[cell], counts[cell] = sums[cell]+int(piece[i]), counts[cell]+1

@@ -1,12 +1,14 @@
 package ambient
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/ringfence/ringfence/edge/internal/session"
 	"github.com/ringfence/ringfence/edge/internal/spool"
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -17,39 +19,27 @@ import (
 	"github.com/ringfence/ringfence/rings"
 )
 
-const maxParticipants = 100
-
 var (
+	errCamera = fault.New("camera_keeps_no_video", "a camera zone keeps only a measure of motion, and never its pictures",
+		"take a photo in a capture session, or ask an audio zone")
 	errLength = fault.New("bad_length", "seconds is missing, or over the limit in the section [zones]", "ask for less")
 	errExpiry = fault.New("bad_expiry", "expires is missing, comes before the end, or is past zones.longest_retention",
 		"say when it is to be destroyed, as in 2030-01-31T17:00:00Z")
-	errNotNotified = fault.New("participants_not_notified", "a recording needs from 1 to 100 participants, each of them notified",
-		`tell everyone present, then list each as {"id": ID, "notified": true}`)
+	errNotNotified = fault.New("participants_not_notified", "a recording needs its patient or from 1 to 100 other participants, each of them notified",
+		"tell everyone present, and confirm that for each")
 	errNoStream     = fault.New("zone_has_no_stream", "nothing is being streamed to the zone", "start its microphone or camera")
 	errRecording    = fault.New("zone_is_recorded", "a clip or a recording of the zone is being made", "stop that one first")
 	errNotRecording = fault.New("zone_not_recorded", "no clip or recording of the zone is being made", "nothing needs doing: it has ended")
 	errNothingHeard = fault.New("nothing_recorded", "the stream ended before anything was recorded", "start the stream, and ask again")
 )
 
-// An Order asks for a clip or a recording, from now on.
-type Order struct {
-	// Seconds is its length. A recording may be stopped sooner, and without it runs to the limit.
-	Seconds      int64         `json:"seconds"`
-	Expires      time.Time     `json:"expires"`
-	Participants []Participant `json:"participants"`
-}
-
-// A Participant is someone present at a recording, under an opaque id that the practice keeps.
-type Participant struct {
-	ID       rings.ID `json:"id"`
-	Notified bool     `json:"notified"`
-}
-
 // A take is a clip or a recording. Only its feed's goroutine writes to it.
 type take struct {
 	zones   *Zones
 	details spool.Details
 	actor   policy.Actor
+	// visit, if set, ends the take, so that it never holds the next patient.
+	visit   *session.Session
 	left    time.Duration
 	cutoff  time.Time
 	stopped atomic.Bool
@@ -60,51 +50,89 @@ type take struct {
 }
 
 // Record starts a capture of kind [wire.KindClip] or [wire.KindRecording], once that is audited.
-func (z *Zones) Record(kind rings.Code, actor policy.Actor, id rings.ID, order Order) error {
+// A recording has a meeting, whose id it returns, and belongs to the patient of visit if that is set.
+func (z *Zones) Record(kind rings.Code, actor policy.Actor, id rings.ID, order wire.RecordingOrder, visit *session.Session) (meeting rings.ID, _ error) {
 	z.mu.Lock()
 	defer z.mu.Unlock()
 	zone, err := z.find(id)
 	if err != nil {
-		return err
+		return meeting, err
 	}
 	subtype, longest := wire.EventClipStarted, int64(z.LongestClip/time.Second)
 	if kind == wire.KindRecording {
 		subtype, longest = wire.EventRecordingStarted, int64(z.LongestRecording/time.Second)
-		if order.Seconds == 0 {
-			order.Seconds = longest
-		}
+		order.Seconds = cmp.Or(order.Seconds, longest)
 	}
 	started, running := z.event(subtype, actor, zone), z.feeds[id]
 	length, now := time.Duration(order.Seconds)*time.Second, time.Now()
 	switch {
+	case zone.Modality == Camera:
+		err = errCamera
 	case !zone.Active:
-		return z.refuse(started, errInactive)
+		err = errInactive
 	case order.Seconds < 1 || order.Seconds > longest:
-		return z.refuse(started, errLength.With("limit", longest))
+		err = errLength.With("limit", longest)
 	case order.Expires.Before(now.Add(length)) || order.Expires.After(now.Add(z.LongestRetention)):
-		return z.refuse(started, errExpiry)
-	case kind == wire.KindRecording && len(order.Participants) == 0, len(order.Participants) > maxParticipants,
-		slices.ContainsFunc(order.Participants, func(p Participant) bool { return p.ID.IsZero() || !p.Notified }):
-		return z.refuse(started, errNotNotified)
+		err = errExpiry
+	case !allAreNotified(kind, order, visit):
+		err = errNotNotified
 	case running == nil:
-		return z.refuse(started, errNoStream)
+		err = errNoStream
 	case running.take.Load() != nil:
-		return z.refuse(started, errRecording)
+		err = errRecording
+	}
+	if err != nil {
+		return meeting, z.refuse(started, err)
+	}
+	t := &take{zones: z, actor: actor, visit: visit, left: length, cutoff: order.Expires, details: visit.Details(kind)}
+	t.details.Origin, t.details.Expires = id, order.Expires.UTC()
+	if kind == wire.KindRecording {
+		t.details.Meeting = meetingOf(actor, order)
 	}
 	var audited []audit.Event
+	notified := func(subtype rings.Code, who rings.ID) {
+		event := t.event(subtype, zone)
+		event.To = rings.Ref{Tenant: event.Tenant, Ring: rings.Local, ID: who}
+		audited = append(audited, event)
+	}
 	for _, participant := range order.Participants {
-		notified := z.event(wire.EventParticipant, actor, zone)
-		notified.To = rings.Ref{Tenant: notified.Tenant, Ring: rings.Local, ID: participant.ID}
-		audited = append(audited, notified)
+		notified(wire.EventParticipant, participant.ID)
 	}
-	if err := z.Journal.Record(append(audited, started)...); err != nil {
-		return err
+	if visit != nil && order.PatientNotified != nil {
+		notified(wire.EventPatientNotified, visit.ID)
 	}
-	running.take.Store(&take{
-		zones: z, actor: actor, left: length, cutoff: order.Expires,
-		details: spool.Details{Label: wire.Label{Kind: kind, Origin: id, Expires: order.Expires.UTC()}},
-	})
-	return nil
+	if err := z.Journal.Record(append(audited, t.event(subtype, zone))...); err != nil {
+		return meeting, err
+	}
+	running.take.Store(t)
+	return t.details.Meeting.ID, nil
+}
+
+// allAreNotified takes an order that says nothing of the patient to have them among its participants.
+func allAreNotified(kind rings.Code, order wire.RecordingOrder, visit *session.Session) bool {
+	if len(order.Participants) > wire.MaxParticipants || slices.ContainsFunc(order.Participants, func(p wire.Participant) bool { return p.ID.IsZero() || !p.Notified }) {
+		return false
+	}
+	if visit != nil && order.PatientNotified != nil {
+		return *order.PatientNotified
+	}
+	return kind == wire.KindClip || len(order.Participants) > 0
+}
+
+func meetingOf(operator policy.Actor, order wire.RecordingOrder) wire.Meeting {
+	meeting := wire.Meeting{ID: rings.NewID(), Operator: operator.ID}
+	for _, p := range order.Participants {
+		if p.ID != operator.ID && !slices.Contains(meeting.Participants, p.ID) {
+			meeting.Participants = append(meeting.Participants, p.ID)
+		}
+	}
+	return meeting
+}
+
+func (t *take) event(subtype rings.Code, zone Zone) audit.Event {
+	event := t.zones.event(subtype, t.actor, zone)
+	event.Payload.Meeting = t.details.Meeting.ID
+	return event
 }
 
 // Stop ends a zone's clip or recording early. What it has so far is kept.
@@ -119,14 +147,17 @@ func (z *Zones) Stop(actor policy.Actor, id rings.ID) (Zone, error) {
 	if running := z.feeds[id]; running != nil {
 		if current := running.take.Load(); current != nil {
 			current.stopped.Store(true)
+			event.Payload.Meeting = current.details.Meeting.ID
 			return zone, z.Journal.Record(event)
 		}
 	}
 	return Zone{}, z.refuse(event, errNotRecording)
 }
 
-func (t *take) write(ctx context.Context, raw medium, piece []byte) {
-	if t.stopped.Load() || len(piece) == 0 {
+func (t *take) isStopped() bool { return t.stopped.Load() || t.visit.HasEnded() }
+
+func (t *take) write(ctx context.Context, raw *sound, piece []byte) {
+	if t.isStopped() || len(piece) == 0 {
 		return
 	}
 	if t.pipe == nil {
@@ -147,7 +178,7 @@ func (t *take) write(ctx context.Context, raw medium, piece []byte) {
 // isOver counts a unit of the stream against the take's length.
 func (t *take) isOver(unit time.Duration) bool {
 	t.left -= unit
-	return t.left < time.Millisecond || t.stopped.Load() || time.Now().After(t.cutoff)
+	return t.left < time.Millisecond || t.isStopped() || time.Now().After(t.cutoff)
 }
 
 // finish commits a take, and audits whether it was kept.
@@ -162,7 +193,7 @@ func (z *Zones) finish(f *feed, t *take) {
 	if t.details.Kind == wire.KindClip {
 		subtype = wire.EventClipRetained
 	}
-	event := z.event(subtype, t.actor, f.zone)
+	event := t.event(subtype, f.zone)
 	if err == nil {
 		event.To = rings.Ref{Tenant: event.Tenant, Ring: rings.Local, ID: t.capture}
 	} else {

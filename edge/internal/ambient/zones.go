@@ -1,6 +1,6 @@
 // Package ambient governs the zones in which a microphone or a camera is always
 // on. Raw sound and pictures pass through Ring 0 and are wiped. What leaves is a
-// level for each second, unless a named person asks for a clip or a recording.
+// level for each second, unless a named person asks for a clip or a recording of sound.
 package ambient
 
 import (
@@ -15,6 +15,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/ringfence/ringfence/edge/internal/journal"
 	"github.com/ringfence/ringfence/edge/internal/spool"
@@ -36,16 +38,18 @@ const (
 const (
 	fileVersion = 1
 	maxZones    = 64
+	longestName = 60
 )
 
 // Why a step is refused.
 var (
-	ErrNoZone   = fault.New("no_such_zone", "there is no such zone", "GET /v1/zones lists them")
+	ErrNoZone   = fault.New("no_such_zone", "there is no such zone", "choose one from the list of zones")
 	ErrModality = fault.New("bad_modality", "a zone's modality is audio or camera", "name one of them")
+	ErrName     = fault.New("bad_zone_name", "a zone's name is one line of at most 60 characters", "name it after its room")
 	ErrNoText   = fault.New("no_text", "the notice has no text", "send the words that people are shown")
 
-	errNoNotice     = fault.New("no_consent_notice", "the zone has no consent notice on record", "POST its text to the zone's consent-notice")
-	errNoDisclosure = fault.New("no_staff_disclosure", "the zone has no staff disclosure on record", "POST its text to the zone's staff-disclosure")
+	errNoNotice     = fault.New("no_consent_notice", "the zone has no consent notice on record", "put on record the words that patients are shown")
+	errNoDisclosure = fault.New("no_staff_disclosure", "the zone has no staff disclosure on record", "put on record the words that staff were told")
 	errInactive     = fault.New("zone_inactive", "the zone is not active", "have an operator activate it")
 	errActive       = fault.New("zone_active", "the zone is active", "deactivate it first")
 	errTooMany      = fault.New("too_many_zones", "the edge has too many zones", "remove one").With("limit", maxZones)
@@ -67,6 +71,7 @@ type Attestation struct {
 // A Zone is one room's microphone or camera.
 type Zone struct {
 	ID              rings.ID    `json:"id"`
+	Name            string      `json:"name,omitempty"`
 	Modality        rings.Code  `json:"modality"`
 	ConsentNotice   Attestation `json:"consent_notice,omitzero"`
 	StaffDisclosure Attestation `json:"staff_disclosure,omitzero"`
@@ -133,6 +138,44 @@ func (z *Zones) List() []Zone {
 	return append([]Zone{}, z.zones...)
 }
 
+// Shown returns every zone, with what it is doing now.
+func (z *Zones) Shown() []wire.DeskZone {
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	all := make([]wire.DeskZone, len(z.zones))
+	for i, zone := range z.zones {
+		running := z.feeds[zone.ID]
+		shown := wire.DeskZone{
+			ID: zone.ID, Name: cmp.Or(zone.Name, "Zone "+zone.ID.String()[:8]), Modality: zone.Modality, Active: zone.Active, Streaming: running != nil,
+			Noticed: !zone.ConsentNotice.Actor.IsZero(), Disclosed: !zone.StaffDisclosure.Actor.IsZero(),
+		}
+		if running != nil {
+			if current := running.take.Load(); current != nil {
+				shown.Taking = current.details.Kind
+			}
+		}
+		shown.Doing = doing(shown)
+		all[i] = shown
+	}
+	return all
+}
+
+func doing(zone wire.DeskZone) string {
+	switch {
+	case !zone.Noticed || !zone.Disclosed:
+		return "Off, until patients and staff have been told."
+	case !zone.Active:
+		return "Off."
+	case !zone.Streaming:
+		return "On, but nothing is being sent to it."
+	case zone.Taking != "":
+		return "Making a " + string(zone.Taking) + "."
+	case zone.Modality == Camera:
+		return "On. It keeps a measure of motion, and never a picture."
+	}
+	return "On. It keeps the level of sound alone."
+}
+
 func (z *Zones) find(id rings.ID) (Zone, error) {
 	for _, zone := range z.zones {
 		if zone.ID == id {
@@ -185,13 +228,16 @@ func (z *Zones) change(subtype rings.Code, actor policy.Actor, id rings.ID, edit
 }
 
 // Create adds an inactive zone.
-func (z *Zones) Create(actor policy.Actor, modality rings.Code) (Zone, error) {
+func (z *Zones) Create(actor policy.Actor, modality rings.Code, name string) (Zone, error) {
 	if modality != Audio && modality != Camera {
 		return Zone{}, ErrModality
 	}
+	if name = strings.TrimSpace(name); utf8.RuneCountInString(name) > longestName || strings.ContainsFunc(name, unicode.IsControl) {
+		return Zone{}, ErrName
+	}
 	z.mu.Lock()
 	defer z.mu.Unlock()
-	zone := Zone{ID: rings.NewID(), Modality: modality}
+	zone := Zone{ID: rings.NewID(), Name: name, Modality: modality}
 	event := z.event(wire.EventZoneCreated, actor, zone)
 	if len(z.zones) >= maxZones {
 		return Zone{}, z.refuse(event, errTooMany)

@@ -2,6 +2,7 @@ package desk
 
 import (
 	"encoding/json"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -11,9 +12,12 @@ import (
 
 	"github.com/ringfence/ringfence/edge/internal/ambient"
 	. "github.com/ringfence/ringfence/edge/internal/edgetest"
+	"github.com/ringfence/ringfence/edge/internal/operators"
 	"github.com/ringfence/ringfence/edge/internal/session"
+	"github.com/ringfence/ringfence/edge/internal/spool"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
+	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 )
@@ -28,12 +32,14 @@ type fixture struct {
 func newFixture(t *testing.T) fixture {
 	b := NewBox(t)
 	d := &Desk{
-		Spool: b.Spool, Journal: b.Journal, Log: safelog.Discard(),
+		Spool: b.Spool, Journal: b.Journal, Log: safelog.Discard(), Roster: &operators.Roster{Journal: b.Journal}, Status: b.Status,
 		Room: &session.Room{Journal: b.Journal, Life: time.Hour}, Zones: &ambient.Zones{Journal: b.Journal},
 	}
+	var accounts []Account
 	for _, role := range []rings.Code{RoleOperator, RoleCamera} {
-		d.Accounts = append(d.Accounts, Account{ID: rings.NewID(), Role: role, TokenSHA256: wire.TokenHash(string(role))})
+		accounts = append(accounts, Account{ID: rings.NewID(), Role: role, TokenSHA256: wire.TokenHash(string(role))})
 	}
+	d.SetAccounts(accounts)
 	return fixture{b, t, d}
 }
 
@@ -100,5 +106,60 @@ func TestARefusalHasANextStepAndStoresNothing(t *testing.T) {
 	f.call(RoleCamera, "POST /v1/photos", "DOE", 507)
 	if audited := f.Audit(); f.Status().Backlog > 0 || !slices.Equal(audited, []string{"edge_request unauthenticated", "edge_request role_forbidden"}) {
 		t.Errorf("%+v, and audited %q", f.Status(), audited)
+	}
+}
+
+func (f fixture) get(token rings.Code, path string) *httptest.ResponseRecorder {
+	request, response := httptest.NewRequestWithContext(f.t.Context(), http.MethodGet, path, nil), httptest.NewRecorder()
+	request.Header.Set("Authorization", "Bearer "+string(token))
+	f.desk.Handler().ServeHTTP(response, request)
+	return response
+}
+
+func TestTheDeskSaysHowFarEachCaptureHasCome(t *testing.T) {
+	f := newFixture(t)
+	want := func(patient string, lines ...string) {
+		t.Helper()
+		var state wire.DeskState
+		Must(0, json.Unmarshal(f.get(RoleOperator, "/v1/desk").Body.Bytes(), &state))
+		var got []string
+		for _, captures := range state.Captures {
+			got = append(got, captures.What+": "+captures.Where)
+		}
+		if !slices.Equal(got, lines) || (state.Session == nil) != (patient == "") || patient != "" && state.Session.Patient.ID != patient {
+			t.Errorf("got %q, and %+v", got, state.Session)
+		}
+	}
+	someone := policy.Actor{Kind: policy.ActorUser, ID: rings.NewID()}
+	open := Must(f.desk.Room.Open(someone, wire.Visit{Patient: wire.Patient{ID: "DOE-1"}}))
+	f.call(RoleCamera, "GET /v1/desk", "", 403)
+	f.call(RoleOperator, "POST /v1/patients/search", "{}", 403)
+	f.call(RoleOperator, "POST /v1/photos?capture_type=dermoscopic", "one", 201)
+	f.call(RoleOperator, "POST /v1/photos", "", 400)
+	f.call(RoleOperator, "POST /v1/photos", "two", 201)
+	for range 3 {
+		Must(0, f.desk.Room.Capture(t.Context(), f.Spool, strings.NewReader("slice")))
+	}
+	const waits = "Safe on the edge, not yet on the workstation"
+	want("DOE-1", "Dermoscopic photo: "+waits, "Photo: "+waits, "3 files from a scanner: "+waits+": 3 of 3")
+	next := func() spool.Item { item, _ := f.Spool.Next(t.Context()); return item }
+	Must(0, errors.Join(f.Spool.Remove(next()), f.Spool.SetAside(next(), spool.ErrDamaged), f.Spool.Remove(next()), f.desk.Room.Close(someone, open.ID)))
+	want("", "Dermoscopic photo: On the workstation", "Photo: Could not be delivered", "3 files from a scanner: "+waits+": 2 of 3")
+	f.call(RoleOperator, "POST /v1/sessions", `{"patient": {"id": "DOE-2"}, "sex": "female"}`, 422)
+	f.call(RoleOperator, "POST /v1/sessions", `{"patient": {"id": "DOE-2"}, "sex": "F"}`, 201)
+	want("DOE-2")
+	if seen := slices.DeleteFunc(f.Audit(), func(line string) bool { return line != "session_seen" }); len(seen) != 1 {
+		t.Errorf("another's patient was seen, and that was audited %d times", len(seen))
+	}
+}
+
+func TestThePageAndEveryAnswerStayOutOfCachesAndRunNoOtherScript(t *testing.T) {
+	f := newFixture(t)
+	for path, want := range map[string]string{"/": "text/html", "/main.js": "text/javascript", "/v1/desk": "application/problem+json"} {
+		header := f.get("", path).Header()
+		if !strings.HasPrefix(header.Get("Content-Type"), want) || header.Get("Cache-Control") != "no-store" ||
+			!strings.HasPrefix(header.Get("Content-Security-Policy"), "default-src 'none'; script-src 'self';") {
+			t.Errorf("%s: %v", path, header)
+		}
 	}
 }

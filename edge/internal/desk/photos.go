@@ -5,7 +5,6 @@ import (
 	"io"
 	"mime"
 	"mime/multipart"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -29,24 +28,20 @@ func (d *Desk) takePhotos(c call) (any, error) {
 	if c.ContentLength > wire.MaxCaptureBytes {
 		return nil, spool.ErrTooLarge
 	}
-	open := d.Room.Current()
-	// A camera that uploads late names its session, so that a photo never joins the next patient's.
-	switch asked := c.URL.Query(); {
-	case !asked.Has("session"):
-	case asked.Get("session") == "none":
-		open = nil
-	case open == nil || asked.Get("session") != open.ID.String():
-		return nil, session.ErrNotOpen
-	}
-	details := open.Details(wire.KindPhoto)
-	taken := Taken{Session: details.Origin}
-	var err error
-	if details.Optics, err = d.opticsOf(c); err != nil {
+	open, err := d.sessionOf(c)
+	if err != nil {
 		return nil, err
 	}
+	optics, err := opticsOf(c)
+	if err != nil {
+		return nil, err
+	}
+	var taken Taken
 	err = eachFile(c, func(file io.Reader) error {
+		details := open.Details(wire.KindPhoto)
+		details.Optics = optics
 		id, err := d.Spool.Take(c.Context(), details, &nonEmpty{source: file})
-		taken.Captures = append(taken.Captures, id)
+		taken.Captures, taken.Session = append(taken.Captures, id), details.Origin
 		return err
 	})
 	if err == nil && len(taken.Captures) == 0 {
@@ -55,11 +50,20 @@ func (d *Desk) takePhotos(c call) (any, error) {
 	return taken, err
 }
 
-// opticsOf lets an upload overrule its account. Another type of photo is through another lens, so the account's scale then goes too.
-func (d *Desk) opticsOf(c call) (optics wire.Optics, err error) {
-	if i := slices.IndexFunc(d.Accounts, func(a Account) bool { return a.ID == c.actor.ID }); i >= 0 {
-		optics = OpticsOf(d.Accounts[i])
+// sessionOf returns the open session, or nil. A sender that may be late names the one that it means, so that a capture never joins the next patient's.
+func (d *Desk) sessionOf(c call) (*session.Session, error) {
+	switch open, asked := d.Room.Current(), c.URL.Query(); {
+	case asked.Get("session") == "none":
+		return nil, nil
+	case !asked.Has("session") || open != nil && asked.Get("session") == open.ID.String():
+		return open, nil
 	}
+	return nil, session.ErrNotOpen
+}
+
+// opticsOf lets an upload overrule its account. Another type of photo is through another lens, so the account's scale then goes too.
+func opticsOf(c call) (optics wire.Optics, err error) {
+	optics = OpticsOf(c.account)
 	asked := c.URL.Query()
 	if declared := wire.CaptureType(asked.Get("capture_type")); declared != "" && declared != optics.CaptureType {
 		optics = wire.Optics{CaptureType: declared}

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/ringfence/ringfence/edge/internal/ambient"
+	"github.com/ringfence/ringfence/edge/internal/session"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -19,6 +20,15 @@ func (d *Desk) Handler() http.Handler {
 		routes.Handle(pattern, d.handle(role, status, serve))
 	}
 	add("/", RoleCamera, http.StatusNotFound, func(call) (any, error) { return nil, errRoute })
+	addPage(routes)
+	add("POST /v1/sign-in", anyone, http.StatusCreated, d.signIn)
+	add("POST /v1/unlock", anyone, http.StatusOK, d.unlock)
+	add("POST /v1/sign-out", anyone, http.StatusOK, func(c call) (any, error) {
+		d.Roster.SignOut(c.token)
+		return struct{}{}, nil
+	})
+	add("GET /v1/desk", RoleOperator, http.StatusOK, d.state)
+	add("POST /v1/patients/search", RoleOperator, http.StatusOK, d.findPatients)
 	add("POST /v1/photos", RoleCamera, http.StatusCreated, d.takePhotos)
 
 	add("POST /v1/sessions", RoleOperator, http.StatusCreated, d.openSession)
@@ -39,15 +49,15 @@ func (d *Desk) Handler() http.Handler {
 	add("POST /v1/zones/{id}/clips", RoleOperator, http.StatusAccepted, d.record(wire.KindClip))
 	add("POST /v1/zones/{id}/recordings", RoleOperator, http.StatusAccepted, d.record(wire.KindRecording))
 	add("POST /v1/zones/{id}/stop", RoleOperator, http.StatusOK, step(d.Zones.Stop))
-	return routes
+	return guarded(routes)
 }
 
 func (d *Desk) openSession(c call) (any, error) {
-	body, err := decode[struct{ Patient wire.Patient }](c)
+	visit, err := decode[wire.Visit](c)
 	if err != nil {
 		return nil, err
 	}
-	return d.Room.Open(c.actor, body.Patient)
+	return d.Room.Open(c.actor, visit)
 }
 
 func (d *Desk) currentSession(call) (any, error) {
@@ -58,11 +68,14 @@ func (d *Desk) currentSession(call) (any, error) {
 }
 
 func (d *Desk) createZone(c call) (any, error) {
-	body, err := decode[struct{ Modality rings.Code }](c)
+	body, err := decode[struct {
+		Modality rings.Code
+		Name     string
+	}](c)
 	if err != nil {
 		return nil, err
 	}
-	return d.Zones.Create(c.actor, body.Modality)
+	return d.Zones.Create(c.actor, body.Modality, body.Name)
 }
 
 func step(take func(policy.Actor, rings.ID) (ambient.Zone, error)) func(call) (any, error) {
@@ -86,10 +99,17 @@ func (d *Desk) feed(c call) (any, error) {
 
 func (d *Desk) record(kind rings.Code) func(call) (any, error) {
 	return func(c call) (any, error) {
-		order, err := decode[ambient.Order](c)
+		order, err := decode[wire.RecordingOrder](c)
+		var visit *session.Session
+		if err == nil && kind == wire.KindRecording {
+			visit, err = d.sessionOf(c)
+		}
 		if err != nil {
 			return nil, err
 		}
-		return struct{}{}, d.Zones.Record(kind, c.actor, c.id(), order)
+		meeting, err := d.Zones.Record(kind, c.actor, c.id(), order, visit)
+		return struct {
+			Meeting rings.ID `json:"meeting,omitzero"`
+		}{meeting}, err
 	}
 }

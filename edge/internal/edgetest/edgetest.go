@@ -54,6 +54,12 @@ func (b *Box) Restart() {
 	}))
 }
 
+// Capture spools content that speaks for itself.
+func (b *Box) Capture(ctx context.Context, source io.Reader) error {
+	_, err := b.Spool.Take(ctx, spool.Details{}, source)
+	return err
+}
+
 // Status returns the spool's and the journal's part of a status.
 func (b *Box) Status() (status wire.DeviceStatus) {
 	b.Spool.Report(&status)
@@ -65,6 +71,7 @@ func (b *Box) Status() (status wire.DeviceStatus) {
 type Opened struct {
 	wire.Label
 	Patient wire.Patient
+	Meeting wire.Meeting
 	Content string
 }
 
@@ -73,7 +80,7 @@ func (b *Box) Open(manifestText []byte, object *io.SectionReader) Opened {
 	manifest := Must(wire.ParseManifest(manifestText))
 	dataKey := Must(b.Secret.Unwrap(manifest.DataKey, manifest.Capture))
 	content := Must(sealed.Open(object, object.Size(), dataKey, manifest.Capture))
-	return Opened{manifest.Label, Must(manifest.OpenPatient(dataKey)), string(Must(io.ReadAll(io.NewSectionReader(content, 0, content.Size()))))}
+	return Opened{manifest.Label, Must(manifest.OpenPatient(dataKey)), manifest.Meeting, string(Must(io.ReadAll(io.NewSectionReader(content, 0, content.Size()))))}
 }
 
 // Drain empties the spool, and returns what was in it.

@@ -14,6 +14,14 @@ func typeOf(subtype rings.Code) audit.Type {
 		return audit.TypeClipRetained
 	case wire.EventRecordingStarted:
 		return audit.TypeRecordingStarted
+	case wire.EventSessionSeen, wire.EventWorklistRead:
+		return audit.TypeView
+	case wire.EventDeskUnlock:
+		return audit.TypeLogin
+	case wire.EventDeskSignOut:
+		return audit.TypeLogout
+	case wire.EventEdgeAccount:
+		return audit.TypeRoleChanged
 	}
 	return audit.TypeAction
 }

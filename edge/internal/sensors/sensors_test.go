@@ -91,7 +91,7 @@ func TestACrashAroundTheCommitIsSettledByTheSpool(t *testing.T) {
 func TestAWindowIsSplitByPatientAndByWhatCannotBeRead(t *testing.T) {
 	b := NewBox(t)
 	g, patient := newGatherer(b), wire.Patient{ID: "P1"}
-	open := Must(g.Room.Open(policy.Actor{Kind: policy.ActorUser, ID: rings.NewID()}, patient))
+	open := Must(g.Room.Open(policy.Actor{Kind: policy.ActorUser, ID: rings.NewID()}, wire.Visit{Patient: patient}))
 	huge := &message{topic: "sensors/a", payload: make([]byte, readings.MaxMessageBytes)}
 	Must(0, g.oneWindow(t, reading(1, open.Opened.Add(-time.Minute), false), reading(2, open.Opened, false),
 		&message{topic: "sensors/a", payload: []byte("garbled")}, huge, reading(3, open.Opened, false)))

@@ -21,6 +21,7 @@ func (s *Spool) Remove(item Item) error {
 	if err := errors.Join(removeIfThere(s.draftPath(item.ID)), removeIfThere(s.path(item))); err != nil {
 		return fault.Wrap(err, "remove a capture from the spool")
 	}
+	item.tally.note(delivered)
 	s.forget(item)
 	return nil
 }
@@ -40,6 +41,7 @@ func (s *Spool) SetAside(item Item, why error) error {
 	if durable.SyncDir(filepath.Join(s.Dir, asideFolder)) == nil {
 		_ = os.Remove(s.draftPath(item.ID)) // usually it is gone already
 	}
+	item.tally.note(lost)
 	s.forget(item)
 	return nil
 }
@@ -60,6 +62,7 @@ func (s *Spool) Expire(now time.Time) (err error) {
 			s.push(item)
 			err = destroyErr
 		} else {
+			item.tally.note(lost)
 			s.forget(item)
 		}
 	}

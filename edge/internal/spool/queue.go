@@ -22,12 +22,13 @@ import (
 // listBatch keeps a listing small, since a long outage leaves a great many entries.
 const listBatch = 256
 
-// An Item is a capture that has no receipt yet. Its entry's name holds all of it but the run.
+// An Item is a capture that has no receipt yet. Its entry's name holds all of it but the run and the tally.
 type Item struct {
 	ID rings.ID
 	// taken and expires are Unix seconds. expires is 0 for never.
 	taken, expires int64
 	run            *run
+	tally          *Tally
 }
 
 func itemOf(manifest wire.Manifest) Item {
@@ -72,7 +73,7 @@ func eachItem(dir string, visit func(Item)) error {
 	return fault.Wrap(err, "list the spool")
 }
 
-// A queue is the spool's index in memory, at 40 bytes a capture.
+// A queue is the spool's index in memory, at 48 bytes a capture.
 type queue struct {
 	mu      sync.Mutex
 	waiting []Item

@@ -96,15 +96,11 @@ func Open(cfg Config) (*Spool, error) {
 type Details struct {
 	wire.Label
 	Patient *wire.Patient
+	Meeting wire.Meeting
+	Tally   *Tally
 	// Before and After, if set, run around the commit. Until After has returned, the capture is not sent.
 	Before func(rings.ID) error
 	After  func()
-}
-
-// Capture is [Spool.Take] for content that speaks for itself.
-func (s *Spool) Capture(ctx context.Context, source io.Reader) error {
-	_, err := s.Take(ctx, Details{}, source)
-	return err
 }
 
 // Take seals source into the spool. When it returns nil, the capture and its
@@ -125,6 +121,8 @@ func (s *Spool) Take(ctx context.Context, details Details, source io.Reader) (ri
 	if details.After != nil {
 		details.After()
 	}
+	item.tally = details.Tally
+	item.tally.note(func(c *Counts) { c.Label, c.Latest, c.At, c.Taken = details.Label, item.ID, time.Now(), c.Taken+1 })
 	s.add(item, runOf(ctx))
 	s.captured.Add(1)
 	return item.ID, nil
@@ -138,7 +136,7 @@ func (s *Spool) take(ctx context.Context, details Details, source io.Reader) (It
 	if err != nil {
 		return Item{}, err
 	}
-	manifest := wire.Manifest{Version: wire.Version, Capture: s.ref(next.id), DataKey: next.wrappedKey, Label: details.Label}
+	manifest := wire.Manifest{Version: wire.Version, Capture: s.ref(next.id), DataKey: next.wrappedKey, Label: details.Label, Meeting: details.Meeting}
 	if err = s.describe(ctx, &manifest, next.dataKey, details); err == nil {
 		err = s.write(ctx, manifest, next.dataKey, source)
 	}

@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -33,7 +34,7 @@ func TestAfterAPowerCutAWholeDraftIsKeptAndNoOther(t *testing.T) {
 	b := NewBox(t)
 	rapid.Check(t, func(t *rapid.T) {
 		content := strings.Repeat("MARKER", rapid.IntRange(0, 30_000).Draw(t, "length"))
-		Must(0, b.Spool.Capture(t.Context(), strings.NewReader(content)))
+		Must(0, b.Capture(t.Context(), strings.NewReader(content)))
 		entry, draft := holding(b, "*")[0], holding(b, "drafts/*")[0]
 		stored, want := Must(os.ReadFile(draft)), []Opened{{Content: content}}
 		if bytes.Contains(stored, []byte("MARKER")) {
@@ -50,7 +51,7 @@ func TestAfterAPowerCutAWholeDraftIsKeptAndNoOther(t *testing.T) {
 			Must(0, errors.Join(os.Remove(entry), os.WriteFile(draft, stored, 0o600)))
 		}
 		b.Restart()
-		if got := b.Drain(t.Context()); !slices.Equal(got, want) || len(holding(b, "drafts/*")) > 0 {
+		if got := b.Drain(t.Context()); !reflect.DeepEqual(got, want) || len(holding(b, "drafts/*")) > 0 {
 			t.Fatalf("%d captures are left, and the drafts %v", len(got), holding(b, "drafts/*"))
 		}
 	})
@@ -58,7 +59,7 @@ func TestAfterAPowerCutAWholeDraftIsKeptAndNoOther(t *testing.T) {
 
 func TestACutSourceLeavesNothing(t *testing.T) {
 	b := NewBox(t)
-	err := b.Spool.Capture(t.Context(), io.MultiReader(strings.NewReader("half"), iotest.ErrReader(io.ErrUnexpectedEOF)))
+	err := b.Capture(t.Context(), io.MultiReader(strings.NewReader("half"), iotest.ErrReader(io.ErrUnexpectedEOF)))
 	if !errors.Is(err, io.ErrUnexpectedEOF) || len(holding(b, "*"))+len(holding(b, "*/*")) > 0 || b.Status() != (wire.DeviceStatus{}) {
 		t.Errorf("%v, leaving %+v", err, b.Status())
 	}
@@ -72,14 +73,14 @@ func (f filling) Read(p []byte) (int, error) { f.Free.Add(-int64(len(p))); retur
 func TestTheReserveIsKeptAndRecoveryNeedsNoHelp(t *testing.T) {
 	b := NewBox(t)
 	b.Free.Store(8 << 20)
-	if err := b.Spool.Capture(t.Context(), filling{b}); !errors.Is(err, spool.ErrFull) || b.Free.Load() < b.Spool.Reserve/2 || !b.Status().Full {
+	if err := b.Capture(t.Context(), filling{b}); !errors.Is(err, spool.ErrFull) || b.Free.Load() < b.Spool.Reserve/2 || !b.Status().Full {
 		t.Fatalf("%v, with %d bytes free and %+v", err, b.Free.Load(), b.Status())
 	}
-	if err := b.Spool.Capture(t.Context(), strings.NewReader("small")); !errors.Is(err, spool.ErrFull) || len(holding(b, "*/*")) > 0 {
+	if err := b.Capture(t.Context(), strings.NewReader("small")); !errors.Is(err, spool.ErrFull) || len(holding(b, "*/*")) > 0 {
 		t.Fatalf("a full disk gave %v", err)
 	}
 	b.Free.Store(8 << 20)
-	if b.Status().Full || b.Spool.Capture(t.Context(), strings.NewReader("small")) != nil || len(b.Drain(t.Context())) != 1 {
+	if b.Status().Full || b.Capture(t.Context(), strings.NewReader("small")) != nil || len(b.Drain(t.Context())) != 1 {
 		t.Errorf("with room again: %+v", b.Status())
 	}
 }
@@ -91,14 +92,14 @@ func TestARecordingExpiresInTheSpoolEvenIfSetAside(t *testing.T) {
 	}
 	item, _ := b.Spool.Next(t.Context())
 	Must(0, b.Spool.SetAside(item, spool.ErrDamaged))
-	Must(0, b.Spool.Capture(t.Context(), strings.NewReader("image")))
+	Must(0, b.Capture(t.Context(), strings.NewReader("image")))
 	Must(0, b.Spool.Expire(expires.Add(-time.Second)))
 	if status := b.Status(); status.Backlog != 2 || status.SetAside != 1 || status.Oldest.IsZero() {
 		t.Fatalf("before its time: %+v", status)
 	}
 	Must(0, b.Spool.Expire(expires))
 	b.Restart()
-	if left := b.Drain(t.Context()); !slices.Equal(left, []Opened{{Content: "image"}}) || len(holding(b, "*/*")) > 0 ||
+	if left := b.Drain(t.Context()); !reflect.DeepEqual(left, []Opened{{Content: "image"}}) || len(holding(b, "*/*")) > 0 ||
 		!slices.Equal(b.Audit(), []string{"capture_set_aside spool_damaged", "recording_expired", "recording_expired"}) {
 		t.Errorf("left %+v and %v", left, holding(b, "*/*"))
 	}

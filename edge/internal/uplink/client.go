@@ -26,7 +26,7 @@ const (
 	dialTimeout    = 10 * time.Second
 	stallTimeout   = time.Minute
 	receiptTimeout = 10 * time.Minute // the workstation reads the whole capture back first
-	maxAnswerBytes = 64 << 10
+	maxAnswerBytes = 1 << 20
 	// largestWrite is the most that a link with a limit gets at once.
 	largestWrite = 32 << 10
 )
@@ -134,5 +134,5 @@ func errorOf(status int, code rings.Code) error {
 	case code == wire.CodeTokenRefused:
 		return errToken
 	}
-	return errNoAnswer.With("HTTP status", int64(status))
+	return cmp.Or[error](wire.DeskRefusal(code), errNoAnswer.With("HTTP status", int64(status)))
 }

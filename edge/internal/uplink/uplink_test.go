@@ -85,7 +85,7 @@ func (b *bench) takeBatch(w http.ResponseWriter, r *http.Request) {
 }
 
 func (b *bench) capture(t *testing.T, text string) {
-	Must(0, b.Spool.Capture(t.Context(), strings.NewReader(text)))
+	Must(0, b.Capture(t.Context(), strings.NewReader(text)))
 }
 
 // deliver tries what is next, and then restarts, so that only what is on the disk counts.
@@ -155,7 +155,7 @@ func TestARunEndsOnlyAfterItsLastReceipt(t *testing.T) {
 		}
 	}
 	ctx, end := b.Spool.BeginRun(t.Context())
-	Must(0, errors.Join(b.Spool.Capture(ctx, strings.NewReader("one")), b.Spool.Capture(ctx, strings.NewReader("two"))))
+	Must(0, errors.Join(b.Capture(ctx, strings.NewReader("one")), b.Capture(ctx, strings.NewReader("two"))))
 	end()
 	for range 3 {
 		parcels, ended := b.link.gather(t.Context())

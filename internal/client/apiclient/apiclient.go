@@ -45,8 +45,13 @@ func New(url, caFile, token string) (*Client, error) {
 	if err != nil || !roots.AppendCertsFromPEM(authority) {
 		return nil, errCA.About(caFile).Because(err)
 	}
+	return Trusting(roots, url, token), nil
+}
+
+// Trusting is [New] for authorities in hand, or for the system's if roots is nil.
+func Trusting(roots *x509.CertPool, url, token string) *Client {
 	transport := &http.Transport{TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots}, MaxIdleConnsPerHost: 16, DialContext: dial}
-	return &Client{url, token, &http.Client{Transport: transport}}, nil
+	return &Client{url, token, &http.Client{Transport: transport}}
 }
 
 func dial(ctx context.Context, network, address string) (net.Conn, error) {

@@ -160,6 +160,7 @@ func (d *demo) perform(ctx context.Context) (wire.Status, error) {
 	if !d.Once {
 		return story.status, d.invite(ctx, admin, story.release.Key)
 	}
+	fmt.Fprint(d.Out, "For the workstation's pages and the edge's capture desk, run 'make serve', or this without --once. It prints a link to each.\n\n")
 	if story.edge.Unreadable+story.edge.SetAside > 0 {
 		return story.status, errIncomplete
 	}
@@ -169,6 +170,10 @@ func (d *demo) perform(ctx context.Context) (wire.Status, error) {
 // invite says how to reach the running demo, on the terminal and in demo.json.
 func (d *demo) invite(ctx context.Context, admin *apiclient.Client, releaseKey string) error {
 	link, err := apiclient.JSON[wire.SignInLink](ctx, admin, http.MethodPost, "/v1/sign-in-links")
+	if err != nil {
+		return err
+	}
+	desk, err := apiclient.JSON[wire.DeskCode](ctx, admin, http.MethodPost, "/v1/session/desk-codes")
 	if err != nil {
 		return err
 	}
@@ -183,8 +188,9 @@ func (d *demo) invite(ctx context.Context, admin *apiclient.Client, releaseKey s
 		AuditKey   string                `json:"audit_key"`
 		Tokens     map[rings.Code]string `json:"tokens"`
 		CatalogURL string                `json:"catalog_url"`
+		DeskURL    string                `json:"desk_url"`
 		ReleaseKey string                `json:"release_key,omitempty"`
-	}{d.roles.url(), d.site.CAFile(), dicomAddress.Port(), d.roles.ready.AuditKey, d.access.Tokens, d.roles.catalogURL(), releaseKey}, "", "  ")
+	}{d.roles.url(), d.site.CAFile(), dicomAddress.Port(), d.roles.ready.AuditKey, d.access.Tokens, d.roles.catalogURL(), d.roles.deskURL, releaseKey}, "", "  ")
 	if err != nil {
 		return err
 	}
@@ -192,8 +198,10 @@ func (d *demo) invite(ctx context.Context, admin *apiclient.Client, releaseKey s
 	fmt.Fprintf(d.Out, "Running until you press Ctrl-C\n"+
 		"  Sign in      %s%s\n"+
 		"               The link works once. A browser will warn of the demo's own certificate.\n"+
+		"  Capture desk %s/#%s\n"+
+		"               For a new link, put after the # a desk code from your account on the workstation.\n"+
 		"  Releases     %s\n"+
 		"  Send images  storescu %s %d FILE\n"+
-		"  API tokens   %s\n", d.roles.url(), link.Path, d.roles.catalogURL(), dicomAddress.Addr(), dicomAddress.Port(), path)
+		"  API tokens   %s\n", d.roles.url(), link.Path, d.roles.deskURL, desk.Code, d.roles.catalogURL(), dicomAddress.Addr(), dicomAddress.Port(), path)
 	return fault.Wrap(durable.WriteFile(path, append(contact, '\n')), "write demo.json")
 }

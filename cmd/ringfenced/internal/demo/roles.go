@@ -25,8 +25,8 @@ type roles struct {
 	cloud       cloud.Config
 	log         *safelog.Logger
 
-	ready                        workstation.Ready
-	dicomAddress, catalogAddress string
+	ready                                 workstation.Ready
+	dicomAddress, catalogAddress, deskURL string
 	// startEdge returns once the edge takes captures.
 	startEdge func() error
 }
@@ -45,6 +45,7 @@ func (r *roles) configure(s sitefolder.Site, options Options) (err error) {
 	station := &r.workstation
 	station.API.Listen, station.Intake.Listen, station.MQTT.Listen, station.Temporal.Listen = freePort, freePort, freePort, freePort
 	r.edge.DICOM.Listen, r.cloud.Portal.Listen = freePort, freePort
+	r.edge.HTTP.Listen, r.edge.OnDesk = freePort, func(url string) { r.deskURL = url }
 	r.cloud.Portal.CertFile, r.cloud.Portal.KeyFile = "", ""
 	for _, account := range station.API.Accounts {
 		if account.Role == wire.RoleAdmin {

@@ -87,7 +87,7 @@ func (c *Control) SignInAt(ctx context.Context, edge rings.ID, said wire.SignIn)
 	}
 	operator.Ticket.MAC = c.ticketMAC(edge, operator.Ticket, a)
 	for _, other := range c.Accounts() {
-		if other.Kind == wire.AccountPerson && !other.Disabled && other.ID != a.ID {
+		if other.Kind == wire.AccountPerson && !other.Disabled && !other.Invited && other.ID != a.ID {
 			operator.Colleagues = append(operator.Colleagues, wire.Colleague{ID: other.ID, Name: other.Name, Role: other.Role})
 		}
 	}

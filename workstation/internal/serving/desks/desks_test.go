@@ -17,7 +17,7 @@ import (
 
 func TestTheDeskListsTodaysPatientsAndSearchesTheRest(t *testing.T) {
 	c, ctx, edge := officetest.NewClinic(t), t.Context(), rings.NewID()
-	control := Must(access.Open(ctx, access.Config{}, []access.Token{{ID: rings.NewID(), Role: wire.RoleAdmin, TokenSHA256: wire.TokenHash("t")}}, c.Patients, c.Station.Log))
+	control := Must(access.Open(ctx, access.Config{}, []access.Token{{ID: rings.NewID(), Role: wire.RoleAdmin, TokenSHA256: wire.TokenHash("t")}}, c.Patients, c.Log))
 	d := Desks{control, c.Rights.Library}
 	code := Must(d.DeskCode(ctx, Must(d.Authenticate(ctx, access.Proof{Bearer: "t"}))))
 	ticket := Must(d.SignInAt(ctx, edge, wire.SignIn{Code: code.Code})).Ticket
