@@ -118,6 +118,9 @@ func TestTheDeskOnATablet(t *testing.T) {
 		d.shoot()
 		d.see("Dermoscopic photo", "On the workstation")
 		d.look("session")
+		d.press("Upload photos")
+		d.run(chromedp.SetUploadFiles("#files", []string{writeUpload(d.t.TempDir(), "notes.jpg", []byte("not a picture"))}, chromedp.ByQuery))
+		d.see("which cannot use it", "The photo is not a JPEG")
 	})
 	d.step("a consultation is recorded until its session closes", d.recordConsultation)
 	d.step("with the workstation down, a photo waits, and a late one joins no other patient", func() {
@@ -148,7 +151,7 @@ func TestTheDeskOnATablet(t *testing.T) {
 			unassigned = slices.DeleteFunc(unassigned, func(c wire.Capture) bool { return c.Reason.Code != wire.ReasonAwaitingPatient })
 			return len(unassigned) > 0
 		})
-		if got := [...]int{d.photosOf(first), d.photosOf(second), d.photosOf(third), len(unassigned)}; got != [...]int{2, 1, 0, 1} {
+		if got := [...]int{d.photosOf(first), d.photosOf(second), d.photosOf(third), len(unassigned)}; got != [...]int{3, 1, 0, 1} {
 			d.t.Errorf("the three patients and no one have %v captures", got)
 		}
 	})

@@ -13,7 +13,7 @@ const maxTypedBytes = 64 << 10
 
 // ErrTyped reports JSON that [DecodeTyped] does not take.
 var ErrTyped = fault.New("bad_request", "the input is not one UTF-8 JSON object with the expected fields, of at most 64 KiB",
-	"compare it with docs/reference/edge.md; an id and a date are text in quotes")
+	"compare it with docs/reference/desk.md, or for a zone with edge.md; an id and a date are text in quotes")
 
 // DecodeTyped reads JSON that a person wrote. It refuses a misspelt field, and
 // text in another encoding, which would otherwise become another name.

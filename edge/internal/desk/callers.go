@@ -89,6 +89,21 @@ func (d *Desk) accountOf(token string) Account {
 	return Account{}
 }
 
+// whileAdmitted is a call's body, which ends with its caller's token. A stream could otherwise outlast it for days.
+type whileAdmitted struct {
+	call
+	desk *Desk
+}
+
+func (w whileAdmitted) Read(p []byte) (int, error) {
+	if w.desk.accountOf(w.token).ID.IsZero() {
+		if _, err := w.desk.Roster.Admit(w.token, true); err != nil {
+			return 0, err
+		}
+	}
+	return w.call.Read(p)
+}
+
 func (d *Desk) signIn(c call) (any, error) {
 	said, err := decode[wire.SignIn](c)
 	if err != nil {

@@ -29,7 +29,7 @@ const (
 )
 
 var (
-	errRoute    = fault.New("no_such_route", "the edge has no such route", "compare the method and the path with docs/reference/edge.md")
+	errRoute    = fault.New("no_such_route", "the edge has no such route", "compare the method and the path with docs/reference/desk.md, or for a zone with edge.md")
 	errCut      = fault.New("upload_cut", "the upload was cut, or stalled for 10 seconds", "send it again")
 	errInternal = fault.New("internal_error", "the edge could not answer", "try again; its log has the cause")
 )

@@ -3,8 +3,10 @@ package desk
 import (
 	"encoding/json"
 	"errors"
+	"io"
 	"net/http"
 	"net/http/httptest"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -161,5 +163,29 @@ func TestThePageAndEveryAnswerStayOutOfCachesAndRunNoOtherScript(t *testing.T) {
 			!strings.HasPrefix(header.Get("Content-Security-Policy"), "default-src 'none'; script-src 'self';") {
 			t.Errorf("%s: %v", path, header)
 		}
+	}
+}
+
+// removing is the middle of a stream, at which every token is removed.
+type removing struct{ desk *Desk }
+
+func (r removing) Read([]byte) (int, error) { r.desk.SetAccounts(nil); return 0, io.EOF }
+
+func TestAStreamEndsWithItsToken(t *testing.T) {
+	const header, frame = "YUV4MPEG2 W16 H16 F1:1 Cmono\n", "FRAME\n"
+	f := newFixture(t)
+	f.desk.Zones = &ambient.Zones{Limits: ambient.Limits{Window: time.Minute}, File: filepath.Join(f.Dir, "zones.json"), Spool: f.Spool, Journal: f.Journal}
+	Must(0, f.desk.Zones.Load())
+	zone := "/v1/zones/" + f.call(RoleOperator, "POST /v1/zones", `{"modality": "camera"}`, 201)
+	f.call(RoleOperator, "POST "+zone+"/consent-notice", `{"text": "a sign"}`, 200)
+	f.call(RoleOperator, "POST "+zone+"/staff-disclosure", `{"text": "a memo"}`, 200)
+	f.call(RoleOperator, "POST "+zone+"/activate", "", 200)
+	second := frame + strings.Repeat("a", 16*16)
+	rest := strings.NewReader(strings.Repeat(second, 3))
+	request := httptest.NewRequestWithContext(t.Context(), http.MethodPost, zone+"/stream", io.MultiReader(strings.NewReader(header+second), removing{f.desk}, rest))
+	request.Header.Set("Authorization", "Bearer camera")
+	response := httptest.NewRecorder()
+	if f.desk.Handler().ServeHTTP(response, request); response.Code != http.StatusUnauthorized || rest.Len() < 2*len(second) {
+		t.Errorf("%d, with %d bytes unread", response.Code, rest.Len())
 	}
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 )
 
-var errNoPhoto = fault.New("no_photo", "the upload is empty", "send the file as the body, or as a file of a multipart form")
+var errNoPhoto = fault.New("no_photo", "the upload is empty", "take the photo again; a program sends it as the body, or as a file of a form")
 
 // Taken answers an upload, once all of it is on stable storage.
 type Taken struct {

@@ -93,7 +93,7 @@ func (d *Desk) attest(which rings.Code) func(call) (any, error) {
 }
 
 func (d *Desk) feed(c call) (any, error) {
-	seconds, err := d.Zones.Feed(c.Context(), c.actor, c.id(), c)
+	seconds, err := d.Zones.Feed(c.Context(), c.actor, c.id(), whileAdmitted{c, d})
 	return map[string]int{"seconds": seconds}, err
 }
 

@@ -19,7 +19,7 @@ const (
 // Why the workstation cannot be asked.
 var (
 	ErrAway = fault.New("workstation_away", "the workstation cannot be reached",
-		"type the patient, if you are signed in; signing in has to wait for it, unless you have a token of this edge")
+		"until it is back, only a token of this edge can sign in, and patients have to be typed")
 	ErrRevoked = fault.New(wire.CodeRevoked, "the workstation has revoked this edge, and takes nothing from it", "stop using it, and tell your admin")
 )
 

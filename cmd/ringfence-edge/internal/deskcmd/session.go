@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -24,6 +25,7 @@ import (
 var (
 	errNoSession = fault.New("no_session", "no capture session is open", "'ringfence-edge desk open' opens one")
 	errChoice    = fault.New("bad_choice", "that is not a number from the list", "run it again")
+	errEncoding  = fault.New("not_utf8", "what was typed is not UTF-8", "set the terminal to UTF-8")
 	errFile      = fault.New("photo_file", "a photo is not a file that can be read, so none was sent", "check its path")
 )
 
@@ -134,6 +136,9 @@ func (d desk) choosePatient(p *prompt.Prompter) (wire.Patient, error) {
 func typePatient(p *prompt.Prompter) (wire.Patient, error) {
 	ask := func(question string) string { return strings.TrimSpace(p.Line(question)) }
 	patient := wire.Patient{ID: ask("Patient ID"), Name: ask("Family name") + "^" + ask("Given name"), BirthDate: ask("Birth date, as YYYY-MM-DD")}
+	if !utf8.ValidString(patient.ID + patient.Name) {
+		return patient, errEncoding // JSON would make it another name
+	}
 	return patient, p.Err
 }
 

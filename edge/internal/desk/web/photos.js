@@ -84,7 +84,7 @@ function unsentRow(photo, open) {
   };
   const hasEnded = photo.refusal?.code === "session_not_open";
   const why = hasEnded ? "Its session has ended, and it will join no other patient. Without a patient, it waits on the workstation for a clinician to name them."
-    : photo.refusal?.message ?? "It is on its way to the edge.";
+    : photo.refusal?.message ?? "It is being sent, or will be as soon as the edge answers.";
   return make("li", "row", photo.intent.session === open && photo.picture, titled(`Photo of ${clock(photo.taken)}`, why), make("span", "badge bad", "Only on this tablet"),
     photo.refusal && make("div", "row",
       hasEnded ? button("Send without a patient", () => again("none"), "main") : !isDue(photo) && button("Try again", () => again()),

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/imaging/dicom"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
@@ -111,6 +112,9 @@ func (in *Intake) RefusedFrom(ctx context.Context, device rings.ID, limit int) (
 	refused := make([]wire.Refused, len(captures))
 	for i, capture := range captures {
 		refused[i] = wire.Refused{Capture: capture.ID, Taken: time.Unix(capture.Taken, 0).UTC(), Reason: in.Explain(capture.Reason)}
+		if why := &refused[i].Reason; capture.Kind == wire.KindPhoto && why.Code == fault.CodeOf(dicom.ErrUnknownType) {
+			why.Why, why.Next = "the photo is not a JPEG, PNG or DICOM file", "set the camera to save JPEG, and take it again"
+		}
 	}
 	return refused, err
 }
