@@ -47,7 +47,7 @@ lint: bin/tools/golangci-lint tools/web/node_modules ## run golangci-lint, which
 bench: build ## measure what the manual reports; needs the packages of .ci/run
 	@status=0; \
 	$(GO) run ./bench || status=1; \
-	bench/edge.sh speed || status=1; \
+	for part in speed desk; do bench/edge.sh $$part || status=1; done; \
 	for part in speed growth viewer drawing cloud; do bench/site.sh $$part || status=1; done; \
 	bench/mount.sh || status=1; \
 	$(GO) test -p 1 -run '^$$' -bench 'DurableEvents|AMillion' -benchtime 1x -timeout 30m ./internal/audit ./workstation/internal/governing/trail ./workstation/internal/governing/patients || status=1; \
