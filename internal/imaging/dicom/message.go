@@ -15,7 +15,7 @@ import (
 
 // Message returns d as a network message carries it, with no meta information. Text that is not ASCII is
 // in the character set that the terms name, if all of it can be, and otherwise in UTF-8. The message says which.
-func (d *DataSet) Message(syntax Syntax, characterSet []string) ([]byte, error) {
+func Message(d *DataSet, syntax Syntax, characterSet []string) ([]byte, error) {
 	var message bytes.Buffer
 	enc := encoder{out: bufio.NewWriter(&message), layout: syntax.layout()}
 	if needsUTF8(d) {

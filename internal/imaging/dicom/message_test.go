@@ -11,7 +11,7 @@ import (
 )
 
 func messageOf(name, set string) ([]byte, error) {
-	return new(DataSet).SetText(tag.PatientName, name).Message(ExplicitLittle, strings.Split(set, `\`))
+	return Message(new(DataSet).SetText(tag.PatientName, name), ExplicitLittle, strings.Split(set, `\`))
 }
 
 // The bytes are the examples of PS3.5 Annexes H to K, or parts of them.

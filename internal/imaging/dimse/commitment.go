@@ -93,7 +93,7 @@ func (s *Server) judge(ctx context.Context, t transaction, patience time.Duratio
 }
 
 func (r report) send(l *link, via presentation, peerMaxPDU int) error {
-	dataSet, err := r.data.Message(dicom.Syntax(via.syntax), nil)
+	dataSet, err := dicom.Message(r.data, dicom.Syntax(via.syntax), nil)
 	if err != nil {
 		return err
 	}

@@ -99,7 +99,7 @@ func (a *association) find(c command, via presentation, dataSet *message) error 
 	if len(characterSet) == 0 {
 		characterSet = []string{"ISO_IR 100"}
 	}
-	match, err := found.Message(dicom.Syntax(via.syntax), characterSet)
+	match, err := dicom.Message(found, dicom.Syntax(via.syntax), characterSet)
 	defer clear(match)
 	if err == nil {
 		err = order.Disclose(calling)

@@ -143,7 +143,7 @@ func FuzzQuery(f *testing.F) {
 	for _, syntax := range []dicom.Syntax{dicom.ImplicitLittle, dicom.ExplicitLittle} {
 		step := new(dicom.DataSet).SetText(tag.Modality, "CT").SetText(tag.ScheduledProcedureStepStartDate, "20300301-").SetText(tag.ScheduledProcedureStepStartTime, "10-11")
 		keys := new(dicom.DataSet).SetText(tag.PatientName, "Mü?l*=山*").SetText(tag.PatientID).SetItems(tag.ScheduledProcedureStepSequence, step)
-		f.Add(Must(keys.Message(syntax, []string{"ISO 2022 IR 100", "ISO 2022 IR 87"})))
+		f.Add(Must(dicom.Message(keys, syntax, []string{"ISO 2022 IR 100", "ISO 2022 IR 87"})))
 	}
 	f.Fuzz(func(t *testing.T, identifier []byte) {
 		q, refusal := parseQuery(identifier, explicitLittleEndian)
@@ -157,7 +157,7 @@ func FuzzQuery(f *testing.F) {
 		if !slices.EqualFunc(found.Elements, q.keys.Elements, func(a, b dicom.Element) bool { return a.Tag == b.Tag }) {
 			t.Fatal("the answer has other keys than the query")
 		}
-		message := Must(found.Message(dicom.ExplicitLittle, q.keys.Texts(tag.SpecificCharacterSet)))
+		message := Must(dicom.Message(found, dicom.ExplicitLittle, q.keys.Texts(tag.SpecificCharacterSet)))
 		if found.Has(tag.PatientName) && Must(readDataSet(message, explicitLittleEndian)).Text(tag.PatientName) != anOrder.Name {
 			t.Fatalf("the answer is %q", message)
 		}
@@ -172,7 +172,7 @@ func stepPDUs(operation uint16, instance string, status StepStatus, images int) 
 	}
 	series := new(dicom.DataSet).SetItems(tag.ReferencedImageSequence, slices.Repeat([]*dicom.DataSet{new(dicom.DataSet).SetText(tag.ReferencedSOPInstanceUID, instanceUID)}, images)...)
 	attributes := new(dicom.DataSet).SetText(tag.PerformedProcedureStepStatus, string(status)).SetItems(tag.PerformedSeriesSequence, series)
-	return append(commandPDU(readContext, set), pdu(pduData, value(readContext, flagLast, Must(attributes.Message(dicom.ExplicitLittle, nil))))...)
+	return append(commandPDU(readContext, set), pdu(pduData, value(readContext, flagLast, Must(dicom.Message(attributes, dicom.ExplicitLittle, nil))))...)
 }
 
 func TestAStepHoldsItsCallersImagesTogetherUntilItEnds(t *testing.T) {
