@@ -80,9 +80,13 @@ func Run(ctx context.Context, cfg Config, log *safelog.Logger) error {
 	}
 	defer temporalClient.Close()
 
+	record, err := auditOnWorkstation(temporalClient, cfg)
+	if err != nil {
+		return err
+	}
 	worker := &releaser{
 		self:   audit.Source{Tenant: self.Tenant, Device: self.ID},
-		record: auditOnWorkstation(temporalClient),
+		record: record,
 		ring2:  policy.Destination{Name: "ring2_store", Store: ring2, Keys: keys},
 		ring3:  policy.Destination{Name: "ring3_store", Store: ring3},
 		k:      cfg.Release.K,

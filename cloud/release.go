@@ -5,12 +5,9 @@ import (
 	"errors"
 	"sync/atomic"
 
-	"go.temporal.io/sdk/client"
-
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	"github.com/ringfence/ringfence/internal/platform/fault"
-	"github.com/ringfence/ringfence/internal/platform/flow"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
@@ -71,16 +68,4 @@ func ignoreExisting(err error) error {
 		return nil
 	}
 	return err
-}
-
-func auditOnWorkstation(temporalClient client.Client) func(context.Context, rings.ID, audit.Event) error {
-	return func(ctx context.Context, workstation rings.ID, event audit.Event) error {
-		run, err := temporalClient.ExecuteWorkflow(ctx, client.StartWorkflowOptions{
-			ID: wire.AuditWorkflow + "-" + event.ID.String(), TaskQueue: wire.WorkstationQueue(workstation),
-		}, wire.AuditWorkflow, event)
-		if err != nil {
-			return err
-		}
-		return flow.Await(ctx, temporalClient, run, nil)
-	}
 }

@@ -68,5 +68,9 @@ func (s *station) assembleAudit(ctx context.Context) error {
 	for _, account := range s.cfg.API.Accounts {
 		roles[account.ID] = account.Role
 	}
-	return log.NoteSettings(ctx, s.secrets.Index.Derive("audited settings"), values, roles)
+	key := s.secrets.Index.Derive("audited settings")
+	s.keeper.NoteSettings = func(ctx context.Context, worker rings.ID, digests map[string][]byte) error {
+		return log.NoteWorkerSettings(ctx, key, worker, digests)
+	}
+	return log.NoteSettings(ctx, key, values, roles)
 }

@@ -34,7 +34,10 @@ func (s *station) assemblePrivacy(ctx context.Context) error {
 		func(ctx context.Context) error { return office.Archive.Run(ctx, s.temporal) },
 		func(ctx context.Context) error { return office.Retention.Run(ctx, s.temporal) },
 		func(ctx context.Context) error { return office.Watch(ctx, s.resumeRing2) })
-	return office.Warden.Start(ctx)
+	if err := office.Warden.Start(ctx); err != nil {
+		return err
+	}
+	return office.Retention.Load(ctx)
 }
 
 func (s *station) resumeRing2(ctx context.Context) error {

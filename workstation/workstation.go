@@ -172,7 +172,9 @@ func (s *station) assemble(ctx context.Context) error {
 	if err := registry.Catalog.SetResearchOptIn(ctx, s.cfg.Consent.ResearchOptIn); err != nil {
 		return err
 	}
-	s.privacy.Warden.Reload = func(ctx context.Context) error { return cmp.Or(s.api.Access.Reload(ctx), board.Load(ctx)) }
+	s.privacy.Warden.Reload = func(ctx context.Context) error {
+		return cmp.Or(s.api.Access.Reload(ctx), board.Load(ctx), s.privacy.Retention.Load(ctx))
+	}
 	return s.state.NoteRunning()
 }
 

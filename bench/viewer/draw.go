@@ -39,6 +39,14 @@ const clickToSlice = `(async () => {
 	return performance.now() - start;
 })()`
 
+// pastFirstUse accepts the privacy notice and registers the device, until the menu is there.
+const pastFirstUse = `(() => {
+	const form = document.querySelector("form.first-use");
+	if (form?.elements.kind) form.elements.name.value = "Benchmark";
+	form?.requestSubmit();
+	return Boolean(document.querySelector("nav"));
+})()`
+
 // draw opens the study again and again, each time in a page that has just been loaded and so holds no image.
 func draw(ctx context.Context, client *apiclient.Client, out io.Writer) error {
 	link, err := apiclient.JSON[wire.SignInLink](ctx, client, http.MethodPost, "/v1/sign-in-links")
@@ -53,7 +61,7 @@ func draw(ctx context.Context, client *apiclient.Client, out io.Writer) error {
 	ctx, closeTab := chromedp.NewContext(ctx, chromedp.WithErrorf(func(string, ...any) {}))
 	defer closeTab()
 	err = chromedp.Run(ctx, chromedp.EmulateViewport(1366, 800), emulation.SetFocusEmulationEnabled(true),
-		chromedp.Navigate(os.Getenv("RINGFENCE_URL")+link.Path), chromedp.Click(`a[href="#/worklist"]`, chromedp.ByQuery))
+		chromedp.Navigate(os.Getenv("RINGFENCE_URL")+link.Path), chromedp.Poll(pastFirstUse, nil, chromedp.WithPollingInterval(100*time.Millisecond)), chromedp.Click(`a[href="#/worklist"]`, chromedp.ByQuery))
 	times := make([]time.Duration, drawings)
 	for i := 0; i < drawings && err == nil; i++ {
 		var millis float64

@@ -30,6 +30,10 @@ func carry(c *Clinic) {
 	Must(admin.Do(c.T.Context(), http.MethodPost, "/v1/releases", nil))
 	worker := c.Start(pki.RoleCloud)
 	AwaitStatus(worker, admin, wire.Status{Ring1: 8, Ring2: 8, Ring3: 1})
+	// The workstation's, the edge's and the cloud worker's.
+	station.Await("each role's settings are on record", func() bool {
+		return strings.Count(string(Must(admin.Do(c.T.Context(), http.MethodGet, "/v1/audit/export", nil))), `"settings_recorded"`) == 3
+	})
 	edge.Stop()
 	worker.Stop()
 	station.Stop()

@@ -41,6 +41,16 @@ const finders = `
 	var field = (label) => [...scope().querySelectorAll("input, select, textarea")].find((e) => (e.ariaLabel ?? e.labels[0]?.textContent)?.startsWith(label));
 	var idle = () => !document.querySelector("[aria-busy]");`
 
+// firstUse accepts the privacy notice and registers a personal device whenever a page asks, unless a test answers for itself.
+const firstUse = `
+	new MutationObserver(() => {
+		const form = document.querySelector("form.first-use:not([data-answered])");
+		if (!form || window.answersForItself) return;
+		form.dataset.answered = true;
+		if (form.elements.kind) [form.elements.kind.value, form.elements.name.value] = ["personal", "Test laptop"];
+		form.requestSubmit();
+	}).observe(document, {childList: true, subtree: true});`
+
 // A browser is one tab of Chromium. It records every request, and fails the test on a script's error or a breach of the CSP.
 type browser struct {
 	t        *testing.T
@@ -63,7 +73,7 @@ func newBrowser(t *testing.T, more ...chromedp.ExecAllocatorOption) *browser {
 	}
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(program), chromedp.DisableGPU, chromedp.IgnoreCertErrors,
 		chromedp.WSURLReadTimeout(slowestStart), chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"))
 	allocator, stopChromium := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), append(options, more...)...)
 	// A newer Chromium sends events that chromedp does not know, and complains of.
 	ctx, closeTab := chromedp.NewContext(allocator, chromedp.WithErrorf(func(string, ...any) {}))
@@ -77,7 +87,7 @@ func newBrowser(t *testing.T, more ...chromedp.ExecAllocatorOption) *browser {
 	})
 	chromedp.ListenTarget(ctx, b.record)
 	b.run(chromedp.EmulateViewport(laptopWidth, laptopHeight), emulation.SetFocusEmulationEnabled(true), chromedp.ActionFunc(func(ctx context.Context) error {
-		_, err := page.AddScriptToEvaluateOnNewDocument(finders).Do(ctx)
+		_, err := page.AddScriptToEvaluateOnNewDocument(finders + firstUse).Do(ctx)
 		return err
 	}))
 	return b

@@ -85,6 +85,11 @@ type Payload struct {
 	// Key is the root key that was rotated, or rewrapped to.
 	Key rings.Code `json:"key,omitempty"`
 
+	// UserDevice is the browser that the actor used.
+	UserDevice rings.ID `json:"user_device,omitzero"`
+	// Version is that of the text that was published, shown or answered.
+	Version int64 `json:"version,omitempty"`
+
 	// Correlation is the API request that the event was part of.
 	Correlation rings.ID `json:"correlation,omitzero"`
 	// Emitter is the client that acted for the actor, or through which another system reported the event; Received is when.
@@ -152,7 +157,10 @@ func (e Event) WellFormed() bool {
 	}
 	return e.Version == Version && e.Type.Valid() && e.Subtype.Valid() && e.Outcome.Valid() &&
 		!e.ID.IsZero() && !e.Tenant.IsZero() && !e.Device.IsZero() && !e.Time.IsZero() &&
-		(p.Setting == "" || settingKey.MatchString(p.Setting))
+		(p.Setting == "" || IsSettingKey(p.Setting))
 }
+
+// IsSettingKey reports whether an event may name a setting so.
+func IsSettingKey(name string) bool { return settingKey.MatchString(name) }
 
 var settingKey = regexp.MustCompile(`^[a-z][a-z0-9_-]{0,47}(\.[a-z][a-z0-9_-]{0,47}){0,5}$`)

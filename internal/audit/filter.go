@@ -25,7 +25,8 @@ type Filter struct {
 // Matches reports whether f chooses e.
 func (f Filter) Matches(e Event) bool {
 	return agrees(f.Type, e.Type) && agrees(f.Subtype, e.Subtype) && agrees(f.Outcome, e.Outcome) &&
-		agrees(f.Actor, e.Actor.ID) && (agrees(f.Target, e.Target.ID) || f.Target == e.To.ID || slices.Contains(e.Captures, f.Target)) && agrees(f.Device, e.Device) &&
+		agrees(f.Actor, e.Actor.ID) && (agrees(f.Target, e.Target.ID) || f.Target == e.To.ID || slices.Contains(e.Captures, f.Target)) &&
+		(agrees(f.Device, e.Device) || f.Device == e.Payload.UserDevice) &&
 		agrees(f.Patient, e.Patient) && agrees(f.Represented, e.Represented) && agrees(f.DelegationRole, e.DelegationRole) &&
 		!e.Time.Before(f.From) && (f.Until.IsZero() || e.Time.Before(f.Until))
 }

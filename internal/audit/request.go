@@ -10,6 +10,8 @@ import (
 // A Request is what every event of one API request has in common.
 type Request struct {
 	Correlation, Session rings.ID
+	// Device is the browser that it comes from, if it does.
+	Device rings.ID
 	// Actor is who asks. Its events get the fields below.
 	Actor          rings.ID
 	Client         rings.ID
@@ -33,6 +35,7 @@ func RequestOf(ctx context.Context) Request {
 // Mark returns e as part of the request.
 func (r Request) Mark(e Event) Event {
 	e.Payload.Correlation = cmp.Or(e.Payload.Correlation, r.Correlation)
+	e.Payload.UserDevice = cmp.Or(e.Payload.UserDevice, r.Device)
 	if e.Actor.ID != r.Actor || r.Actor.IsZero() {
 		return e
 	}

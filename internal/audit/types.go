@@ -5,7 +5,7 @@ import "slices"
 // A Type is the broad kind of an event. Its subtype says more.
 type Type string
 
-// The types. Those about trays, tasks, forms and voices come from other systems alone.
+// The types. Those about trays and tasks come from other systems alone.
 const (
 	TypeLogin               Type = "Login"
 	TypeLogout              Type = "Logout"

@@ -122,6 +122,9 @@ type Session struct {
 	OHIF        bool       `json:"ohif,omitempty" doc:"The workstation serves OHIF, at /ohif/."`
 	CSRF        string     `json:"csrf,omitempty" doc:"With a cookie, send it as X-CSRF-Token in every request but GET."`
 	Token       string     `json:"token,omitempty" doc:"Shown once."`
+
+	Device    *Browser `json:"device,omitempty" doc:"The browser that it began in, with the kind and the name that it has for this person."`
+	NoticeDue bool     `json:"notice_due,omitempty" doc:"They have yet to accept the privacy notice."`
 }
 
 // An AccessCodeOrder asks for a code with which a patient signs in.

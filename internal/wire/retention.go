@@ -85,3 +85,12 @@ type Disclosure struct {
 	Grounds   string   `json:"grounds"`
 	Event     rings.ID `json:"event" doc:"The first of the audit events that it stands for."`
 }
+
+// RetentionRules are those that an admin may change.
+type RetentionRules struct {
+	LocalDays     int `json:"local_days" minimum:"0" maximum:"36525"`
+	Ring2Days     int `json:"ring2_days" minimum:"1" maximum:"36525"`
+	TermDays      int `json:"term_days" minimum:"0" maximum:"36525" doc:"0 for none."`
+	MinimumDays   int `json:"minimum_days" minimum:"0" maximum:"36525" doc:"No less than the settings file's."`
+	UnclaimedDays int `json:"unclaimed_days" minimum:"0" maximum:"36525" doc:"0 for none."`
+}

@@ -22,6 +22,9 @@ import (
 
 // A Keeper does the work behind the workflows. It is safe for concurrent use.
 type Keeper struct {
+	// NoteSettings audits what has changed in a cloud worker's settings.
+	NoteSettings func(ctx context.Context, worker rings.ID, digests map[string][]byte) error
+
 	Site         audit.Source
 	Catalog      *catalog.Catalog
 	Patients     *patients.Registry

@@ -139,11 +139,11 @@ func TestTheCloudCannotWriteTheHistoryOfRing1(t *testing.T) {
 		"as the workstation": event(s.Site, rings.Features),
 		"of another tenant":  event(audit.Source{Tenant: rings.NewID(), Device: cloud.Device}, rings.Features),
 	} {
-		if _, refused := errors.AsType[*policy.Refusal](k.recordCloudEvent(t.Context(), forged)); !refused {
+		if _, refused := errors.AsType[*policy.Refusal](k.recordCloudEvent(t.Context(), forged, nil)); !refused {
 			t.Errorf("an event %s was not refused", name)
 		}
 	}
-	Must(0, k.recordCloudEvent(t.Context(), event(cloud, rings.Features)))
+	Must(0, k.recordCloudEvent(t.Context(), event(cloud, rings.Features), nil))
 	if got := s.Audit(); !slices.Equal(got, []string{"release allowed"}) {
 		t.Errorf("audited %q", got)
 	}

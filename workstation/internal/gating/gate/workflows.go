@@ -35,15 +35,26 @@ func gateSeries(ctx workflow.Context, series rings.ID) error {
 	return flow.InBatches(ctx, batchActivity, series)
 }
 
-func recordEvent(ctx workflow.Context, event audit.Event) error {
-	return workflow.ExecuteActivity(flow.WithActivityOptions(ctx), auditActivity, event).Get(ctx, nil)
+func recordEvent(ctx workflow.Context, event audit.Event, settings map[string][]byte) error {
+	return workflow.ExecuteActivity(flow.WithActivityOptions(ctx), auditActivity, event, settings).Get(ctx, nil)
 }
 
 // recordCloudEvent takes only what the cloud can have seen, so that it cannot write the history of Ring 1.
-func (k *Keeper) recordCloudEvent(ctx context.Context, event audit.Event) error {
+// With its first event after a start, a worker gives a hash of each of its settings.
+func (k *Keeper) recordCloudEvent(ctx context.Context, event audit.Event, settings map[string][]byte) error {
+	const mostSettings = 200
+	wellNamed := len(settings) <= mostSettings
+	for name := range settings {
+		wellNamed = wellNamed && audit.IsSettingKey(name)
+	}
 	aboutRing1 := event.Target.Ring < rings.Features && event.Outcome == policy.OutcomeAllowed
-	if !event.WellFormed() || len(event.Captures) > 0 || event.Tenant != k.Site.Tenant || event.Device == k.Site.Device || aboutRing1 {
+	if !event.WellFormed() || !wellNamed || len(event.Captures) > 0 || event.Tenant != k.Site.Tenant || event.Device == k.Site.Device || aboutRing1 {
 		return &policy.Refusal{Outcome: policy.OutcomeRefused, Reason: reasonForeignEvent}
+	}
+	if len(settings) > 0 {
+		if err := k.NoteSettings(ctx, event.Device, settings); err != nil {
+			return err
+		}
 	}
 	return k.Catalog.Record(ctx, event)
 }

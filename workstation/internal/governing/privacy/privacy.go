@@ -87,11 +87,13 @@ func New(cfg Config) *Office {
 	}
 	o.Archive = &archive.Archive{
 		Book: o.Consent, Register: o.Destinations, Local: cfg.Ring1, BackUp: cfg.BackUp, Pending: task.NewBell(), Log: cfg.Log,
-		IsDue: func(capture catalog.Capture, to rings.Code) bool { return retention.IsDue(cfg.Retention, capture, to) },
+		IsDue: func(capture catalog.Capture, to rings.Code) bool {
+			return retention.IsDue(o.Retention.InForce(), capture, to)
+		},
 	}
 	o.Corrections = &corrections.Desk{
 		Archive: o.Archive, Editions: o.Editions, Pending: cfg.Pending.Ring, Due: task.NewBell(), Log: cfg.Log,
-		MayDestroy: func(captures []catalog.Capture) error { return retention.MayDestroy(cfg.Retention, captures) },
+		MayDestroy: func(captures []catalog.Capture) error { return retention.MayDestroy(o.Retention.InForce(), captures) },
 	}
 	o.Retention = &retention.Keeper{Rules: cfg.Retention, Archive: o.Archive, Editions: o.Editions, Corrections: o.Corrections, HoldKey: registry.Index.Derive("holds"), Log: cfg.Log}
 	o.Eraser = &erasure.Eraser{

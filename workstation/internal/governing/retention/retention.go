@@ -87,15 +87,17 @@ func IsDue(cfg Config, capture catalog.Capture, destination rings.Code) bool {
 
 // A Keeper is safe for concurrent use.
 type Keeper struct {
+	// Rules are the settings file's. See [Keeper.InForce].
 	Rules       Config
 	Archive     *archive.Archive
 	Editions    *editions.Shelf
 	Corrections *corrections.Desk
-	// HoldKey seals the reference of a hold that is on no one patient.
+	// HoldKey seals the reference of a hold that is on no one patient, and the rules that an admin has set.
 	HoldKey rings.Key
 	Log     *safelog.Logger
 
 	running  sync.Mutex
+	chosen   atomic.Pointer[wire.RetentionRules]
 	temporal atomic.Pointer[client.Client]
 }
 
@@ -105,13 +107,15 @@ func (k *Keeper) registry() *patients.Registry { return k.Archive.Book.Patients 
 // A run is one pass over the rules.
 type run struct {
 	*Keeper
+	// Rules are those in force, in place of the keeper's.
+	Rules  Config
 	actor  policy.Actor
 	report wire.RetentionReport
 }
 
 // Apply makes one pass. What is due for the archive is queued for the export gate, which goes on after it returns.
 func (k *Keeper) Apply(ctx context.Context, actor policy.Actor, order wire.RetentionOrder) (wire.RetentionReport, error) {
-	r := run{k, actor, wire.RetentionReport{DryRun: order.DryRun, AsOf: order.AsOf, Flagged: []wire.Wait{}}}
+	r := run{Keeper: k, actor: actor, report: wire.RetentionReport{DryRun: order.DryRun, AsOf: order.AsOf, Flagged: []wire.Wait{}}}
 	subtype := rings.Code("retention_dry_run")
 	if !order.DryRun {
 		if subtype = "retention_run"; !order.AsOf.IsZero() {
@@ -123,7 +127,7 @@ func (k *Keeper) Apply(ctx context.Context, actor policy.Actor, order wire.Reten
 		k.running.Lock()
 		defer k.running.Unlock()
 	}
-	if order.AsOf.IsZero() {
+	if r.Rules = k.InForce(); order.AsOf.IsZero() {
 		r.report.AsOf = time.Now().UTC()
 	}
 	if err := k.rows().Record(ctx, k.registry().Site.Event(audit.TypeAction, subtype, actor, rings.Ref{})); err != nil {

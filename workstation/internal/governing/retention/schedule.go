@@ -91,8 +91,9 @@ func (k *Keeper) putSchedule(ctx context.Context, schedules client.ScheduleClien
 
 // Shown returns the rules, and when Temporal will next apply them.
 func (k *Keeper) Shown(ctx context.Context) wire.Retention {
-	shown := wire.Retention{LocalDays: k.Rules.LocalDays, Ring2Days: k.Rules.Ring2Days, Archive: k.Rules.Archive, Schedule: k.Rules.Schedule}
-	shown.TermDays, shown.MinimumDays, shown.UnclaimedDays = k.Rules.TermDays, k.Rules.MinimumDays, k.Rules.UnclaimedDays
+	rules := k.InForce()
+	shown := wire.Retention{LocalDays: rules.LocalDays, Ring2Days: rules.Ring2Days, Archive: rules.Archive, Schedule: rules.Schedule}
+	shown.TermDays, shown.MinimumDays, shown.UnclaimedDays = rules.TermDays, rules.MinimumDays, rules.UnclaimedDays
 	if connected := k.temporal.Load(); connected != nil {
 		ctx, cancel := context.WithTimeout(ctx, lookupTime)
 		defer cancel()

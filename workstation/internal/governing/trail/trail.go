@@ -10,6 +10,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -44,6 +45,8 @@ type Trail struct {
 	trouble atomic.Pointer[wire.Trouble]
 	// Only Recover and then Run use these.
 	listed, caughtUp bool
+	// noting makes comparisons of settings take turns.
+	noting sync.Mutex
 }
 
 // Checkpoint signs every event so far, and returns the last checkpoint.

@@ -283,6 +283,21 @@ func TestChangedSettingsAreNamedWithoutTheirValues(t *testing.T) {
 	}
 }
 
+func TestACloudWorkersSettingsAreComparedWithItsOwn(t *testing.T) {
+	s, key, worker := newSite(t, inFolder(t)), rings.NewKey(), rings.NewID()
+	for _, k := range []string{"11", "11", "5"} {
+		Must(0, s.NoteSettings(t.Context(), key, map[string][]byte{"log_level": []byte("info")}, nil))
+		Must(0, s.NoteWorkerSettings(t.Context(), key, worker, map[string][]byte{"log_level": []byte("debug"), "release.k": []byte(k)}))
+	}
+	var got []string
+	for event, err := range s.Catalog.FindEvents(t.Context(), audit.Filter{Device: worker}) {
+		got = append(got, string(Must(event, err).Subtype)+" "+event.Payload.Setting)
+	}
+	if !slices.Equal(got, []string{"settings_recorded ", "setting_changed release.k"}) || Must(s.Catalog.LogSize(t.Context())) != 3 {
+		t.Errorf("got %q", got)
+	}
+}
+
 func FuzzSegment(f *testing.F) {
 	tenant, events := rings.NewID(), [][]byte{Must(json.Marshal("one")), Must(json.Marshal("two"))}
 	trail := &Trail{Site: audit.Source{Tenant: tenant}, Roots: keyring.Generate(keyring.AuditRoot(tenant))}

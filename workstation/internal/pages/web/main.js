@@ -11,6 +11,7 @@ import { audit } from "./screens/audit.js";
 import { consentTypes } from "./screens/consent-types.js";
 import { destinations } from "./screens/destinations.js";
 import { devices } from "./screens/devices.js";
+import { firstUse } from "./screens/first-use.js";
 import { heldQueue } from "./screens/held.js";
 import { holds } from "./screens/holds.js";
 import { keys } from "./screens/keys.js";
@@ -19,6 +20,7 @@ import { overview } from "./screens/overview.js";
 import { patient } from "./screens/patient.js";
 import { patients } from "./screens/patients.js";
 import { releases } from "./screens/releases.js";
+import { sessions } from "./screens/sessions.js";
 import { brand, showLocked, showSignIn, showUnreachable } from "./screens/sign-in.js";
 import { traces } from "./screens/traces.js";
 import { tellIfUploadStopped } from "./screens/upload-queue.js";
@@ -50,6 +52,7 @@ const menu = {
   System: [
     ["devices", "Devices", "device", devices, "admin clinician auditor"],
     ["accounts", "Users and clients", "people", accounts, "admin auditor"],
+    ["sessions", "Sessions and sign-in", "lock", sessions, "admin auditor"],
     ["webhooks", "Webhooks", "bolt", webhooks, "admin"],
     ["keys", "Keys", "key", keys, "admin auditor"],
   ],
@@ -86,8 +89,9 @@ function follow(afresh) {
 try {
   Object.assign(session, await call("GET /v1/session", { background: true }));
   if (session.locked) {
-    showLocked();
+    await showLocked();
   } else {
+    await firstUse();
     fill(document.body, h("div.shell", {}, button("Skip to the content", () => main.focus(), "skip"), sidebar(), main), notices);
     guard();
     addEventListener("popstate", () => follow(false));

@@ -19,6 +19,7 @@ import (
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
 	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
@@ -29,7 +30,7 @@ import (
 // Why a caller is not admitted.
 var (
 	ErrUnknown = fault.New("unauthenticated", "the request has no valid token or session", "sign in, or send the header Authorization: Bearer TOKEN")
-	ErrLocked  = fault.New("session_locked", "the session has been idle, and is locked", "unlock it with the password, or sign in again")
+	ErrLocked  = fault.New("session_locked", "the session has been idle, and is locked", "unlock it with the password or a passkey, or sign in again")
 	ErrRate    = fault.New("rate_limited", "there have been too many requests", "wait for as long as Retry-After says")
 
 	errSetting = fault.New("bad_setting", "access.idle_lock and access.session_life must be at least a second", "correct them in the workstation's settings file")
@@ -39,6 +40,7 @@ var (
 const (
 	MethodToken    rings.Code = "token"
 	MethodPassword rings.Code = "password"
+	MethodPasskey  rings.Code = "passkey"
 	MethodOIDC     rings.Code = "oidc"
 	MethodLink     rings.Code = "sign_in_link"
 	MethodCode     rings.Code = "one_time_code"
@@ -96,7 +98,7 @@ func (p Principal) Actor() policy.Actor { return policy.Actor{Kind: policy.Actor
 func (p Principal) Request(correlation rings.ID) audit.Request {
 	request := audit.Request{Correlation: correlation, Actor: p.ID, DelegationRole: p.DelegationRole}
 	if p.session != nil {
-		request.Session = p.session.id
+		request.Session, request.Device = p.session.id, p.session.device
 	}
 	if p.IsClient && p.Account != p.ID {
 		request.Client = p.Account
@@ -129,6 +131,11 @@ type Control struct {
 	failures map[string]failures
 	seen     map[sight]time.Time
 	hashing  chan struct{}
+
+	// rules and browsers are as the pages have set them.
+	rules      rules
+	browsers   map[rings.ID]wire.Browser
+	ceremonies map[string]ceremony // by hash
 }
 
 // Open loads the accounts, and takes in those of the settings.
@@ -140,7 +147,7 @@ func Open(ctx context.Context, cfg Config, tokens []Token, registry *patients.Re
 	c := &Control{
 		cfg: cfg, patients: registry, key: registry.Index.Derive("access"), log: log, now: time.Now, tokens: map[string]rings.ID{},
 		accounts: map[rings.ID]account{}, sessions: map[string]*session{}, passes: map[string]pass{}, limits: map[string]*rate.Limiter{},
-		failures: map[string]failures{}, seen: map[sight]time.Time{}, hashing: make(chan struct{}, 2),
+		failures: map[string]failures{}, seen: map[sight]time.Time{}, hashing: make(chan struct{}, 2), ceremonies: map[string]ceremony{},
 	}
 	if err := c.trustIssuers(); err != nil {
 		return nil, err
@@ -196,9 +203,9 @@ func (c *Control) sweep(ctx context.Context) error {
 	var lapsed []rings.ID
 	c.mu.Lock()
 	for hash, s := range c.sessions {
-		if s.hasEnded(now, c.cfg.IdleLock) {
+		if c.hasEnded(s, now) {
 			if delete(c.sessions, hash); s.method != MethodClient {
-				events = append(events, c.sessionEvent(audit.TypeLogout, "session_expired", s))
+				events = append(events, c.endEvent(s, now))
 			}
 		}
 	}
@@ -208,6 +215,7 @@ func (c *Control) sweep(ctx context.Context) error {
 		}
 	}
 	maps.DeleteFunc(c.passes, func(_ string, p pass) bool { return now.After(p.expires) })
+	maps.DeleteFunc(c.ceremonies, func(_ string, begun ceremony) bool { return now.After(begun.expires) })
 	maps.DeleteFunc(c.failures, func(_ string, f failures) bool { return now.After(f.until) })
 	maps.DeleteFunc(c.seen, func(_ sight, until time.Time) bool { return now.After(until) })
 	maps.DeleteFunc(c.limits, func(_ string, l *rate.Limiter) bool { return l.TokensAt(now) >= float64(l.Burst()) })

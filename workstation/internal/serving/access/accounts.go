@@ -45,6 +45,9 @@ type account struct {
 	Secret    string    `json:"secret,omitempty"`
 	OldSecret string    `json:"old_secret,omitempty"`
 	Until     time.Time `json:"until,omitzero"` // of Invite, or of OldSecret
+	Passkeys  []passkey `json:"passkeys,omitempty"`
+	// PasskeyUses has each passkey's count of signatures, by which a copied one shows.
+	PasskeyUses map[rings.ID]uint32 `json:"passkey_uses,omitempty"`
 	// Cutoff is new each time that the account is signed out everywhere, which ends its tickets at the edges.
 	Cutoff rings.ID `json:"cutoff,omitzero"`
 }
@@ -64,7 +67,7 @@ func (c *Control) load(ctx context.Context) error {
 		c.accounts[row.ID] = a
 		c.mu.Unlock()
 	}
-	return err
+	return cmp.Or(err, c.loadRules(ctx), c.loadBrowsers(ctx))
 }
 
 // Reload reads the accounts again, after the catalog has been given decisions that it lacked.
@@ -112,8 +115,8 @@ func (c *Control) roleEvent(subtype rings.Code, actor policy.Actor, a account) a
 func (c *Control) save(ctx context.Context, a account, events ...audit.Event) error {
 	plain, err := json.Marshal(a) //nolint:gosec // It is sealed on the next line.
 	store := c.rows().Accounts.Save
-	if before, known := c.account(a.ID); known && before.TOTPStep != a.TOTPStep {
-		if before.TOTPStep = a.TOTPStep; reflect.DeepEqual(before, a) {
+	if before, known := c.account(a.ID); known && len(events) > 0 && events[0].Type == audit.TypeMFAChallenge {
+		if before.TOTPStep, before.PasskeyUses = a.TOTPStep, a.PasskeyUses; reflect.DeepEqual(before, a) {
 			store = c.rows().Accounts.SaveUse
 		}
 	}
@@ -223,6 +226,7 @@ func (a *account) renew(now time.Time, overlap bool) wire.Credentials {
 		a.Secret = wire.TokenHash(credentials.Secret)
 	case a.Kind == wire.AccountPerson:
 		credentials.Invitation, credentials.Expires = rand.Text(), now.Add(invitationLife).UTC()
+		a.Passkeys, a.PasskeyUses = nil, nil
 		a.Invited, a.Invite, a.Until, a.Password, a.TOTP = true, wire.TokenHash(credentials.Invitation), credentials.Expires, "", rand.Text()+rand.Text()[:6]
 	}
 	return credentials

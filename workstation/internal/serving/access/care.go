@@ -89,13 +89,18 @@ type sight struct {
 // that has no session counts as starting one whenever a person's would have ended. So the log has
 // each study once, and never which image, when next, or for how long.
 func (c *Control) Saw(ctx context.Context, p Principal, subtype rings.Code, subjects ...Subject) error {
-	until := c.now().Add(c.cfg.SessionLife)
+	return c.Opened(ctx, p, audit.TypeView, subtype, subjects...)
+}
+
+// Opened is [Control.Saw] for an event of any type.
+func (c *Control) Opened(ctx context.Context, p Principal, kind audit.Type, subtype rings.Code, subjects ...Subject) error {
+	until := c.now().Add(c.sessionLife())
 	fresh := map[sight]audit.Event{}
 	c.mu.Lock()
 	for _, subject := range subjects {
 		key := sight{p.ID, p.Request(rings.ID{}).Session, cmp.Or(subject.Study, subject.Patient), subtype}
 		if !c.now().Before(c.seen[key]) {
-			event := c.patients.Site.Event(audit.TypeView, subtype, p.Actor(), c.rows().Ref(rings.Local, key.target))
+			event := c.patients.Site.Event(kind, subtype, p.Actor(), c.rows().Ref(rings.Local, cmp.Or(key.target, p.ID)))
 			event.Patient = subject.Patient
 			if !key.session.IsZero() {
 				// Requests that come at once then commit one event between them.

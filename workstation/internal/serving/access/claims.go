@@ -74,7 +74,7 @@ func (c *Control) spendAuthentication(id rings.ID, claims idClaims, elapsed time
 	}
 	oldest := elapsed + claimSlack
 	if c.provider.Provider == google {
-		oldest = max(oldest, min(googleHeadStart, c.cfg.IdleLock))
+		oldest = max(oldest, min(googleHeadStart, seconds(c.Rules().IdleLock)))
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()

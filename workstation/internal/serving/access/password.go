@@ -145,11 +145,23 @@ func (c *Control) provePassword(ctx context.Context, said wire.SignIn) (account,
 
 // Unlock opens an idle session again.
 func (c *Control) Unlock(ctx context.Context, p Principal, password string) error {
-	a, _ := c.account(p.Account)
-	if p.Method != MethodPassword || !c.try(strings.ToLower(a.Login)) || !c.hasPassword(a, password) {
+	if !c.confirms(p, password) {
 		return c.refuse(ctx, audit.TypeLogin, "unlock", p.ID, ErrSignIn)
 	}
+	return c.unlock(ctx, p)
+}
+
+// confirms reports whether this is the password of someone who has signed in here, and not at a provider. It counts as a try.
+func (c *Control) confirms(p Principal, password string) bool {
+	a, _ := c.account(p.Account)
+	if !isOurOwn(p.Method) || !c.try(strings.ToLower(a.Login)) || !c.hasPassword(a, password) {
+		return false
+	}
 	c.succeeded(strings.ToLower(a.Login))
+	return true
+}
+
+func (c *Control) unlock(ctx context.Context, p Principal) error {
 	if err := c.rows().Record(ctx, c.sessionEvent(audit.TypeLogin, "unlock", p.session)); err != nil {
 		return err
 	}

@@ -36,21 +36,14 @@ type session struct {
 	// patient is set for a one-time code. account is then the patient, or the guardian's delegation.
 	patient   rings.ID
 	inBrowser bool
+	// device is the browser that it began in, if it did.
+	device rings.ID
 	// scopes narrow a client's own.
-	scopes  []string
-	csrf    string
-	expires time.Time
+	scopes           []string
+	csrf             string
+	started, expires time.Time
 	// active is the last request's time, for the idle lock alone. It is never stored.
 	active time.Time
-}
-
-func (s *session) isIdle(now time.Time, limit time.Duration) bool {
-	return s.method != MethodClient && now.Sub(s.active) >= limit
-}
-
-// hasEnded is true at the idle lock too, unless a password can open it again.
-func (s *session) hasEnded(now time.Time, limit time.Duration) bool {
-	return !now.Before(s.expires) || s.method != MethodPassword && s.isIdle(now, limit)
 }
 
 // A pass is a secret that works once.
@@ -79,15 +72,15 @@ func (c *Control) spendPass(secret string) (pass, bool) {
 
 func (c *Control) sessionEvent(kind audit.Type, subtype rings.Code, s *session) audit.Event {
 	event := c.event(kind, subtype, policy.Actor{Kind: policy.ActorUser, ID: s.account}, s.account)
-	event.Patient, event.Payload = s.patient, audit.Payload{Session: s.id, Method: s.method}
+	event.Patient, event.Payload = s.patient, audit.Payload{Session: s.id, Method: s.method, UserDevice: s.device}
 	return event
 }
 
 // start audits a sign-in, and then returns the session with its secret as Token.
 func (c *Control) start(ctx context.Context, s *session) (wire.Session, error) {
-	s.id, s.csrf, s.active = rings.NewID(), rand.Text(), c.now()
+	s.id, s.csrf, s.active, s.started, s.device = rings.NewID(), rand.Text(), c.now(), c.now(), audit.RequestOf(ctx).Device
 	if s.expires.IsZero() {
-		s.expires = c.now().Add(c.cfg.SessionLife)
+		s.expires = c.now().Add(c.sessionLife())
 	}
 	secret := "rfs_" + rand.Text()
 	// Listed before the account is looked at, so that a revocation in between cannot miss it.
@@ -173,8 +166,8 @@ func (c *Control) identify(ctx context.Context, proof Proof) (Principal, error) 
 	}
 	c.mu.Lock()
 	s := c.sessions[hash]
-	live := s != nil && !s.hasEnded(now, c.cfg.IdleLock) && s.inBrowser == (proof.Bearer == "")
-	locked := live && s.isIdle(now, c.cfg.IdleLock)
+	live := s != nil && !c.hasEnded(s, now) && s.inBrowser == (proof.Bearer == "")
+	locked := live && c.isIdle(s, now)
 	if live && !locked && !proof.InBackground {
 		s.active = now
 	}
@@ -231,7 +224,7 @@ func (c *Control) IsStill(ctx context.Context, p Principal) bool {
 func (c *Control) Lasts(ctx context.Context, p Principal, subject Subject, until time.Time) bool {
 	if s := p.session; s != nil {
 		c.mu.Lock()
-		ends := s.hasEnded(until, c.cfg.IdleLock) || s.isIdle(until, c.cfg.IdleLock)
+		ends := c.hasEnded(s, until) || c.isIdle(s, until)
 		c.mu.Unlock()
 		if ends {
 			return false
@@ -259,11 +252,11 @@ func (c *Control) Shown(p Principal) wire.Session {
 	if s := p.session; s != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		if shown.Expires, shown.Locked = s.expires.UTC(), s.isIdle(c.now(), c.cfg.IdleLock); s.method != MethodClient {
-			shown.IdleSeconds = int(c.cfg.IdleLock / time.Second)
+		if shown.Expires, shown.Locked = c.endOf(s).UTC(), c.isIdle(s, c.now()); s.method != MethodClient {
+			shown.IdleSeconds = int(c.idleLimit(s) / time.Second)
 		}
 		if s.inBrowser {
-			shown.CSRF = s.csrf
+			shown.CSRF, shown.Device = s.csrf, c.shownDevice(s)
 		}
 	}
 	return shown

@@ -78,7 +78,7 @@ func (s *Server) authorize(request huma.Context, next func(huma.Context)) {
 	proof := proofOf(r)
 	proof.ForOneImage = dicomwebapi.IsOfOneInstance(operation)
 	p, err := s.Access.Authenticate(r.Context(), proof)
-	if errors.Is(err, access.ErrLocked) && (operation.Path == "/v1/session" || operation.Path == "/v1/session/unlock") {
+	if errors.Is(err, access.ErrLocked) && slices.Contains([]string{"/v1/session", "/v1/session/unlock", accountapi.UnlockByPasskey}, operation.Path) {
 		err = nil
 	}
 	if err == nil {
@@ -108,7 +108,7 @@ func (s *Server) admitToViewer(r *http.Request) bool {
 // revocations are in force when they answer. No other request is timed or traced, since that would record viewing.
 var revocations = []string{
 	"set-account-rights", "renew-credentials", "end-sessions", "end-support", "unassign-clinician", "end-patient-sessions", "end-delegation",
-	"revoke-share", "revoke-device",
+	"revoke-share", "revoke-device", "forget-browser", "end-browser-sessions", "end-browser-session",
 }
 
 // permit audits what it refuses.

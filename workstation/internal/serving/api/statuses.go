@@ -33,7 +33,7 @@ import (
 
 // statuses lists the errors that are the caller's to mend.
 var statuses = []route.Status{
-	{Code: http.StatusUnauthorized, Errors: []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrOldSession, access.ErrNoAuthTime, access.ErrStranger}},
+	{Code: http.StatusUnauthorized, Errors: []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrPasskey, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrOldSession, access.ErrNoAuthTime, access.ErrStranger}},
 	{Code: http.StatusForbidden, Errors: []error{errRole, errCSRF, route.ErrDownload, access.ErrScope, access.ErrNotYours}},
 	{Code: http.StatusBadRequest, Errors: []error{dicomweb.ErrQuery, dicomweb.ErrRendering, intake.ErrEmpty, intake.ErrCutOff}},
 	{Code: http.StatusNotAcceptable, Errors: []error{dicomweb.ErrNotAcceptable, dicomweb.ErrNotConverted, dicomweb.ErrPictureType}},
@@ -46,6 +46,7 @@ var statuses = []route.Status{
 	{Code: http.StatusUnprocessableEntity, Errors: []error{
 		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, search.ErrEmpty, search.ErrRange, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
 		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
+		access.ErrRules, retention.ErrRules,
 		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, studies.ErrCursor, studies.ErrDeclaration, errKey,
 		intake.ErrNoImage, intake.ErrDamaged, intake.ErrOtherPatient, intake.ErrOtherID,
 		feed.ErrWebhook, feed.ErrPrivate, corrections.ErrReason, rights.ErrHandover, rights.ErrCorrection,
@@ -53,6 +54,7 @@ var statuses = []route.Status{
 	{Code: http.StatusConflict, Errors: []error{
 		catalog.ErrNotHeld, catalog.ErrSeriesChanged, captureapi.ErrNoPatient, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
 		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
+		access.ErrRegistered, access.ErrNoBrowser, access.ErrNotice, access.ErrPasskeysOff, access.ErrPasskeySite, access.ErrPasskeyHere, retention.ErrDestroysNow,
 		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, studies.ErrEventID, errUnderWay, leases.ErrNone,
 		catalog.ErrQuarantined, catalog.ErrNotQuarantined, captureapi.ErrUploaded, dicomwebapi.ErrTwoPatients, dicom.ErrPixelLayout,
 		store.ErrNotFound, keystore.ErrNoKey, corrections.ErrSamePatient, catalog.ErrChanged, catalog.ErrUncontested, retention.ErrMinimumTerm,

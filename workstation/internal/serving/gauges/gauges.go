@@ -56,7 +56,7 @@ type Collector struct {
 // Start has the counters count from now.
 func (c *Collector) Start(ctx context.Context) (err error) {
 	c.events, c.refusals, c.since = map[audit.Type]float64{}, map[[2]rings.Code]float64{}, map[string]time.Time{}
-	c.failures = map[rings.Code]float64{access.MethodPassword: 0, "totp": 0, access.MethodOIDC: 0, access.MethodCode: 0, access.MethodClient: 0}
+	c.failures = map[rings.Code]float64{access.MethodPassword: 0, "totp": 0, access.MethodPasskey: 0, access.MethodOIDC: 0, access.MethodCode: 0, access.MethodClient: 0}
 	c.position, err = c.Catalog.LogSize(ctx)
 	return err
 }

@@ -27,6 +27,7 @@ var keptTables = map[string]kept{
 	"patients": {key: "id"}, "patient_lookups": {key: "hash patient"}, "notices_due": {key: "patient"},
 	"studies": {key: "id"}, "series": {key: "id"}, "captures": {key: "id"}, "images": {key: "capture"}, "copies": {key: "object destination"},
 	"declarations": {key: "id", immutable: true}, "uploads": {key: "id"}, "handovers": {key: "event"},
+	"notice_acceptances": {key: "person version", immutable: true},
 
 	"consent_types":   {key: "code", decided: true},
 	"consent_texts":   {key: "type version", decided: true, immutable: true},
@@ -35,6 +36,7 @@ var keptTables = map[string]kept{
 	"holds":           {key: "id", decided: true, withheld: "reference"},
 	"agreements":      {key: "id", decided: true},
 	"accounts":        {key: "id", decided: true},
+	"choices":         {key: "name", decided: true},
 	"care":            {key: "id", decided: true, withheld: "reason"},
 	"access_codes":    {key: "secret", decided: true},
 	"shares":          {key: "id", decided: true},

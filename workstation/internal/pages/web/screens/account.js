@@ -1,15 +1,37 @@
 import { call, is, session } from "../lib/api.js";
-import { h } from "../lib/dom.js";
+import { h, refill } from "../lib/dom.js";
 import { count, moment, words } from "../lib/format.js";
-import { ask, form, select, submit, tell } from "../lib/forms.js";
-import { actions, button, card, facts, heading, note, notify, secret } from "../lib/widgets.js";
+import { ask, form, input, select, submit, tell } from "../lib/forms.js";
+import { addPasskey, canUsePasskeys } from "../lib/passkeys.js";
+import { actions, button, card, facts, heading, note, notify, secret, table, twoLines } from "../lib/widgets.js";
+import { noticeText } from "./first-use.js";
+import { passwordInput } from "./sign-in.js";
 
 export function ownAccount() {
+  const hasPassword = ["password", "passkey"].includes(session.method), locks = hasPassword && session.device?.kind !== "shared";
   tell("Your account", [
     facts(["Name", session.name], ["Role", words(session.role)], ["Signed in by", words(session.method)], ["Session ends", moment(session.expires)],
-      ["Locks when idle for", count(Math.ceil((session.idle_seconds ?? 0) / 60), "minute")]),
+      [`${locks ? "Locks" : "Signs out"} when idle for`, count(Math.ceil((session.idle_seconds ?? 0) / 60), "minute")],
+      ["This device", session.device?.kind && `${session.device.name} (${session.device.kind})`]),
+    actions(hasPassword && button("Passkeys", showPasskeys), button("Privacy notice", async () => tell("Privacy notice", noticeText(await call("GET /v1/privacy-notice"))))),
     !is("patient", "support") && actions(button("Get a token", makeToken), is("admin", "clinician") && button("Get a desk code", makeDeskCode), h("a.button", { href: "/v1/docs", target: "_blank" }, "API reference")),
   ]);
+}
+
+async function showPasskeys() {
+  const list = h("div");
+  async function draw() {
+    refill(list, table(await call("GET /v1/session/passkeys"), "You have no passkey.", ["Passkey", (key) => twoLines(key.name, key.site)], ["Added", (key) => moment(key.added)],
+      ["Actions", ({ id }) => button("Remove", () => call("DELETE /v1/session/passkeys/{id}", { id }).then(draw)), "buttons"]));
+  }
+  const add = () => ask({
+    title: "Add a passkey", about: "Your device will ask for its PIN, your fingerprint or your face.", verb: "Add", stay: true,
+    fields: [input("name", "Name of the passkey", { required: true, maxlength: 100 }, "Such as: my phone."), passwordInput("Your password")],
+    run: (answers) => addPasskey(answers.text("name"), String(answers.get("password"))).then(draw).then(() => "The passkey is added."),
+  });
+  await draw();
+  tell("Your passkeys", [note("A passkey signs you in, and unlocks, without a password or a code."), list,
+    canUsePasskeys() ? actions(button("Add a passkey", add, "primary")) : note("This browser cannot make one.")]);
 }
 
 function makeToken() {

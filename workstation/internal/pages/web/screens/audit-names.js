@@ -11,14 +11,15 @@ export class Directory {
   /** The patients who were asked for. One who is not on record has no name. @type {Map<string, string>} */
   patients = new Map();
 
-  /** @param {API.Colleague[]} colleagues @param {API.Device[]} edges */
-  constructor(colleagues, edges) {
+  /** @param {API.Colleague[]} colleagues @param {API.Device[]} edges @param {API.Browser[]} browsers */
+  constructor(colleagues, edges, browsers) {
     this.people = new Map(colleagues.map(({ id, name }) => [id, name]));
     this.devices = new Map(edges.map(({ id }) => [id, `edge ${short(id)}`]));
+    for (const { id, name } of browsers) this.devices.set(id, name ?? `browser ${short(id)}`);
   }
 
   static async load() {
-    return new Directory(...await Promise.all([call("GET /v1/colleagues"), call("GET /v1/devices")]));
+    return new Directory(...await Promise.all([call("GET /v1/colleagues"), call("GET /v1/devices"), call("GET /v1/browsers")]));
   }
 
   /** @param {Event[]} events */

@@ -49,6 +49,7 @@ export const subtypes = {
     move_read: ["read {captures} for a correction", "read"], study_conflict_accepted: ["accept one study under two patients", "accepted"],
   },
   "Patients and consent": {
+    consent_form_opened: ["open a consent form[ of {patient}]", "opened"], consent_form_answered: ["fill in a consent form[ of {patient}][, on {purpose}]", "filled"],
     patient_created: ["register {patient}", "registered"], patient_completed: ["fill in missing details[ of {patient}]", "filled"],
     patient_corrected: ["correct the identity[ of {patient}]", "corrected"], patient_confirmed: ["confirm the provisional record[ of {patient}]", "confirmed"],
     patient_merged: ["merge two records[ of {patient}]", "merged"], patient_unmerged: ["separate two records[ of {patient}]", "separated"],
@@ -58,6 +59,11 @@ export const subtypes = {
     access_code_issued: ["make a one-time code[ for {patient}]", "made"],
   },
   "Signing in and rights": {
+    passkey: ["sign in with a passkey", "signed"], passkey_checked: ["show a passkey", "showed"], passkey_added: ["add a passkey", "added"], passkey_removed: ["remove a passkey", "removed"],
+    shift_ended: ["leave a shared device at the end of a shift", "left"], browser_registered: ["register a device[ as {purpose}]", "registered"],
+    browser_changed: ["change a device's settings", "changed"], browser_forgotten: ["forget a device", "forgot"], browser_session_ended: ["end a session of {account} on a device", "ended"],
+    notice_published: ["publish a privacy notice", "published"], notice_opened: ["open the privacy notice", "opened"],
+    notice_accepted: ["accept the privacy notice", "accepted"], notice_declined: ["decline the privacy notice", "declined"],
     password: ["sign in with a password", "signed"], oidc: ["sign in through the identity provider", "signed"], sign_in_link: ["sign in with a link", "signed"],
     one_time_code: ["sign in with a one-time code", "signed"], token: ["sign in with a token", "signed"], client_credentials: ["sign in as a client", "signed"],
     jwt: ["sign in with a signed token", "signed"], totp: ["give an authenticator code", "gave"], totp_enrolled: ["set up an authenticator", "set"],
@@ -103,6 +109,7 @@ export const subtypes = {
     recording_expired: ["destroy a recording", "destroyed"],
   },
   "The log and the site": {
+    overview_opened: ["open the overview", "opened"], setting_chosen: ["change a setting[, {setting}]", "changed"],
     audit_search: ["search the audit log", "searched"], audit_export: ["export the audit log", "exported"], audit_archive_export: ["export the archive of the audit log", "exported"],
     audit_checkpoint: ["ask for a signed checkpoint", "asked"], audit_recovered: ["recover audit events from the archive", "recovered"],
     audit_other_history: ["find another history in the audit archive", "found"], external: ["report an event from another system", "reported"],

@@ -118,7 +118,8 @@ class Search {
     tell(`Event ${index}`, [
       h("p", {}, sentenceOf(event, names)),
       actions(h("span.muted", {}, "Show only"), only("This patient", "patient", patient, names.patient), only("This actor", "actor", event.actor.id, names.actor),
-        only("This item", "target", event.target?.id, undefined), only("This machine", "device", event.device, directory.device(event.device))),
+        only("This item", "target", event.target?.id, undefined), only("This machine", "device", event.device, directory.device(event.device)),
+        only("This user's device", "device", event.payload?.user_device, directory.device(event.payload?.user_device ?? ""))),
       h("h3", {}, "As the log has it"), h("pre", {}, JSON.stringify(event, null, 2)), patient && actions(button("The patient's disclosures", () => showDisclosures(patient))),
     ], "wide");
   }

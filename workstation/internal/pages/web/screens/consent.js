@@ -19,7 +19,7 @@ const effects = new Map([
 /** @param {API.Person} person @param {API.ConsentType} type @param {"granted" | "denied" | "withdrawn"} status @param {string} verb */
 function answerButton(person, type, status, verb) {
   const text = status === "granted" ? latestText(type) : undefined, delegates = person.delegations.filter((delegate) => delegate.in_force);
-  return button(verb, () => ask({
+  return button(verb, () => call("POST /v1/patients/{id}/consent-forms", { id: person.id }).then(() => ask({
     title: `${verb}: ${type.name}`, verb: `${verb} consent`, danger: status === "withdrawn", wide: Boolean(text),
     about: text ? undefined : effects.get(type.code) ?? "The answer is recorded, and applies from now.",
     fields: [
@@ -30,7 +30,7 @@ function answerButton(person, type, status, verb) {
     run: (answers) => call("POST /v1/patients/{id}/consents", {
       id: person.id, body: { type: type.code, status, text_version: text?.version, expires: answers.day("expires", 1), delegation: answers.text("delegation") },
     }).then(({ effect }) => (effect?.changed ? `Consent is ${status}.` : `The answer is recorded, and changes nothing: consent is still ${effect?.status}.`)),
-  }), "", { "aria-label": `${verb}: ${type.name}` });
+  })), "", { "aria-label": `${verb}: ${type.name}` });
 }
 
 /** @param {API.Person} person @param {API.ConsentType[]} types */

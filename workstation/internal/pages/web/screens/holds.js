@@ -31,6 +31,29 @@ const runRetention = () => ask({
   },
 });
 
+/** @param {API.Retention} rules */
+function changeRetention(rules) {
+  /** @param {keyof API.Retention} name @param {string} label @param {string} [hint] */
+  const days = (name, label, hint) => input(name, label, { type: "number", min: 0, max: 36525, required: true, value: rules[name] }, hint);
+  ask({
+    title: "Change the retention rules", about: "They apply from the next run.", verb: "Save",
+    fields: [
+      days("local_days", "Days on the workstation"), days("ring2_days", "Days in Ring 2"), days("minimum_days", "Days that a capture has to be kept"),
+      days("term_days", "Days until a capture is destroyed", "0 keeps it for good."), days("unclaimed_days", "Days until an unclaimed capture is destroyed", "0 keeps it for good."),
+      checkbox("destroy_now", "Destroy the captures that are past the new term already"),
+    ],
+    run: (answers) => {
+      const said = (/** @type {string} */ name) => Number(answers.text(name));
+      return call("PUT /v1/retention/rules", {
+        body: {
+          local_days: said("local_days"), ring2_days: said("ring2_days"), minimum_days: said("minimum_days"), term_days: said("term_days"),
+          unclaimed_days: said("unclaimed_days"), destroy_now: answers.has("destroy_now"),
+        },
+      }).then(() => "The rules are changed.");
+    },
+  });
+}
+
 export async function holds() {
   const [rules, erasures, placed, nameOf] = await Promise.all([call("GET /v1/retention"), call("GET /v1/erasures"), is("admin") && call("GET /v1/holds"), namesOfColleagues()]);
   return [
@@ -44,7 +67,10 @@ export async function holds() {
     card("Retention", facts(["On the workstation", count(rules.local_days, "day")], ["Then to", rules.archive], ["In Ring 2", count(rules.ring2_days, "day")],
       ["Kept for at least", rules.minimum_days > 0 && count(rules.minimum_days, "day")], ["Destroyed after", rules.term_days > 0 && count(rules.term_days, "day")],
       ["If unclaimed, destroyed after", rules.unclaimed_days > 0 && count(rules.unclaimed_days, "day")],
-      ["Schedule, in UTC", h("code", {}, rules.schedule)], ["Next run", moment(rules.next_run)]), is("admin") && button("Plan or run", runRetention)),
+      ["Schedule, in UTC", h("code", {}, rules.schedule)], ["Next run", moment(rules.next_run)]), is("admin") && [
+      button("Plan or run", runRetention), button("Change the rules", () => changeRetention(rules)),
+      confirmed("Reset", "Go back to the operator's rules?", "Those of the settings file apply again.", () => call("DELETE /v1/retention/rules")),
+    ]),
     card("Erasures", table(erasures, "No one has been erased.",
       ["Ordered", (erasure) => twoLines(moment(erasure.ordered), nameOf(erasure.ordered_by))], ["Captures", (erasure) => number(erasure.captures), "number"],
       ["Ring 2", (erasure) => (erasure.keep_ring2 ? "Kept" : "Deleted")], ["State", (erasure) => badge(erasure.certificate ? "complete" : "pending")],

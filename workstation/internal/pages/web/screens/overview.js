@@ -62,6 +62,7 @@ const shutBanner = (reason) => reason && banner("bad", "The gates are shut, so n
 
 /** @type {import("../lib/screen.js").Screen} */
 export async function overview(signal) {
+  await call("POST /v1/session/overview", { signal });
   return [
     heading("Overview", "Data moves outward only, and only through a gate. These counts are live.", is("admin", "clinician") && h("a.button", { href: "#/held" }, "Open the held queue")),
     await live(signal, load, ({ inside, ...counts }) => [

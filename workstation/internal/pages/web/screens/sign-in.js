@@ -2,6 +2,7 @@ import { call, session } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { form, input, submit } from "../lib/forms.js";
 import { purge, signOut } from "../lib/guard.js";
+import { canUsePasskeys, showPasskey } from "../lib/passkeys.js";
 import { banner, button, notices, secret, trouble } from "../lib/widgets.js";
 
 /** @import { Child } from "../lib/dom.js" */
@@ -20,7 +21,7 @@ const refusals = new Map([
 export const brand = () => h("div.brand", {}, h("img", { src: "/page/icon.svg", alt: "" }), h("span", {}, "Ringfence"));
 
 /** @param {string} title @param {Child[]} content */
-function door(title, ...content) {
+export function door(title, ...content) {
   document.title = `${title} · Ringfence`;
   fill(document.body, h("main.door", {}, brand(), h("div.panel", {}, h("h1", {}, title), content)), notices);
   document.querySelector("input")?.focus();
@@ -29,7 +30,13 @@ function door(title, ...content) {
 const totpInput = () => input("totp", "Authenticator code", { required: true, inputmode: "numeric", autocomplete: "one-time-code" });
 
 /** @param {string} label */
-const passwordInput = (label, attributes = {}, hint = "") => input("password", label, { type: "password", required: true, autocomplete: "current-password", ...attributes }, hint);
+export const passwordInput = (label, attributes = {}, hint = "") => input("password", label, { type: "password", required: true, autocomplete: "current-password", ...attributes }, hint);
+
+/** @param {string} label @param {"POST /v1/sessions/passkey" | "POST /v1/session/unlock/passkey"} route */
+const passkeyButton = (label, route) => canUsePasskeys() && button(label, async () => {
+  await call(route, { body: await showPasskey() });
+  purge();
+});
 
 const backToSignIn = () => button("Back to sign-in", () => showSignIn(), "link");
 
@@ -40,12 +47,13 @@ export async function showSignIn(news) {
     news = banner("bad", "You were not signed in.", refusals.get(code) ?? "The link has been used, or is too old. Ask for a new one.");
     history.replaceState(null, "", "/");
   }
-  const { oidc } = await call("GET /v1/sign-in-methods");
+  const { oidc, passkeys } = await call("GET /v1/sign-in-methods");
   door("Sign in", news,
     form("", async (answers) => {
       await call("POST /v1/sessions", { body: { login: answers.text("login"), password: String(answers.get("password")), totp: answers.text("totp").replaceAll(" ", "") } });
       purge();
     }, [input("login", "Login", { required: true, autocomplete: "username", autocapitalize: "none" }), passwordInput("Password"), totpInput()], submit("Sign in")),
+    passkeys && passkeyButton("Sign in with a passkey", "POST /v1/sessions/passkey"),
     oidc && h("a.button", { href: "/oidc/start" }, "Use single sign-on"),
     h("footer", {}, button("I am a patient or guardian", showPatientCode, "link"), button("I have an invitation", showInvitation, "link")));
 }
@@ -74,12 +82,14 @@ function showEnrolment(code, authenticator) {
     }, [passwordInput("New password", { autocomplete: "new-password", minlength: 12 }, "At least 12 characters."), totpInput()], submit("Finish")));
 }
 
-export function showLocked() {
+export async function showLocked() {
+  const { passkeys } = await call("GET /v1/sign-in-methods");
   door("Locked", h("p", {}, `The session of ${session.name} was idle, so all that was on the screen has been cleared.`),
-    session.method === "password" && form("", async (answers) => {
+    form("", async (answers) => {
       await call("POST /v1/session/unlock", { body: { password: String(answers.get("password")) } });
       purge();
     }, passwordInput("Password"), submit("Unlock")),
+    passkeys && passkeyButton("Unlock with a passkey", "POST /v1/session/unlock/passkey"),
     h("footer", {}, button("Sign out", signOut, "link")));
 }
 

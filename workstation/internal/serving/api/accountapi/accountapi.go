@@ -22,4 +22,7 @@ type Routes struct {
 func (s *Routes) Add(operations huma.API, mux *http.ServeMux) {
 	s.addSessionRoutes(operations, mux)
 	s.addAccountRoutes(operations)
+	s.addBrowserRoutes(operations)
+	s.addPasskeyRoutes(operations)
+	s.addNoticeRoutes(operations)
 }

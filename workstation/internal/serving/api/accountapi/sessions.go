@@ -32,7 +32,8 @@ type sessionReply struct {
 }
 
 type signInMethods struct {
-	OIDC bool `json:"oidc" doc:"Staff can sign in by going to /oidc/start."`
+	OIDC     bool `json:"oidc" doc:"Staff can sign in by going to /oidc/start."`
+	Passkeys bool `json:"passkeys" doc:"They are allowed, and can work under the host name that was asked."`
 }
 
 // cookie with no value removes one. Lax, because the provider sends the browser back from another site.
@@ -46,8 +47,8 @@ func cookie(name, value string) *http.Cookie {
 
 func (s *Routes) addSessionRoutes(operations huma.API, routes *http.ServeMux) {
 	route.Answer(s.Kit, operations, route.ForAnyone(http.MethodGet, "/v1/sign-in-methods", "list-sign-in-methods", "Say how one can sign in"),
-		func(context.Context, *route.Nothing) (signInMethods, error) {
-			return signInMethods{s.Access.HasOIDC()}, nil
+		func(_ context.Context, in *Asker) (signInMethods, error) {
+			return signInMethods{s.Access.HasOIDC(), s.Access.OffersPasskeys(in.host)}, nil
 		})
 	huma.Register(operations, route.ForAnyone(http.MethodPost, "/v1/sessions", "sign-in", "Sign in with a password and TOTP, or with a patient's one-time code"), s.signIn)
 	route.Answer(s.Kit, operations, route.ForAnyone(http.MethodPost, "/v1/invitations/open", "open-invitation", "Get the TOTP secret of an invitation"),
@@ -62,10 +63,11 @@ func (s *Routes) addSessionRoutes(operations huma.API, routes *http.ServeMux) {
 		"Exchange a client's id and secret for a token of 15 minutes, as RFC 6749 section 4.4 has it"), s.clientToken)
 
 	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/session", "get-session", "Say who is calling; it answers while locked too", route.SignedIn),
-		func(ctx context.Context, _ *route.Nothing) (wire.Session, error) {
-			session := s.Access.Shown(route.Principal(ctx))
+		func(ctx context.Context, _ *route.Nothing) (session wire.Session, err error) {
+			session = s.Access.Shown(route.Principal(ctx))
 			session.OHIF = s.ServesOHIF
-			return session, nil
+			session.NoticeDue, err = s.Access.IsNoticeDue(ctx, route.Principal(ctx))
+			return session, err
 		})
 	huma.Register(operations, route.For(http.MethodDelete, "/v1/session", "sign-out", "Sign out", route.SignedIn), s.signOut)
 	route.Perform(s.Kit, operations, route.For(http.MethodPost, "/v1/session/unlock", "unlock-session", "Open an idle session again", route.SignedIn),
@@ -84,22 +86,31 @@ func (s *Routes) addSessionRoutes(operations huma.API, routes *http.ServeMux) {
 	})
 
 	routes.HandleFunc("GET "+signInPath+"{secret}", func(w http.ResponseWriter, r *http.Request) {
-		session, err := s.Access.FollowLink(r.Context(), r.PathValue("secret"))
-		s.enter(w, r, session, err)
+		s.enter(w, r, func(ctx context.Context) (wire.Session, error) {
+			return s.Access.FollowLink(ctx, r.PathValue("secret"))
+		})
 	})
 	routes.HandleFunc("GET /oidc/start", s.startOIDC)
 	routes.HandleFunc("GET /oidc/callback", s.finishOIDC)
 }
 
-func (s *Routes) signIn(ctx context.Context, in *route.Posted[wire.SignIn]) (*sessionReply, error) {
+func (s *Routes) signIn(ctx context.Context, in *asking[wire.SignIn]) (*sessionReply, error) {
+	if !in.Body.Bearer {
+		ctx = s.Access.From(ctx, in.device)
+	}
 	session, err := s.Access.SignIn(ctx, in.Body)
+	if err == nil && in.Body.Bearer {
+		return &sessionReply{Body: session}, nil
+	}
+	return s.welcome(in.Asker, session, err)
+}
+
+// welcome answers a browser's sign-in.
+func (s *Routes) welcome(asker Asker, session wire.Session, err error) (*sessionReply, error) {
 	if err != nil {
 		return nil, s.Failure(err)
 	}
-	if in.Body.Bearer {
-		return &sessionReply{Body: session}, nil
-	}
-	reply := &sessionReply{[]http.Cookie{*cookie(route.SessionCookie, session.Token)}, session}
+	reply := &sessionReply{asker.cookies(session), session}
 	reply.Body.Token = ""
 	return reply, nil
 }
@@ -117,15 +128,23 @@ func (s *Routes) signOut(ctx context.Context, _ *route.Nothing) (*signOutReply, 
 }
 
 // enter sends a browser to the pages, with its session or with the code of why it has none.
-func (s *Routes) enter(w http.ResponseWriter, r *http.Request, session wire.Session, err error) {
+func (s *Routes) enter(w http.ResponseWriter, r *http.Request, signIn func(context.Context) (wire.Session, error)) {
+	asker := askerOf(r)
+	session, err := signIn(s.Access.From(r.Context(), asker.device))
 	if err != nil {
-		refusal := s.Failure(err)
-		refusal.Finish(r.Context())
-		http.Redirect(w, r, "/#/refused/"+string(refusal.Code), http.StatusSeeOther) //nolint:gosec // One of our own codes, in a fragment.
+		s.turnAway(w, r, err)
 		return
 	}
-	http.SetCookie(w, cookie(route.SessionCookie, session.Token))
+	for _, each := range asker.cookies(session) {
+		http.SetCookie(w, &each)
+	}
 	http.Redirect(w, r, "/", http.StatusSeeOther)
+}
+
+func (s *Routes) turnAway(w http.ResponseWriter, r *http.Request, err error) {
+	refusal := s.Failure(err)
+	refusal.Finish(r.Context())
+	http.Redirect(w, r, "/#/refused/"+string(refusal.Code), http.StatusSeeOther) //nolint:gosec // One of our own codes, in a fragment.
 }
 
 func (s *Routes) startOIDC(w http.ResponseWriter, r *http.Request) {
@@ -136,7 +155,7 @@ func (s *Routes) startOIDC(w http.ResponseWriter, r *http.Request) {
 	}
 	if err != nil {
 		s.Log.Warn("cannot start a sign-in at the OIDC provider", safelog.Err(err))
-		s.enter(w, r, wire.Session{}, err)
+		s.turnAway(w, r, err)
 		return
 	}
 	http.SetCookie(w, cookie(stateCookie, state))
@@ -148,11 +167,12 @@ func (s *Routes) finishOIDC(w http.ResponseWriter, r *http.Request) {
 	// Without the cookie, anyone could have this browser finish a sign-in that they began.
 	state := r.URL.Query().Get("state")
 	if begun, err := r.Cookie(stateCookie); err != nil || begun.Value != state || s.Access.AllowStranger(r.RemoteAddr) != nil {
-		s.enter(w, r, wire.Session{}, access.ErrProvider)
+		s.turnAway(w, r, access.ErrProvider)
 		return
 	}
-	session, err := s.Access.FinishOIDC(r.Context(), state, r.URL.Query().Get("code"))
-	s.enter(w, r, session, err)
+	s.enter(w, r, func(ctx context.Context) (wire.Session, error) {
+		return s.Access.FinishOIDC(ctx, state, r.URL.Query().Get("code"))
+	})
 }
 
 // TokenPath is where a client gets its token.

@@ -100,7 +100,7 @@ func (s *Routes) listUnclaimed(ctx context.Context, query *route.PageQuery) ([]w
 	list := make([]wire.UnclaimedCapture, len(captures))
 	for i, capture := range captures {
 		list[i].Capture = capture.Shown(gate.Explain)
-		if days := s.Privacy.Retention.Rules.UnclaimedDays; days > 0 {
+		if days := s.Privacy.Retention.InForce().UnclaimedDays; days > 0 {
 			if capture.UnclaimedSince.IsZero() { // the days count from retention's next run
 				capture.UnclaimedSince = catalog.Now()
 			}

@@ -43,8 +43,14 @@ func (s *Routes) addConsentRoutes(operations huma.API) {
 				in.Body.Delegation = p.ID
 			}
 		}
-		return s.Privacy.Consent.Record(ctx, route.Actor(ctx), in.ID, in.Body)
+		record, err := s.Privacy.Consent.Record(ctx, route.Actor(ctx), in.ID, in.Body)
+		if err == nil && route.Principal(ctx).InBrowser {
+			err = s.formAnswered(ctx, record)
+		}
+		return record, err
 	})
+	route.Perform(s.Kit, operations, route.For(http.MethodPost, "/v1/patients/{id}/consent-forms", "open-consent-form",
+		"Record that a patient's consent form is opened, once for each session", route.OrPatient(route.Custodians)), s.formOpened)
 	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/patients/{id}/delegations", "add-delegation",
 		"Let a guardian or a carer answer for a patient", route.Admins), func(ctx context.Context, in *route.PostedTo[wire.Delegate]) (wire.Delegation, error) {
 		return s.Privacy.Consent.Delegate(ctx, route.Actor(ctx), in.ID, in.Body)

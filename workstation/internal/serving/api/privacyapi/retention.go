@@ -10,10 +10,23 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 )
 
+type retentionChoice struct {
+	wire.RetentionRules
+	DestroyNow bool `json:"destroy_now,omitempty" doc:"Needed for a shorter term that some captures have passed already."`
+}
+
 func (s *Routes) addRetentionRoutes(operations huma.API) {
 	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/retention", "get-retention",
 		"Get the retention rules, and when they are next applied", route.Auditors), func(ctx context.Context, _ *route.Nothing) (wire.Retention, error) {
 		return s.Privacy.Retention.Shown(ctx), nil
+	})
+	route.Perform(s.Kit, operations, route.For(http.MethodPut, "/v1/retention/rules", "set-retention",
+		"Change the retention rules, in place of the settings file's", route.Admins), func(ctx context.Context, in *route.Posted[retentionChoice]) error {
+		return s.Privacy.Retention.Choose(ctx, route.Actor(ctx), &in.Body.RetentionRules, in.Body.DestroyNow)
+	})
+	route.Perform(s.Kit, operations, route.For(http.MethodDelete, "/v1/retention/rules", "reset-retention",
+		"Go back to the retention rules of the settings file", route.Admins), func(ctx context.Context, _ *route.Nothing) error {
+		return s.Privacy.Retention.Choose(ctx, route.Actor(ctx), nil, false)
 	})
 	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/retention/runs", "run-retention",
 		"Apply the retention rules now, or say what they would do", route.Admins), func(ctx context.Context, in *route.Posted[wire.RetentionOrder]) (wire.RetentionReport, error) {

@@ -32,7 +32,9 @@ var (
 	Admins   = []rings.Code{wire.RoleAdmin}
 	// Custodians may see Ring 1, and say whose a capture is.
 	Custodians = []rings.Code{wire.RoleAdmin, wire.RoleClinician}
-	SignedIn   = append(slices.Clone(wire.Roles), wire.RolePatient, wire.RoleSupport)
+	// Workers are all who have an account.
+	Workers  = append(slices.Clone(wire.Roles), wire.RoleSupport)
+	SignedIn = OrPatient(Workers)
 )
 
 // OrPatient adds the patient, and their guardian, to whom a route admits.
@@ -76,6 +78,7 @@ var areas = map[string][]string{
 	inPerson: {
 		"accounts", "colleagues", "session", "sign-in-links", "support-requests", "care", "break-glass", "access-codes", "sessions",
 		"shares", "approve", "reject", "webhooks", "lease", "reopen", "withdraw", "move", "accept", "reviews", "names",
+		"browsers", "sign-in-rules", "privacy-notice", "consent-forms", "rules", "transcript", "voice-profiles", "sound", "meeting", "meetings",
 	},
 	"patients": {"patients", "merge-reviews"},
 	"consents": {"consents", "consent-types", "delegations"},
