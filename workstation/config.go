@@ -14,6 +14,7 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
+	"github.com/ringfence/ringfence/workstation/internal/governing/recordings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api"
@@ -62,6 +63,8 @@ type Config struct {
 	} `toml:"intake"`
 
 	Access access.Config `toml:"access"`
+
+	Speech recordings.Config `toml:"speech"`
 
 	DICOMweb struct {
 		// Origins are the sites whose pages may call DICOMweb, with a token.
@@ -168,7 +171,8 @@ func (cfg Config) validate() error {
 	case cfg.Temporal.Namespace == "":
 		return errSetting.About("temporal.namespace must not be empty")
 	}
-	return cmp.Or(cfg.Retention.Check(), backup.Check(cfg.Backup), cfg.checkApart(cfg.Backup.Data.Folder, cfg.Backup.Keys.Folder), api.CheckAccounts(cfg.API.Accounts))
+	return cmp.Or(cfg.Retention.Check(), recordings.Check(cfg.Speech),
+		backup.Check(cfg.Backup), cfg.checkApart(cfg.Backup.Data.Folder, cfg.Backup.Keys.Folder), api.CheckAccounts(cfg.API.Accounts))
 }
 
 func (cfg Config) temporalAt(address string) flow.Config {

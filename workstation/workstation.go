@@ -164,7 +164,7 @@ func (s *station) assemble(ctx context.Context) error {
 	}
 	s.registrations = append(s.registrations, s.keeper.Register)
 	// The audit log first: after a restore, it catches up before anything is added to it.
-	for _, step := range []func(context.Context) error{s.assembleAudit, s.assemblePrivacy, s.assembleAccess, s.assembleKeys, s.assembleReleases, board.Load, s.welcome, s.assembleObserver} {
+	for _, step := range []func(context.Context) error{s.assembleAudit, s.assemblePrivacy, s.assembleAccess, s.assembleRecordings, s.assembleKeys, s.assembleReleases, board.Load, s.welcome, s.assembleObserver} {
 		if err := step(ctx); err != nil {
 			return err
 		}

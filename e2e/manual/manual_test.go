@@ -128,3 +128,13 @@ func TestEveryPageIsCheckedAndInTheIndex(t *testing.T) {
 		return err
 	}))
 }
+
+// That each named test exists is checked with the manual's links.
+func TestEachControlHasATestOrDoesNotApply(t *testing.T) {
+	_, table, _ := strings.Cut(manual()["../../docs/reference/controls.md"], "|---|\n")
+	for row := range strings.SplitSeq(strings.TrimSpace(table), "\n") {
+		if strings.Contains(row, "`Test") == strings.Contains(row, "| Does not apply: ") {
+			t.Errorf("this row needs either a test or a reason: %s", row)
+		}
+	}
+}

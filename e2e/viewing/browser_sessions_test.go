@@ -57,6 +57,7 @@ func TestFirstUsePasskeysAndASharedDevice(t *testing.T) {
 		v.signOut()
 		v.inspect("sign-in-passkey")
 		v.press("Sign in with a passkey")
+		v.see("Device health")
 		v.section("Sessions and sign-in")
 		v.see("Room 2", "Passkey, from")
 	})

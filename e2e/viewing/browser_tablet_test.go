@@ -90,6 +90,7 @@ func TestTheDeskOnATablet(t *testing.T) {
 	profile, address := t.TempDir(), testenv.FreeAddress(t)
 	d := &tablet{browser: newBrowser(t, chromedp.UserDataDir(profile)), clinic: NewClinic(t)}
 	d.clinic.Set("EDGE_WATCH_FOLDER=", "EDGE_HTTP_LISTEN="+address, "EDGE_ZONES_WINDOW=1s", "EDGE_LOG_LEVEL=debug")
+	d.useListener()
 	d.station, d.edge, d.admin = d.clinic.Start(pki.RoleWorkstation), d.clinic.Start(pki.RoleEdge), d.clinic.As(t, wire.RoleAdmin)
 	AwaitStatus(d.station, d.admin, wire.Status{})
 	d.edge.AwaitLog("edge started")
@@ -165,6 +166,7 @@ func TestTheDeskOnATablet(t *testing.T) {
 		}
 		d.wantNoName(map[string][]byte{"the page": []byte(evaluate[string](d.browser, "document.documentElement.outerHTML + location.href"))})
 	})
+	d.step("the workstation plays and transcribes the consultation, until its patient is erased", d.hearConsultation)
 	Must(0, chromedp.Cancel(d.ctx))
 	d.edge.Stop()
 	places := FilesUnder(d.clinic.Path("edge"))
@@ -180,7 +182,6 @@ func TestTheDeskOnATablet(t *testing.T) {
 }
 
 func (d *tablet) recordConsultation() {
-	const header = "RIFF\xff\xff\xff\xffWAVEfmt \x10\x00\x00\x00\x01\x00\x01\x00\x40\x1f\x00\x00\x80\x3e\x00\x00\x02\x00\x10\x00data\xff\xff\xff\xff"
 	d.press("Zones", "Add a zone")
 	d.enter("Room", "Room 2")
 	d.press("Add it", "Notice to patients")
@@ -211,7 +212,7 @@ func (d *tablet) recordConsultation() {
 	humming, stop := context.WithCancel(d.t.Context())
 	defer stop()
 	go func() {
-		_, _ = io.WriteString(microphone, header)
+		_, _ = io.WriteString(microphone, synthetic.WAVHeader)
 		for task.Sleep(humming, 100*time.Millisecond) {
 			_, _ = io.WriteString(microphone, strings.Repeat("humm", 1000))
 		}

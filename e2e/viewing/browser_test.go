@@ -229,7 +229,7 @@ func (v *visit) wantNothingStored() {
 	].flat().filter(Boolean).map(String))()`)
 	v.run(chromedp.ActionFunc(func(ctx context.Context) error {
 		for _, cookie := range Must(network.GetCookies().Do(ctx)) {
-			if cookie.Name != "__Host-ringfence" {
+			if cookie.Name != "__Host-ringfence" && cookie.Name != "__Host-ringfence-device" {
 				stored = append(stored, cookie.Name)
 			}
 		}

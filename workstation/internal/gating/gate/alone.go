@@ -71,7 +71,7 @@ func (k *Keeper) decide(ctx context.Context, capture catalog.Capture) error {
 // route sends a capture to the gate for its kind, or stops it unread.
 func (k *Keeper) route(ctx context.Context, capture catalog.Capture) error {
 	switch {
-	case wire.Label{Kind: capture.Kind}.IsRecorded():
+	case capture.Expires > 0:
 		return k.commitAlone(ctx, capture, k.stopping(capture, policy.OutcomeRefused, reasonRecording))
 	case capture.Unassigned:
 		return k.commitAlone(ctx, capture, k.stopping(capture, policy.OutcomeHeld, wire.ReasonAwaitingPatient))

@@ -77,7 +77,7 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	},
 	policy.ReasonNoKnownMeasure: {"the readings name no measure that may leave Ring 1", "have the sensor use the names in docs/internals/formats.md"},
 	wire.ReasonAwaitingPatient:  {"it arrived while no capture session was open, so it has no patient", "name its patient with 'ringfence capture assign'"},
-	reasonRecording:             {"raw audio and video never leave Ring 1", "nothing needs doing: it is destroyed when it expires"},
+	reasonRecording:             {"recordings, transcripts and voice profiles never leave Ring 1", "nothing needs doing: it is destroyed when it expires"},
 	reasonGateFailed:            {"the gate failed on this capture", "report the log line; retry the move after an upgrade"},
 	reasonForeignEvent:          {"a cloud worker sent an audit event that is not its own", "check that every role runs a compatible release"},
 }

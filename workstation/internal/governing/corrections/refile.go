@@ -50,7 +50,7 @@ func (d *Desk) refile(ctx context.Context, actor policy.Actor, capture catalog.C
 	if row.Unassigned = to.Identity.IsNobody(); capture.Reason != catalog.ReasonRejected {
 		row.State, row.Reason = catalog.StatePending, ""
 	}
-	if err := d.store(ctx, actor, capture, ref, dataKey, write); err != nil {
+	if err := d.Store(ctx, actor, capture, ref, dataKey, write); err != nil {
 		return row, err
 	}
 	// The old copy is about to go, so the new one is read back whole.
@@ -67,8 +67,8 @@ func (d *Desk) refile(ctx context.Context, actor policy.Actor, capture catalog.C
 	return row, err
 }
 
-// store seals the content twice, since a store needs the size first and no plaintext may rest on a disk.
-func (d *Desk) store(ctx context.Context, actor policy.Actor, capture catalog.Capture, ref rings.Ref, dataKey rings.Key, write func(io.Writer) error) error {
+// Store puts what is made of a capture in Ring 1. It seals the content twice, since a store needs the size first and no plaintext may rest on a disk.
+func (d *Desk) Store(ctx context.Context, actor policy.Actor, capture catalog.Capture, ref rings.Ref, dataKey rings.Key, write func(io.Writer) error) error {
 	seal := func(into io.Writer) error {
 		w, err := sealed.NewWriter(into, dataKey, ref, nil)
 		if err != nil {

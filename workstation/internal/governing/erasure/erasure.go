@@ -134,6 +134,17 @@ func (e *Eraser) destroyKeys(ctx context.Context, one *entry) error {
 		}
 		events[i] = e.event(*one, "erasure", id)
 	}
+	recorded, err := e.rows().Recorded(ctx, wire.KindClip, wire.KindRecording, wire.KindTranscript, wire.KindVoiceProfile)
+	if err != nil {
+		return err
+	}
+	for _, capture := range recorded {
+		if slices.Contains(one.Patients, capture.Patient) {
+			ended := capture.EndEvent(e.Patients.Site, one.Actor)
+			ended.ID = patients.DeriveID(e.Key, "recorded", capture.ID.String())
+			events = append(events, ended)
+		}
+	}
 	if err := e.save(*one); err != nil {
 		return err
 	}

@@ -108,7 +108,7 @@ func TestAHoldKeepsARecordingPastItsExpiry(t *testing.T) {
 	id := Must(c.Accept(t.Context(), upload)).Capture
 	hold := Must(c.Retention.PlaceHold(t.Context(), c.Admin, wire.HoldOrder{Reference: "everything"}))
 	Must(0, c.Sweep(t.Context(), time.Now()))
-	Must(0, Must(c.OpenRecording(t.Context(), c.Admin, id)).Close())
+	Must(0, Must(c.Open(t.Context(), Must(c.Recorded(t.Context(), id)))).Close())
 	if err := c.DestroyRecording(t.Context(), c.Admin, id); !errors.Is(err, catalog.ErrOnHold) {
 		t.Errorf("destroying it gave %v", err)
 	}

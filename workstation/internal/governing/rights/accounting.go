@@ -134,7 +134,8 @@ func (d *Desk) others(ctx context.Context, patient rings.ID) (func(audit.Event) 
 // seen words the reads that show a patient's data to a person.
 var seen = map[rings.Code]string{
 	"patient": "The patient's record", "patient_found": "Name and identifiers, in a list", "accounting": "This accounting",
-	"case_access": "A study, with its images", "consents": "Consent records", "image": "Images", "recording_read": "Recordings", "trace": "What de-identification did",
+	"case_access": "A study, with its images", "consents": "Consent records", "image": "Images", "recording_read": "Recordings",
+	"recording_opened": "Recordings and their transcripts", "speech_ordered": "A recording, for a transcript or a voice profile", "trace": "What de-identification did",
 	eventAccessExport: "Everything held", "measures_read": "Measures over time",
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/ringfence/ringfence/internal/audit"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
@@ -27,6 +28,7 @@ const readMe = `This is all the data that Ringfence holds about one patient.
 patient.json       identifiers, merged records, guardians, and the list of captures
 consents.json      every answer given, and the texts that they refer to
 captures/          each capture, byte for byte as it arrived; one that came under another patient has its header corrected
+                   recordings, their transcripts and a voice profile are among them
 deidentified/      the de-identified records that were made from them
 declarations/      clinicians' annotations, measurements and review states, for each study that has any
 disclosures.pdf    who received the data, and on what legal basis; disclosures.csv has the same rows
@@ -122,7 +124,11 @@ func (e *Export) addCapture(ctx context.Context, capture catalog.Capture) error 
 		return err
 	}
 	defer content.Close()
-	return e.add("captures/"+capture.ID.String()+"."+studies.Filetype(content, capture.Instance != nil), zip.Store, func(w io.Writer) error {
+	ending := studies.Filetype(content, capture.Instance != nil)
+	if capture.Kind == wire.KindTranscript {
+		ending = "json"
+	}
+	return e.add("captures/"+capture.ID.String()+"."+ending, zip.Store, func(w io.Writer) error {
 		_, err := io.Copy(w, io.NewSectionReader(content, 0, content.Size()))
 		return err
 	})

@@ -19,6 +19,7 @@ import { merges } from "./screens/merges.js";
 import { overview } from "./screens/overview.js";
 import { patient } from "./screens/patient.js";
 import { patients } from "./screens/patients.js";
+import { recordings } from "./screens/recordings.js";
 import { releases } from "./screens/releases.js";
 import { sessions } from "./screens/sessions.js";
 import { brand, showLocked, showSignIn, showUnreachable } from "./screens/sign-in.js";
@@ -36,6 +37,7 @@ const menu = {
     ["overview", "Overview", "rings", overview, "admin clinician auditor researcher"],
     ["worklist", "Worklist", "list", worklist, "admin clinician"],
     ["patients", "Patients", "person", patients, "admin clinician"],
+    ["recordings", "Recordings", "play", recordings, "admin clinician"],
     ["held", "Held queue", "held", heldQueue, "admin clinician"],
     ["record", "My record", "person", (signal) => patient(session.patient ?? "")(signal), "patient"],
     ["support", "Support access", "key", support, "support"],

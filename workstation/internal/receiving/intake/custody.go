@@ -1,6 +1,7 @@
 package intake
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -73,8 +74,8 @@ func (in *Intake) Assign(ctx context.Context, actor policy.Actor, named wire.Pat
 	return nil
 }
 
-// recording returns a clip or a recording that has not expired, or is on hold.
-func (in *Intake) recording(ctx context.Context, id rings.ID) (catalog.Capture, error) {
+// Recorded returns a clip, a recording or what was made of one, that has not expired, or is on hold.
+func (in *Intake) Recorded(ctx context.Context, id rings.ID) (catalog.Capture, error) {
 	capture, err := in.Catalog.Capture(ctx, id)
 	if err != nil || capture.Expires > time.Now().Unix() {
 		return capture, err
@@ -86,35 +87,29 @@ func (in *Intake) recording(ctx context.Context, id rings.ID) (catalog.Capture, 
 	return capture, err
 }
 
-// OpenRecording audits that actor reads a clip or a recording, and opens it.
-func (in *Intake) OpenRecording(ctx context.Context, actor policy.Actor, id rings.ID) (ring1.Content, error) {
-	capture, err := in.recording(ctx, id)
-	if err == nil {
-		err = in.Catalog.Record(ctx, in.Site.Event(audit.TypeView, "recording_read", actor, in.Catalog.Ref(rings.Local, id)))
-	}
-	if err != nil {
-		return ring1.Content{}, err
-	}
-	return in.open(ctx, capture)
-}
-
-// DestroyRecording ends a clip or a recording before its time.
+// DestroyRecording ends any of those before its time.
 func (in *Intake) DestroyRecording(ctx context.Context, actor policy.Actor, id rings.ID) error {
-	capture, err := in.recording(ctx, id)
+	capture, err := in.Recorded(ctx, id)
 	if err != nil {
 		return err
 	}
-	return in.destroy(ctx, actor, capture)
+	return in.Destroy(ctx, actor, capture)
 }
 
-// destroy deletes the object first, so that after a crash the row is there to try again.
-func (in *Intake) destroy(ctx context.Context, actor policy.Actor, capture catalog.Capture) error {
+// Destroy ends a capture that expires, with its transcript. It deletes the object first, so that after a crash the row is there to try again.
+func (in *Intake) Destroy(ctx context.Context, actor policy.Actor, capture catalog.Capture) error {
+	transcripts, err := in.Catalog.TranscriptsOf(ctx, capture)
+	for _, transcript := range transcripts {
+		err = cmp.Or(err, in.Destroy(ctx, actor, transcript))
+	}
+	if err != nil {
+		return err
+	}
 	return in.Catalog.UnlessOnHold(ctx, capture.Patient, capture.ID, func() error {
 		if err := in.Objects.Delete(ctx, in.Catalog.Ref(rings.Local, capture.Object)); err != nil {
 			return err
 		}
-		event := in.Site.Event(audit.TypeRecordingExpired, wire.EventRecordingExpired, actor, in.Catalog.Ref(rings.Local, capture.ID))
-		return in.Catalog.RemoveCapture(ctx, capture.ID, event)
+		return in.Catalog.RemoveCapture(ctx, capture.ID, capture.EndEvent(in.Site, actor))
 	})
 }
 
@@ -123,7 +118,7 @@ func (in *Intake) Sweep(ctx context.Context, now time.Time) error {
 	in.removeAbandoned(now)
 	expired, err := in.Catalog.Expired(ctx, now)
 	for _, capture := range expired {
-		if failure := in.destroy(ctx, in.Site.System(), capture); !errors.Is(failure, catalog.ErrOnHold) {
+		if failure := in.Destroy(ctx, in.Site.System(), capture); !errors.Is(failure, catalog.ErrOnHold) {
 			err = errors.Join(err, failure)
 		}
 	}

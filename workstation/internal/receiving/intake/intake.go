@@ -72,7 +72,8 @@ type Upload struct {
 	infected bool
 }
 
-func (in *Intake) open(ctx context.Context, capture catalog.Capture) (ring1.Content, error) {
+// Open opens a capture. Its caller commits the audit event first.
+func (in *Intake) Open(ctx context.Context, capture catalog.Capture) (ring1.Content, error) {
 	patient, err := in.Patients.Patient(ctx, capture.Patient)
 	if err != nil {
 		return ring1.Content{}, err
@@ -81,7 +82,7 @@ func (in *Intake) open(ctx context.Context, capture catalog.Capture) (ring1.Cont
 }
 
 func (in *Intake) readBack(ctx context.Context, capture catalog.Capture) error {
-	content, err := in.open(ctx, capture)
+	content, err := in.Open(ctx, capture)
 	if err != nil {
 		return err
 	}

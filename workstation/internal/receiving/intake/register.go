@@ -182,6 +182,9 @@ func (in *Intake) rowOf(ctx context.Context, t *taking, known *patientCache) (ro
 	if label.IsRecorded() {
 		row.Expires = max(1, label.Expires.Unix())
 	}
+	if meeting := t.Manifest.Meeting; !meeting.ID.IsZero() {
+		row.Meeting = &meeting
+	}
 	if t.found.instance.UID != nil {
 		row.Class, row.Instance = in.keyed(t.found.instance)
 	}

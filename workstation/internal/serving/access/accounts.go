@@ -184,6 +184,12 @@ func (c *Control) NameOf(id rings.ID) string {
 	return a.Name
 }
 
+// Standing says whether there is such an account, and whether it is in use.
+func (c *Control) Standing(id rings.ID) (known, enabled bool) {
+	a, known := c.account(id)
+	return known, known && !a.Disabled
+}
+
 func fits(kind rings.Code, rights wire.AccountRights, scopes []string) bool {
 	if kind != wire.AccountClient {
 		return len(rights.Scopes) == 0 && rights.PerMinute == 0

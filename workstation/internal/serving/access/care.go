@@ -36,6 +36,8 @@ type Subject struct {
 	Patient, Study rings.ID
 	// Unassigned says that it waits for a clinician to name its patient.
 	Unassigned bool
+	// Present says that it is a recording which the caller took part in.
+	Present bool
 }
 
 // MayReach returns [ErrNotYours] or nil. Only clinicians and patients are bound to some patients;
@@ -53,7 +55,7 @@ func (c *Control) mayReach(ctx context.Context, p Principal, subject Subject, un
 		}
 		return cmp.Or[error](err, ErrNotYours)
 	}
-	if p.Role != wire.RoleClinician || p.AllPatients || subject.Unassigned {
+	if p.Role != wire.RoleClinician || p.AllPatients || subject.Unassigned || subject.Present {
 		return nil
 	}
 	care, err := c.rows().Accounts.CareOf(ctx, subject.Patient)

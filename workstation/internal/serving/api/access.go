@@ -146,7 +146,10 @@ func (s *Server) subjectOf(ctx context.Context, path string, id rings.ID) (subje
 	case "patients":
 		_, err := s.Catalog.Patient(ctx, id)
 		return access.Subject{Patient: id}, true, err
-	case "captures", "recordings":
+	case "recordings":
+		capture, err := s.Catalog.Capture(ctx, id)
+		return route.SubjectOfRecording(ctx, capture), true, err
+	case "captures":
 		capture, err := s.Catalog.Capture(ctx, id)
 		return route.SubjectOfCapture(capture), true, err
 	case "shares":

@@ -21,6 +21,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/governing/privacy"
+	"github.com/ringfence/ringfence/workstation/internal/governing/recordings"
 	"github.com/ringfence/ringfence/workstation/internal/pages"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/devices"
 	"github.com/ringfence/ringfence/workstation/internal/receiving/intake"
@@ -30,6 +31,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/captureapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/dicomwebapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/privacyapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/recordingapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/releaseapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/siteapi"
@@ -64,6 +66,7 @@ type Server struct {
 	Health func(*http.ServeMux)
 
 	Privacy    *privacy.Office
+	Recordings *recordings.Desk
 	Trail      auditapi.Trail
 	Keys       siteapi.Keys
 	Publishing releaseapi.Publishing
@@ -125,6 +128,7 @@ func (s *Server) addRoutes(operations huma.API, mux *http.ServeMux, scopes func(
 	captures.Add(operations)
 	(&dicomwebapi.Routes{Kit: s.kit, Intake: s.Intake, Library: s.Library, Privacy: s.Privacy, Receive: captures.Receive, ServesViewer: s.OHIF != nil}).Add(operations)
 	(&privacyapi.Routes{Kit: s.kit, Privacy: s.Privacy}).Add(operations)
+	(&recordingapi.Routes{Kit: s.kit, Desk: s.Recordings}).Add(operations)
 	(&releaseapi.Routes{Kit: s.kit, Publishing: s.Publishing}).Add(operations)
 	(&auditapi.Routes{Kit: s.kit, Trail: s.Trail}).Add(operations)
 	(&siteapi.Routes{Kit: s.kit, Devices: s.Devices, Hooks: s.Hooks, Keys: s.Keys}).Add(operations)

@@ -12,6 +12,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/corrections"
 	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
+	"github.com/ringfence/ringfence/workstation/internal/governing/recordings"
 	"github.com/ringfence/ringfence/workstation/internal/governing/recovery"
 	"github.com/ringfence/ringfence/workstation/internal/governing/retention"
 	"github.com/ringfence/ringfence/workstation/internal/governing/rights"
@@ -46,7 +47,7 @@ var statuses = []route.Status{
 	{Code: http.StatusUnprocessableEntity, Errors: []error{
 		wire.ErrPatient, wire.ErrIdentity, patients.ErrEmptySearch, search.ErrEmpty, search.ErrRange, consent.ErrType, consent.ErrDates, consent.ErrDelegation,
 		destinations.ErrTerm, destinations.ErrRegion, archive.ErrSelection, retention.ErrAsOf,
-		access.ErrRules, retention.ErrRules,
+		recordings.ErrStaff, recordings.ErrSample, access.ErrRules, retention.ErrRules,
 		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, studies.ErrCursor, studies.ErrDeclaration, errKey,
 		intake.ErrNoImage, intake.ErrDamaged, intake.ErrOtherPatient, intake.ErrOtherID,
 		feed.ErrWebhook, feed.ErrPrivate, corrections.ErrReason, rights.ErrHandover, rights.ErrCorrection,
@@ -54,6 +55,7 @@ var statuses = []route.Status{
 	{Code: http.StatusConflict, Errors: []error{
 		catalog.ErrNotHeld, catalog.ErrSeriesChanged, captureapi.ErrNoPatient, catalog.ErrAssigned, catalog.ErrMerged, catalog.ErrNotMerged, catalog.ErrNoDoubt, catalog.ErrOnHold,
 		devices.ErrRevoked, patients.ErrNobody, patients.ErrIDTaken, consent.ErrBundled, consent.ErrRetired, consent.ErrNoText,
+		recordings.ErrNotSound, recordings.ErrNoProgram, recordings.ErrNoConsent, recordings.ErrSpeaker, recordings.ErrBusy,
 		access.ErrRegistered, access.ErrNoBrowser, access.ErrNotice, access.ErrPasskeysOff, access.ErrPasskeySite, access.ErrPasskeyHere, retention.ErrDestroysNow,
 		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, studies.ErrEventID, errUnderWay, leases.ErrNone,
 		catalog.ErrQuarantined, catalog.ErrNotQuarantined, captureapi.ErrUploaded, dicomwebapi.ErrTwoPatients, dicom.ErrPixelLayout,

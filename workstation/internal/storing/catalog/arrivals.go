@@ -73,10 +73,11 @@ func (c *Catalog) insert(tx database.Tx, a Arrival) error {
 	}
 	_, err = tx.Exec(`
 		INSERT INTO captures (tenant, id, series, device, object, data_key, fingerprint, record, state, reason,
-			kind, origin, taken, expires, unassigned, sop_class, sop_instance, uid_conflict, received, local_since, study, summary, in_series, optics)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+			kind, origin, taken, expires, unassigned, sop_class, sop_instance, uid_conflict, received, local_since, study, summary, in_series, optics, meeting)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 		c.tenant, a.ID, a.Series, a.Device, a.Object, a.DataKey, a.Fingerprint, a.Record, cmp.Or(a.State, StatePending), a.Reason,
-		a.Kind, a.Origin, a.Taken, a.Expires, a.Unassigned, a.Class, a.Instance, others > 0, a.Received, a.Received, a.Study, summary, a.JoinsSeries(), asJSON{a.Optics})
+		a.Kind, a.Origin, a.Taken, a.Expires, a.Unassigned, a.Class, a.Instance, others > 0, a.Received, a.Received, a.Study, summary, a.JoinsSeries(), asJSON{a.Optics},
+		asJSON{a.Meeting})
 	if err != nil || others == 0 {
 		return err
 	}

@@ -35,6 +35,8 @@ type Capture struct {
 	Kind   rings.Code
 	Origin rings.ID
 	Optics wire.Optics
+	// Meeting is set for a recording whose participants are known, and for what was made of one.
+	Meeting *wire.Meeting
 	// Methods are those of [Measured], or [MeasureAgain].
 	Methods string
 	// Taken and Expires are Unix seconds. Expires is 0 for never.
@@ -67,7 +69,7 @@ func (c Capture) JoinsSeries() bool { return c.Kind == "" && c.Instance != nil &
 const (
 	captureColumns = `c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
 		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict,
-		c.received, c.local_since, c.record_expired, c.study, c.series, c.in_series, c.unclaimed_since, c.optics, c.methods`
+		c.received, c.local_since, c.record_expired, c.study, c.series, c.in_series, c.unclaimed_since, c.optics, c.methods, c.meeting`
 	selectCaptures = `SELECT ` + captureColumns + `
 		FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series WHERE c.tenant = ? AND `
 )
@@ -77,6 +79,7 @@ func (c *Capture) fields() []any {
 		&c.ID, &c.Patient, &c.Device, &c.Object, &c.DataKey, &c.Fingerprint, &c.Record, &c.State, &c.Reason,
 		&c.Kind, &c.Origin, &c.Taken, &c.Expires, &c.Unassigned, &c.Class, &c.Instance, &c.UIDConflict,
 		&c.Received, &c.LocalSince, &c.RecordExpired, &c.Study, &c.Series, &c.InSeries, &c.UnclaimedSince, asJSON{&c.Optics}, &c.Methods,
+		asJSON{&c.Meeting},
 	}
 }
 

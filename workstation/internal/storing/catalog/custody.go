@@ -46,9 +46,10 @@ func (c *Catalog) Assign(ctx context.Context, patient rings.ID, assignments []As
 	})
 }
 
-// Expired returns the captures whose time has come.
+// Expired returns the captures whose time has come, and each transcript whose recording has gone or is now another patient's.
 func (c *Catalog) Expired(ctx context.Context, now time.Time) ([]Capture, error) {
-	return database.Query(ctx, c.db, (*Capture).fields, selectCaptures+`c.expires > 0 AND c.expires <= ?`, c.tenant, now.Unix())
+	return database.Query(ctx, c.db, (*Capture).fields, selectCaptures+`c.expires > 0 AND (c.expires <= ? OR c.kind = 'transcript' AND NOT EXISTS (
+		SELECT 1 FROM captures r WHERE r.tenant = c.tenant AND r.id = c.origin AND r.series = c.series))`, c.tenant, now.Unix())
 }
 
 // RemoveCapture deletes a row, and with it the only copy of the data key.

@@ -43,9 +43,11 @@ func (c *Catalog) ReleaseHold(ctx context.Context, id rings.ID, event audit.Even
 }
 
 // HoldsOn returns the holds in force on a capture of a patient. Without a capture, any of the patient's counts.
+// A hold on a recording or on its transcript keeps both.
 func (c *Catalog) HoldsOn(ctx context.Context, patient, capture rings.ID) ([]rings.ID, error) {
 	return database.Query(ctx, c.db, database.Column[rings.ID], `
 		SELECT id FROM holds h WHERE tenant = ?1 AND released = 0 AND (target IN (?1, ?3) OR target IN `+family+`
+			OR EXISTS (SELECT 1 FROM captures t WHERE t.tenant = ?1 AND t.id IN (?3, h.target) AND t.kind = 'transcript' AND t.origin IN (?3, h.target))
 			OR ?3 IS NULL AND EXISTS (SELECT 1 FROM captures c JOIN series s ON s.tenant = c.tenant AND s.id = c.series
 				WHERE c.tenant = ?1 AND c.id = h.target AND s.patient IN `+family+`)) ORDER BY placed`, c.tenant, patient, capture)
 }

@@ -52,7 +52,7 @@ export class Directory {
     const patient = this.patient(event.patient);
     return {
       actor: this.actor(event), patient, represented: this.patient(event.represented_patient),
-      account: this.people.get(event.target?.id ?? "") ?? patient, other: this.people.get(event.payload?.other ?? ""),
+      account: this.people.get(event.target?.id ?? "") ?? patient, other: this.people.get(event.payload?.other ?? "") ?? (event.payload?.profile && patient),
     };
   }
 }

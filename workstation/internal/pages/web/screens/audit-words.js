@@ -26,7 +26,7 @@ export const subtypes = {
   "Reading": {
     case_access: ["open a study[ of {patient}]", "opened"], patient: ["open the record[ of {patient}]", "opened"], patient_search: ["search for a patient", "searched"],
     patient_found: ["see {patient} in a list", "saw"], consents: ["read the consents[ of {patient}]", "read"], measures_read: ["read the measures[ of {patient}]", "read"],
-    recording_read: ["play a recording[ of {patient}]", "played"], trace: ["read a decision trace[ of {patient}]", "read"], trace_search: ["search the decision traces", "searched"],
+    recording_read: ["fetch the file of a recording[ of {patient}]", "fetched"], trace: ["read a decision trace[ of {patient}]", "read"], trace_search: ["search the decision traces", "searched"],
     accounting: ["list the disclosures[ of {patient}]", "listed"], holds: ["list the legal holds", "listed"], broken_glass: ["list the uses of emergency access", "listed"],
     api_request: ["use a part of Ringfence[ for {patient}]", "used"], access_export: ["export the whole record[ of {patient}]", "exported"],
     study_copy: ["make a copy of a study[ of {patient}]", "made"],
@@ -90,6 +90,12 @@ export const subtypes = {
     release_order: ["order a release", "ordered"], release_trial: ["try out a release", "tried"], release_preview: ["preview a release", "previewed"],
     release_approve: ["approve a release", "approved"], release_reject: ["reject a release", "rejected"], release_rebuild: ["build a release again", "built"],
     release: ["publish a release", "published"], table_read: ["read a table of features", "read"], dataset_read: ["read the de-identified data set", "read"],
+  },
+  "Recordings": {
+    recording_opened: ["open a recording[ of {patient}]", "opened"], recording_assigned: ["say who was present at a recording[ of {patient}]", "said"],
+    speech_ordered: ["order work[ for a {purpose}] on a recording[ of {patient}]", "ordered"], transcript_made: ["have a recording[ of {patient}] transcribed", "had"],
+    transcript_destroyed: ["destroy a transcript[ of {patient}]", "destroyed"], voice_profile_created: ["create a voice profile[ of {other}]", "created"],
+    voice_profile_used: ["use a voice profile[ of {other}]", "used"], voice_profile_deleted: ["destroy a voice profile[ of {other}]", "destroyed"],
   },
   "Edges and zones": {
     device_invited: ["make a token for an edge", "made"], device_enrolled: ["enrol as an edge", "enrolled"], device_renewed: ["renew its certificate", "renewed"],

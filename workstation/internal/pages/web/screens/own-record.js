@@ -58,7 +58,7 @@ export async function ownRecord(person) {
     card("Your visits", table(visits, "Nothing is on record yet.", ["Date", ([first]) => (dateOf(first) ? day(first.date) : "Not recorded"), "tight"],
       ["What was done", (visit) => visit.map((study) => h("div", {}, examinationOf(study), study.description && h("span.muted", {}, ` · ${study.description}`)))],
       ["Where it is", whereKept], ["Actions", (visit) => visit.map(viewButton), "buttons"])),
-    recordings.length > 0 && card("Recordings", [note("These never leave the clinic."), table(recordings, "", ["Made", ({ taken }) => day(taken)], ["Destroyed on", ({ expires }) => day(expires)])]),
+    recordings.length > 0 && card("Recordings", [note("These never leave the clinic."), table(recordings, "", ["What", ({ kind }) => words(kind)], ["Made", ({ taken }) => day(taken)], ["Destroyed on", ({ expires }) => day(expires)])]),
     trends, consent,
     standIns.length > 0 && card("Who may answer for you", table(standIns, "", ["Name", ({ name }) => name], ["As", ({ role }) => words(role)], ["Until", ({ until }) => lastDay(until)])),
     rightsCard(person),

@@ -2,7 +2,7 @@ import { call, is, Refusal } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { count, detailsOf, moment, nameOf, words } from "../lib/format.js";
 import { ask, confirmed, form, submit, textarea } from "../lib/forms.js";
-import { backButton, refresh } from "../lib/screen.js";
+import { backButton, open, refresh } from "../lib/screen.js";
 import { banner, because, button, card, heading, note, paged, rowAction, shortID, table, twoLines } from "../lib/widgets.js";
 import { careCard, guardiansCard } from "./care.js";
 import { consentCard } from "./consent.js";
@@ -10,6 +10,7 @@ import { correctionButtons } from "./corrections.js";
 import { identityFields, identityOf } from "./identity.js";
 import { showJourney, whereabouts } from "./journey.js";
 import { ownRecord } from "./own-record.js";
+import { destroyButton, recording } from "./recordings.js";
 import { rightsCard } from "./rights.js";
 import { pagedStudies, studyColumns } from "./studies.js";
 import { trendsCard } from "./trends.js";
@@ -67,8 +68,8 @@ async function capturesCard(person) {
     ["Capture", (capture) => twoLines(words(capture.kind ?? "image"), shortID(capture.id))],
     ["Captured", (capture) => twoLines(moment(capture.taken), capture.expires && `destroyed ${moment(capture.expires)}`), "tight"], ["Where", whereabouts],
     ["Why", (capture) => because(capture.reason)],
-    ["Actions", ({ id, expires }) => [
-      expires && confirmed("Destroy", "Destroy this recording now?", "It cannot be brought back.", () => call("DELETE /v1/recordings/{id}", { id })),
+    ["Actions", ({ id, expires, kind = "" }) => [
+      ["recording", "clip"].includes(kind) && button("Listen", () => open(recording(id))), expires && destroyButton(id, words(kind).toLowerCase()),
       rowAction(button("Timeline", () => showJourney(id))), !expires && correctionButtons("capture", id),
     ], "buttons"]));
   return card("Captures", list, h("span.muted", {}, count(all.length, "capture")));

@@ -41,6 +41,13 @@ func SubjectOfCapture(capture catalog.Capture) access.Subject {
 	return access.Subject{Patient: capture.Patient, Study: capture.Study, Unassigned: capture.Unassigned}
 }
 
+// SubjectOfRecording says whose a recording is, and whether the caller was there.
+func SubjectOfRecording(ctx context.Context, capture catalog.Capture) access.Subject {
+	subject := SubjectOfCapture(capture)
+	subject.Present = capture.Includes(Principal(ctx).Account)
+	return subject
+}
+
 // SubjectOfStudy says whose a study is.
 func (k *Kit) SubjectOfStudy(ctx context.Context, id rings.ID) (access.Subject, error) {
 	study, err := k.Catalog.Study(ctx, id)

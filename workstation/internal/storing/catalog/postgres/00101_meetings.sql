@@ -1,0 +1,2 @@
+-- +goose Up
+ALTER TABLE captures ADD COLUMN meeting bytea NOT NULL DEFAULT 'null';
