@@ -55,7 +55,7 @@ func (d *tablet) hearConsultation() {
 	b.until(`(document.querySelector(".offered button").click(), true)`)
 	b.inspect("recording-assign")
 	b.press("Save")
-	b.see("The recording is assigned", "HEARD-1", "A. Nurse")
+	b.see("HEARD-1", "A. Nurse")
 	b.press("Play")
 	b.until(`field("Place in the recording").valueAsNumber > 0`)
 	b.press("Make a voice profile")

@@ -53,7 +53,7 @@ func (v *visit) approveRelease() {
 	v.until(`!control("Approve")`)
 
 	v.followLink(wire.RoleAuditor)
-	v.wantMenu("overview consent destinations holds releases traces audit devices accounts keys")
+	v.wantMenu("overview consent destinations holds releases traces audit devices accounts sessions keys")
 	for _, title := range []string{"Consent", "Destinations", "Holds and erasure", "Decision traces", "Audit log", "Devices", "Users and clients", "Keys", "Releases"} {
 		v.section(title)
 		v.until(`document.querySelector("h1").textContent.startsWith(%s) && !document.body.innerText.includes("SYNTHETIC")`, title)

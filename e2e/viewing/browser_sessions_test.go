@@ -34,7 +34,8 @@ func TestFirstUsePasskeysAndASharedDevice(t *testing.T) {
 		asAdmin[any](v, path, wire.BrowserSettings{BrowserOrder: order, IdleSeconds: 1})
 		v.until(`(fetch("/v1/session", {headers: {"Ringfence-Background": "1"}}).then((r) => r.json()).then((s) => (window.over = s.locked || s.status === 401)), window.over)`)
 		asAdmin[any](v, path, wire.BrowserSettings{BrowserOrder: order})
-		v.visit("/")
+		v.until(`(window.stale = true, location.assign("/"), true)`)
+		v.until("!window.stale")
 		v.see(shown)
 	}
 	v.step("first use shows the notice, and asks whose device it is", func() {

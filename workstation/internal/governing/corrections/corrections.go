@@ -180,7 +180,13 @@ func (d *Desk) correct(ctx context.Context, actor policy.Actor, captures []catal
 		}
 	}
 	event.Reason = reason
-	if err := d.rows().Correct(ctx, all, d.events(captures, event)); err != nil {
+	events := d.events(captures, event)
+	for _, capture := range captures {
+		if to == nil && capture.Expires > 0 {
+			events = append(events, capture.EndEvent(d.registry().Site, actor))
+		}
+	}
+	if err := d.rows().Correct(ctx, all, events); err != nil {
 		return err
 	}
 	d.Pending()

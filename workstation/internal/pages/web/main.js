@@ -54,7 +54,7 @@ const menu = {
   System: [
     ["devices", "Devices", "device", devices, "admin clinician auditor"],
     ["accounts", "Users and clients", "people", accounts, "admin auditor"],
-    ["sessions", "Sessions and sign-in", "lock", sessions, "admin auditor"],
+    ["sessions", "Sessions and sign-in", "clock", sessions, "admin auditor"],
     ["webhooks", "Webhooks", "bolt", webhooks, "admin"],
     ["keys", "Keys", "key", keys, "admin auditor"],
   ],

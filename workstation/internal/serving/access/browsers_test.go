@@ -112,7 +112,11 @@ func TestAnAdminEndsOneDevicesSessionsAndItsTokens(t *testing.T) {
 	Must(0, f.ForgetBrowser(t.Context(), f.admin, phone))
 	f.want(errOf(f.inBrowser(lost)), ErrUnknown)
 	f.want(f.check(token), ErrUnknown)
-	f.want(errOf(f.inBrowser(kept)), nil)
+	f.register(kept, wire.BrowserShared)
+	p = Must(f.inBrowser(kept))
+	token = Must(f.Token(audit.WithRequest(t.Context(), p.Request(rings.NewID())), p)).Token
+	Must(0, f.SignOut(t.Context(), p))
+	f.want(f.check(token), ErrUnknown)
 }
 
 // An authenticator has one passkey, for clinic.example.

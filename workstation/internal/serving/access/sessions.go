@@ -122,12 +122,14 @@ func (c *Control) EndSessions(ctx context.Context, actor policy.Actor, id rings.
 	})
 }
 
-// SignOut ends the principal's session.
+// SignOut ends the principal's session. On a shared device, the tokens that they made there end too.
 func (c *Control) SignOut(ctx context.Context, p Principal) error {
 	if p.session == nil {
 		return nil
 	}
-	c.drop(func(s *session) bool { return s == p.session })
+	c.drop(func(s *session) bool {
+		return s == p.session || p.InBrowser && s.device == p.session.device && s.account == p.ID && c.isShared(s)
+	})
 	return c.rows().Record(ctx, c.sessionEvent(audit.TypeLogout, "sign_out", p.session))
 }
 

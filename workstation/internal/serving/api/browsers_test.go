@@ -26,7 +26,7 @@ var _ = admit(map[string]string{
 	"get /v1/browsers": "admin auditor", "put /v1/browsers/{id}": "admin", "delete /v1/browsers/{id}": "admin",
 	"delete /v1/browsers/{id}/sessions": "admin", "delete /v1/browsers/{id}/sessions/{session}": "admin",
 	"get /v1/sign-in-rules": "admin auditor", "put /v1/sign-in-rules": "admin", "delete /v1/sign-in-rules": "admin",
-	"put /v1/retention/rules": "admin", "delete /v1/retention/rules": "admin",
+	"put /v1/retention-rules": "admin", "delete /v1/retention-rules": "admin",
 })
 
 // A tab is a browser that has signed in.
@@ -87,9 +87,9 @@ func TestTheNoticeFormsAndSettingsAreEventsOfAPersonOnADevice(t *testing.T) {
 	look()
 	b.send(patient+"/consents", `{"type":"research","status":"denied"}`, 200)
 	b.send("PUT /v1/sign-in-rules", `{"idle_lock_seconds":900,"shared_idle_seconds":600,"session_life_seconds":28800}`, 204)
-	b.send("PUT /v1/retention/rules", `{"local_days":90,"ring2_days":2557,"term_days":5,"minimum_days":30,"unclaimed_days":90}`, 422)
+	b.send("PUT /v1/retention-rules", `{"local_days":90,"ring2_days":2557,"term_days":5,"minimum_days":30,"unclaimed_days":90}`, 422)
 	rules := decode[wire.Retention](b.send("GET /v1/retention", "", 200))
-	b.send("PUT /v1/retention/rules", fmt.Sprintf(`{"local_days":%d,"ring2_days":2557,"term_days":0,"minimum_days":30,"unclaimed_days":90}`, rules.LocalDays), 204)
+	b.send("PUT /v1/retention-rules", fmt.Sprintf(`{"local_days":%d,"ring2_days":2557,"term_days":0,"minimum_days":30,"unclaimed_days":90}`, rules.LocalDays), 204)
 	b.send("PUT /v1/privacy-notice", `{"text":"Ours."}`, 200)
 	look()
 	b.send("POST /v1/session/notice", `{"version":1,"accepted":true}`, 409)

@@ -13,6 +13,7 @@ const paths = {
   merge: "M6 3v4c0 5 6 4 6 9v5M18 3v4c0 5-6 4-6 9",
   send: "M12 15V3M8 7l4-4 4 4M4 13v8h16v-8",
   lock: "M5 11h14v10H5zM8 11V7c0-5 8-5 8 0v4",
+  clock: "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18M12 7v5l3 2",
   device: "M3 4h18v12H3zM8 20h8M12 16v4",
   globe: circle(12, 12, 9) + "M3 12h18M12 3c-5 5-5 13 0 18c5-5 5-13 0-18",
   shield: "M12 3l8 3v6c0 5-4 8-8 9c-4-1-8-4-8-9V6zM9 12l2 2 4-4",

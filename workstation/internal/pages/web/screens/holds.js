@@ -44,7 +44,7 @@ function changeRetention(rules) {
     ],
     run: (answers) => {
       const said = (/** @type {string} */ name) => Number(answers.text(name));
-      return call("PUT /v1/retention/rules", {
+      return call("PUT /v1/retention-rules", {
         body: {
           local_days: said("local_days"), ring2_days: said("ring2_days"), minimum_days: said("minimum_days"), term_days: said("term_days"),
           unclaimed_days: said("unclaimed_days"), destroy_now: answers.has("destroy_now"),
@@ -69,7 +69,7 @@ export async function holds() {
       ["If unclaimed, destroyed after", rules.unclaimed_days > 0 && count(rules.unclaimed_days, "day")],
       ["Schedule, in UTC", h("code", {}, rules.schedule)], ["Next run", moment(rules.next_run)]), is("admin") && [
       button("Plan or run", runRetention), button("Change the rules", () => changeRetention(rules)),
-      confirmed("Reset", "Go back to the operator's rules?", "Those of the settings file apply again.", () => call("DELETE /v1/retention/rules")),
+      confirmed("Reset", "Go back to the operator's rules?", "Those of the settings file apply again.", () => call("DELETE /v1/retention-rules")),
     ]),
     card("Erasures", table(erasures, "No one has been erased.",
       ["Ordered", (erasure) => twoLines(moment(erasure.ordered), nameOf(erasure.ordered_by))], ["Captures", (erasure) => number(erasure.captures), "number"],

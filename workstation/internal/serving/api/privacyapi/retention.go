@@ -20,11 +20,11 @@ func (s *Routes) addRetentionRoutes(operations huma.API) {
 		"Get the retention rules, and when they are next applied", route.Auditors), func(ctx context.Context, _ *route.Nothing) (wire.Retention, error) {
 		return s.Privacy.Retention.Shown(ctx), nil
 	})
-	route.Perform(s.Kit, operations, route.For(http.MethodPut, "/v1/retention/rules", "set-retention",
+	route.Perform(s.Kit, operations, route.For(http.MethodPut, "/v1/retention-rules", "set-retention",
 		"Change the retention rules, in place of the settings file's", route.Admins), func(ctx context.Context, in *route.Posted[retentionChoice]) error {
 		return s.Privacy.Retention.Choose(ctx, route.Actor(ctx), &in.Body.RetentionRules, in.Body.DestroyNow)
 	})
-	route.Perform(s.Kit, operations, route.For(http.MethodDelete, "/v1/retention/rules", "reset-retention",
+	route.Perform(s.Kit, operations, route.For(http.MethodDelete, "/v1/retention-rules", "reset-retention",
 		"Go back to the retention rules of the settings file", route.Admins), func(ctx context.Context, _ *route.Nothing) error {
 		return s.Privacy.Retention.Choose(ctx, route.Actor(ctx), nil, false)
 	})

@@ -78,7 +78,7 @@ var areas = map[string][]string{
 	inPerson: {
 		"accounts", "colleagues", "session", "sign-in-links", "support-requests", "care", "break-glass", "access-codes", "sessions",
 		"shares", "approve", "reject", "webhooks", "lease", "reopen", "withdraw", "move", "accept", "reviews", "names",
-		"browsers", "sign-in-rules", "privacy-notice", "consent-forms", "rules", "transcript", "voice-profiles", "sound", "meeting", "meetings",
+		"browsers", "sign-in-rules", "privacy-notice", "consent-forms", "retention-rules", "transcript", "voice-profiles", "sound", "meeting", "meetings",
 	},
 	"patients": {"patients", "merge-reviews"},
 	"consents": {"consents", "consent-types", "delegations"},
