@@ -52,7 +52,7 @@ func (s Sound) WriteWAV(w io.Writer, from, to float64) error {
 	length := max(0, offsetOf(to)-start)
 	head := []byte{}
 	chunk := func(name string, size int64) {
-		head = binary.LittleEndian.AppendUint32(append(head, name...), uint32(min(size, math.MaxUint32))) //nolint:gosec // It is bounded here.
+		head = binary.LittleEndian.AppendUint32(append(head, name...), uint32(min(size, math.MaxUint32)))
 	}
 	chunk("RIFF", 20+int64(len(s.format))+length)
 	chunk("WAVEfmt ", int64(len(s.format)))

@@ -14,7 +14,7 @@ import (
 func TestChosenRulesKeepTheFilesMinimumAndDestroyNothingUnasked(t *testing.T) {
 	file := retention.Default()
 	file.MinimumDays = 10
-	c := officetest.Equip(t, stationtest.NewInFiles(t), file)
+	c := officetest.Equip(t, stationtest.New(t), file)
 	c.Scan(1, 1)
 	Must(0, c.Exec(`UPDATE captures SET received = 1, taken = 1`))
 	choose := func(minimum, term int, now bool) error {

@@ -39,7 +39,7 @@ type tab struct {
 func (f fixture) openTab(role rings.Code) tab {
 	_, said := f.invite(role)
 	said.Bearer = false
-	response := f.call("", "POST /v1/sessions", string(Must(json.Marshal(said))))
+	response := f.call("", "POST /v1/sessions", string(Must(json.Marshal(said)))) //nolint:gosec // It is what one signs in with.
 	b := tab{fixture: f, session: decode[wire.Session](response)}
 	for _, line := range response.Header().Values("Set-Cookie") {
 		b.cookies = append(b.cookies, Must(http.ParseSetCookie(line)))

@@ -40,7 +40,7 @@ func askerOf(r *http.Request) Asker {
 
 // cookies are those of a browser that has signed in.
 func (a Asker) cookies(session wire.Session) []http.Cookie {
-	device := cookie(deviceCookie, a.device)
+	device := cookie(deviceCookie, a.device) //nolint:gosec // cookie sets those attributes.
 	device.MaxAge = deviceCookieSeconds
 	return []http.Cookie{*cookie(route.SessionCookie, session.Token), *device}
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // UnlockByPasskey answers while the session is locked.
-const UnlockByPasskey = "/v1/session/unlock/passkey"
+const UnlockByPasskey = "/v1/session/unlock/passkey" //nolint:gosec // A path.
 
 func (s *Routes) addPasskeyRoutes(operations huma.API) {
 	route.Answer(s.Kit, operations, route.ForAnyone(http.MethodPost, "/v1/passkey-challenges", "ask-for-passkey", "Get a challenge, to sign in or unlock with a passkey"),
