@@ -59,7 +59,7 @@ func (d *tablet) hearConsultation() {
 	b.press("Play")
 	b.until(`field("Place in the recording").valueAsNumber > 0`)
 	b.press("Make a voice profile")
-	b.enter("From second", "0", "To second", "5")
+	b.enter("From second", "0", "To second", "1")
 	b.inspect("recording-voice")
 	b.press("Make it")
 	d.station.Await("the profile is made", func() bool {

@@ -134,7 +134,7 @@ func (d *Desk) Hear(ctx context.Context, recording catalog.Capture) (hearing wir
 	return hearing, cmp.Or(err, json.Unmarshal(text, &hearing.Transcript))
 }
 
-// Assign says who was present. A recording that had no meeting gets an id, and one that changes its patient loses its transcript.
+// Assign says who was present. A recording that had no meeting gets an id, and one that changes its patient loses what was made of it for them.
 func (d *Desk) Assign(ctx context.Context, actor policy.Actor, id rings.ID, said wire.Attendance) error {
 	recording, err := d.Recording(ctx, id)
 	if err != nil {
@@ -152,6 +152,9 @@ func (d *Desk) Assign(ctx context.Context, actor policy.Actor, id rings.ID, said
 	}
 	if !said.Patient.IsZero() {
 		err := d.Corrections.Move(ctx, actor, []catalog.Capture{recording}, said.Patient, "wrong_patient")
+		if err == nil {
+			err = d.unlearn(ctx, actor, recording.Patient, meeting.ID)
+		}
 		if err != nil && !errors.Is(err, corrections.ErrSamePatient) {
 			return err
 		}
@@ -159,6 +162,17 @@ func (d *Desk) Assign(ctx context.Context, actor policy.Actor, id rings.ID, said
 	}
 	recording.Meeting = &meeting
 	return d.rows().SetMeeting(ctx, id, meeting, recording.RecordedEvent(d.Intake.Site, audit.TypeAction, "recording_assigned", actor))
+}
+
+// unlearn destroys a patient's voice profile that was made at a meeting which was not theirs.
+func (d *Desk) unlearn(ctx context.Context, actor policy.Actor, patient, meeting rings.ID) error {
+	profiles, err := d.rows().Recorded(ctx, wire.KindVoiceProfile)
+	for _, profile := range profiles {
+		if err == nil && profile.Origin == patient && profile.Meeting != nil && profile.Meeting.ID == meeting {
+			err = d.Intake.Destroy(ctx, actor, profile)
+		}
+	}
+	return err
 }
 
 // isAllowed reports whether a transcript or a voice profile may be made, kept and used.

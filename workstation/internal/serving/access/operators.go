@@ -81,7 +81,7 @@ func (c *Control) SignInAt(ctx context.Context, edge rings.ID, said wire.SignIn)
 	case !a.mayOperate():
 		return wire.Operator{}, c.refuse(ctx, audit.TypeLogin, MethodDesk, a.ID, wire.ErrNotOperator)
 	}
-	life := c.sessionLife()
+	life := c.deskLife()
 	operator := wire.Operator{
 		Ticket: wire.Ticket{Session: rings.NewID(), Account: a.ID, Expires: c.now().Add(life).Unix()}, Name: a.Name, Seconds: int64(life / time.Second),
 	}

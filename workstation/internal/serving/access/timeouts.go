@@ -127,6 +127,17 @@ func (c *Control) retime(change func()) {
 
 func (c *Control) sessionLife() time.Duration { return seconds(c.Rules().SessionLife) }
 
+// deskLife is how long a sign-in at an edge's desk may last from now. A desk is a shared device, so a shift ends it.
+func (c *Control) deskLife() time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now, life := c.now(), seconds(c.rules.SessionLife)
+	if end := c.rules.shiftEndAfter(now); !end.IsZero() {
+		return min(life, max(end.Sub(now), time.Second))
+	}
+	return life
+}
+
 // isOurOwn reports whether the workstation itself checked who signed in this way, and so can again.
 func isOurOwn(method rings.Code) bool { return method == MethodPassword || method == MethodPasskey }
 

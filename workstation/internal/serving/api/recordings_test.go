@@ -152,7 +152,7 @@ func TestATranscriptEndsWithItsRecordingOrItsConsentAndNeverLeaves(t *testing.T)
 		"the recording expires": {func(consultation, rings.ID) {}, 2 * time.Hour, "voice_profile"},
 		"the profile expires":   {func(consultation, rings.ID) {}, 367 * 24 * time.Hour, ""},
 		"it is destroyed":       {func(c consultation, _ rings.ID) { c.call(wire.RoleAdmin, "DELETE "+c.path, "") }, 0, "voice_profile"},
-		"it is another's":       {func(c consultation, _ rings.ID) { c.assign(c.Add(officetest.Slice(2, 1)).Patient) }, 0, "recording voice_profile"},
+		"it is another's":       {func(c consultation, _ rings.ID) { c.assign(c.Add(officetest.Slice(2, 1)).Patient) }, 0, "recording"},
 		"consent is withdrawn": {func(c consultation, patient rings.ID) {
 			if c.answer(patient, policy.ConsentWithdrawn, recordings.ConsentTranscript, recordings.ConsentProfile); c.hear().Transcript != nil {
 				t.Error("it can still be read")

@@ -93,7 +93,7 @@ export const subtypes = {
   },
   "Recordings": {
     recording_opened: ["open a recording[ of {patient}]", "opened"], recording_assigned: ["say who was present at a recording[ of {patient}]", "said"],
-    speech_ordered: ["order work[ for a {purpose}] on a recording[ of {patient}]", "ordered"], transcript_made: ["have a recording[ of {patient}] transcribed", "had"],
+    speech_ordered: ["give a recording[ of {patient}] to the speech program[, for a {purpose}]", "gave"], transcript_made: ["have a recording[ of {patient}] transcribed", "had"],
     transcript_destroyed: ["destroy a transcript[ of {patient}]", "destroyed"], voice_profile_created: ["create a voice profile[ of {other}]", "created"],
     voice_profile_used: ["use a voice profile[ of {other}]", "used"], voice_profile_deleted: ["destroy a voice profile[ of {other}]", "destroyed"],
   },

@@ -60,7 +60,7 @@ export const recording = (id) => async (signal) => {
     now.working && banner("info", "The clinic's program is at work on this recording.", "You can leave this page."),
     now.failure && banner("bad", "Nothing was made.", because(now.failure)),
     table(now.transcript?.segments ?? [], now.transcript ? "No speech was heard." : hearing.has_program ? "There is no transcript." : "No program is set up for transcripts.",
-      ["At", ({ start }) => button(clock(start), () => play(start), "link", { "aria-label": `Play from ${clock(start)}` }), "tight"],
+      ["At", ({ start }) => button(clock(start), () => play(start), "link.time", { "aria-label": `Play from ${clock(start)}` }), "tight"],
       ["Speaker", ({ speaker }) => (speaker ? staffName(speaker) || "The patient" : "Not known"), "tight"], ["Said", ({ text }) => text]),
   ]);
   return [
