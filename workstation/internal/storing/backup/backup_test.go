@@ -146,6 +146,31 @@ func TestWhatGoesBehindTheCatalogsCopyIsAccountedFor(t *testing.T) {
 	wantErased(t, c, erasedLast)
 }
 
+func TestACaptureThatIsArchivedWhileTheJournalIsCopiedOpens(t *testing.T) {
+	f := newFixture(t)
+	f.Agree("archive")
+	f.Scan(1, 1)
+	var late catalog.Capture
+	site := f.siteIn(f.Dir)
+	// Ring 2 is copied after the catalog, so only the journal has this one.
+	site.Ring2 = meddling{site.Ring2, func(rings.Ref) error {
+		if late.ID.IsZero() {
+			late = f.Scan(2, 1)
+		}
+		return nil
+	}}
+	site.Ring1 = meddling{site.Ring1, func(ref rings.Ref) error {
+		if ref.ID == late.Object && f.Has(f.Local, rings.Local, ref.ID) {
+			f.evict(late)
+		}
+		return nil
+	}}
+	Must(site.Take(t.Context(), at(f.data), at(f.keys)))
+	if got, err := f.restored().Read(late); !bytes.Equal(got, Slice(2, 1)) {
+		t.Errorf("it does not open: %v", err)
+	}
+}
+
 func TestABackupUnderLoadOpensWhole(t *testing.T) {
 	f := newFixture(t)
 	f.Agree("archive")

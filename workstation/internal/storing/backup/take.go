@@ -313,8 +313,12 @@ func (r *run) takeJournal(ctx context.Context) (removes bool, err error) {
 			return removes, errGap.Because(reading)
 		}
 		for _, id := range entry.Objects {
-			// One that has gone since was archived, moved or erased.
-			if err := r.addObject(ctx, r.Ring1, r.live.Ref(rings.Local, id)); err != nil && !errors.Is(err, store.ErrNotFound) {
+			err := r.addObject(ctx, r.Ring1, r.live.Ref(rings.Local, id))
+			if errors.Is(err, store.ErrNotFound) {
+				// It has been archived, moved or erased since, and the backup needs the entry that says so.
+				head, err = r.live.Head(ctx)
+			}
+			if err != nil {
 				return removes, err
 			}
 		}
