@@ -22,6 +22,7 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/rings/store"
 	"github.com/ringfence/ringfence/rings/store/s3store"
 )
 
@@ -209,6 +210,10 @@ func TestOfWorkersThatPublishAtOnceOnS3OneWins(t *testing.T) {
 	for i, j := range jobs {
 		workers.Go(func() (err error) {
 			results[i], err = j.publish(t.Context())
+			// The workflow repeats a step whose tables another worker has tidied away.
+			for attempt := 1; attempt < 5 && errors.Is(err, store.ErrNotFound); attempt++ {
+				results[i], err = j.publish(t.Context())
+			}
 			return err
 		})
 	}

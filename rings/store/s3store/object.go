@@ -9,6 +9,7 @@ import (
 	"github.com/minio/minio-go/v7"
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/rings/store"
 )
 
 const (
@@ -99,6 +100,9 @@ func (o *object) request(previous *window, start, length int64) (*window, error)
 		return nil, errRange.Because(err)
 	}
 	body, info, _, err := o.core.GetObject(o.ctx, o.bucket, o.key, options)
+	if failedCondition(err) {
+		return nil, store.ErrNotFound // it was deleted, and another has its id
+	}
 	if err != nil {
 		return nil, explain(o.ctx, err)
 	}

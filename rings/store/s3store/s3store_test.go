@@ -259,3 +259,17 @@ func TestBadSettingsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOpenObjectWhoseIDHasPassedToAnotherIsGone(t *testing.T) {
+	s, ref := open(t, s3test.Start(t).Config), storetest.NewRef()
+	storetest.Put(t, s, ref, []byte("first"))
+	object, err := s.Open(t.Context(), ref)
+	if err = errors.Join(err, s.Delete(t.Context(), ref)); err != nil {
+		t.Fatal(err)
+	}
+	defer object.Close()
+	storetest.Put(t, s, ref, []byte("other"))
+	if _, err := object.ReadAt(make([]byte, 5), 0); !errors.Is(err, store.ErrNotFound) {
+		t.Errorf("reading it gives %v", err)
+	}
+}
