@@ -29,8 +29,8 @@ const rowsPreviewed = 20
 
 var (
 	errBelowK   = fault.New(policy.ReasonThresholdTooLow, "the release's k is below the tenant's", "raise k in the release file, or leave it out")
-	errTable    = fault.New("unknown_table", "cohort.table must be studies, series or subjects", "correct the release file")
-	errIDColumn = fault.New("id_column", "a release cannot use the columns subject, study and provisional", "remove it from the release file")
+	errTable    = fault.New("unknown_table", "cohort.table must be studies, series, subjects or findings", "correct the release file")
+	errIDColumn = fault.New("id_column", "a release cannot use a column of ids, or provisional", "remove it from the release file")
 	errLevels   = fault.New("hierarchy_not_sent", "a hierarchy's rows did not come with the release file",
 		"order it with 'ringfence release order', or put the rows in levels")
 	errSame = fault.New("already_published", "an earlier release says exactly the same", "use that one")
@@ -144,7 +144,7 @@ func (j job) plan() (plan.Plan, error) {
 	}
 	p.Cohort.Subject = ""
 	for _, name := range p.Inputs() {
-		if slices.Contains([]string{featuretable.SubjectColumn, featuretable.StudyColumn, featuretable.SeriesColumn, featuretable.ProvisionalColumn}, spreadsheet.Key(name)) {
+		if slices.Contains(featuretable.IDColumns, spreadsheet.Key(name)) {
 			return p, errIDColumn.About(name)
 		}
 		if c := p.Column(name); c.Hierarchy != "" && len(c.Levels) == 0 {

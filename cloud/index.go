@@ -42,7 +42,8 @@ type subjectEntry struct {
 type documentEntry struct {
 	Studies []string `json:"studies,omitempty"`
 	// Loose are the records of no study, such as readings. They are kept here, or each new one would have all of them read again.
-	Loose []facts `json:"loose,omitempty"`
+	Loose    []facts            `json:"loose,omitempty"`
+	Findings *ring2doc.Findings `json:"findings,omitempty"`
 }
 
 // A basis is as much of a standing as a subject's figures depend on. When it changes, their documents are read again.
@@ -185,13 +186,15 @@ func (u *update) restudy(ctx context.Context, subject rings.ID, entry *subjectEn
 	return err
 }
 
-// A readDocument is one of records, or of images, which has none. That of any other, and of one that is lost, has no subject.
+// A readDocument is one of records, of findings, or of images. That of any other, and of one that is lost, has no subject.
 type readDocument struct {
 	id, subject rings.ID
 	records     []facts
+	findings    *ring2doc.Findings
 }
 
 func (d readDocument) entry() (entry documentEntry) {
+	entry.Findings = d.findings
 	for _, f := range d.records {
 		if f.Study == "" {
 			entry.Loose = append(entry.Loose, f)
@@ -223,15 +226,22 @@ func (u *update) readOne(ctx context.Context, id rings.ID) (readDocument, error)
 		return readDocument{}, err
 	}
 	defer document.Close()
-	if kind, err := document.Kind(); kind == ring2doc.KindImage {
+	kind, err := document.Kind()
+	if kind == ring2doc.KindImage {
 		subject, err := document.Subject()
 		return readDocument{id: id, subject: subject}, err
-	} else if kind != ring2doc.KindRecord && kind != ring2doc.KindReadings {
+	}
+	if kind != ring2doc.KindRecord && kind != ring2doc.KindReadings && kind != ring2doc.KindFindings {
 		return readDocument{}, err
 	}
 	content, err := document.Content()
 	if err != nil {
 		return readDocument{}, err
+	}
+	if kind == ring2doc.KindFindings {
+		findings, err := ring2doc.ParseFindings(content)
+		findings.Provisional = u.now.of(findings.Subject, findings.Provisional).provisional
+		return readDocument{id: id, subject: findings.Subject, findings: &findings}, err
 	}
 	unpacking <- struct{}{}
 	defer func() { <-unpacking }()

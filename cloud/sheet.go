@@ -200,7 +200,7 @@ func (r *releaser) examine(ctx context.Context, id rings.ID) (enter func(*sheet)
 	defer document.Close()
 	kind, err := document.Kind()
 	switch kind {
-	case ring2doc.KindRecord, ring2doc.KindReadings, ring2doc.KindImage:
+	case ring2doc.KindRecord, ring2doc.KindReadings, ring2doc.KindImage, ring2doc.KindFindings:
 		subject, err := document.Subject()
 		return func(s *sheet) { s.Changed.add(ring2doc.PlaceOf(subject), id) }, err
 	case ring2doc.KindNotice:

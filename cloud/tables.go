@@ -37,20 +37,30 @@ func (x index) people() map[rings.ID][]study {
 	return people
 }
 
-// tables have a row for each modality of each study, one for each series, and one for each person.
+// tables have a row for each modality of each study, one for each series, one for each person, and those of the findings.
 func (x index) tables() map[featuretable.Piece]*featuretable.Rows {
-	studies, series, subjects := &featuretable.Rows{}, &featuretable.Rows{}, &featuretable.Rows{}
-	people := x.people()
+	studies, series, subjects, findings := &featuretable.Rows{}, &featuretable.Rows{}, &featuretable.Rows{}, &featuretable.Rows{}
+	people, labels, photos := x.people(), x.labels(), map[string]line{}
 	for _, person := range slices.SortedFunc(maps.Keys(people), compareIDs) {
 		for _, s := range people[person] {
 			studies.Add(studyLine(person, s))
 			for _, one := range s.Each {
-				series.Add(seriesLine(person, s, one))
+				l := seriesLine(person, s, one)
+				if series.Add(l); labels[person] != nil {
+					photos[one.Key] = l
+				}
 			}
 		}
 		subjects.Add(subjectLine(person, people[person]))
 	}
-	return map[featuretable.Piece]*featuretable.Rows{featuretable.PieceStudies: studies, featuretable.PieceSeries: series, featuretable.PieceSubjects: subjects}
+	for _, person := range slices.SortedFunc(maps.Keys(labels), compareIDs) {
+		for _, l := range findingLines(person, labels[person], photos) {
+			findings.Add(l)
+		}
+	}
+	return map[featuretable.Piece]*featuretable.Rows{
+		featuretable.PieceStudies: studies, featuretable.PieceSeries: series, featuretable.PieceSubjects: subjects, featuretable.PieceFindings: findings,
+	}
 }
 
 // A line is one row of a feature table, by column.

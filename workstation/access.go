@@ -22,6 +22,7 @@ func (s *station) assembleAccess(ctx context.Context) (err error) {
 	if s.api.Hooks, err = feed.Open(s.cfg.Webhooks, s.api.Site, s.api.Catalog, s.secrets.Index.Derive("webhooks"), s.log); err != nil {
 		return err
 	}
+	s.api.Access.Products.Find, s.api.Access.Products.Web = s.privacy.Records.Products.Settings, s.api.Hooks.Web()
 	if s.api.Origins, err = dicomwebapi.ParseOrigins(s.cfg.DICOMweb.Origins); err != nil {
 		return err
 	}

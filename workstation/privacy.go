@@ -23,16 +23,22 @@ func (s *station) openPrivacy(ring2 policy.Destination, signer *audit.Signer, pe
 		Patients: s.patients, Ring1: s.state.Ring1, Places: append([]destinations.Place{destinations.PlaceOf(ring2, s.cfg.Ring2)}, outside...),
 		Retention: s.cfg.Retention, Ledger: s.cfg.ledger(), DataDir: s.cfg.DataDir, BackUp: s.backUp, Pending: pending, Signer: signer, Log: s.log,
 	})
-	s.flushNotices = s.privacy.TellRing2
+	s.flushNotices = func(ctx context.Context) error {
+		if err := s.privacy.TellRing2(ctx); err != nil {
+			return err
+		}
+		return s.privacy.Labels.Flush(ctx, s.temporal)
+	}
 	return nil
 }
 
 func (s *station) assemblePrivacy(ctx context.Context) error {
 	office := s.privacy
-	s.registrations = append(s.registrations, office.Archive.RegisterWorkflow, office.Retention.RegisterWorkflow)
+	s.registrations = append(s.registrations, office.Archive.RegisterWorkflow, office.Retention.RegisterWorkflow, office.Labels.RegisterWorkflow)
 	s.loops = append(s.loops, office.Eraser.Run, office.Warden.Run, office.Corrections.Run, office.IndexOlder,
 		func(ctx context.Context) error { return office.Archive.Run(ctx, s.temporal) },
 		func(ctx context.Context) error { return office.Retention.Run(ctx, s.temporal) },
+		func(ctx context.Context) error { return office.Labels.Run(ctx, s.temporal) },
 		func(ctx context.Context) error { return office.Watch(ctx, s.resumeRing2) })
 	if err := office.Warden.Start(ctx); err != nil {
 		return err

@@ -173,6 +173,7 @@ func (s *station) assemble(ctx context.Context) error {
 		return err
 	}
 	s.privacy.Warden.Reload = func(ctx context.Context) error {
+		s.privacy.Records.Products.Forget()
 		return cmp.Or(s.api.Access.Reload(ctx), board.Load(ctx), s.privacy.Retention.Load(ctx))
 	}
 	return s.state.NoteRunning()

@@ -59,6 +59,8 @@ type Payload struct {
 	// Agreement and Consent are the grounds of a move.
 	Agreement rings.ID `json:"agreement,omitzero"`
 	Consent   rings.ID `json:"consent,omitzero"`
+	// Product is the one whose record it was.
+	Product rings.ID `json:"product,omitzero"`
 	// Other is the second patient of a merge, or the account that was acted on.
 	Other   rings.ID   `json:"other,omitzero"`
 	Purpose rings.Code `json:"purpose,omitempty"`

@@ -24,11 +24,15 @@ const (
 
 // AccountRights are what an admin may change of an account.
 type AccountRights struct {
-	Role        rings.Code `json:"role" enum:"admin,clinician,auditor,researcher,support"`
-	AllPatients bool       `json:"all_patients,omitempty" doc:"A clinician sees every patient, and not only those assigned."`
-	Disabled    bool       `json:"disabled,omitempty"`
-	Scopes      []string   `json:"scopes,omitempty" maxItems:"64" doc:"For a client: such as patients:read."`
-	PerMinute   int        `json:"requests_per_minute,omitempty" minimum:"0" maximum:"1000000" doc:"For a client. 600, if absent."`
+	Role               rings.Code `json:"role" enum:"admin,clinician,auditor,researcher,support"`
+	AllPatients        bool       `json:"all_patients,omitempty" doc:"A clinician sees every patient, and not only those assigned."`
+	Disabled           bool       `json:"disabled,omitempty"`
+	Scopes             []string   `json:"scopes,omitempty" maxItems:"64" doc:"For a client: such as patients:read."`
+	PerMinute          int        `json:"requests_per_minute,omitempty" minimum:"0" maximum:"1000000" doc:"For a client. 600, if absent."`
+	IngestionPerMinute int        `json:"ingestion_requests_per_minute,omitempty" minimum:"0" maximum:"1000000" doc:"For a client's uploads and reports, which count apart. As many as its other requests, if absent."`
+	Addresses          []string   `json:"allowed_ip_ranges,omitzero" required:"false" maxItems:"64" doc:"For a client: the networks that it may call from. An empty list allows all, and a change without a list keeps them."`
+	ProfessionalID     string     `json:"professional_id,omitempty" maxLength:"100" doc:"For a person: kept with what they write in the clinical record."`
+	ProfessionalIDType string     `json:"professional_id_type,omitempty" maxLength:"100" doc:"The register that gave it."`
 }
 
 // An AccountOrder asks for a new account.
@@ -37,9 +41,10 @@ type AccountOrder struct {
 	Login string     `json:"login" pattern:"^[A-Za-z0-9][A-Za-z0-9._@+-]{0,99}$"`
 	Name  string     `json:"name" pattern:"\\S" maxLength:"100" doc:"The person's or the program's own name."`
 	AccountRights
-	Subject     string `json:"subject,omitempty" maxLength:"255" doc:"A person's subject or verified email at the OIDC provider, or a client's subject in an outside JWT."`
-	Issuer      string `json:"issuer,omitempty" maxLength:"255" doc:"For a client with a subject: the issuer of its JWT, from access.issuers."`
-	ActorIssuer string `json:"actor_issuer,omitempty" maxLength:"255" doc:"For a client: who signs its X-Actor-Context, which each request must then have."`
+	Subject     string   `json:"subject,omitempty" maxLength:"255" doc:"A person's subject or verified email at the OIDC provider, or a client's subject in an outside JWT."`
+	Issuer      string   `json:"issuer,omitempty" maxLength:"255" doc:"For a client with a subject: the issuer of its JWT, from access.issuers."`
+	Product     rings.ID `json:"product_id,omitzero" required:"false" doc:"For a client: the product whose cases it sees and writes."`
+	ActorIssuer string   `json:"actor_issuer,omitempty" maxLength:"255" doc:"For a client: who signs its X-Actor-Context, which each request must then have."`
 }
 
 // An Account is a named person or program.

@@ -58,7 +58,7 @@ type Capture struct {
 	State  rings.Code `json:"state" enum:"pending,ring2,held,refused"`
 	Reason *Reason    `json:"reason,omitempty"`
 
-	Kind   rings.Code `json:"kind,omitempty" doc:"photo, readings, events, clip, recording, transcript or voice_profile. DICOM and watched files have none."`
+	Kind   rings.Code `json:"kind,omitempty" doc:"photo, readings, events, clip, recording, transcript, voice_profile or report. DICOM and watched files have none."`
 	Origin rings.ID   `json:"origin,omitzero" required:"false" doc:"The capture session or the zone that it came from."`
 	Optics
 	Taken       time.Time `json:"taken"`

@@ -13,8 +13,9 @@ type FeedEvent struct {
 	Text         string    `json:"text" doc:"The same for every event of the type, and fit for a notification."`
 	Time         time.Time `json:"timestamp"`
 	Tenant       rings.ID  `json:"tenant"`
-	ResourceType string    `json:"resource_type" enum:"patient,capture,study,release"`
+	ResourceType string    `json:"resource_type" enum:"patient,capture,study,release,case,finding,diagnosis,medication,histology,image"`
 	Resource     rings.ID  `json:"resource_id"`
+	Product      rings.ID  `json:"product_id,omitzero" required:"false"`
 	Correlation  rings.ID  `json:"correlation_id,omitzero" required:"false"`
 }
 
@@ -26,8 +27,9 @@ type Feed struct {
 
 // A WebhookOrder asks for events to be posted to an address.
 type WebhookOrder struct {
-	URL   string   `json:"url" maxLength:"2000"`
-	Types []string `json:"types,omitempty" maxItems:"50" doc:"Without any, every type."`
+	URL     string   `json:"url" maxLength:"2000"`
+	Types   []string `json:"types,omitempty" maxItems:"50" doc:"Without any, every type."`
+	Product rings.ID `json:"product_id,omitzero" required:"false" doc:"With one, it gets that product's events and those about patients, and case.updated is about a case."`
 }
 
 // A Webhook is a subscription.
@@ -67,7 +69,7 @@ const (
 
 // An UploadStatus says how far an upload has come.
 type UploadStatus struct {
-	ResourceType    string       `json:"resource_type" enum:"upload"`
+	ResourceType    string       `json:"resource_type" enum:"upload,image,histology"`
 	ID              rings.ID     `json:"resource_id"`
 	Status          rings.Code   `json:"status" enum:"pending,processing,processed,held,quarantined,failed,cancelled"`
 	Stage           rings.Code   `json:"stage"`

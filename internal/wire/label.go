@@ -18,6 +18,7 @@ const (
 	KindEvents    rings.Code = "events"    // what a zone heard or saw, as readings
 	KindClip      rings.Code = "clip"      // a short piece of a zone's raw stream
 	KindRecording rings.Code = "recording" // a meeting or a consultation
+	KindReport    rings.Code = "report"    // a file of a lab's report, which only the API takes
 )
 
 // A Label says what a capture is, where its content cannot.

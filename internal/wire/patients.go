@@ -58,6 +58,9 @@ type Registration struct {
 // A Person is a patient, with every record that has been merged into them.
 type Person struct {
 	PatientRecord
+	PatientParts
+	PatientDetails
+	Revision    int             `json:"revision" doc:"Of the identifiers and details."`
 	Merged      []PatientRecord `json:"merged"`
 	Captures    []Capture       `json:"captures"`
 	Consents    []ConsentState  `json:"consents"`

@@ -22,6 +22,7 @@ type RetentionReport struct {
 	Recalled     int64     `json:"recalled" doc:"Brought back and deleted from the archive, because consent has ended."`
 	Ring2Expired int64     `json:"ring2_expired"`
 	TermEnded    int64     `json:"term_ended" doc:"Destroyed in every ring, at the end of their term."`
+	CasesEnded   int64     `json:"cases_ended" doc:"Destroyed, since nothing in them has changed for the whole term."`
 	Unclaimed    int64     `json:"unclaimed" doc:"Destroyed, because no one said whose they are."`
 	Failed       int64     `json:"failed" doc:"Left for the next run, because a store failed. The log has the cause."`
 }

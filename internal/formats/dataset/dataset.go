@@ -49,6 +49,8 @@ type Manifest struct {
 	Records  int        `json:"records"`
 	Maps     int        `json:"maps"`
 	Images   int        `json:"images"`
+	// Labels counts the rows of the findings.
+	Labels int `json:"findings"`
 }
 
 // A Pull is what is to be written.
@@ -56,6 +58,8 @@ type Pull struct {
 	Manifest
 	// Rows has a row for each series that goes in it.
 	Rows *table.Table
+	// Findings, if set, has the labels of the photos among them.
+	Findings *table.Table
 	// Documents has those of each subject that the rows may belong to.
 	Documents [][]rings.ID
 	// Open returns a document's content.
@@ -76,6 +80,11 @@ func (p *Pull) Write(w io.Writer) error {
 	p.Subjects, p.Series = len(subjects), p.Rows.Len()
 	parquet, err := p.Rows.Parquet()
 	err = cmp.Or(err, p.add("README.md", readme), p.add("series.csv", p.Rows.CSV()), p.add("series.parquet", parquet), p.add("measures.csv", terms(p.Rows.Header())))
+	if p.Findings != nil && p.Findings.Len() > 0 {
+		p.Labels = p.Findings.Len()
+		parquet, parquetErr := p.Findings.Parquet()
+		err = cmp.Or(err, parquetErr, p.add("findings.csv", p.Findings.CSV()), p.add("findings.parquet", parquet))
+	}
 	for _, documents := range p.Documents {
 		if err == nil {
 			err = p.addSubject(documents)

@@ -89,6 +89,7 @@ const (
 	PieceSubjects
 	PieceWhole
 	PieceSeries
+	PieceFindings
 )
 
 // A Shelf reads one tenant's tables.
@@ -121,7 +122,7 @@ func (s Shelf) Origin(id rings.ID) (Round, Piece) {
 
 // Objects returns the ids of a part's index and tables.
 func (s Shelf) Objects(p Part) (ids []rings.ID) {
-	for _, piece := range []Piece{PieceIndex, PieceStudies, PieceSubjects, PieceSeries} {
+	for _, piece := range []Piece{PieceIndex, PieceStudies, PieceSubjects, PieceSeries, PieceFindings} {
 		ids = append(ids, s.ID(p.Round, piece, uint16(p.First)))
 	}
 	return ids

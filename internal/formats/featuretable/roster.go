@@ -15,11 +15,14 @@ import (
 	"github.com/ringfence/ringfence/rings"
 )
 
-// Layout is that of the tables which this release writes. The second adds the series, and the documents of images.
-const Layout = 2
+// Layout is that of the tables which this release writes. The second adds the series, and the documents of images, and the third the findings.
+const Layout = 3
+
+// firstLayout gives the one that brought a table.
+var firstLayout = map[Piece]int{PieceSeries: 2, PieceFindings: 3}
 
 // ErrLayout reports tables that an earlier cloud worker has made.
-var ErrLayout = fault.New("tables_outdated", "the cloud workers are of an earlier version, which makes no table of series", "upgrade the cloud workers")
+var ErrLayout = fault.New("tables_outdated", "the cloud workers are of an earlier version, which does not make this table", "upgrade the cloud workers")
 
 // An Enrolled is as much as a reader needs of a subject in a part's index.
 type Enrolled struct {
@@ -56,4 +59,10 @@ func KeyOf(r ring2doc.Record, header *dicom.DataSet, uid tag.Tag) string {
 	}
 	sum := sha256.Sum256([]byte(r.Subject.String() + text))
 	return hex.EncodeToString(sum[:16])
+}
+
+// PhotoKey is [KeyOf] the series that a photo is by itself.
+func PhotoKey(subject, record rings.ID) rings.ID {
+	key, _ := rings.ParseID(KeyOf(ring2doc.Record{Subject: subject, ID: record}, nil, tag.SeriesInstanceUID)) // 32 digits by construction
+	return key
 }

@@ -19,7 +19,12 @@ const (
 	StudyColumn       = "study"
 	SeriesColumn      = "series_id"
 	ProvisionalColumn = "provisional"
+	FindingColumn     = "finding_id"
+	LesionColumn      = "lesion_id"
 )
+
+// IDColumns lists them.
+var IDColumns = []string{SubjectColumn, StudyColumn, SeriesColumn, ProvisionalColumn, FindingColumn, LesionColumn}
 
 const partsAtOnce = 8
 
@@ -29,17 +34,23 @@ var (
 
 	// SeriesFacts are the same for the series.
 	SeriesFacts = strings.Fields(`subject study series_id provisional modality side sex date year age weight_kg height_m records methods notes`)
+	// FindingFacts are the same for the findings, whose measures are those of their photos.
+	FindingFacts = slices.Concat(strings.Fields(`subject provisional`), findingTexts,
+		strings.Fields(`model_confidence series_id modality findings_in_photo box_x1 box_y1 box_x2 box_y2 methods notes`))
+	findingTexts = strings.Fields(`finding_id lesion_id finding_type body_site label label_source lesion_label lesion_label_source
+		histology_diagnosis clinician_diagnosis model_diagnosis`)
 	// usualColumns are those that each table always has. Its other measures follow by name.
 	usualColumns = map[Piece][]string{
 		PieceStudies:  slices.Concat(StudyFacts, strings.Fields(`exposure contrast sharpness noise clipping missing_slices`)),
 		PieceSeries:   SeriesFacts,
+		PieceFindings: FindingFacts,
 		PieceSubjects: strings.Fields(`subject provisional sex age first_year last_year studies records`),
 	}
 	textColumns = strings.Fields(`subject study series_id provisional modality side sex methods notes`)
 )
 
 // Named gives each table's piece.
-var Named = map[string]Piece{"studies": PieceStudies, "subjects": PieceSubjects, "series": PieceSeries}
+var Named = map[string]Piece{"studies": PieceStudies, "subjects": PieceSubjects, "series": PieceSeries, "findings": PieceFindings}
 
 // Rows gathers a table. The zero Rows has none.
 type Rows struct {
@@ -102,13 +113,13 @@ func (r *Rows) Table(piece Piece) *table.Table {
 	usual, t := usualColumns[piece], &table.Table{}
 	others := slices.DeleteFunc(slices.Sorted(maps.Keys(r.columns)), func(name string) bool { return slices.Contains(usual, name) })
 	for _, name := range slices.Concat(usual, others) {
-		t.Columns = append(t.Columns, typed(&r.column(name).Column))
+		t.Columns = append(t.Columns, typed(&r.column(name).Column, piece))
 	}
 	return t
 }
 
-func typed(c *table.Column) *table.Column {
-	if slices.Contains(textColumns, c.Name) {
+func typed(c *table.Column, piece Piece) *table.Column {
+	if slices.Contains(textColumns, c.Name) || piece == PieceFindings && slices.Contains(findingTexts, c.Name) {
 		return c.AsText()
 	}
 	if c.Name == "date" {
@@ -125,7 +136,7 @@ func typed(c *table.Column) *table.Column {
 
 // Table joins one table's parts. A column that wanted turns down is left out, or left empty if the table always has it.
 func (s Shelf) Table(ctx context.Context, m Manifest, piece Piece, wanted func(column string) bool) (*table.Table, error) {
-	if piece == PieceSeries && m.Layout < Layout {
+	if m.Layout < firstLayout[piece] {
 		return nil, ErrLayout
 	}
 	var rows Rows

@@ -3,6 +3,7 @@ package photo
 import (
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -195,4 +196,24 @@ func (e *exif) appendDirectory(tiff []byte, fields []field) []byte {
 		}
 	}
 	return append(e.order.AppendUint32(tiff, 0), values...)
+}
+
+// EXIF returns the fields that [Parse] was asked to keep, as text.
+func (p *Photo) EXIF() map[string]string {
+	texts := map[string]string{}
+	for name, id := range retainable {
+		f, kept := p.exif.find(id)
+		switch order := p.exif.order; {
+		case !kept:
+		case f.kind == typeText:
+			texts[name] = strings.ToValidUTF8(strings.Trim(string(f.value), "\x00 "), "?")
+		case f.kind == typeShort:
+			texts[name] = fmt.Sprint(order.Uint16(f.value))
+		case f.kind == typeLong:
+			texts[name] = fmt.Sprint(order.Uint32(f.value))
+		default: // a fraction, whose signed kind is the one with values so large
+			texts[name] = fmt.Sprintf("%d/%d", int32(order.Uint32(f.value)), order.Uint32(f.value[4:]))
+		}
+	}
+	return texts
 }

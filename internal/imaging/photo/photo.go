@@ -91,6 +91,15 @@ func (p *Photo) setSize(width, height int) error {
 	return nil
 }
 
+// Size returns the width and the height of the picture, upright.
+func (p *Photo) Size() image.Point {
+	const firstOnItsSide = 5
+	if p.exif.orientation() >= firstOnItsSide {
+		return image.Pt(p.size.Y, p.size.X)
+	}
+	return p.size
+}
+
 // Clean returns the file with the same pixels, orientation and colour, and nothing else.
 func (p *Photo) Clean() []byte {
 	if p.Kind == JPEG {

@@ -41,6 +41,8 @@ func accountCommand() *cobra.Command {
 			for flag, apply := range map[string]func(){
 				"role": func() { rights.Role = wanted.Role }, "all-patients": func() { rights.AllPatients = wanted.AllPatients },
 				"scope": func() { rights.Scopes = wanted.Scopes }, "per-minute": func() { rights.PerMinute = wanted.PerMinute },
+				"uploads-per-minute": func() { rights.IngestionPerMinute = wanted.IngestionPerMinute }, "from": func() { rights.Addresses = wanted.Addresses },
+				"professional-id": func() { rights.ProfessionalID = wanted.ProfessionalID }, "register": func() { rights.ProfessionalIDType = wanted.ProfessionalIDType },
 			} {
 				if c.Flags().Changed(flag) {
 					apply()
@@ -81,6 +83,10 @@ func rightsFlags(command *cobra.Command, rights *wire.AccountRights) {
 	flags.BoolVar(&rights.AllPatients, "all-patients", false, "let a clinician see every patient")
 	flags.StringSliceVar(&rights.Scopes, "scope", nil, "what a client may call, such as patients:read")
 	flags.IntVar(&rights.PerMinute, "per-minute", 0, "a client's limit on requests (default 600)")
+	flags.IntVar(&rights.IngestionPerMinute, "uploads-per-minute", 0, "a client's limit on uploads and reports (default as --per-minute)")
+	flags.StringSliceVar(&rights.Addresses, "from", nil, "the `networks` that a client may call from, such as 10.1.0.0/16 (default all)")
+	flags.StringVar(&rights.ProfessionalID, "professional-id", "", "a person's number, which is kept with what they write in a case")
+	flags.StringVar(&rights.ProfessionalIDType, "register", "", "who gave that number")
 }
 
 func addCreate(g apicommand.Commands) {
@@ -99,6 +105,7 @@ func addCreate(g apicommand.Commands) {
 	flags.StringVar(&order.Subject, "subject", "", "a person's subject or email at the OIDC provider, or a client's subject in an outside JWT")
 	flags.StringVar(&order.Issuer, "issuer", "", "the issuer of that JWT")
 	flags.StringVar(&order.ActorIssuer, "actor-issuer", "", "who signs the client's X-Actor-Context")
+	flags.Var(apicommand.TextFlag{TextUnmarshaler: &order.Product}, "product", "the `id` of the product that the client belongs to")
 	cli.Require(command, "name", "role")
 }
 

@@ -21,10 +21,13 @@ func Command() *cobra.Command {
 		err := c.Do(http.MethodPost, path, request, &hook)
 		return c.Say(err, "webhook  %s\nsecret   %s", hook.ID, hook.Secret)
 	}
-	var types []string
-	g.Add("add URL", "Subscribe an address, and print its secret", 0, func(c apicommand.Call) error {
-		return issue(c, "/v1/webhooks", wire.WebhookOrder{URL: c.Words[0], Types: types})
-	}).Flags().StringSliceVar(&types, "type", nil, "the types to send (default all)")
+	var order wire.WebhookOrder
+	flags := g.Add("add URL", "Subscribe an address, and print its secret", 0, func(c apicommand.Call) error {
+		order.URL = c.Words[0]
+		return issue(c, "/v1/webhooks", order)
+	}).Flags()
+	flags.StringSliceVar(&order.Types, "type", nil, "the types to send (default all)")
+	flags.Var(apicommand.TextFlag{TextUnmarshaler: &order.Product}, "product", "send only the events of the product with this `id`, and those about patients")
 	g.Add("rotate ID", "Print a new secret; the old one signs too for a day", 1, func(c apicommand.Call) error { return issue(c, path(c, "/secret"), nil) })
 	g.Add("remove ID", "End a webhook", 1, func(c apicommand.Call) error {
 		return c.Say(c.Do(http.MethodDelete, path(c, ""), nil, nil), "Removed.")

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"github.com/ringfence/ringfence/internal/client/apiclient"
 	"github.com/ringfence/ringfence/internal/client/apicommand"
 	"github.com/ringfence/ringfence/internal/disclosure/spreadsheet"
@@ -23,6 +25,11 @@ const maxImportBytes = 32 << 20
 var errOrder = fault.New("bad_date_order", "--date-order is dmy or mdy", "")
 
 func addImport(g apicommand.Commands, what, columns string) {
+	addImportTo(g, what, columns, func(url.Values) (string, error) { return what, nil })
+}
+
+// addImportTo has route say where under /v1/imports the file goes, and add to the query.
+func addImportTo(g apicommand.Commands, what, columns string, route func(url.Values) (string, error)) *cobra.Command {
 	var dryRun bool
 	var order, encoding, sheet string
 	command := g.Add("import FILE.csv", "Import "+what+" from CSV or an .xlsx workbook; if a row is wrong, nothing is stored", 0, func(c apicommand.Call) error {
@@ -37,9 +44,13 @@ func addImport(g apicommand.Commands, what, columns string) {
 			return spreadsheet.ErrEmpty
 		}
 		query := url.Values{"dry_run": {strconv.FormatBool(dryRun)}, "date_order": {order}, "encoding": {encoding}, "sheet": {sheet}}
+		path, err := route(query)
+		if err != nil {
+			return err
+		}
 		var report wire.ImportReport
 		body := apiclient.Body{ContentType: "text/csv", Content: bytes.NewReader(file)}
-		if err := c.Do(http.MethodPost, "/v1/imports/"+what+"?"+query.Encode(), body, &report); err != nil {
+		if err := c.Do(http.MethodPost, "/v1/imports/"+path+"?"+query.Encode(), body, &report); err != nil {
 			return err
 		}
 		return tellImport(c, report)
@@ -49,6 +60,7 @@ func addImport(g apicommand.Commands, what, columns string) {
 	command.Flags().StringVar(&order, "date-order", "", "how to read 01/02/2024: `dmy` or mdy")
 	command.Flags().StringVar(&encoding, "encoding", "", "the character `set`, if not UTF-8, UTF-16 or Windows-1252")
 	command.Flags().StringVar(&sheet, "sheet", "", "the `name` of a workbook's sheet, if several have the columns")
+	return command
 }
 
 func tellImport(c apicommand.Call, report wire.ImportReport) error {

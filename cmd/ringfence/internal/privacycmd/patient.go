@@ -49,6 +49,9 @@ func patientCommand() *cobra.Command {
 	g.Add("export ID FILE.zip", "Save a copy of all a patient's data, unencrypted", 1, func(c apicommand.Call) error {
 		return c.Say(save(c, c.Words[1], patientPath(c.IDs[0], "/export")), "Saved. The file is not encrypted: hand it over safely, and delete your copy.")
 	})
+	g.Add("fhir ID FILE.json", "Save a patient's clinical record as a FHIR R4 bundle, unencrypted", 1, func(c apicommand.Call) error {
+		return c.Say(save(c, c.Words[1], patientPath(c.IDs[0], "/fhir")), "Saved. The file is not encrypted: hand it over safely, and delete your copy.")
+	})
 	addImport(g, "patients", "patient_id, issuer, name (or family_name and given_name), birth_date and postcode")
 	addDisclosures(g)
 	addErase(g)

@@ -26,7 +26,7 @@ import (
 
 // Commands returns them all.
 func Commands() []*cobra.Command {
-	return []*cobra.Command{patientCommand(), consentCommand(), destinationCommand(), archiveCommand(), explainCommand(), retentionCommand(), holdCommand(), erasureCommand(), studyCommand(), gatesCommand()}
+	return []*cobra.Command{patientCommand(), consentCommand(), destinationCommand(), archiveCommand(), explainCommand(), retentionCommand(), holdCommand(), erasureCommand(), studyCommand(), gatesCommand(), vocabularyCommand()}
 }
 
 // A dateFlag is a day in UTC. With through set it stands for that day's end.

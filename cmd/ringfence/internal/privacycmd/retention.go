@@ -40,6 +40,7 @@ func retentionCommand() *cobra.Command {
 		t.Row("recalled from the archive", report.Recalled)
 		t.Row("expired in Ring 2", report.Ring2Expired)
 		t.Row("destroyed at the end of their term", report.TermEnded)
+		t.Row("cases destroyed at the end of their term", report.CasesEnded)
 		t.Row("destroyed unclaimed", report.Unclaimed)
 		t.Row("kept by a legal hold", report.OnHold)
 		waitRows(t, "due, but staying", report.Flagged)

@@ -40,7 +40,7 @@ var (
 		"check the address, and the id with 'ringfence pull list'; a summary is unsigned, and is downloaded from the catalog page")
 	errCAFile       = fault.New("ca_file", "--ca-file holds no certificate", "give the PEM file of the catalog's authority")
 	errOtherRelease = fault.New("wrong_release", "the server gave another release than the one asked for", "do not use this server, and tell the publisher")
-	errTableName    = fault.New("unknown_table", "the tables are studies, series and subjects", "")
+	errTableName    = fault.New("unknown_table", "the tables are studies, series, subjects and findings", "")
 )
 
 // Pull returns the command and those below it.
@@ -184,7 +184,7 @@ func fetch(key string, get func(name string, object rings.ID) (io.ReadCloser, er
 }
 
 func pullTable() *cobra.Command {
-	command, workstation := apicommand.Group("table studies|series|subjects OUT",
+	command, workstation := apicommand.Group("table studies|series|subjects|findings OUT",
 		"Fetch a feature table of Ring 2, as Parquet, or as OUT's name says: .csv or .xlsx", tableExample)
 	command.Args = cobra.ExactArgs(2)
 	command.RunE = func(command *cobra.Command, args []string) error {

@@ -73,6 +73,8 @@ func (k *Keeper) route(ctx context.Context, capture catalog.Capture) error {
 	switch {
 	case capture.Expires > 0:
 		return k.commitAlone(ctx, capture, k.stopping(capture, policy.OutcomeRefused, reasonRecording))
+	case capture.Kind == wire.KindReport:
+		return k.commitAlone(ctx, capture, k.stopping(capture, policy.OutcomeRefused, catalog.ReasonReport))
 	case capture.Unassigned:
 		return k.commitAlone(ctx, capture, k.stopping(capture, policy.OutcomeHeld, wire.ReasonAwaitingPatient))
 	}

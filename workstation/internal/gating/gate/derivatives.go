@@ -16,8 +16,9 @@ var ErrNoDerivative = fault.New("no_derivative", "there is no derivative of that
 var usualSides = map[rings.Code]int{"thumbnail": 256, "web": 1600}
 
 // Derive returns a smaller copy of a capture's image, unmasked, for a person to review. It is Ring 1 data, whose reading the caller has audited.
-func (k *Keeper) Derive(ctx context.Context, capture catalog.Capture, name rings.Code) ([]byte, error) {
-	side := cmp.Or(k.Rules.profile.Derivatives()[name], usualSides[name])
+// Without a side, it has that of its name.
+func (k *Keeper) Derive(ctx context.Context, capture catalog.Capture, name rings.Code, side int) ([]byte, error) {
+	side = cmp.Or(side, k.Rules.profile.Derivatives()[name], usualSides[name])
 	if side == 0 {
 		return nil, ErrNoDerivative
 	}

@@ -68,6 +68,7 @@ var reasons = map[rings.Code]struct{ why, next string }{
 	"minimum_term":                        {"a capture is within the minimum term", "withdraw the patient's consents, which stops every use"},
 	catalog.ReasonErasedStudy:             {"it is from a study of a patient who has been erased", cameAgain},
 	catalog.ReasonWithdrawnBefore:         {"the same file was withdrawn before", cameAgain},
+	catalog.ReasonReport:                  {"a lab's report never leaves Ring 1; only its coded diagnosis does", stays},
 	catalog.ReasonRejected:                {"a reviewer rejected it", stays},
 	reasonObjectLost: {
 		"the encrypted capture or its key is missing or damaged", "send the file again, or restore the store and retry the move",

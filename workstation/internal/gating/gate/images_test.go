@@ -89,7 +89,7 @@ func TestAPhotoIsHeldShownToAReviewerAndThenMeasured(t *testing.T) {
 	if got := gateOne(t, s, k, id); got.state != catalog.StateHeld || got.reason != "face_photo" || got.Kind != "" {
 		t.Fatalf("%s as %s", got.state, got.reason)
 	}
-	thumbnail := Must(jpeg.DecodeConfig(bytes.NewReader(Must(k.Derive(t.Context(), Must(s.Catalog.Capture(t.Context(), id)), "thumbnail")))))
+	thumbnail := Must(jpeg.DecodeConfig(bytes.NewReader(Must(k.Derive(t.Context(), Must(s.Catalog.Capture(t.Context(), id)), "thumbnail", 0)))))
 	if thumbnail.Width != 256 || thumbnail.Height != 128 {
 		t.Errorf("the thumbnail is %d by %d", thumbnail.Width, thumbnail.Height)
 	}

@@ -1,8 +1,10 @@
 package releases
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -67,13 +69,23 @@ func (d *Desk) Dataset(ctx context.Context, actor policy.Actor, purpose rings.Co
 				refuses[person] = refuses[person] || purpose == wire.ForTraining && !subject.Training
 			}
 		}
-		if err != nil {
+		findings, findingsErr := shelf.Table(ctx, manifest, featuretable.PieceFindings, nil)
+		if errors.Is(findingsErr, featuretable.ErrLayout) {
+			findings, findingsErr = nil, nil // an earlier cloud worker's pull goes without them
+		}
+		if err = cmp.Or(err, findingsErr); err != nil {
 			return err
 		}
-		pull.Documents = nil
+		isWanted := func(cell func(string) string) bool {
+			return !refuses[cell(featuretable.SubjectColumn)] && (pull.Modality == "" || cell("modality") == pull.Modality)
+		}
+		if pull.Documents, pull.Findings = nil, nil; findings != nil {
+			pull.Findings = featuretable.Where(findings, featuretable.PieceFindings, func(cell func(string) string) bool {
+				return isWanted(cell) && cell(featuretable.SeriesColumn) != ""
+			})
+		}
 		pull.Rows = featuretable.Where(rows, featuretable.PieceSeries, func(cell func(string) string) bool {
-			person := cell(featuretable.SubjectColumn)
-			wanted := !refuses[person] && (pull.Modality == "" || cell("modality") == pull.Modality)
+			person, wanted := cell(featuretable.SubjectColumn), isWanted(cell)
 			if wanted && documents[person] != nil {
 				pull.Documents, documents[person] = append(pull.Documents, documents[person]), nil
 			}

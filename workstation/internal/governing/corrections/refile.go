@@ -59,7 +59,7 @@ func (d *Desk) refile(ctx context.Context, actor policy.Actor, capture catalog.C
 		return row, err
 	}
 	defer fresh.Close()
-	if err := fresh.CopyTo(io.Discard); err != nil || capture.Expires > 0 {
+	if err := fresh.CopyTo(io.Discard); err != nil || !capture.JoinsStudy() {
 		return row, err
 	}
 	description, err := studies.GlanceAt(fresh, file).Describe(d.registry().Index, to, row.Capture)

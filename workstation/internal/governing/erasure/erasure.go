@@ -48,6 +48,7 @@ type Eraser struct {
 	Notices     *notices.Sender
 	Editions    *editions.Shelf
 	Signer      *audit.Signer
+	Retention   *retention.Keeper
 	// Ledger is a folder, and Key seals its entries.
 	Ledger string
 	Key    rings.Key
@@ -103,7 +104,8 @@ func (e *Eraser) begin(ctx context.Context, actor policy.Actor, patient rings.ID
 	ctx = context.WithoutCancel(ctx)
 	err = e.rows().UnlessOnHold(ctx, patient, rings.ID{}, func() error {
 		captures, err := e.rows().CapturesOf(ctx, patient)
-		if err = cmp.Or(err, e.Corrections.MayDestroy(captures)); err != nil {
+		written, writtenErr := e.rows().Records.LastWritten(ctx, patient)
+		if err = cmp.Or(err, writtenErr, retention.MayErase(e.Retention.InForce(), captures, written)); err != nil {
 			return err
 		}
 		if err := e.save(one); err != nil {
@@ -215,6 +217,14 @@ func (e *Eraser) gather(ctx context.Context, one *entry, id rings.ID) error {
 			one.Series = distinct(append(one.Series, editions.Seed(each)))
 		}
 	}
+	hadFindings, err := e.rows().Records.MayHaveLabels(ctx, id)
+	if err != nil {
+		return err
+	}
+	if hadFindings && !one.KeepRing2 {
+		found[destinations.Ring2] = append(found[destinations.Ring2], e.Patients.FindingsID(id))
+	}
+	hadCaptures = hadCaptures || hadFindings
 	for place, ids := range one.Objects {
 		found[place] = append(found[place], ids...)
 	}

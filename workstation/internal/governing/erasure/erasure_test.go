@@ -248,7 +248,7 @@ func TestCapturesThatArriveDuringAnErasureAreErasedOrKeptWhole(t *testing.T) {
 	}
 	Must(0, work.Wait())
 	c.Settle()
-	kept := Must(c.Catalog.Captures(t.Context(), "", rings.ID{}, 100))
+	kept := Must(c.Catalog.Captures(t.Context(), "", "", rings.ID{}, 100))
 	var passed int
 	for _, capture := range kept {
 		// What came after the erasure waits for review.

@@ -15,7 +15,10 @@ import (
 )
 
 // An Identity is what a capture or a person says of a patient. Any part may be empty.
-type Identity struct{ ID, Issuer, Name, BirthDate, Postcode, Study phi.Text }
+type Identity struct {
+	ID, Issuer, Name, BirthDate, Postcode, Study phi.Text
+	Details                                      wire.PatientDetails
+}
 
 // IdentityOf wraps what a person typed.
 func IdentityOf(p wire.PatientIdentity) Identity {
@@ -102,7 +105,7 @@ func (i Identity) isWordForWord(other Identity) bool {
 
 // filledFrom returns i with its gaps filled, and whether it had any that other could fill.
 func (i Identity) filledFrom(other Identity) (Identity, bool) {
-	var filled bool
+	filled := i.fillDetails(other.Details)
 	fill := func(gap *phi.Text, with phi.Text) {
 		if lettersAndDigits(gap.Reveal()) == "" && lettersAndDigits(with.Reveal()) != "" {
 			*gap, filled = with, true

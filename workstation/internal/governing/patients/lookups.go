@@ -1,6 +1,7 @@
 package patients
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/task"
 	"github.com/ringfence/ringfence/policy/phi"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 )
 
 // mostAlike bounds how many patients with one keyed hash are opened.
@@ -59,6 +61,9 @@ func (r *Registry) familyNameHash(i Identity) []byte {
 
 func (r *Registry) lookups(i Identity) [][]byte {
 	all := [][]byte{r.strongHash(i), r.nameAndBirthHash(i), r.anyIssuerHash(i), r.idInStudyHash(i), r.birthHash(i), r.nameHash(i), r.familyNameHash(i)}
+	for _, other := range i.each()[1:] {
+		all = append(all, r.strongHash(other), r.anyIssuerHash(other))
+	}
 	return slices.DeleteFunc(all, func(hash []byte) bool { return hash == nil })
 }
 
@@ -119,7 +124,7 @@ func (r *Registry) IndexOlder(ctx context.Context) error {
 		var work task.Group
 		for _, row := range rows {
 			work.Go(func() error {
-				err := r.revise(ctx, row.ID, func(p *Patient) {
+				err := r.revise(ctx, row.ID, func(p *Patient) error {
 					switch {
 					case !p.Provisional || p.Identity.IsNobody():
 					case p.Identity.ID.IsEmpty():
@@ -127,6 +132,7 @@ func (r *Registry) IndexOlder(ctx context.Context) error {
 					default:
 						p.Doubt = DoubtIDConflict
 					}
+					return nil
 				})
 				if IsUnreadable(err) {
 					return nil
@@ -140,8 +146,8 @@ func (r *Registry) IndexOlder(ctx context.Context) error {
 	}
 }
 
-// revise changes a patient's identity or doubt, and its hashes with it.
-func (r *Registry) revise(ctx context.Context, id rings.ID, change func(*Patient), events ...audit.Event) error {
+// revise changes a patient's identity or doubt, and its hashes with it. With an event, the earlier identity is kept.
+func (r *Registry) revise(ctx context.Context, id rings.ID, change func(*Patient) error, events ...audit.Event) error {
 	lock := &r.revising[stripe(id)]
 	lock.Lock()
 	defer lock.Unlock()
@@ -150,10 +156,19 @@ func (r *Registry) revise(ctx context.Context, id rings.ID, change func(*Patient
 		return err
 	}
 	before := r.lookups(patient.Identity)
-	change(&patient)
+	var earlier catalog.Earlier
+	if len(events) > 0 {
+		earlier, err = patient.asEarlier(AuthorOf(ctx, events[0].Actor))
+	}
+	if err = cmp.Or(err, change(&patient)); err != nil {
+		return err
+	}
+	if earlier.Content != nil {
+		patient.Revision++
+	}
 	row, err := patient.row()
 	if err != nil {
 		return err
 	}
-	return r.Catalog.UpdatePatient(ctx, row, before, r.lookups(patient.Identity), events...)
+	return r.Catalog.UpdatePatient(ctx, row, earlier, before, r.lookups(patient.Identity), events...)
 }

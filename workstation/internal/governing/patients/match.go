@@ -55,15 +55,8 @@ func (r *Registry) weigh(ctx context.Context, identity Identity, earlier []Ident
 		}
 		return found, err
 	}
-	withID, err := find(r.strongHash)
-	if err != nil {
-		return verdict{}, err
-	}
-	if i := slices.IndexFunc(withID, func(p Patient) bool { return p.Identity.Admits(identity) }); i >= 0 {
-		return verdict{same: &withID[i]}, nil
-	}
-	if len(withID) > 0 && !identity.ID.IsEmpty() {
-		return verdict{doubt: DoubtIDConflict}, nil
+	if v, err := r.byIdentifiers(identity, find); v.same != nil || v.doubt != "" || err != nil {
+		return v, err
 	}
 	if same, err := r.withoutIssuer(identity, find); same != nil || err != nil {
 		return verdict{same: same}, err
@@ -98,6 +91,40 @@ func (r *Registry) weigh(ctx context.Context, identity Identity, earlier []Ident
 		return verdict{same: &namesakes[i]}, nil
 	}
 	return verdict{alike: &namesakes[i]}, nil
+}
+
+// byIdentifiers finds the one person whom an identity's ids name, or says that they name others too.
+func (r *Registry) byIdentifiers(identity Identity, find func(func(Identity) []byte) ([]Patient, error)) (v verdict, _ error) {
+	var holders [][]Patient // of each id that anyone has
+	for n := range identity.each() {
+		found, err := find(func(i Identity) []byte {
+			if all := i.each(); n < len(all) {
+				return r.strongHash(all[n])
+			}
+			return nil
+		})
+		if err != nil {
+			return v, err
+		}
+		if len(found) > 0 {
+			holders = append(holders, found)
+		}
+	}
+	if len(holders) == 0 {
+		return v, nil
+	}
+	for i, p := range holders[0] {
+		lacks := func(others []Patient) bool {
+			return !slices.ContainsFunc(others, func(other Patient) bool { return other.Survivor == p.Survivor })
+		}
+		if p.Identity.Admits(identity) && !slices.ContainsFunc(holders, lacks) {
+			return verdict{same: &holders[0][i]}, nil
+		}
+	}
+	if !identity.ID.IsEmpty() {
+		v.doubt = DoubtIDConflict
+	}
+	return v, nil
 }
 
 // withoutIssuer finds the patient of a file when one of the two has the id with its issuer, and the other without.
@@ -161,7 +188,10 @@ func (r *Registry) Register(ctx context.Context, actor policy.Actor, identity Id
 	}
 	// Without this, a patient who first came with an id alone would match every name.
 	if _, hasGaps := v.same.Identity.filledFrom(identity); hasGaps {
-		err = r.revise(ctx, v.same.ID, func(p *Patient) { p.Identity, _ = p.Identity.filledFrom(identity) },
+		err = r.revise(ctx, v.same.ID, func(p *Patient) error {
+			p.Identity, _ = p.Identity.filledFrom(identity)
+			return nil
+		},
 			r.Event(audit.TypeAction, "patient_completed", actor, v.same.ID))
 	}
 	return *v.same, MatchedExisting, err
@@ -174,9 +204,11 @@ func (r *Registry) MatchKeys(identity Identity) (strong, weak string) {
 
 func (r *Registry) lockAlike(identity Identity) (unlock func()) {
 	var stripes []byte
-	for _, hash := range [][]byte{r.strongHash(identity), r.nameAndBirthHash(identity), r.anyIssuerHash(identity)} {
-		if hash != nil {
-			stripes = append(stripes, hash[0])
+	for _, one := range identity.each() {
+		for _, hash := range [][]byte{r.strongHash(one), r.nameAndBirthHash(one), r.anyIssuerHash(one)} {
+			if hash != nil {
+				stripes = append(stripes, hash[0])
+			}
 		}
 	}
 	slices.Sort(stripes)
@@ -192,7 +224,7 @@ func (r *Registry) lockAlike(identity Identity) (unlock func()) {
 }
 
 func (r *Registry) create(ctx context.Context, actor policy.Actor, identity Identity, v verdict) (patient Patient, err error) {
-	patient = Patient{ID: rings.NewID(), Pseudonym: r.pseudonymFrom(rings.NewID()), Identity: identity, Doubt: v.doubt, Provisional: v.doubt != "" || identity.IsNobody()}
+	patient = Patient{ID: rings.NewID(), Pseudonym: r.pseudonymFrom(rings.NewID()), Identity: identity, Revision: 1, Doubt: v.doubt, Provisional: v.doubt != "" || identity.IsNobody()}
 	// The key first: a crash may leave a key without a patient, but never the reverse.
 	if patient.Key, err = r.Keys.Create(ctx, patient.ID); err != nil {
 		return Patient{}, err

@@ -32,6 +32,8 @@ type Patient struct {
 	Survivor rings.ID
 	Doubt    rings.Code
 	Identity Identity
+	// Revision counts the states that Identity has had.
+	Revision int
 }
 
 // A Registry is safe for concurrent use.
@@ -58,6 +60,9 @@ type sealedIdentity struct {
 	Name      string   `json:"name"`
 	BirthDate string   `json:"birth_date"`
 	Postcode  string   `json:"postcode,omitempty"`
+	wire.PatientDetails
+	// Changes counts the earlier revisions.
+	Changes int `json:"changes,omitempty"`
 }
 
 // IsPHI implements [phi.Marker].
@@ -117,9 +122,11 @@ func (r *Registry) Open(ctx context.Context, row catalog.Patient) (Patient, erro
 	if json.Unmarshal(plain, &stored) != nil || stored.Version != identityVersion {
 		return Patient{}, sealed.ErrVersion
 	}
+	identity := IdentityOf(wire.PatientIdentity{ID: stored.ID, Issuer: stored.Issuer, Name: stored.Name, BirthDate: stored.BirthDate, Postcode: stored.Postcode})
+	identity.Details = stored.PatientDetails
 	return Patient{
 		ID: row.ID, Key: key, Pseudonym: stored.Pseudonym, Provisional: row.Provisional, Survivor: row.Survivor, Doubt: row.Doubt,
-		Identity: IdentityOf(wire.PatientIdentity{ID: stored.ID, Issuer: stored.Issuer, Name: stored.Name, BirthDate: stored.BirthDate, Postcode: stored.Postcode}),
+		Identity: identity, Revision: stored.Changes + 1,
 	}, nil
 }
 
@@ -146,7 +153,7 @@ func (r *Registry) openAll(ctx context.Context, rows []catalog.Patient) ([]Patie
 
 func (p Patient) row() (catalog.Patient, error) {
 	shown := p.Identity.Shown()
-	plain, err := json.Marshal(sealedIdentity{identityVersion, p.Pseudonym, shown.ID, shown.Issuer, shown.Name, shown.BirthDate, shown.Postcode})
+	plain, err := json.Marshal(sealedIdentity{identityVersion, p.Pseudonym, shown.ID, shown.Issuer, shown.Name, shown.BirthDate, shown.Postcode, p.Identity.Details, p.Revision - 1})
 	return catalog.Patient{
 		ID: p.ID, Provisional: p.Provisional, Doubt: p.Doubt, Identity: sealed.Encrypt(p.Key, plain, identityContext(p.ID)),
 	}, err
@@ -180,6 +187,11 @@ func stripe(patient rings.ID) byte { return sha256.Sum256([]byte(patient.String(
 // ImageID names the Ring 2 document with a record's maps and image. It is the
 // same on every attempt, and looks as random as any other id.
 func (p Patient) ImageID(record rings.ID) rings.ID { return DeriveID(p.Key, "image", record.String()) }
+
+// FindingsID names the Ring 2 document with a record's findings. It needs no key of theirs, so that an erasure finds it without.
+func (r *Registry) FindingsID(patient rings.ID) rings.ID {
+	return DeriveID(r.Index, "findings", patient.String())
+}
 
 // SeriesLookup is the keyed hash that the patient's series with this UID, or other name, is found by.
 func (p Patient) SeriesLookup(name phi.Text) []byte {

@@ -1,14 +1,16 @@
 package patients
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"slices"
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/fault"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/recordrows"
 )
 
 // The subtypes of the events that other systems may follow.
@@ -35,7 +37,11 @@ type Candidate struct {
 func (r *Registry) Candidates(ctx context.Context, patient Patient) ([]Candidate, error) {
 	var candidates []Candidate
 	own := patient.Identity
-	for _, hash := range [][]byte{r.anyIssuerHash(own), r.nameAndBirthHash(own), r.nameHash(own)} {
+	var hashes [][]byte
+	for _, one := range own.each() {
+		hashes = append(hashes, r.anyIssuerHash(one))
+	}
+	for _, hash := range append(hashes, r.nameAndBirthHash(own), r.nameHash(own)) {
 		found, err := r.find(ctx, hash)
 		if err != nil {
 			return nil, err
@@ -97,24 +103,36 @@ func (r *Registry) Confirm(ctx context.Context, actor policy.Actor, id rings.ID)
 	return r.Catalog.Confirm(ctx, id, r.Event(audit.TypeAction, "patient_confirmed", actor, id))
 }
 
-// Correct replaces a patient's identifiers. The captures keep those that they came with.
+// Correct replaces a patient's identifiers, but for their details. The captures keep those that they came with.
 func (r *Registry) Correct(ctx context.Context, actor policy.Actor, id rings.ID, identity Identity) error {
-	defer r.lockAlike(identity)()
 	patient, err := r.Patient(ctx, id)
 	if err != nil {
 		return err
 	}
-	if patient.Identity.IsNobody() {
-		return ErrNobody
-	}
-	if hash := r.strongHash(identity); !bytes.Equal(hash, r.strongHash(patient.Identity)) {
-		holders, err := r.find(ctx, hash)
-		if err != nil {
-			return err
+	identity.Details = patient.Identity.Details
+	return r.Replace(ctx, actor, id, patient.Revision, identity)
+}
+
+// Replace stores a patient's whole identity, unless it has changed since the revision seen. The earlier one is kept.
+func (r *Registry) Replace(ctx context.Context, actor policy.Actor, id rings.ID, seen int, identity Identity) error {
+	defer r.lockAlike(identity)()
+	return r.revise(ctx, id, func(patient *Patient) error {
+		switch {
+		case patient.Identity.IsNobody():
+			return ErrNobody
+		case patient.Revision != seen:
+			return recordrows.ErrStale.With("latest revision", int64(patient.Revision))
 		}
-		if slices.ContainsFunc(holders, func(other Patient) bool { return other.Survivor != patient.Survivor }) {
-			return ErrIDTaken
+		for _, one := range identity.each() {
+			if patient.Identity.has(wire.Identifier{Scheme: one.Issuer.Reveal(), Value: one.ID.Reveal()}) {
+				continue
+			}
+			holders, err := r.find(ctx, r.strongHash(one))
+			if err != nil || slices.ContainsFunc(holders, func(other Patient) bool { return other.Survivor != patient.Survivor }) {
+				return cmp.Or[error](err, ErrIDTaken)
+			}
 		}
-	}
-	return r.revise(ctx, id, func(p *Patient) { p.Identity = identity }, r.Event(audit.TypeAction, "patient_corrected", actor, id))
+		patient.Identity = identity
+		return nil
+	}, r.Event(audit.TypeAction, "patient_corrected", actor, id))
 }

@@ -15,10 +15,13 @@ import (
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/clinical/products"
+	"github.com/ringfence/ringfence/workstation/internal/clinical/records"
 	"github.com/ringfence/ringfence/workstation/internal/gating/archive"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
+	"github.com/ringfence/ringfence/workstation/internal/gating/labels"
 	"github.com/ringfence/ringfence/workstation/internal/gating/notices"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/governing/corrections"
@@ -65,6 +68,8 @@ type Office struct {
 	Rights       *rights.Desk
 	Corrections  *corrections.Desk
 	Warden       *recovery.Warden
+	Records      *records.Book
+	Labels       *labels.Sender
 
 	log     *safelog.Logger
 	changed atomic.Bool
@@ -81,6 +86,8 @@ func New(cfg Config) *Office {
 	o.Consent = &consent.Book{Patients: registry, Changed: groundsChanged}
 	o.Destinations = &destinations.Register{Site: registry.Site, Catalog: registry.Catalog, Places: cfg.Places, Changed: groundsChanged}
 	o.Notices = &notices.Sender{Book: o.Consent, Ring2: ring2, Sent: func() {}}
+	o.Records = &records.Book{Products: &products.Register{Consent: o.Consent}}
+	o.Labels = &labels.Sender{Book: o.Records, Destinations: o.Destinations, Notices: o.Notices, Log: cfg.Log}
 	o.Editions = &editions.Shelf{Site: registry.Site, Catalog: registry.Catalog, Ring2: ring2, Log: cfg.Log, Changed: o.Notices.Tell}
 	if cfg.BackUp == nil {
 		cfg.BackUp = func(context.Context) error { return nil }
@@ -97,7 +104,7 @@ func New(cfg Config) *Office {
 	}
 	o.Retention = &retention.Keeper{Rules: cfg.Retention, Archive: o.Archive, Editions: o.Editions, Corrections: o.Corrections, HoldKey: registry.Index.Derive("holds"), Log: cfg.Log}
 	o.Eraser = &erasure.Eraser{
-		Patients: registry, Archive: o.Archive, Corrections: o.Corrections, Notices: o.Notices, Editions: o.Editions, Signer: cfg.Signer,
+		Patients: registry, Archive: o.Archive, Corrections: o.Corrections, Notices: o.Notices, Editions: o.Editions, Signer: cfg.Signer, Retention: o.Retention,
 		Ledger: cfg.Ledger, Key: registry.Index.Derive("erasure ledger"), Unfinished: task.NewBell(), Log: cfg.Log,
 	}
 	o.Warden = &recovery.Warden{
@@ -113,7 +120,7 @@ func New(cfg Config) *Office {
 		},
 	}
 	library := &studies.Library{Patients: registry, Ring1: o.Archive.Everywhere(), Explain: gate.Explain, Log: cfg.Log}
-	o.Rights = &rights.Desk{Book: o.Consent, Library: library, Editions: o.Editions, NameOf: func(rings.ID) string { return "" }}
+	o.Rights = &rights.Desk{Book: o.Consent, Library: library, Records: o.Records, Editions: o.Editions, NameOf: func(rings.ID) string { return "" }}
 	return o
 }
 

@@ -27,6 +27,8 @@ type Ring2Survey struct {
 	Strays []Stray
 	// Lacking are the captures whose record should be there, and Damaged the objects that do not open.
 	Lacking, Damaged []rings.ID
+	// Findings are the documents with those of the workstation's patients.
+	Findings []rings.ID
 }
 
 type document struct {
@@ -43,6 +45,7 @@ func SurveyRing2(ctx context.Context, registry *patients.Registry, ring2 policy.
 		return survey, err
 	}
 	var documents []document
+	subjectOfFindings := map[rings.ID]rings.ID{}
 	left := map[rings.ID]bool{} // subjects that are out of every release: an erasure may have kept their records
 	for id, err := range ring2.Store.List(ctx, registry.Site.Tenant, rings.Features) {
 		var content []byte
@@ -51,6 +54,11 @@ func SurveyRing2(ctx context.Context, registry *patients.Registry, ring2 policy.
 		}
 		if notice, notOne := ring2doc.ParseNotice(content); notOne == nil && notice.Excluded {
 			left[notice.Subject] = true
+		}
+		if _, kind := ring2doc.Heading(content); kind == ring2doc.KindFindings {
+			var findings ring2doc.Findings
+			findings, err = ring2doc.ParseFindings(content)
+			subjectOfFindings[id] = findings.Subject
 		}
 		var found document
 		if err == nil {
@@ -70,6 +78,12 @@ func SurveyRing2(ctx context.Context, registry *patients.Registry, ring2 policy.
 		return survey, err
 	}
 	living, err := registry.Pseudonyms(ctx)
+	isOwn := func(subject rings.ID) bool { return living[subject] || registry.HasMinted(subject) && !left[subject] }
+	for id, subject := range subjectOfFindings {
+		if isOwn(subject) {
+			survey.Findings = append(survey.Findings, id)
+		}
+	}
 	there := map[rings.ID]bool{}
 	for _, d := range documents {
 		for _, record := range d.records {
@@ -77,8 +91,7 @@ func SurveyRing2(ctx context.Context, registry *patients.Registry, ring2 policy.
 				d.Beside = append(d.Beside, cmp.Or(before[record].capture, after[record].capture))
 			}
 		}
-		isOwn := living[d.Subject] || registry.HasMinted(d.Subject) && !left[d.Subject]
-		if isOwn && len(d.Beside) < len(d.records) {
+		if isOwn(d.Subject) && len(d.Beside) < len(d.records) {
 			survey.Strays = append(survey.Strays, d.Stray)
 		}
 	}
@@ -133,7 +146,11 @@ func (w *Warden) removeStrays(ctx context.Context) error {
 			err = w.Notices.Ring2.Store.Delete(ctx, w.rows().Ref(rings.Features, stray.Document))
 		}
 	}
-	if err != nil {
+	// They may be of cases that were lost. Those that the catalog has are sent again.
+	for _, id := range survey.Findings {
+		err = cmp.Or(err, w.Notices.Ring2.Store.Delete(ctx, w.rows().Ref(rings.Features, id)))
+	}
+	if err = cmp.Or(err, w.rows().Records.AllLabelsDue(ctx)); err != nil {
 		return err
 	}
 	// Always, since an earlier attempt may have deleted some without telling.

@@ -19,7 +19,7 @@ const rulesChoice = "retention"
 var (
 	ErrRules = fault.New("bad_retention", "the term is shorter than the minimum, or the minimum is shorter than the settings file's",
 		"lengthen it; only the operator can lower the minimum of the settings file")
-	ErrDestroysNow = fault.New("term_has_passed", "some captures are older than that term, so the next run would destroy them",
+	ErrDestroysNow = fault.New("term_has_passed", "some captures or cases are older than that term, so the next run would destroy them",
 		"check the number, which is in days; if it is right, confirm that they are to go")
 )
 
@@ -63,7 +63,10 @@ func (k *Keeper) Choose(ctx context.Context, actor policy.Actor, said *wire.Rete
 		return ErrRules
 	}
 	if shortens := next.TermDays > 0 && (was.TermDays == 0 || next.TermDays < was.TermDays); shortens && !mayDestroyNow {
-		if due, err := k.rows().ReceivedBefore(ctx, before(time.Now(), next.TermDays), rings.ID{}, 1); err != nil || len(due) > 0 {
+		then := before(time.Now(), next.TermDays)
+		captures, err := k.rows().ReceivedBefore(ctx, then, rings.ID{}, 1)
+		cases, casesErr := k.rows().Records.QuietSince(ctx, then, rings.ID{}, 1)
+		if err = cmp.Or(err, casesErr); err != nil || len(captures)+len(cases) > 0 {
 			return cmp.Or[error](err, ErrDestroysNow)
 		}
 	}

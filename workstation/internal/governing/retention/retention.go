@@ -137,7 +137,7 @@ func (k *Keeper) Apply(ctx context.Context, actor policy.Actor, order wire.Reten
 	if trusted, err := r.trustsClock(ctx); err != nil {
 		return r.report, err
 	} else if trusted {
-		steps = []func(context.Context) error{r.endTerms, r.expireUnclaimed, r.recall, r.archive, r.expireRing2}
+		steps = []func(context.Context) error{r.endTerms, r.endCases, r.expireUnclaimed, r.recall, r.archive, r.expireRing2}
 	}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {

@@ -2,6 +2,7 @@ package retention
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/ringfence/ringfence/internal/platform/fault"
@@ -21,8 +22,16 @@ const (
 const longestGap = 31 * day
 
 // ErrMinimumTerm reports captures that the tenant's rules still require it to keep.
-var ErrMinimumTerm = fault.New("minimum_term", "a capture is younger than retention.minimum_days, so it has to be kept",
+var ErrMinimumTerm = fault.New("minimum_term", "a capture or a case is younger than retention.minimum_days, so it has to be kept",
 	"withdraw the patient's consents, which stops every use; a capture of someone else can be moved")
+
+// MayErase is [MayDestroy] for a patient's captures and their clinical record, which was last written at a time.
+func MayErase(cfg Config, captures []catalog.Capture, written time.Time) error {
+	if !written.IsZero() {
+		captures = append(slices.Clone(captures), catalog.Capture{Received: catalog.Time{Time: written}, Taken: written.Unix()})
+	}
+	return MayDestroy(cfg, captures)
+}
 
 // MayDestroy refuses captures that are within the minimum term. It is no method, since Config is part of the public settings.
 func MayDestroy(cfg Config, captures []catalog.Capture) error {

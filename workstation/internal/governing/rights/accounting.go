@@ -137,6 +137,7 @@ var seen = map[rings.Code]string{
 	"case_access": "A study, with its images", "consents": "Consent records", "image": "Images", "recording_read": "Recordings",
 	"recording_opened": "Recordings and their transcripts", "speech_ordered": "A recording, for a transcript or a voice profile", "trace": "What de-identification did",
 	eventAccessExport: "Everything held", "measures_read": "Measures over time",
+	"cases_listed": "Cases, in a list", "case_read": "A case, with its findings, diagnoses, histology and medications", eventFHIR: "The clinical record, as a FHIR bundle",
 }
 
 func disclosureOf(event audit.Event, actorName string, agreements []catalog.Agreement, consents []consentrows.Consent) (d wire.Disclosure, disclosed bool) {
@@ -146,6 +147,8 @@ func disclosureOf(event audit.Event, actorName string, agreements []catalog.Agre
 		d.What, d.Purpose = "Captures, encrypted under keys that stay at the clinic", "Archive"
 	case event.Subtype == policy.GateDeidentify:
 		d.What, d.Purpose = "De-identified records", "Research and quality measures"
+	case event.Subtype == policy.GateFindings:
+		d.What, d.Purpose = "Coded findings and diagnoses, de-identified", "Research and quality measures"
 	case event.Actor.Kind != policy.ActorSystem && event.Actor.Kind != policy.ActorDevice && (event.Type == audit.TypeView || event.Subtype == eventAccessExport):
 		d.Recipient, d.What = cmp.Or(actorName, "Account "+event.Actor.ID.String()), cmp.Or(seen[event.Subtype], string(event.Subtype))
 		d.Purpose, d.Grounds = "Care or clinic operations", "The account's role"

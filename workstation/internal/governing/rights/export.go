@@ -31,6 +31,7 @@ captures/          each capture, byte for byte as it arrived; one that came unde
                    recordings, their transcripts and a voice profile are among them
 deidentified/      the de-identified records that were made from them
 declarations/      clinicians' annotations, measurements and review states, for each study that has any
+record/            cases with their findings, diagnoses, histology and medications, every earlier revision, and the same as a FHIR bundle
 disclosures.pdf    who received the data, and on what legal basis; disclosures.csv has the same rows
 audit.jsonl        every audit event about the patient or their captures
 manifest.json      the SHA-256 of each file, and any capture that could not be read
@@ -66,7 +67,7 @@ func (d *Desk) Export(ctx context.Context, reader policy.Actor, id rings.ID) (*E
 func (e *Export) Write(ctx context.Context, w io.Writer) error {
 	e.bundle = newBundle(w, e.manifest.Made)
 	e.manifest.SHA256 = e.sums
-	for _, part := range []func(context.Context) error{e.addRecord, e.addCaptures, e.addDeclarations, e.addEvents} {
+	for _, part := range []func(context.Context) error{e.addRecord, e.addCaptures, e.addDeclarations, e.addClinical, e.addEvents} {
 		if err := part(ctx); err != nil {
 			return err
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/clinical/records"
 	"github.com/ringfence/ringfence/workstation/internal/gating/editions"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
@@ -23,6 +24,7 @@ type Desk struct {
 	Book     *consent.Book
 	Editions *editions.Shelf
 	Library  *studies.Library
+	Records  *records.Book
 	// NameOf returns an account's name, or "".
 	NameOf func(rings.ID) string
 }
@@ -56,6 +58,7 @@ func (d *Desk) Person(ctx context.Context, id rings.ID) (wire.Person, error) {
 func (d *Desk) person(ctx context.Context, family []patients.Patient) (wire.Person, error) {
 	id := family[0].ID
 	person := wire.Person{PatientRecord: family[0].Shown(), Merged: []wire.PatientRecord{}, Captures: []wire.Capture{}}
+	person.PatientParts, person.PatientDetails, person.Revision = person.Identity.Parts(), family[0].Identity.Details, family[0].Revision
 	for _, member := range family[1:] {
 		person.Merged = append(person.Merged, member.Shown())
 	}

@@ -27,18 +27,22 @@ const MaxReceived = 16 << 30
 // Why a file is not taken.
 var (
 	ErrEmpty    = fault.New("empty_upload", "the upload has no content", "send the file as the request's body")
-	ErrTooLarge = fault.New("upload_too_large", "the file is over 16 GiB", "split it")
+	ErrTooLarge = fault.New("upload_too_large", "the file is too large", "send a smaller one, or split it")
 	ErrCutOff   = fault.New("upload_cut_off", "the upload ended early, so nothing was stored", "send it again")
 )
 
 // A Delivery is a file in the clear, from an account.
 type Delivery struct {
-	Actor  policy.Actor
+	Actor policy.Actor
+	// ID, if set, is the one that the capture is to have. No capture has it yet.
+	ID     rings.ID
 	Kind   rings.Code
 	Optics wire.Optics
 	// Patient is whose it is, unless it names one itself.
 	Patient rings.ID
 	Body    io.Reader
+	// MaxBytes, if set, is a lower limit than [MaxReceived].
+	MaxBytes int64
 	// Run, if set, is shared by the files of one request, which then calls [Intake.EndRun].
 	Run rings.ID
 	// Admit, if set, sees the content once it is whole. Its error stops the delivery before anything is stored.
@@ -57,8 +61,8 @@ type Received struct {
 
 // Receive seals a file as it comes, has it scanned, and takes it in as an edge's would be.
 func (in *Intake) Receive(ctx context.Context, delivery Delivery) (Received, error) {
-	ref, dataKey := in.Catalog.Ref(rings.Local, rings.NewID()), rings.NewKey()
-	spooled, size, err := in.spool(ref, dataKey, delivery.Body)
+	ref, dataKey := in.Catalog.Ref(rings.Local, cmp.Or(delivery.ID, rings.NewID())), rings.NewKey()
+	spooled, size, err := in.spool(ref, dataKey, delivery)
 	if err != nil {
 		return Received{}, err
 	}
@@ -81,6 +85,9 @@ func (in *Intake) Receive(ctx context.Context, delivery Delivery) (Received, err
 	permit, err := policy.NewGate(in.Site.Tenant, func(ctx context.Context, decision policy.Decision) error {
 		return in.Catalog.Record(ctx, in.Site.Decision(decision))
 	}).Carry(ctx, policy.Move{Actor: delivery.Actor, From: in.Catalog.Ref(rings.RAM, ref.ID), To: ref, Destination: destination})
+	if err == nil && !delivery.ID.IsZero() && !in.isCatalogued(ctx, ref) {
+		err = in.Objects.Delete(ctx, ref) // what an interrupted attempt has left
+	}
 	if err == nil {
 		err = policy.Destination{Name: destination, Store: in.Objects}.Copy(ctx, permit, ref, size, io.NewSectionReader(spooled, 0, size))
 	}
@@ -115,7 +122,7 @@ func (in *Intake) isCatalogued(ctx context.Context, ref rings.Ref) bool {
 }
 
 // spool seals body into a file without a name, since a store needs the size first.
-func (in *Intake) spool(ref rings.Ref, dataKey rings.Key, body io.Reader) (*os.File, int64, error) {
+func (in *Intake) spool(ref rings.Ref, dataKey rings.Key, delivery Delivery) (*os.File, int64, error) {
 	if err := durable.MkdirAll(in.Incoming); err != nil {
 		return nil, 0, fault.Wrap(err, "make the folder for uploads in progress")
 	}
@@ -123,7 +130,7 @@ func (in *Intake) spool(ref rings.Ref, dataKey rings.Key, body io.Reader) (*os.F
 	if err != nil {
 		return nil, 0, fault.Wrap(err, "open an upload in progress")
 	}
-	size, err := seal(file, ref, dataKey, body)
+	size, err := seal(file, ref, dataKey, delivery.Body, cmp.Or(delivery.MaxBytes, MaxReceived))
 	if err = cmp.Or(err, os.Remove(file.Name())); err != nil {
 		return nil, 0, errors.Join(err, file.Close())
 	}
@@ -141,20 +148,20 @@ func (s sender) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func seal(file *os.File, ref rings.Ref, dataKey rings.Key, body io.Reader) (int64, error) {
+func seal(file *os.File, ref rings.Ref, dataKey rings.Key, body io.Reader, maxBytes int64) (int64, error) {
 	// Hidden from Close, which would close the file too.
 	w, err := sealed.NewWriter(struct{ io.Writer }{file}, dataKey, ref, nil)
 	if err != nil {
 		return 0, err
 	}
-	n, err := io.Copy(w, io.LimitReader(sender{body}, MaxReceived+1))
+	n, err := io.Copy(w, io.LimitReader(sender{body}, maxBytes+1))
 	switch err = cmp.Or(err, w.Close()); {
 	case err != nil:
 		return 0, err
 	case n == 0:
 		return 0, ErrEmpty
-	case n > MaxReceived:
-		return 0, ErrTooLarge
+	case n > maxBytes:
+		return 0, ErrTooLarge.With("limit in bytes", maxBytes)
 	}
 	return file.Seek(0, io.SeekCurrent)
 }
@@ -171,6 +178,8 @@ func (in *Intake) LiftQuarantine(ctx context.Context, actor policy.Actor, id rin
 		return err
 	}
 	defer in.Arrived.Ring()
-	capture.Reason = ""
+	if capture.Reason = ""; !capture.JoinsStudy() {
+		return nil
+	}
 	return studies.DescribeAgain(ctx, in.Patients, in.Objects, capture)
 }

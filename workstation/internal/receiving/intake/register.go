@@ -202,7 +202,10 @@ func (in *Intake) rowOf(ctx context.Context, t *taking, known *patientCache) (ro
 		event := in.Site.Event(audit.TypeShare, row.Reason, in.Site.System(), ref).Stopped(policy.OutcomeRefused, row.Reason)
 		return row, in.Catalog.Record(ctx, event)
 	}
-	if !label.IsRecorded() {
+	if label.Kind == wire.KindReport {
+		row.State, row.Reason = catalog.StateRefused, catalog.ReasonReport
+	}
+	if row.JoinsStudy() {
 		row.Description = new(catalog.Description)
 		*row.Description, err = t.glance.Describe(in.Index, patient, row.Capture)
 	}

@@ -82,6 +82,8 @@ type Principal struct {
 	// IsClient says that Scopes bound what it may call.
 	IsClient bool
 	Scopes   []string
+	// Product is set for a client that belongs to one.
+	Product rings.ID
 	// Patient is set for a patient or a guardian, and DelegationRole for a guardian.
 	Patient        rings.ID
 	DelegationRole rings.Code
@@ -89,6 +91,8 @@ type Principal struct {
 	InBrowser bool
 
 	session *session
+	// author has what an account, or a client's word on its actor, adds to the fields above.
+	author wire.Author
 }
 
 // Actor is the principal as the audit log names it.
@@ -111,6 +115,9 @@ func (p Principal) Request(correlation rings.ID) audit.Request {
 
 // A Control is safe for concurrent use.
 type Control struct {
+	// Products is set before the first request.
+	Products Products
+
 	cfg      Config
 	patients *patients.Registry
 	key      rings.Key

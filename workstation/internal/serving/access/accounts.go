@@ -208,6 +208,9 @@ func (c *Control) Create(ctx context.Context, actor policy.Actor, order wire.Acc
 		order.ActorIssuer != "" && !trusted(order.ActorIssuer):
 		return wire.Credentials{}, ErrAccount
 	}
+	if err := c.checkClient(ctx, order.Kind, order.Product, order.AccountRights); err != nil {
+		return wire.Credentials{}, err
+	}
 	c.changing.Lock()
 	defer c.changing.Unlock()
 	if _, taken := c.findAccount(func(a account) bool {
@@ -261,6 +264,13 @@ func (c *Control) SetRights(ctx context.Context, actor policy.Actor, id rings.ID
 			return nil, ErrOwn
 		case !fits(a.Kind, rights, scopes) || a.Role != rights.Role && (a.Kind == wire.AccountToken || a.Kind == wire.AccountActor):
 			return nil, ErrAccount
+		}
+		if err := c.checkClient(ctx, a.Kind, a.Product, rights); err != nil {
+			return nil, err
+		}
+		// A program from before there were addresses must not lift them.
+		if rights.Addresses == nil {
+			rights.Addresses = a.Addresses
 		}
 		wasDisabled := a.Disabled
 		a.AccountRights = rights

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/base64"
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -62,9 +63,7 @@ func (c *Control) trustIssuers() (err error) {
 		if err != nil || issuer.Issuer == "" || issuer.Audience == "" {
 			return cmp.Or[error](err, errIssuer)
 		}
-		keys := oidc.NewRemoteKeySet(oidc.ClientContext(context.Background(), web), issuer.JWKSURL)
-		c.issuers[issuer.Issuer] = oidc.NewVerifier(issuer.Issuer, keys,
-			&oidc.Config{ClientID: issuer.Audience, SupportedSigningAlgs: algorithms, Now: func() time.Time { return c.now() }})
+		c.issuers[issuer.Issuer] = c.verifier(web, issuer)
 	}
 	if c.cfg.OIDC.Issuer != "" {
 		c.provider, err = newProvider(c.cfg.OIDC)
@@ -93,16 +92,21 @@ func (c *Control) identifyJWT(ctx context.Context, token string) (Principal, err
 
 // actFor makes the person whom a client names the actor. They get an account, so that the log can name them.
 func (c *Control) actFor(ctx context.Context, p Principal, caller account, token string) (Principal, error) {
-	if caller.ActorIssuer == "" && token == "" {
-		return p, nil
+	verifier, required, err := c.actorVerifier(ctx, caller)
+	if err != nil || !required && token == "" {
+		return p, err
 	}
-	if c.issuers[caller.ActorIssuer] == nil {
+	if verifier == nil {
 		return Principal{}, ErrActor
 	}
-	verified, err := c.issuers[caller.ActorIssuer].Verify(ctx, token)
+	verified, err := verifier.Verify(ctx, token)
 	var claims struct {
 		User string `json:"external_user_id"`
 		Name string `json:"display_name"`
+		// An issuer may have given these another shape, such as a list of roles.
+		Role             json.RawMessage `json:"role"`
+		Professional     json.RawMessage `json:"professional_id"`
+		ProfessionalType json.RawMessage `json:"professional_id_type"`
 	}
 	if err != nil || verified.Claims(&claims) != nil || verified.Expiry.After(c.now().Add(longestActorLife+time.Minute)) {
 		return Principal{}, ErrActor
@@ -110,6 +114,9 @@ func (c *Control) actFor(ctx context.Context, p Principal, caller account, token
 	subject := cmp.Or(claims.User, verified.Subject)
 	if subject == "" || len(subject)+len(claims.Name) > 512 {
 		return Principal{}, ErrActor
+	}
+	p.author = wire.Author{
+		ExternalUserID: subject, Name: claims.Name, Role: wordsOf(claims.Role), ProfessionalID: wordsOf(claims.Professional), ProfessionalIDType: wordsOf(claims.ProfessionalType),
 	}
 	p.ID = patients.DeriveID(c.key, "actor of "+caller.ID.String(), subject)
 	actor, known := c.account(p.ID)
@@ -139,4 +146,12 @@ func (c *Control) ClientToken(ctx context.Context, clientID, secret string, scop
 	}
 	started, err := c.start(ctx, &session{account: id, method: MethodClient, scopes: scopes, expires: c.now().Add(clientTokenLife)})
 	return started, scopes, err
+}
+
+// wordsOf returns the first 200 letters of a claim: its text, or else its JSON.
+func wordsOf(claim json.RawMessage) (words string) {
+	if json.Unmarshal(claim, &words) != nil {
+		words = string(claim)
+	}
+	return fmt.Sprintf("%.200s", words)
 }

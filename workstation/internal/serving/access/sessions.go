@@ -140,6 +140,8 @@ type Proof struct {
 	InBackground bool
 	// ForOneImage says that it reads a single image, which a client has a budget apart for.
 	ForOneImage bool
+	// ForIngestion says that it brings a file or a report, which has a budget apart too.
+	ForIngestion bool
 }
 
 // Authenticate returns who is behind a request. With [ErrLocked] it still says who.
@@ -153,6 +155,8 @@ func (c *Control) Authenticate(ctx context.Context, proof Proof) (Principal, err
 	if p.IsClient {
 		if perMinute = cmp.Or(a.PerMinute, clientPerMinute); proof.ForOneImage {
 			budget, perMinute = "images of "+budget, imagesPerRequest*perMinute
+		} else if proof.ForIngestion {
+			budget, perMinute = "ingestion of "+budget, cmp.Or(a.IngestionPerMinute, perMinute)
 		}
 	}
 	if err := c.allow(budget, perMinute); err != nil || !p.IsClient {
@@ -190,6 +194,7 @@ func (c *Control) accountPrincipal(id rings.ID, method rings.Code) (Principal, e
 		return Principal{}, ErrUnknown
 	}
 	p := Principal{ID: id, Account: id, Name: a.Name, Role: a.Role, Method: method, AllPatients: a.AllPatients, IsClient: a.Kind == wire.AccountClient, Scopes: a.Scopes}
+	p.Product, p.author = a.Product, wire.Author{ProfessionalID: a.ProfessionalID, ProfessionalIDType: a.ProfessionalIDType}
 	if a.Role == wire.RoleSupport && a.Support != nil && c.now().Before(a.Support.Expires) {
 		p.Role = wire.RoleAuditor
 	}

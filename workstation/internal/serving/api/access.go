@@ -19,6 +19,7 @@ import (
 	"github.com/ringfence/ringfence/internal/platform/observe"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/governing/patients"
 	"github.com/ringfence/ringfence/workstation/internal/governing/recovery"
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/accountapi"
@@ -76,14 +77,14 @@ func (s *Server) authorize(request huma.Context, next func(huma.Context)) {
 		return
 	}
 	proof := proofOf(r)
-	proof.ForOneImage = dicomwebapi.IsOfOneInstance(operation)
+	proof.ForOneImage, proof.ForIngestion = dicomwebapi.IsOfOneInstance(operation), route.IsIngesting(operation)
 	p, err := s.Access.Authenticate(r.Context(), proof)
 	if errors.Is(err, access.ErrLocked) && slices.Contains([]string{"/v1/session", "/v1/session/unlock", accountapi.UnlockByPasskey}, operation.Path) {
 		err = nil
 	}
 	if err == nil {
 		ctx := audit.WithRequest(r.Context(), p.Request(audit.RequestOf(r.Context()).Correlation))
-		r = r.WithContext(route.WithPrincipal(ctx, p))
+		r = r.WithContext(route.WithPrincipal(patients.WithAuthor(ctx, p.Author()), p))
 		err = s.permit(r, operation, p)
 	}
 	if err != nil {
@@ -118,17 +119,29 @@ func (s *Server) permit(r *http.Request, operation *huma.Operation, p access.Pri
 		maps.Copy(needs, way)
 	}
 	hasScope := len(needs[route.ClientScheme]) == 1 && slices.Contains(p.Scopes, needs[route.ClientScheme][0])
+	// Captures and studies belong to no product, so a product's client has only the images that it can name.
+	if !p.Product.IsZero() && operation.Tags[0] == "images" && !strings.HasPrefix(operation.Path, "/v1/images") {
+		hasScope = false
+	}
+	hasOwnScope := p.IsClient && slices.Contains(p.Scopes, route.OwnScope(operation))
 	switch {
 	case r.Method != http.MethodGet && r.Method != http.MethodHead && !p.HasCSRF(r.Header.Get(csrfHeader)):
 		return s.kit.Deny(r.Context(), access.Subject{}, errCSRF)
-	case !slices.Contains(needs[route.BearerScheme], string(p.Role)):
+	case !s.Access.MayCallFrom(p.Account, r.RemoteAddr):
+		return s.kit.Deny(r.Context(), access.Subject{}, access.ErrAddress)
+	case !slices.Contains(needs[route.BearerScheme], string(p.Role)) && !hasOwnScope:
 		return s.kit.Deny(r.Context(), access.Subject{}, errRole)
 	case (p.Role != wire.RoleAdmin || p.IsClient) && s.Privacy.Warden.Admit() != nil:
 		return s.kit.Deny(r.Context(), access.Subject{}, recovery.ErrAdminsOnly)
-	case p.IsClient && !hasScope:
+	case p.IsClient && !hasScope && !hasOwnScope:
 		return s.kit.Deny(r.Context(), access.Subject{}, access.ErrScope)
 	}
 	id, err := rings.ParseID(r.PathValue("id"))
+	if err == nil {
+		if err := s.records.Admit(r.Context(), r.Method, operation.Path, id); err != nil {
+			return err
+		}
+	}
 	if err != nil || p.Filter().Patient.IsZero() && p.Filter().Clinician.IsZero() || operation.OperationID == accountapi.BreakGlass {
 		return nil //nolint:nilerr // The route refuses a bad id itself.
 	}

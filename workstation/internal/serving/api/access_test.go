@@ -300,7 +300,8 @@ func TestAClientIsHeldToItsScopes(t *testing.T) {
 		}
 	})
 	slices.Sort(allowed)
-	want := "get /v1/merge-reviews, get /v1/patients/{id}, post /v1/imports/patients, post /v1/patients, post /v1/patients/directory/search, post /v1/patients/search, " +
+	want := "get /v1/merge-reviews, get /v1/patients/{id}, get /v1/patients/{id}/history, patch /v1/patients/{id}, " +
+		"post /v1/imports/patients, post /v1/patients, post /v1/patients/directory/search, post /v1/patients/search, " +
 		"post /v1/patients/{id}/confirm, post /v1/patients/{id}/merge, post /v1/patients/{id}/unmerge, put /v1/patients/{id}/identity"
 	if got := strings.Join(allowed, ", "); got != want {
 		t.Errorf("it may call %s", got)

@@ -17,6 +17,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/audit"
 	"github.com/ringfence/ringfence/internal/platform/task"
+	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy/safelog"
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/workstation/internal/gating/gate"
@@ -31,6 +32,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/captureapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/dicomwebapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/privacyapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/recordapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/recordingapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/releaseapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
@@ -71,7 +73,8 @@ type Server struct {
 	Keys       siteapi.Keys
 	Publishing releaseapi.Publishing
 
-	kit *route.Kit
+	kit     *route.Kit
+	records *recordapi.Routes
 	// underWay holds the idempotency keys that are being answered.
 	underWay sync.Map
 }
@@ -85,7 +88,9 @@ func (s *Server) Handler() http.Handler {
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
 	config.RejectUnknownQueryParameters = true
 	config.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[rings.ID](), reflect.TypeFor[string]())
-	flow := &huma.OAuthFlow{TokenURL: accountapi.TokenPath, Scopes: map[string]string{}}
+	flow := &huma.OAuthFlow{TokenURL: accountapi.TokenPath, Scopes: map[string]string{
+		wire.ScopeCrossProduct: "A product's client may read the cases of the others.", wire.ScopeMergeReview: "It may review, merge and unmerge patients.",
+	}}
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
 		route.BearerScheme: {Type: "http", Scheme: "bearer", Description: "Each route lists the roles that it admits."},
 		route.CookieScheme: {Type: "apiKey", In: "cookie", Name: route.SessionCookie},
@@ -126,6 +131,8 @@ func (s *Server) addRoutes(operations huma.API, mux *http.ServeMux, scopes func(
 	captures := &captureapi.Routes{Kit: s.kit, Intake: s.Intake, Keeper: s.Keeper, Library: s.Library, Leases: &s.Leases, Privacy: s.Privacy, Pending: s.Pending}
 	(&accountapi.Routes{Kit: s.kit, Scopes: scopes, ServesOHIF: s.OHIF != nil}).Add(operations, mux)
 	captures.Add(operations)
+	s.records = &recordapi.Routes{Routes: captures}
+	s.records.Add(operations)
 	(&dicomwebapi.Routes{Kit: s.kit, Intake: s.Intake, Library: s.Library, Privacy: s.Privacy, Receive: captures.Receive, ServesViewer: s.OHIF != nil}).Add(operations)
 	(&privacyapi.Routes{Kit: s.kit, Privacy: s.Privacy}).Add(operations)
 	(&recordingapi.Routes{Kit: s.kit, Desk: s.Recordings}).Add(operations)

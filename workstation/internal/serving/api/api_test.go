@@ -48,6 +48,7 @@ func serve(t *testing.T, s *Station, tokenPrefix string) fixture {
 		tokens = append(tokens, access.Token{ID: rings.NewID(), Role: role, TokenSHA256: wire.TokenHash(tokenPrefix + string(role))})
 	}
 	server.Access = Must(access.Open(t.Context(), access.Config{}, tokens, s.Patients, s.Log))
+	server.Access.Products.Find = server.Privacy.Records.Products.Settings
 	server.Recordings = recordingsOf(server)
 	return fixture{s, t, server, server.Handler()}
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings/keyring"
 	"github.com/ringfence/ringfence/rings/store"
+	"github.com/ringfence/ringfence/workstation/internal/clinical/records"
 	"github.com/ringfence/ringfence/workstation/internal/gating/archive"
 	"github.com/ringfence/ringfence/workstation/internal/gating/destinations"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
@@ -22,11 +23,13 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/serving/access"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/captureapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/dicomwebapi"
+	"github.com/ringfence/ringfence/workstation/internal/serving/api/privacyapi"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 	"github.com/ringfence/ringfence/workstation/internal/serving/dicomweb"
 	"github.com/ringfence/ringfence/workstation/internal/serving/feed"
 	"github.com/ringfence/ringfence/workstation/internal/serving/leases"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/recordrows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/keystore"
 	"github.com/ringfence/ringfence/workstation/internal/storing/search"
 	"github.com/ringfence/ringfence/workstation/internal/storing/studies"
@@ -35,7 +38,7 @@ import (
 // statuses lists the errors that are the caller's to mend.
 var statuses = []route.Status{
 	{Code: http.StatusUnauthorized, Errors: []error{access.ErrUnknown, access.ErrLocked, access.ErrSignIn, access.ErrPasskey, access.ErrActor, access.ErrProvider, access.ErrNoMFA, access.ErrOldSession, access.ErrNoAuthTime, access.ErrStranger}},
-	{Code: http.StatusForbidden, Errors: []error{errRole, errCSRF, route.ErrDownload, access.ErrScope, access.ErrNotYours}},
+	{Code: http.StatusForbidden, Errors: []error{errRole, errCSRF, route.ErrDownload, access.ErrScope, access.ErrNotYours, access.ErrAddress, privacyapi.ErrDetailsOnly}},
 	{Code: http.StatusBadRequest, Errors: []error{dicomweb.ErrQuery, dicomweb.ErrRendering, intake.ErrEmpty, intake.ErrCutOff}},
 	{Code: http.StatusNotAcceptable, Errors: []error{dicomweb.ErrNotAcceptable, dicomweb.ErrNotConverted, dicomweb.ErrPictureType}},
 	{Code: http.StatusRequestEntityTooLarge, Errors: []error{intake.ErrTooLarge}},
@@ -50,6 +53,7 @@ var statuses = []route.Status{
 		recordings.ErrStaff, recordings.ErrSample, access.ErrRules, retention.ErrRules,
 		access.ErrAccount, access.ErrWeak, access.ErrTOTP, access.ErrNotClinician, studies.ErrCursor, studies.ErrDeclaration, errKey,
 		intake.ErrNoImage, intake.ErrDamaged, intake.ErrOtherPatient, intake.ErrOtherID,
+		records.ErrHash, records.ErrFileType, records.ErrOtherImage, recordrows.ErrLoop,
 		feed.ErrWebhook, feed.ErrPrivate, corrections.ErrReason, rights.ErrHandover, rights.ErrCorrection,
 	}},
 	{Code: http.StatusConflict, Errors: []error{
@@ -59,6 +63,7 @@ var statuses = []route.Status{
 		access.ErrRegistered, access.ErrNoBrowser, access.ErrNotice, access.ErrPasskeysOff, access.ErrPasskeySite, access.ErrPasskeyHere, retention.ErrDestroysNow,
 		access.ErrTaken, access.ErrOwn, access.ErrNoRequest, access.ErrNotPerson, access.ErrNotToken, studies.ErrEventID, errUnderWay, leases.ErrNone,
 		catalog.ErrQuarantined, catalog.ErrNotQuarantined, captureapi.ErrUploaded, dicomwebapi.ErrTwoPatients, dicom.ErrPixelLayout,
+		recordrows.ErrStale, records.ErrReferenceTaken, records.ErrRetired, records.ErrFull, records.ErrNoContent, records.ErrNoScanner,
 		store.ErrNotFound, keystore.ErrNoKey, corrections.ErrSamePatient, catalog.ErrChanged, catalog.ErrUncontested, retention.ErrMinimumTerm,
 	}},
 }

@@ -121,6 +121,11 @@ func TestWhatClamdFindsIsQuarantined(t *testing.T) {
 	if f.runGate(); status.Status != "quarantined" || !status.Terminal || f.Status().Ring2 != 1 || f.call(wire.RoleAdmin, "GET "+capture+"/content", "").Code != 409 {
 		t.Fatalf("got %+v and %+v", status, f.Status())
 	}
+	for reason, want := range map[string]int{"quarantined": 1, "lab_report": 0} {
+		if listed := post[[]wire.Capture](f, wire.RoleAdmin, "GET /v1/captures?reason="+reason, nil); len(listed) != want {
+			t.Errorf("as %s are listed %+v", reason, listed)
+		}
+	}
 	post[any](f, wire.RoleAdmin, "DELETE "+capture+"/quarantine", nil)
 	if f.runGate(); f.Status().Ring2 != 2 || f.call(wire.RoleAdmin, "GET "+capture+"/content", "").Code != 200 {
 		t.Errorf("once lifted: %+v", f.Status())

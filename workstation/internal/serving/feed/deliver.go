@@ -89,7 +89,7 @@ func (h *Hooks) serve(ctx context.Context, id rings.ID) error {
 }
 
 func (h *Hooks) queue(ctx context.Context, one hook) (moved bool, err error) {
-	events, next, err := read(ctx, h.rows, one.position, batchSize)
+	events, next, err := read(ctx, h.rows, Audience{Product: one.Product}, one.position, batchSize)
 	if err != nil || next == one.position {
 		return false, err
 	}

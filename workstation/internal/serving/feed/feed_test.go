@@ -110,8 +110,8 @@ func TestAWebhookIsSignedRetriedOnScheduleAndThenDead(t *testing.T) {
 			t.Errorf("after a %d: %d tries, %+v", answer, tries, listed)
 		}
 	}
-	page := Must(Page(ctx, s.Catalog, "", 1))
-	if rest := Must(Page(ctx, s.Catalog, page.NextCursor, 10)); len(page.Items) != 1 || len(rest.Items) != 1 || rest.Items[0] != dead[0].Event {
+	page := Must(Page(ctx, s.Catalog, Audience{}, "", 1))
+	if rest := Must(Page(ctx, s.Catalog, Audience{}, page.NextCursor, 10)); len(page.Items) != 1 || len(rest.Items) != 1 || rest.Items[0] != dead[0].Event {
 		t.Errorf("polling gives %+v", rest)
 	}
 }
@@ -122,7 +122,7 @@ func TestABatchGivesAnEventForEachCapture(t *testing.T) {
 	c.Settle()
 	want[c.Scan(1, 3).ID] = 1 // which has the others judged again
 	got, ids := map[rings.ID]int{}, map[rings.ID]bool{}
-	for _, event := range Must(Page(t.Context(), c.Catalog, "", 100)).Items {
+	for _, event := range Must(Page(t.Context(), c.Catalog, Audience{}, "", 100)).Items {
 		if event.Type == "image.processed" {
 			got[event.Resource]++
 			ids[event.ID] = true

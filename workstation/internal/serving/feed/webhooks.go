@@ -19,6 +19,7 @@ import (
 	"github.com/ringfence/ringfence/rings"
 	"github.com/ringfence/ringfence/rings/sealed"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/recordrows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/webhookrows"
 )
 
@@ -49,6 +50,9 @@ func Open(cfg Config, site audit.Source, rows *catalog.Catalog, key rings.Key, l
 	web, g, err := cfg.client()
 	return &Hooks{site, rows, key, log, web, g, time.Now}, err
 }
+
+// Web returns the client that deliveries are made with, which reaches no private address that the settings do not allow.
+func (h *Hooks) Web() *http.Client { return h.client }
 
 type hook struct {
 	wire.WebhookOrder
@@ -105,6 +109,10 @@ func (h *Hooks) Add(ctx context.Context, actor policy.Actor, order wire.WebhookO
 			return !slices.ContainsFunc(kinds, func(k kind) bool { return k.name == name })
 		}) {
 		return wire.Webhook{}, ErrWebhook
+	}
+	products, err := h.rows.Records.Products(ctx)
+	if err != nil || !order.Product.IsZero() && !slices.ContainsFunc(products, func(p recordrows.Product) bool { return p.ID == order.Product }) {
+		return wire.Webhook{}, cmp.Or(err, wire.Invalid("product_id", "is no product"))
 	}
 	// A name is checked at each delivery, since it may come to mean something else.
 	if literal, err := netip.ParseAddr(address.Hostname()); err == nil && !h.guard.admits(literal) {

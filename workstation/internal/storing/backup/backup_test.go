@@ -202,7 +202,7 @@ func TestABackupUnderLoadOpensWhole(t *testing.T) {
 	for _, taken := range backups[max(0, len(backups)-3):] {
 		f.data, f.keys = taken[0], taken[1]
 		c := f.restored()
-		for _, capture := range Must(c.Catalog.Captures(t.Context(), "", rings.ID{}, 1000)) {
+		for _, capture := range Must(c.Catalog.Captures(t.Context(), "", "", rings.ID{}, 1000)) {
 			if _, err := c.Read(capture); err != nil {
 				t.Errorf("a capture of the backup does not open: %v", err)
 			}

@@ -66,6 +66,9 @@ type Capture struct {
 // and what awaits its patient go alone.
 func (c Capture) JoinsSeries() bool { return c.Kind == "" && c.Instance != nil && !c.Unassigned }
 
+// JoinsStudy reports whether the worklist and the viewer show it. A recording and a lab's report have pages of their own.
+func (c Capture) JoinsStudy() bool { return c.Expires == 0 && c.Kind != wire.KindReport }
+
 const (
 	captureColumns = `c.id, s.patient, c.device, c.object, c.data_key, c.fingerprint, c.record, c.state, c.reason,
 		c.kind, c.origin, c.taken, c.expires, c.unassigned, c.sop_class, c.sop_instance, c.uid_conflict,
@@ -104,14 +107,14 @@ func (c *Catalog) CaptureByFingerprint(ctx context.Context, fingerprint []byte) 
 }
 
 // Captures returns up to limit captures with ids above after. An empty state matches all.
-func (c *Catalog) Captures(ctx context.Context, state rings.Code, after rings.ID, limit int) ([]Capture, error) {
+func (c *Catalog) Captures(ctx context.Context, state, reason rings.Code, after rings.ID, limit int) ([]Capture, error) {
 	return database.Query(ctx, c.db, (*Capture).fields,
-		selectCaptures+`? IN ('', c.state) AND c.id > ? ORDER BY c.id LIMIT ?`, c.tenant, state, after.String(), limit)
+		selectCaptures+`? IN ('', c.state) AND ? IN ('', c.reason) AND c.id > ? ORDER BY c.id LIMIT ?`, c.tenant, state, reason, after.String(), limit)
 }
 
 // AllCaptures yields every capture, a page at a time.
 func (c *Catalog) AllCaptures(ctx context.Context) iter.Seq2[Capture, error] {
-	return paged(func(after rings.ID, limit int) ([]Capture, error) { return c.Captures(ctx, "", after, limit) }, func(k Capture) rings.ID { return k.ID })
+	return paged(func(after rings.ID, limit int) ([]Capture, error) { return c.Captures(ctx, "", "", after, limit) }, func(k Capture) rings.ID { return k.ID })
 }
 
 // JudgeAgain sends captures whose records Ring 2 has lost through the gate again.

@@ -18,6 +18,7 @@ import (
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/accountrows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/consentrows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/internal/tables"
+	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/recordrows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/releaserows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/webhookrows"
 	"github.com/ringfence/ringfence/workstation/internal/storing/database"
@@ -34,6 +35,7 @@ type Catalog struct {
 	// The subjects that stand alone.
 	Accounts accountrows.Tables
 	Consents consentrows.Tables
+	Records  recordrows.Tables
 	Releases releaserows.Tables
 	Webhooks webhookrows.Tables
 
@@ -90,6 +92,7 @@ func newCatalog(db *database.DB, tenant rings.ID) *Catalog {
 	c := &Catalog{db: db, tenant: tenant}
 	c.tables = tables.Tenant{DB: db, ID: tenant, AppendEvents: c.appendEvents}
 	c.Accounts, c.Releases, c.Webhooks = accountrows.New(c.tables), releaserows.New(c.tables), webhookrows.New(c.tables)
+	c.Records = recordrows.New(c.tables, c.checkAlive)
 	c.Consents = consentrows.New(c.tables, c.checkAlive, c.noticeDue)
 	return c
 }

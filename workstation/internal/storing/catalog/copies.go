@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -143,6 +144,6 @@ func (c *Catalog) ExpireRecords(ctx context.Context, captures []rings.ID, events
 			`UPDATE captures SET record_expired = 1 WHERE tenant = ?1 AND id IN `+listed); err != nil {
 			return err
 		}
-		return c.appendEvents(tx, events...)
+		return cmp.Or(c.Records.LabelsDue(tx, events[0].Patient), c.appendEvents(tx, events...))
 	})
 }

@@ -129,7 +129,7 @@ func (c *Catalog) correct(tx database.Tx, k Correcting) error {
 func (c *Catalog) tidyAfter(tx database.Tx, k Correcting) error {
 	err := c.each(tx, k.Series, `UPDATE captures SET state = 'pending' WHERE tenant = ?1 AND id = (
 		SELECT min(c.id) FROM captures c WHERE c.tenant = ?1 AND c.series = ?2 AND c.state = 'ring2' AND c.record_expired = 0 AND `+joinsSeries+`)`)
-	if err = cmp.Or(err, c.noticeRivals(tx, k.Patient), c.touch(tx, k.Patient)); err != nil {
+	if err = cmp.Or(err, c.noticeRivals(tx, k.Patient), c.touch(tx, k.Patient), c.Records.LabelsDue(tx, k.Patient), c.Records.LabelsDue(tx, k.MovedTo)); err != nil {
 		return err
 	}
 	var review rings.Code

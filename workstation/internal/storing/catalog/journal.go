@@ -28,6 +28,7 @@ var keptTables = map[string]kept{
 	"studies": {key: "id"}, "series": {key: "id"}, "captures": {key: "id"}, "images": {key: "capture"}, "copies": {key: "object destination"},
 	"declarations": {key: "id", immutable: true}, "uploads": {key: "id"}, "handovers": {key: "event"},
 	"notice_acceptances": {key: "person version", immutable: true},
+	"entries": {key: "id"}, "revisions": {key: "entry number", immutable: true}, "terms": {key: "kind code system"},
 
 	"consent_types":   {key: "code", decided: true},
 	"consent_texts":   {key: "type version", decided: true, immutable: true},
@@ -46,6 +47,7 @@ var keptTables = map[string]kept{
 	"device_profiles": {key: "id", decided: true},
 	"releases":        {key: "id", decided: true},
 	"corrections":     {key: "object", decided: true},
+	"products":        {key: "id", decided: true},
 	"tombstones":      {key: "hash", decided: true},
 	"high_water":      {key: "name", decided: true},
 }
@@ -141,7 +143,7 @@ func (c *Catalog) divide(tx database.Tx, changes []database.Change) (parts []Par
 		for _, row := range change.Rows {
 			var owner rings.ID
 			switch inserted := change.Verb == database.Insert; {
-			case change.Table == "patient_lookups", (change.Table == "studies" || change.Table == "series") && inserted:
+			case change.Table == "patient_lookups", slices.Contains([]string{"studies", "series", "entries", "revisions"}, change.Table) && inserted:
 				err = owner.Scan(change.Value(row, "patient"))
 			case change.Table == "captures" && inserted:
 				series := change.Value(row, "series")

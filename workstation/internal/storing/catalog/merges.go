@@ -55,13 +55,13 @@ func (c *Catalog) merge(tx database.Tx, absorbed, survivor rings.ID) error {
 	if _, err := tx.Exec(`UPDATE patients SET survivor = ? WHERE tenant = ? AND survivor = ?`, survivor, c.tenant, absorbed); err != nil {
 		return err
 	}
-	return cmp.Or(c.noticeDue(tx, survivor), c.noticeRivals(tx, survivor), c.touch(tx, survivor, absorbed))
+	return cmp.Or(c.noticeDue(tx, survivor), c.Records.LabelsDue(tx, survivor), c.noticeRivals(tx, survivor), c.touch(tx, survivor, absorbed))
 }
 
 // Unmerge makes absorbed a person of its own again, with all that had been merged into it.
 func (c *Catalog) Unmerge(ctx context.Context, absorbed rings.ID, event audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
-		if err := cmp.Or(c.checkAlive(tx, absorbed), c.noticeDue(tx, absorbed), c.noticeRivals(tx, absorbed), c.touch(tx, absorbed)); err != nil {
+		if err := cmp.Or(c.checkAlive(tx, absorbed), c.noticeDue(tx, absorbed), c.Records.LabelsDue(tx, absorbed), c.noticeRivals(tx, absorbed), c.touch(tx, absorbed)); err != nil {
 			return err
 		}
 		changed, err := tx.Exec(`UPDATE patients SET merged_into = NULL, survivor = NULL, merged_at = 0

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -14,11 +15,15 @@ type DueNotice struct {
 	Serial  int64
 }
 
+// isInRing2 is 1 if Ring 2 may have heard of the patient p, and 0 otherwise.
+const isInRing2 = `coalesce((SELECT 1 FROM series WHERE tenant = ?1 AND patient = p.id LIMIT 1),
+	(SELECT 1 FROM entries WHERE tenant = ?1 AND patient = p.id AND kind = 'attachment' LIMIT 1), 0)`
+
 // noticeDue marks every row of a person. Due 0 waits for the row's first capture, since Ring 2 has not heard of it.
 func (c *Catalog) noticeDue(tx database.Tx, patient rings.ID) error {
 	_, err := tx.Exec(`
 		INSERT INTO notices_due (tenant, patient, due, serial)
-		SELECT ?1, p.id, coalesce((SELECT 1 FROM series WHERE tenant = ?1 AND patient = p.id LIMIT 1), 0), 1
+		SELECT ?1, p.id, `+isInRing2+`, 1
 		FROM patients p WHERE p.tenant = ?1 AND p.erased = 0 AND p.id IN `+family+`
 		ON CONFLICT (tenant, patient) DO UPDATE SET due = excluded.due, serial = notices_due.serial + 1`, c.tenant, patient)
 	return err
@@ -41,7 +46,7 @@ func (c *Catalog) NoticeSent(ctx context.Context, sent DueNotice, again time.Tim
 
 // TellOfEveryone makes a notice due for each patient who could have one, since Ring 2 may have gone back in time, or ahead.
 func (c *Catalog) TellOfEveryone(ctx context.Context) error {
-	return c.change(ctx, nil, nil, tellOfEveryone, c.tenant, optInMark)
+	return cmp.Or(c.change(ctx, nil, nil, tellOfEveryone, c.tenant, optInMark), c.Records.AllLabelsDue(ctx))
 }
 
 // optInMark is there once research has ever been opt-in, and is not zero while it is.
@@ -71,7 +76,7 @@ func (c *Catalog) SetResearchOptIn(ctx context.Context, optIn bool) error {
 }
 
 const tellOfEveryone = `INSERT INTO notices_due (tenant, patient, due, serial)
-		SELECT ?1, p.id, coalesce((SELECT 1 FROM series WHERE tenant = ?1 AND patient = p.id LIMIT 1), 0), 1
+		SELECT ?1, p.id, ` + isInRing2 + `, 1
 		FROM patients p WHERE p.tenant = ?1 AND p.erased = 0 AND (
 			EXISTS (SELECT 1 FROM high_water WHERE tenant = ?1 AND name = ?2) OR p.survivor IS NOT NULL OR p.id IN (
 			SELECT patient FROM consents WHERE tenant = ?1 AND type IN ('research', 'ai_training')

@@ -75,14 +75,25 @@ func (c *Catalog) addLookups(tx database.Tx, patient rings.ID, lookups [][]byte)
 	return nil
 }
 
+// An Earlier is the sealed identity that a change replaces, and its number. The zero one is not kept.
+type Earlier struct {
+	Revision int
+	Content  []byte
+}
+
 // UpdatePatient stores a patient's Identity and Doubt, and swaps some of the keyed hashes for others.
-func (c *Catalog) UpdatePatient(ctx context.Context, p Patient, drop, add [][]byte, events ...audit.Event) error {
+func (c *Catalog) UpdatePatient(ctx context.Context, p Patient, earlier Earlier, drop, add [][]byte, events ...audit.Event) error {
 	return c.db.Write(ctx, func(tx database.Tx) error {
 		if err := c.checkAlive(tx, p.ID); err != nil {
 			return err
 		}
 		if _, err := tx.Exec(`UPDATE patients SET identity = ?, doubt = ?, indexed = 1 WHERE tenant = ? AND id = ?`, p.Identity, p.Doubt, c.tenant, p.ID); err != nil {
 			return err
+		}
+		if earlier.Content != nil {
+			if err := c.Records.AddRevision(tx, p.ID, p.ID, earlier.Revision, earlier.Content); err != nil {
+				return err
+			}
 		}
 		for _, hash := range drop {
 			if _, err := tx.Exec(`DELETE FROM patient_lookups WHERE tenant = ? AND hash = ? AND patient = ?`, c.tenant, hash, p.ID); err != nil {

@@ -66,7 +66,7 @@ func (c *Catalog) study(tx database.Tx, capture Capture, d Description) (study r
 // Undescribed returns up to limit captures, recordings apart, that are in no study, with ids above after.
 func (c *Catalog) Undescribed(ctx context.Context, after rings.ID, limit int) ([]Capture, error) {
 	return database.Query(ctx, c.db, (*Capture).fields,
-		selectCaptures+`c.id IN (SELECT id FROM captures WHERE tenant = ?1 AND study IS NULL AND expires = 0 AND reason != 'quarantined' AND id > ?2 ORDER BY id LIMIT ?3) ORDER BY c.id`, c.tenant, after.String(), limit)
+		selectCaptures+`c.id IN (SELECT id FROM captures WHERE tenant = ?1 AND study IS NULL AND expires = 0 AND kind != 'report' AND reason != 'quarantined' AND id > ?2 ORDER BY id LIMIT ?3) ORDER BY c.id`, c.tenant, after.String(), limit)
 }
 
 // A Study is one row of studies.

@@ -14,6 +14,9 @@ import (
 // ReasonQuarantined is why a capture is refused in which the virus scanner found something.
 const ReasonQuarantined rings.Code = "quarantined"
 
+// ReasonReport is why the file of a lab's report goes no further.
+const ReasonReport rings.Code = "lab_report"
+
 // Why a quarantine stands in the way, or is not there to lift.
 var (
 	ErrQuarantined = fault.New(ReasonQuarantined, "the virus scanner found something in this capture, so nothing opens it",

@@ -4,16 +4,19 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/json"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/ringfence/ringfence/internal/formats/ring2doc"
 	. "github.com/ringfence/ringfence/internal/testing/must"
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/clinical/records"
 	"github.com/ringfence/ringfence/workstation/internal/governing/consent"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/journal"
@@ -100,5 +103,39 @@ func TestAnErasureEndsWhatTheJournalKnowsOfAPatient(t *testing.T) {
 	before := known()
 	if Must(c.Eraser.Erase(t.Context(), c.Admin, capture.Patient, wire.ErasureOrder{})); !before || known() {
 		t.Errorf("her hashes can be read before: %v, and after: %v", before, known())
+	}
+}
+
+func TestAReplayBringsBackTheClinicalRecordAndItsLabels(t *testing.T) {
+	ctx := t.Context()
+	var kept, erased rings.ID
+	write := func(c *Clinic, product rings.ID, capture catalog.Capture) rings.ID {
+		id := Must(c.Records.Open(ctx, c.Admin, wire.CaseOrder{Patient: capture.Patient, Product: product, Reference: capture.ID.String()}))
+		finding := Must(c.Records.AddFinding(ctx, c.Admin, id, wire.FindingFields{Type: "rash"}))
+		Must(0, c.Records.ChangeFinding(ctx, c.Admin, finding, records.Patch{Revision: 1, JSON: []byte(`{"finding_type": "lesion"}`)}))
+		Must(c.Records.Attach(ctx, c.Admin, finding, capture.ID, wire.BoundingBox{}, 0))
+		Must(c.Records.AddDiagnosis(ctx, c.Admin, finding, wire.DiagnosisFields{Source: wire.FromClinician, Conclusion: wire.Conclusion{Coding: wire.Coding{Code: "D22.5"}}}))
+		return id
+	}
+	now, restored := behind(t, func(c *Clinic) {
+		Must(0, c.Catalog.Records.SaveTerms(ctx, wire.Diagnoses, []wire.VocabularyTerm{{System: "icd10", Code: "D22.5", Display: "Naevus"}}))
+		product := Must(c.Records.Products.Save(ctx, c.Admin, rings.ID{}, wire.ProductChange{ProductSettings: wire.ProductSettings{Code: "derm", Name: "Derm"}})).ID
+		other := c.Scan(2, 1)
+		kept, erased = write(c, product, c.Scan(1, 2)), write(c, product, other)
+		c.Settle()
+		Must(c.Eraser.Erase(ctx, c.Admin, other.Patient, wire.ErasureOrder{}))
+	}, func(string) {})
+	view := func(c *Clinic) string {
+		whole := Must(c.Records.Case(ctx, kept))
+		labels := Must(ring2doc.Open(ctx, c.Local, c.Roots, c.Catalog.Ref(rings.Features, c.Patients.FindingsID(whole.Patient))))
+		return string(Must(json.Marshal([]any{
+			whole, Must(c.Records.Revisions(ctx, Must(c.Patients.Family(ctx, whole.Patient)))), Must(c.Records.Products.All(ctx)), Must(c.Records.Products.Vocabularies(ctx)), string(labels),
+		})))
+	}
+	if got, want := view(restored), view(now); got != want || !strings.Contains(got, "icd10:D22.5") {
+		t.Errorf("restored:\n%s\nwant:\n%s", got, want)
+	}
+	if _, err := restored.Records.Case(ctx, erased); !errors.Is(err, catalog.ErrNotFound) {
+		t.Errorf("an erased patient's case gives %v", err)
 	}
 }

@@ -42,7 +42,7 @@ type Study struct {
 func (Study) IsPHI() {}
 
 // AddRecord adds one of the person's records.
-func (p *Person) AddRecord(id rings.ID, identity wire.PatientIdentity) {
+func (p *Person) AddRecord(id rings.ID, identity wire.PatientIdentity, others ...wire.Identifier) {
 	// A part such as "van der Berg" is one word, so that it is found however it is spaced.
 	parts := strings.FieldsFunc(identity.Name, func(r rune) bool { return strings.ContainsRune("^,=", r) })
 	if !strings.ContainsAny(identity.Name, "^,=") {
@@ -55,6 +55,9 @@ func (p *Person) AddRecord(id rings.ID, identity wire.PatientIdentity) {
 	}
 	name, patientID, born := strings.TrimSpace(strings.Join(parts, " ")), Fold(identity.ID), dayOf(identity.BirthDate)
 	p.Records, p.words, p.births = append(p.Records, id), p.words+name+" "+patientID+" ", append(p.births, born)
+	for _, other := range others {
+		p.words += Fold(other.Value) + " "
+	}
 	if id == p.ID {
 		p.name, p.patientID, p.born = name, patientID, born
 	}

@@ -138,7 +138,7 @@ func Filetype(content ring1.Content, isDICOM bool) string {
 	}
 	start := make([]byte, 512)
 	n, _ := content.ReadAt(start, 0)
-	known := map[string]string{"image/jpeg": "jpg", "image/png": "png", "audio/wave": "wav"}
+	known := map[string]string{"image/jpeg": "jpg", "image/png": "png", "audio/wave": "wav", "application/pdf": "pdf"}
 	return cmp.Or(known[http.DetectContentType(start[:n])], "bin")
 }
 

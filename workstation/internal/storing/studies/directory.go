@@ -177,7 +177,7 @@ func (l *Library) readPeople(ctx context.Context, ids []rings.ID) (map[rings.ID]
 		if owners[record.ID] = record; people[record.Survivor] == nil {
 			people[record.Survivor] = &search.Person{ID: record.Survivor}
 		}
-		people[record.Survivor].AddRecord(record.ID, record.Identity.Shown())
+		people[record.Survivor].AddRecord(record.ID, record.Identity.Shown(), record.Identity.Details.Identifiers...)
 	}
 	studies, err := l.rows().SummariesOf(ctx, ids)
 	for _, study := range studies {

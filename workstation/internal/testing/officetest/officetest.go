@@ -97,6 +97,9 @@ func (c *Clinic) Settle() {
 		busy = len(series)+len(places) > 0
 	}
 	Must(0, c.TellRing2(ctx))
+	for Must(c.Labels.SendBatch(ctx)) {
+		continue
+	}
 }
 
 // Terms are those of an agreement that is in force.

@@ -57,13 +57,14 @@ func (s *Routes) stops(ctx context.Context) ([]wire.Stop, error) {
 }
 
 type captureQuery struct {
-	State rings.Code `query:"state" enum:"pending,ring2,held,refused"`
-	After rings.ID   `query:"after" doc:"The last id of the page before."`
-	Limit int        `query:"limit" minimum:"1" maximum:"1000" default:"100"`
+	State  rings.Code `query:"state" enum:"pending,ring2,held,refused"`
+	Reason rings.Code `query:"reason" doc:"Why it is held or refused, such as quarantined."`
+	After  rings.ID   `query:"after" doc:"The last id of the page before."`
+	Limit  int        `query:"limit" minimum:"1" maximum:"1000" default:"100"`
 }
 
 func (s *Routes) listCaptures(ctx context.Context, query *captureQuery) (*route.Reply[[]wire.Capture], error) {
-	rows, err := s.Catalog.Captures(ctx, query.State, query.After, query.Limit)
+	rows, err := s.Catalog.Captures(ctx, query.State, query.Reason, query.After, query.Limit)
 	if err != nil {
 		return nil, s.Failure(err)
 	}

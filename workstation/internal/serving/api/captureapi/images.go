@@ -103,7 +103,7 @@ func (s *Routes) getDerivative(ctx context.Context, query *derivativeQuery) (*jp
 	if err != nil {
 		return nil, s.Failure(err)
 	}
-	file, err := s.Keeper.Derive(ctx, capture, query.Name)
+	file, err := s.Keeper.Derive(ctx, capture, query.Name, 0)
 	switch {
 	case errors.Is(err, gate.ErrNoDerivative), errors.Is(err, dicom.ErrNoPixels):
 		return nil, route.ProblemOf(http.StatusNotFound, err)

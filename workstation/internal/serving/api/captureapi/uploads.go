@@ -23,7 +23,8 @@ import (
 )
 
 const (
-	uploadLife = 24 * time.Hour
+	// UploadLife is how long an upload waits for its content.
+	UploadLife = 24 * time.Hour
 	// Statuses are kept for longer than an upload may wait.
 	statusLife = 30 * 24 * time.Hour
 	pollPause  = 2 * time.Second
@@ -40,32 +41,40 @@ type statusReply struct {
 	Body     wire.UploadStatus
 }
 
-type statusQuery struct {
+// A StatusQuery asks how far something has come.
+type StatusQuery struct {
 	ID      rings.ID `path:"id"`
 	Wait    bool     `query:"wait" doc:"Answer when the status is terminal, or at the timeout."`
 	Timeout int      `query:"timeout_ms" minimum:"1" maximum:"30000" default:"30000"`
 }
 
-// A contentRequest leaves its body unread, so that it can be streamed.
-type contentRequest struct {
-	ID   rings.ID `path:"id"`
-	body io.Reader
-}
+// A Stream is a request's body, left unread.
+type Stream struct{ Reader io.Reader }
 
 // Resolve implements [huma.Resolver].
-func (c *contentRequest) Resolve(request huma.Context) []error {
-	c.body = request.BodyReader()
+func (s *Stream) Resolve(request huma.Context) []error {
+	s.Reader = request.BodyReader()
 	return nil
 }
 
+// TakingFile describes an operation whose body is a [Stream].
+func TakingFile(maxBytes int64, operation huma.Operation) huma.Operation {
+	operation.MaxBodyBytes, operation.RequestBody = maxBytes, &huma.RequestBody{Content: map[string]*huma.MediaType{route.RawBytes: {}}}
+	return operation
+}
+
+type contentRequest struct {
+	route.Object
+	Stream
+}
+
 func (s *Routes) addUploadRoutes(operations huma.API) {
-	huma.Register(operations, route.Accepted(route.For(http.MethodPost, "/v1/uploads", "start-upload", "Say what is about to be sent", route.Custodians)),
+	huma.Register(operations, route.Ingesting(route.Accepted(route.For(http.MethodPost, "/v1/uploads", "start-upload", "Say what is about to be sent", route.Custodians))),
 		func(ctx context.Context, in *route.Posted[wire.UploadOrder]) (*statusReply, error) {
 			return s.statusReply(ctx)(s.startUpload(ctx, in.Body))
 		})
 	put := route.Accepted(route.For(http.MethodPut, "/v1/uploads/{id}/content", "send-upload", "Send the file; it is on stable storage when this answers", route.Custodians))
-	put.MaxBodyBytes, put.RequestBody = intake.MaxReceived, &huma.RequestBody{Content: map[string]*huma.MediaType{route.RawBytes: {}}}
-	huma.Register(operations, put, func(ctx context.Context, in *contentRequest) (*statusReply, error) {
+	huma.Register(operations, route.Ingesting(TakingFile(intake.MaxReceived, put)), func(ctx context.Context, in *contentRequest) (*statusReply, error) {
 		upload, duplicate, err := s.sendUpload(ctx, in)
 		reply, err := s.statusReply(ctx)(upload, err)
 		if err == nil {
@@ -84,7 +93,7 @@ func (s *Routes) statusReply(ctx context.Context) func(catalog.Upload, error) (*
 	return func(upload catalog.Upload, err error) (*statusReply, error) {
 		reply := &statusReply{Location: "/v1/uploads/" + upload.ID.String() + "/status"}
 		if err == nil {
-			reply.Body, err = s.statusOf(ctx, upload)
+			reply.Body, err = s.StatusOf(ctx, upload)
 		}
 		if err != nil {
 			return nil, s.Failure(err)
@@ -129,10 +138,10 @@ func (s *Routes) sendUpload(ctx context.Context, in *contentRequest) (_ catalog.
 		return upload, false, err
 	case !upload.Capture.IsZero():
 		return upload, false, ErrUploaded
-	case time.Since(upload.Updated.Time) > uploadLife:
+	case time.Since(upload.Updated.Time) > UploadLife:
 		return upload, false, catalog.ErrNotFound
 	}
-	received, err := s.Receive(ctx, intake.Delivery{Kind: upload.Kind, Optics: upload.Optics, Patient: upload.Patient, Body: in.body})
+	received, err := s.Receive(ctx, intake.Delivery{Kind: upload.Kind, Optics: upload.Optics, Patient: upload.Patient, Body: in.Reader})
 	if err != nil {
 		return upload, false, err
 	}
@@ -151,28 +160,45 @@ func (s *Routes) Receive(ctx context.Context, delivery intake.Delivery) (intake.
 	return received, err
 }
 
-func (s *Routes) awaitUpload(ctx context.Context, in *statusQuery) (status wire.UploadStatus, err error) {
-	deadline := time.Now().Add(time.Duration(in.Timeout) * time.Millisecond)
-	for {
+func (s *Routes) awaitUpload(ctx context.Context, in *StatusQuery) (wire.UploadStatus, error) {
+	return in.Await(ctx, func() (wire.UploadStatus, error) {
 		upload, err := s.ownUpload(ctx, in.ID)
-		if err == nil {
-			status, err = s.statusOf(ctx, upload)
+		if err != nil {
+			return wire.UploadStatus{}, err
 		}
-		if err != nil || status.Terminal || !in.Wait || time.Now().After(deadline) || !task.Sleep(ctx, min(waitStep, time.Until(deadline))) {
+		return s.StatusOf(ctx, upload)
+	})
+}
+
+// Await returns the status, if need be once it is terminal or the time is up.
+func (q *StatusQuery) Await(ctx context.Context, look func() (wire.UploadStatus, error)) (wire.UploadStatus, error) {
+	deadline := time.Now().Add(time.Duration(q.Timeout) * time.Millisecond)
+	for {
+		status, err := look()
+		if err != nil || status.Terminal || !q.Wait || time.Now().After(deadline) || !task.Sleep(ctx, min(waitStep, time.Until(deadline))) {
 			return status, err
 		}
 	}
 }
 
-func (s *Routes) statusOf(ctx context.Context, upload catalog.Upload) (wire.UploadStatus, error) {
-	stages := []rings.Code{"uploading", "virus_scanning", "storing", "deidentifying", "complete"}
+// Stage fills in what follows from a status and its stage, which is one of stages.
+func (s *Routes) Stage(status *wire.UploadStatus, stages ...rings.Code) {
 	if s.Intake.Scanner == "" {
-		stages = slices.Delete(stages, 1, 2)
+		stages = slices.DeleteFunc(stages, func(stage rings.Code) bool { return stage == "virus_scanning" })
 	}
+	at := max(0, slices.Index(stages, status.Stage))
+	status.StagesCompleted, status.StagesRemaining, status.Progress = stages[:at], stages[at:len(stages)-1], 100*at/(len(stages)-1)
+	if status.Terminal = status.Status != "pending" && status.Status != "processing"; !status.Terminal {
+		status.NextPollMillis = int(pollPause.Milliseconds())
+	}
+}
+
+// StatusOf says how far an upload has come.
+func (s *Routes) StatusOf(ctx context.Context, upload catalog.Upload) (wire.UploadStatus, error) {
 	status := wire.UploadStatus{ResourceType: "upload", ID: upload.ID, Capture: upload.Capture, Updated: upload.Updated.Time, Correlation: audit.RequestOf(ctx).Correlation}
 	capture, err := s.Catalog.Capture(ctx, upload.Capture)
 	switch status.Stage = "deidentifying"; {
-	case upload.Capture.IsZero() && time.Since(upload.Updated.Time) <= uploadLife:
+	case upload.Capture.IsZero() && time.Since(upload.Updated.Time) <= UploadLife:
 		status.Status, status.Stage, status.ContentPath = "pending", "uploading", "/v1/uploads/"+upload.ID.String()+"/content"
 	case errors.Is(err, catalog.ErrNotFound):
 		status.Status, status.Stage = "cancelled", "uploading"
@@ -187,11 +213,8 @@ func (s *Routes) statusOf(ctx context.Context, upload catalog.Upload) (wire.Uplo
 	default:
 		status.Status = map[rings.Code]rings.Code{catalog.StateHeld: "held", catalog.StateRefused: "failed"}[capture.State]
 	}
-	at := max(0, slices.Index(stages, status.Stage))
-	status.StagesCompleted, status.StagesRemaining, status.Progress = stages[:at], stages[at:len(stages)-1], 100*at/(len(stages)-1)
-	if status.Error, status.Terminal = capture.Shown(gate.Explain).Reason, status.Status != "pending" && status.Status != "processing"; !status.Terminal {
-		status.NextPollMillis = int(pollPause.Milliseconds())
-	}
+	s.Stage(&status, "uploading", "virus_scanning", "storing", "deidentifying", "complete")
+	status.Error = capture.Shown(gate.Explain).Reason
 	s.Catalog.NameAttribute(ctx, capture.ID, status.Error)
 	return status, nil
 }

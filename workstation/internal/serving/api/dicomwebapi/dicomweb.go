@@ -69,7 +69,9 @@ func IsOfOneInstance(operation *huma.Operation) bool {
 func (s *Routes) Add(operations huma.API) {
 	add := func(method, path, id, summary, gives string, serve func(*webRequest) error) {
 		operation := route.For(method, dicomwebRoot+path, "dicomweb-"+id, summary, route.Custodians)
-		operation.MaxBodyBytes = intake.MaxReceived
+		if operation.MaxBodyBytes = intake.MaxReceived; method == http.MethodPost {
+			operation = route.Ingesting(operation)
+		}
 		operation.Responses = map[string]*huma.Response{"200": {Description: "As DICOM PS3.18 has it.", Content: map[string]*huma.MediaType{gives: {}}}}
 		for _, name := range regexp.MustCompile(`\{(\w+)`).FindAllStringSubmatch(path, -1) {
 			operation.Parameters = append(operation.Parameters, &huma.Param{Name: name[1], In: "path", Required: true, Schema: &huma.Schema{Type: huma.TypeString}})

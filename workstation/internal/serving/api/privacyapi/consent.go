@@ -21,10 +21,12 @@ type coded[Body any] struct {
 }
 
 func (s *Routes) addConsentRoutes(operations huma.API) {
-	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/consent-types", "list-consent-types",
-		"List the types of consent, each with every version of its text", route.OrPatient(route.Staff)), func(ctx context.Context, _ *route.Nothing) ([]wire.ConsentType, error) {
-		return s.Privacy.Consent.Types(ctx)
-	})
+	for path, id := range map[string]string{"/v1/consent-types": "list-consent-types", "/v1/consents/types": "list-types-of-consent"} {
+		route.Answer(s.Kit, operations, route.For(http.MethodGet, path, id, "List the types of consent, each with every version of its text", route.OrPatient(route.Staff)),
+			func(ctx context.Context, _ *route.Nothing) ([]wire.ConsentType, error) {
+				return s.Privacy.Consent.Types(ctx)
+			})
+	}
 	route.Perform(s.Kit, operations, route.For(http.MethodPut, "/v1/consent-types/{code}", "save-consent-type",
 		"Add a type of consent, or change or retire one", route.Admins), func(ctx context.Context, in *coded[wire.ConsentTypeSettings]) error {
 		return s.Privacy.Consent.SaveType(ctx, route.Actor(ctx), in.Code, in.Body)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"slices"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -36,20 +35,20 @@ func (s *Routes) addPatientRoutes(operations huma.API) {
 		}
 		return s.patients().Correct(ctx, route.Actor(ctx), in.ID, patients.IdentityOf(in.Body))
 	})
-	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/merge-reviews", "list-merge-reviews",
-		"List the provisional patients who wait for review, by id, each with their possible matches", route.Admins), s.listMergeReviews)
-	route.Perform(s.Kit, operations, route.For(http.MethodPost, "/v1/patients/{id}/merge", "merge-patient",
-		"Merge a patient into another; the stricter consent applies", route.Admins), func(ctx context.Context, in *route.PostedTo[wire.Merge]) error {
+	route.Answer(s.Kit, operations, route.OrScope(wire.ScopeMergeReview, route.For(http.MethodGet, "/v1/merge-reviews", "list-merge-reviews",
+		"List the provisional patients who wait for review, by id, each with their possible matches", route.Admins)), s.listMergeReviews)
+	route.Perform(s.Kit, operations, route.OrScope(wire.ScopeMergeReview, route.For(http.MethodPost, "/v1/patients/{id}/merge", "merge-patient",
+		"Merge a patient into another; the stricter consent applies", route.Admins)), func(ctx context.Context, in *route.PostedTo[wire.Merge]) error {
 		defer s.Privacy.Consent.Changed()
 		return s.patients().Merge(ctx, route.Actor(ctx), in.ID, in.Body.Into)
 	})
-	route.Perform(s.Kit, operations, route.For(http.MethodPost, "/v1/patients/{id}/unmerge", "unmerge-patient",
-		"Make a merged record a patient of its own again", route.Admins), func(ctx context.Context, in *route.Object) error {
+	route.Perform(s.Kit, operations, route.OrScope(wire.ScopeMergeReview, route.For(http.MethodPost, "/v1/patients/{id}/unmerge", "unmerge-patient",
+		"Make a merged record a patient of its own again", route.Admins)), func(ctx context.Context, in *route.Object) error {
 		defer s.Privacy.Consent.Changed()
 		return s.patients().Unmerge(ctx, route.Actor(ctx), in.ID)
 	})
-	route.Perform(s.Kit, operations, route.For(http.MethodPost, "/v1/patients/{id}/confirm", "confirm-patient",
-		"Confirm that a provisional patient is not a duplicate", route.Admins), func(ctx context.Context, in *route.Object) error {
+	route.Perform(s.Kit, operations, route.OrScope(wire.ScopeMergeReview, route.For(http.MethodPost, "/v1/patients/{id}/confirm", "confirm-patient",
+		"Confirm that a provisional patient is not a duplicate", route.Admins)), func(ctx context.Context, in *route.Object) error {
 		defer s.Privacy.Consent.Changed()
 		return s.patients().Confirm(ctx, route.Actor(ctx), in.ID)
 	})
@@ -58,11 +57,12 @@ func (s *Routes) addPatientRoutes(operations huma.API) {
 	s.addImportRoute(operations, "patients", imports.Importer.Patients)
 }
 
-func (s *Routes) registerPatient(ctx context.Context, in *route.Posted[wire.PatientIdentity]) (wire.Registration, error) {
-	if err := in.Body.Check(false); err != nil {
+func (s *Routes) registerPatient(ctx context.Context, in *route.Posted[wire.PatientFields]) (wire.Registration, error) {
+	identity, err := identityOf(in.Body, false)
+	if err != nil {
 		return wire.Registration{}, err
 	}
-	patient, outcome, err := s.patients().Register(ctx, route.Actor(ctx), patients.IdentityOf(in.Body))
+	patient, outcome, err := s.patients().Register(ctx, route.Actor(ctx), identity)
 	switch p := route.Principal(ctx); {
 	case err != nil:
 	case outcome == patients.MatchedExisting:
@@ -82,6 +82,9 @@ func (s *Routes) getPatient(ctx context.Context, in *route.Object) (wire.Person,
 	if route.Principal(ctx).Role == wire.RolePatient {
 		person.Holds = []rings.ID{}
 	}
+	if !route.Principal(ctx).Product.IsZero() {
+		person.Captures = []wire.Capture{} // they may be another product's
+	}
 	return person, s.Access.Saw(ctx, route.Principal(ctx), "patient", access.Subject{Patient: person.ID})
 }
 
@@ -94,11 +97,12 @@ func (s *Routes) auditFound(ctx context.Context, found ...patients.Patient) erro
 	return cmp.Or(s.Searched(ctx), s.SeeListed(ctx, ids...))
 }
 
-func (s *Routes) searchPatients(ctx context.Context, in *route.Posted[wire.PatientIdentity]) ([]wire.PatientRecord, error) {
-	if err := in.Body.Check(true); err != nil {
+func (s *Routes) searchPatients(ctx context.Context, in *route.Posted[wire.PatientFields]) ([]wire.PatientRecord, error) {
+	identity, err := identityOf(in.Body, true)
+	if err != nil {
 		return nil, err
 	}
-	found, err := s.patients().Search(ctx, patients.IdentityOf(in.Body))
+	found, err := s.patients().Search(ctx, identity)
 	if err != nil {
 		return nil, err
 	}
@@ -116,7 +120,7 @@ func (s *Routes) searchDirectory(ctx context.Context, in *route.Posted[wire.Pati
 	}
 	p := route.Principal(ctx)
 	visible := new(p.Filter())
-	if p.IsClient && !slices.Contains(p.Scopes, "images:read") {
+	if !p.Has("images:read") || !p.Product.IsZero() {
 		visible = nil
 	}
 	list, err := s.Privacy.Rights.Library.FindPatients(ctx, visible, in.Body)
@@ -159,7 +163,8 @@ func (s *Routes) listMergeReviews(ctx context.Context, query *route.PageQuery) (
 	return reviews, s.auditFound(ctx, shown...)
 }
 
-type importRequest struct {
+// An ImportRequest is a file, and how to read it.
+type ImportRequest struct {
 	DryRun   bool   `query:"dry_run"`
 	Order    string `query:"date_order" enum:"dmy,mdy" doc:"How to read 01/02/2024. Without it such a date is an error."`
 	Encoding string `query:"encoding" maxLength:"40" doc:"Such as windows-1251. UTF-8, UTF-16 and Windows-1252 are detected."`
@@ -167,12 +172,16 @@ type importRequest struct {
 	RawBody  []byte `contentType:"text/csv"`
 }
 
+// Options returns how.
+func (in ImportRequest) Options() imports.Options {
+	return imports.Options{DryRun: in.DryRun, Order: spreadsheet.Order(in.Order), Encoding: in.Encoding, Sheet: in.Sheet}
+}
+
 func (s *Routes) addImportRoute(operations huma.API, what string,
 	run func(imports.Importer, context.Context, policy.Actor, []byte, imports.Options) (wire.ImportReport, error),
 ) {
 	operation := route.For(http.MethodPost, "/v1/imports/"+what, "import-"+what, "Import "+what+" from CSV or .xlsx; if a row is wrong, nothing is stored", route.Admins)
-	route.Answer(s.Kit, operations, route.Taking(imports.MaxBytes, operation), func(ctx context.Context, in *importRequest) (wire.ImportReport, error) {
-		return run(imports.Importer{Book: s.Privacy.Consent}, ctx, route.Actor(ctx), in.RawBody,
-			imports.Options{DryRun: in.DryRun, Order: spreadsheet.Order(in.Order), Encoding: in.Encoding, Sheet: in.Sheet})
+	route.Answer(s.Kit, operations, route.Taking(imports.MaxBytes, operation), func(ctx context.Context, in *ImportRequest) (wire.ImportReport, error) {
+		return run(imports.Importer{Book: s.Privacy.Consent}, ctx, route.Actor(ctx), in.RawBody, in.Options())
 	})
 }

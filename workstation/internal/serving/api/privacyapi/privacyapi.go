@@ -17,6 +17,7 @@ type Routes struct {
 // Add adds them to the API.
 func (s *Routes) Add(operations huma.API) {
 	s.addPatientRoutes(operations)
+	s.addIdentityRoutes(operations)
 	s.addConsentRoutes(operations)
 	s.addDestinationRoutes(operations)
 	s.addRetentionRoutes(operations)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/rings"
+	"github.com/ringfence/ringfence/workstation/internal/clinical/fhir"
 	"github.com/ringfence/ringfence/workstation/internal/serving/api/route"
 )
 
@@ -34,6 +35,11 @@ func (s *Routes) addRightsRoutes(operations huma.API) {
 		"Get a copy of all a patient's data, unencrypted", route.OrPatient(route.Admins)), []string{zipType}, func(ctx context.Context, in *route.Object) (route.Download, error) {
 		export, err := s.Privacy.Rights.Export(ctx, route.Actor(ctx), in.ID)
 		return route.Download{ContentType: zipType, Name: "patient-" + in.ID.String() + ".zip", Write: func(w io.Writer) error { return export.Write(ctx, w) }}, err
+	})
+	route.Send(s.Kit, operations, route.For(http.MethodGet, "/v1/patients/{id}/fhir", "export-fhir",
+		"Get a patient's clinical record as a FHIR R4 bundle", route.OrPatient(route.Admins)), []string{fhir.MediaType}, func(ctx context.Context, in *route.Object) (route.Download, error) {
+		record, err := s.Privacy.Rights.FHIR(ctx, route.Actor(ctx), in.ID)
+		return route.Download{ContentType: fhir.MediaType, Name: "record-" + in.ID.String() + ".json", Write: record.Write}, err
 	})
 	route.Send(s.Kit, operations, route.For(http.MethodGet, "/v1/patients/{id}/disclosures", "list-disclosures",
 		"List who received a patient's data, and on what legal basis", route.OrPatient(route.Auditors)), []string{jsonType, textCSV, pdfType}, s.listDisclosures)

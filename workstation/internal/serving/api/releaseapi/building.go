@@ -41,7 +41,7 @@ func (s *Routes) releaseOptions(ctx context.Context, _ *struct{}) (*route.Reply[
 }
 
 type releasableTable struct {
-	Name string `path:"name" enum:"studies,subjects,series"`
+	Name string `path:"name" enum:"studies,subjects,series,findings"`
 }
 
 func (s *Routes) releaseColumns(ctx context.Context, request *releasableTable) (*route.Reply[wire.ReleaseColumns], error) {
@@ -63,7 +63,7 @@ func (s *Routes) releaseColumns(ctx context.Context, request *releasableTable) (
 	listed := wire.ReleaseColumns{Rows: len(rows), People: peopleWith(subjects)}
 	kinds := map[table.Kind]string{table.Text: plan.Category, table.Number: plan.Number, table.Date: plan.Date}
 	for _, c := range all.Columns {
-		if c != subjects && c != provisional && c.Name != featuretable.StudyColumn && c.Name != featuretable.SeriesColumn {
+		if !slices.Contains(featuretable.IDColumns, c.Name) {
 			kind := cmp.Or(plan.Column{Name: c.Name}.SafeHarborType(), kinds[c.Kind])
 			listed.Columns = append(listed.Columns, wire.ReleaseColumn{Name: c.Name, Type: kind, People: peopleWith(c)})
 		}

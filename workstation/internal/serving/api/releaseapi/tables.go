@@ -52,7 +52,7 @@ func (s *Routes) admitReader(ctx context.Context, subtype rings.Code) error {
 }
 
 type tableRequest struct {
-	Name   string `path:"name" enum:"studies,subjects,series"`
+	Name   string `path:"name" enum:"studies,subjects,series,findings"`
 	Format string `query:"format" enum:"parquet,csv" default:"parquet"`
 }
 

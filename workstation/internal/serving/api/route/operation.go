@@ -77,22 +77,24 @@ const inPerson = "access"
 var areas = map[string][]string{
 	inPerson: {
 		"accounts", "colleagues", "session", "sign-in-links", "support-requests", "care", "break-glass", "access-codes", "sessions",
-		"shares", "approve", "reject", "webhooks", "lease", "reopen", "withdraw", "move", "accept", "reviews", "names",
 		"browsers", "sign-in-rules", "privacy-notice", "consent-forms", "retention-rules", "transcript", "voice-profiles", "sound", "meeting", "meetings",
+		"shares", "approve", "reject", "webhooks", "lease", "reopen", "withdraw", "move", "accept", "reviews", "names", "products",
 	},
 	"patients": {"patients", "merge-reviews"},
 	"consents": {"consents", "consent-types", "delegations"},
-	"rights":   {"erasure", "erasures", "export", "disclosures", "holds"},
-	"images":   {"captures", "studies", "recordings", "held-images", "assignments", "moves", "uploads", "dicomweb", "traces", "measures", "remeasuring"},
-	"archive":  {"destinations", "agreements", "exports", "restores", "retention"},
-	"tables":   {"tables", "dataset"},
-	"devices":  {"devices", "enrolments"},
-	"status":   {"status", "stops", "gates"},
+	"rights":   {"erasure", "erasures", "export", "disclosures", "holds", "fhir"},
+	"cases":    {"cases", "findings", "diagnoses"}, "histology": {"histology"}, "medications": {"medications"}, "vocabularies": {"vocabularies"},
+	"images":  {"captures", "studies", "recordings", "held-images", "assignments", "moves", "uploads", "dicomweb", "traces", "measures", "remeasuring"},
+	"archive": {"destinations", "agreements", "exports", "restores", "retention"},
+	"tables":  {"tables", "dataset"},
+	"devices": {"devices", "enrolments"},
+	"status":  {"status", "stops", "gates"},
 }
 
 func areaOf(path string) string {
+	path, _, _ = strings.Cut(path, ":") // as in images:initiate
 	words := strings.Split(strings.TrimPrefix(path, "/v1/"), "/")
-	if words[0] == "audit" || words[0] == "uploads" || words[0] == "dicomweb" {
+	if slices.Contains([]string{"audit", "uploads", "dicomweb", "images", "histology"}, words[0]) {
 		words = words[:1] // their exports and status are their own
 	}
 	for _, word := range slices.Backward(words) {
@@ -115,4 +117,32 @@ func Accepted(operation huma.Operation) huma.Operation {
 func Taking(maxBytes int64, operation huma.Operation) huma.Operation {
 	operation.MaxBodyBytes, operation.BodyReadTimeout = maxBytes, 5*time.Minute
 	return operation
+}
+
+const (
+	ingestion = "ingestion"
+	ownScope  = "scope"
+)
+
+func noting(operation huma.Operation, name string, value any) huma.Operation {
+	operation.Metadata = map[string]any{name: value}
+	return operation
+}
+
+// Ingesting marks an operation that brings a file or a report, which a client has a limit apart for.
+func Ingesting(operation huma.Operation) huma.Operation { return noting(operation, ingestion, true) }
+
+// IsIngesting reports whether it is so marked.
+func IsIngesting(operation *huma.Operation) bool { return operation.Metadata[ingestion] != nil }
+
+// OrScope also admits a client that has a scope, whatever its role.
+func OrScope(scope string, operation huma.Operation) huma.Operation {
+	operation.Description = "A client with the scope " + scope + " needs no other, and no role."
+	return noting(operation, ownScope, scope)
+}
+
+// OwnScope returns what [OrScope] was given, or "".
+func OwnScope(operation *huma.Operation) string {
+	scope, _ := operation.Metadata[ownScope].(string)
+	return scope
 }

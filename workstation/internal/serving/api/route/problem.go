@@ -108,6 +108,11 @@ func (k *Kit) Failure(err error) *Problem {
 		answer.Detail, answer.Next = reason.Why, reason.Next
 		return answer
 	}
+	if wrong, ok := errors.AsType[wire.Violations](err); ok {
+		answer := ProblemOf(http.StatusUnprocessableEntity, wire.ErrInvalid)
+		answer.Violations = wrong
+		return answer
+	}
 	if pixels.IsUndecodable(err) {
 		return ProblemOf(http.StatusConflict, err)
 	}

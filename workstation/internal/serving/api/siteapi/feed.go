@@ -26,7 +26,8 @@ type deadLettersQuery struct {
 func (s *Routes) addFeedRoutes(operations huma.API) {
 	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/events", "list-events", "Ask for what a webhook would be sent", route.Staff),
 		func(ctx context.Context, in *feedQuery) (wire.Feed, error) {
-			return feed.Page(ctx, s.Catalog, in.Cursor, in.Limit)
+			p := route.Principal(ctx)
+			return feed.Page(ctx, s.Catalog, feed.Audience{Product: p.Product, AllProducts: p.Has(wire.ScopeCrossProduct)}, in.Cursor, in.Limit)
 		})
 	route.Answer(s.Kit, operations, route.For(http.MethodGet, "/v1/webhooks", "list-webhooks", "List the webhooks, with how many events wait and how many could not be delivered", route.Admins),
 		func(ctx context.Context, _ *route.Nothing) ([]wire.Webhook, error) { return s.Hooks.List(ctx) })
