@@ -1,3 +1,5 @@
+import { cases } from "./cases/list.js";
+import { products } from "./cases/products.js";
 import { call, is, Refusal, session } from "./lib/api.js";
 import { fill, h } from "./lib/dom.js";
 import { words } from "./lib/format.js";
@@ -38,6 +40,7 @@ const menu = {
     ["worklist", "Worklist", "list", worklist, "admin clinician"],
     ["patients", "Patients", "person", patients, "admin clinician"],
     ["recordings", "Recordings", "play", recordings, "admin clinician"],
+    ["cases", "Cases", "folder", cases, "admin clinician"],
     ["held", "Held queue", "held", heldQueue, "admin clinician"],
     ["record", "My record", "person", (signal) => patient(session.patient ?? "")(signal), "patient"],
     ["support", "Support access", "key", support, "support"],
@@ -55,6 +58,7 @@ const menu = {
     ["devices", "Devices", "device", devices, "admin clinician auditor"],
     ["accounts", "Users and clients", "people", accounts, "admin auditor"],
     ["sessions", "Sessions and sign-in", "clock", sessions, "admin auditor"],
+    ["products", "Products", "grid", products, "admin"],
     ["webhooks", "Webhooks", "bolt", webhooks, "admin"],
     ["keys", "Keys", "key", keys, "admin auditor"],
   ],

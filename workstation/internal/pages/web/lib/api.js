@@ -23,6 +23,7 @@ const unreachable = { code: "unreachable", detail: "the workstation did not answ
 /**
  * @typedef {object} Where
  * @property {string} [id] @property {string} [code] @property {string} [account] @property {string} [name] @property {string} [session]
+ * @property {string} [kind] @property {string} [image_id] @property {string} [file_id]
  * @property {Record<string, string | number | boolean | undefined>} [query]
  */
 /**

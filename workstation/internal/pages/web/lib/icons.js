@@ -19,6 +19,8 @@ const paths = {
   shield: "M12 3l8 3v6c0 5-4 8-8 9c-4-1-8-4-8-9V6zM9 12l2 2 4-4",
   bolt: "M13 3L5 14h6l-1 7 9-11h-6z",
   key: circle(8, 15, 4) + "M11 12l9-9M16 7l3 3",
+  folder: "M3 6h7l2 3h9v11H3z",
+  grid: "M4 4h7v7H4zM13 4h7v7h-7zM4 13h7v7H4zM13 13h7v7h-7z",
   back: "M14 6l-6 6 6 6",
   layers: "M12 4l9 5-9 5-9-5zM3 14l9 5 9-5",
   contrast: circle(12, 12, 9) + "M12 3v18M12 8h7M12 12h9M12 16h7",

@@ -48,6 +48,18 @@ export const subtypes = {
     capture_moved: ["move {captures}[ of {patient}] to another patient", "moved"], capture_withdrawn: ["destroy {captures}[ of {patient}]", "destroyed"],
     move_read: ["read {captures} for a correction", "read"], study_conflict_accepted: ["accept one study under two patients", "accepted"],
   },
+  "The clinical record": {
+    case_read: ["read a case[ of {patient}]", "read"], cases_listed: ["see cases[ of {patient}] in a list", "saw"], case_created: ["open a new case[ for {patient}]", "opened"],
+    case_updated: ["change a case[ of {patient}]", "changed"], case_signed_out: ["sign a case out[ for {patient}]", "signed"], case_expired: ["destroy a case at the end of its term", "destroyed"],
+    finding_created: ["add a finding[ for {patient}]", "added"], finding_updated: ["change a finding or its photos[ for {patient}]", "changed"],
+    lineage_linked: ["link a finding to an earlier one[ of {patient}]", "linked"], diagnosis_added: ["add a diagnosis[ for {patient}]", "added"],
+    diagnosis_updated: ["change the standing of a diagnosis[ of {patient}]", "changed"], histology_attached: ["send a histology report[ for {patient}]", "sent"],
+    histology_updated: ["change a histology report[ of {patient}]", "changed"], medication_recorded: ["record a medication[ for {patient}]", "recorded"],
+    medication_status_changed: ["change the state of a medication[ of {patient}]", "changed"], medication_updated: ["change a medication[ of {patient}]", "changed"],
+    image_announced: ["announce a photo[ for {patient}]", "announced"], image_received: ["send a photo[ for {patient}]", "sent"],
+    findings: ["send coded findings[ of {patient}][ to {destination}]", "sent"], fhir_export: ["export the clinical record[ of {patient}]", "exported"],
+    product_saved: ["save a product", "saved"], vocabulary_import: ["import a vocabulary", "imported"],
+  },
   "Patients and consent": {
     consent_form_opened: ["open a consent form[ of {patient}]", "opened"], consent_form_answered: ["fill in a consent form[ of {patient}][, on {purpose}]", "filled"],
     patient_created: ["register {patient}", "registered"], patient_completed: ["fill in missing details[ of {patient}]", "filled"],

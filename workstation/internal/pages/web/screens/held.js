@@ -65,15 +65,15 @@ async function waitingCard() {
 }
 
 export async function heldQueue() {
-  /** @param {string} state */
-  const captures = (state) => (is("admin") ? call("GET /v1/captures", { query: { state, limit: mostListed } }) : []);
-  const [held, refused, waiting] = await Promise.all([captures("held"), captures("refused"), waitingCard()]);
+  /** @param {string} state @param {string} [reason] */
+  const captures = (state, reason) => (is("admin") ? call("GET /v1/captures", { query: { state, reason, limit: mostListed } }) : []);
+  const [held, quarantined, waiting] = await Promise.all([captures("held"), captures("refused", "quarantined"), waitingCard()]);
   return [
     heading("Held queue", "Captures that could not be de-identified automatically stay in the clinic until someone reviews them."), waiting,
     await unclaimedCard(),
     unopenedCard(held.filter(({ study }) => !study), "Held, and in no study", (id) => confirmed("Try again", "Send it to the gate again?",
       "Do this once the cause is fixed.", () => call("POST /v1/captures/{id}/review", { id, body: { release: false } }))),
-    unopenedCard(refused.filter(({ reason }) => reason?.code === "quarantined"), "In quarantine", (id) => confirmed("Lift", "Lift the quarantine?",
+    unopenedCard(quarantined, "In quarantine", (id) => confirmed("Lift", "Lift the quarantine?",
       "Do this only if the virus scanner was wrong. The capture then goes to the gate, and can be opened.", () => call("DELETE /v1/captures/{id}/quarantine", { id }))),
   ];
 }

@@ -24,7 +24,7 @@ const runRetention = () => ask({
     const report = await call("POST /v1/retention/runs", { body: { dry_run: answers.has("dry_run"), as_of: answers.day("as_of") } });
     return [
       report.dry_run && banner("info", "This is a plan.", "Nothing was moved or deleted."),
-      facts(["To the archive", report.to_archive], ["Recalled", report.recalled], ["Expired in Ring 2", report.ring2_expired], ["At the end of their term", report.term_ended],
+      facts(["To the archive", report.to_archive], ["Recalled", report.recalled], ["Expired in Ring 2", report.ring2_expired], ["At the end of their term", report.term_ended], ["Cases at the end of their term", report.cases_ended],
         ["Unclaimed", report.unclaimed], ["Kept by a hold", report.on_hold], ["Failed", report.failed]),
       table(report.flagged, "No capture that is due for the archive lacks a BAA or consent.", ["Captures", (wait) => number(wait.captures)], ["Why they stay", (wait) => because(wait.reason)]),
     ];

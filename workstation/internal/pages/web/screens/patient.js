@@ -1,3 +1,5 @@
+import { clearing } from "../cases/fields.js";
+import { casesCard } from "../cases/list.js";
 import { call, is, Refusal } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { count, detailsOf, moment, nameOf, words } from "../lib/format.js";
@@ -7,6 +9,7 @@ import { banner, because, button, card, heading, note, paged, rowAction, shortID
 import { careCard, guardiansCard } from "./care.js";
 import { consentCard } from "./consent.js";
 import { correctionButtons } from "./corrections.js";
+import { detailsButton } from "./details.js";
 import { identityFields, identityOf } from "./identity.js";
 import { showJourney, whereabouts } from "./journey.js";
 import { ownRecord } from "./own-record.js";
@@ -28,14 +31,14 @@ export const patient = (id) => async (signal) => {
     throw error;
   }
   if (is("patient")) return ownRecord(person);
-  const [studies, consent, captures, care, trends] = await Promise.all([
-    pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns(true)), consentCard(person), capturesCard(person), careCard(person), trendsCard(person),
+  const [studies, consent, captures, care, trends, cases] = await Promise.all([
+    pagedStudies({ patient: person.id }, "There is no study yet.", ...studyColumns(true)), consentCard(person), capturesCard(person), careCard(person), trendsCard(person), casesCard(person),
   ]);
   return [
-    backButton(), heading(nameOf(person), [detailsOf(person), is("admin") && [" · record ", h("code", {}, person.id)]], is("admin") && correctButton(person)),
+    backButton(), heading(nameOf(person), [detailsOf(person), is("admin") && [" · record ", h("code", {}, person.id)]], detailsButton(person), is("admin") && correctButton(person)),
     person.provisional && banner("warn", "This record is provisional.", "It may be the same person as another, and is left out of releases until an admin has reviewed it."),
     person.holds.length > 0 && banner("warn", "A legal hold is in force.", "None of this patient's data can be deleted or erased."),
-    card("Studies", studies), uploadCard(person, signal), trends, consent, captures, h("div.columns", {}, care, guardiansCard(person)), person.merged.length > 0 && mergedCard(person),
+    cases, card("Studies", studies), uploadCard(person, signal), trends, consent, captures, h("div.columns", {}, care, guardiansCard(person)), person.merged.length > 0 && mergedCard(person),
     is("admin") && rightsCard(person),
   ];
 };
@@ -53,9 +56,9 @@ const breakGlass = (id) => [
 ];
 
 /** @param {API.Person} person */
-const correctButton = ({ id, identity }) => button("Correct identity", () => ask({
+const correctButton = ({ id, identity, revision }) => button("Correct identity", () => ask({
   title: "Correct identity", fields: identityFields(identity), verb: "Save",
-  run: (answers) => call("PUT /v1/patients/{id}/identity", { id, body: identityOf(answers) }).then(() => "The identity is corrected."),
+  run: (answers) => call("PATCH /v1/patients/{id}", { id, body: { ...clearing(identityOf(answers)), revision } }).then(() => "The identity is corrected."),
 }));
 
 /** @param {API.Person} person */

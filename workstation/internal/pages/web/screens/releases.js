@@ -95,7 +95,7 @@ export async function releases(signal) {
     readsTables && card("Feature tables of Ring 2", [
       note("Your account is one of those that may save these. Each read is audited."),
       h("ul.offers", {}, tableOffer("studies", "A row for each modality of a study."), tableOffer("series", "A row for each series or photo, with its measures."),
-        tableOffer("subjects", "A row for each person, with means and trends.")),
+        tableOffer("subjects", "A row for each person, with means and trends."), tableOffer("findings", "A row for each finding in each photo, with its coded diagnoses.")),
     ]),
   ];
 }

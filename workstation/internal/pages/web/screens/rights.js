@@ -25,7 +25,8 @@ export async function showDisclosures(id) {
 /** @param {string} id */
 const exportAll = (id) => tell("Export the whole record", [
   banner("warn", "The file is not encrypted.", "It has the name, the consents and every image. Save it only where no one else can read it."),
-  actions(fileLink("Save the ZIP file", address("GET /v1/patients/{id}/export", { id }), "record.zip")),
+  actions(fileLink("Save the ZIP file", address("GET /v1/patients/{id}/export", { id }), "record.zip"),
+    fileLink("Save the clinical record as FHIR", address("GET /v1/patients/{id}/fhir", { id }), "record.json")),
 ]);
 
 /** @param {API.Person} person */

@@ -1,17 +1,18 @@
 import { call } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { moment, number, words } from "../lib/format.js";
-import { ask, confirmed, input } from "../lib/forms.js";
+import { ask, confirmed, input, select } from "../lib/forms.js";
 import { backButton, open } from "../lib/screen.js";
 import { badge, button, byLastID, card, heading, paged, rowAction, secret, shortID, table, twoLines } from "../lib/widgets.js";
 
 /** @param {API.Webhook} hook */
 const secretOf = (hook) => [secret("Signing secret, shown once", hook.secret ?? "")];
 
-const add = () => ask({
+const add = async () => ask({
   title: "Add a webhook", about: "Events hold references and a fixed text, and never patient data.", verb: "Add",
-  fields: [input("url", "Address", { type: "url", required: true, placeholder: "https://" }), input("types", "Types of event", {}, "Separate them with commas. Leave it empty for all.")],
-  run: (answers) => call("POST /v1/webhooks", { body: { url: answers.text("url"), types: answers.text("types").split(/[\s,]+/).filter(Boolean) } }).then(secretOf),
+  fields: [input("url", "Address", { type: "url", required: true, placeholder: "https://" }), input("types", "Types of event", {}, "Separate them with commas. Leave it empty for all."),
+    select("product", "For", [["", "The whole clinic"], ...(await call("GET /v1/products")).map((p) => /** @type {[string, string]} */ ([p.id, p.display_name]))])],
+  run: (answers) => call("POST /v1/webhooks", { body: { url: answers.text("url"), product_id: answers.text("product"), types: answers.text("types").split(/[\s,]+/).filter(Boolean) } }).then(secretOf),
 });
 
 /** @param {string} id */
