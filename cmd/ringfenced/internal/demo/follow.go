@@ -49,6 +49,9 @@ func (d *demo) follow(ctx context.Context, admin *apiclient.Client) (*account, e
 		return nil, err
 	}
 	if d.synthetic {
+		if err := addCases(ctx, admin); err != nil {
+			return nil, err
+		}
 		if story.inward, err = tryInwardMove(ctx, admin, story.release.Source); err != nil {
 			return nil, err
 		}
