@@ -51,7 +51,7 @@ bench: build ## measure what the manual reports; needs the packages of .ci/run
 	for part in speed growth viewer drawing cloud; do bench/site.sh $$part || status=1; done; \
 	bench/mount.sh || status=1; \
 	$(GO) test -p 1 -run '^$$' -bench 'DurableEvents|AMillion' -benchtime 1x -timeout 30m ./internal/audit ./workstation/internal/governing/trail ./workstation/internal/governing/patients || status=1; \
-	$(GO) test -run '^$$' -bench SearchAmong -benchtime 1x -timeout 30m ./workstation/internal/serving/api || status=1; \
+	$(GO) test -run '^$$' -bench 'SearchAmong|CasesAmong' -benchtime 1x -timeout 30m ./workstation/internal/serving/api || status=1; \
 	$(GO) test -p 1 -run '^$$' -bench 'Kernels|MeasureCT' ./internal/imaging/vector ./internal/measuring/features || status=1; \
 	$(GO) test -run '^$$' -bench AgainstGDCM -benchtime 5x ./internal/imaging/pixels || status=1; \
 	$(GO) run ./bench/release || status=1; \
