@@ -52,8 +52,8 @@ func TestTheDataOfEveryReleaseOpensWhole(t *testing.T) {
 			Must(0, os.CopyFS(dir, packed))
 			var want struct {
 				Status wire.Status
-				// Says maps a command to something that it must print.
-				Says map[string]string
+				// Says maps a command to something that it must print, and Answers a route.
+				Says, Answers map[string]string
 			}
 			Must(0, json.Unmarshal(Must(os.ReadFile(filepath.Join(dir, "want.json"))), &want))
 			recertify(Site(filepath.Join(dir, "site")))
@@ -74,6 +74,11 @@ func TestTheDataOfEveryReleaseOpensWhole(t *testing.T) {
 			o.Expect(0, "SYNTHETIC-00001", `{"id": "SYNTHETIC-00001"}`, "patient", "find")
 			for command, said := range want.Says {
 				o.Expect(0, said, "", strings.Fields(command)...)
+			}
+			for route, part := range want.Answers {
+				if answer := Must(admin.Do(t.Context(), http.MethodGet, "/v1/"+route, nil)); !bytes.Contains(answer, []byte(part)) {
+					t.Errorf("%s gives %s", route, answer)
+				}
 			}
 			// The cloud builds it from every record in Ring 2.
 			table := filepath.Join(t.TempDir(), "studies.csv")
