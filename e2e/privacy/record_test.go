@@ -140,8 +140,8 @@ func TestAProductAndALabKeepARecordWhoseHistologyBecomesALabel(t *testing.T) {
 	b := newBackend(t)
 	s := startMeasuring(t, scansOf(1), "WORKSTATION_WEBHOOKS_ALLOW=127.0.0.1/32", "WORKSTATION_WEBHOOKS_CA_FILE="+b.caFile, "WORKSTATION_LOG_LEVEL=debug", "CLOUD_LOG_LEVEL=debug")
 	trusted := x509.NewCertPool()
-	trusted.AppendCertsFromPEM(Must(os.ReadFile(s.Contact.CAFile)))
-	admin := caller{t: t, url: s.Contact.URL, token: s.Contact.Tokens[wire.RoleAdmin], web: &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: trusted}}}}
+	trusted.AppendCertsFromPEM(Must(os.ReadFile(s.CAFile)))
+	admin := caller{t: t, url: s.URL, token: s.Tokens[wire.RoleAdmin], web: &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: trusted}}}}
 	s.Expect(0, "", "Code;Term\nD22.5;Naevus\nC43.5;Melanoma\nD03.5;Melanoma in situ\n", "vocabulary", "import", "-", "--of", "diagnosis", "--system", "ICD 10")
 	s.Expect(0, "", "system,code,display\nSNOMED CT,66643007,Skin of back\nours,"+localCode+",Shoulder\n", "vocabulary", "import", "-", "--of", "body_site")
 	for _, consent := range []string{"care", "ai_training"} {

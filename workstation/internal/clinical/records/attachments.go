@@ -111,7 +111,7 @@ func (w *writing) normalised(box wire.BoundingBox, size image.Point) wire.Boundi
 		} else if whole[i%2] > 0 {
 			shares[i] = *corners[i] / whole[i%2]
 			w.wrong.Unless(shares[i] >= 0 && shares[i] <= 1, name, "is outside the image")
-			w.wrong.Unless(i < 2 || shares[i] > shares[i-2], name, "must be past the first corner")
+			w.wrong.Unless(i < 2 || shares[i] > shares[i%2], name, "must be past the first corner")
 		}
 	}
 	box.X1, box.Y1, box.X2, box.Y2 = &shares[0], &shares[1], &shares[2], &shares[3]

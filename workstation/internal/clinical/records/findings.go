@@ -60,7 +60,8 @@ func (w *writing) checkFinding(id rings.ID, f *wire.FindingFields, formerParent 
 	site, err := w.Products.Resolve(w.ctx, wire.BodySites, wire.Coding{System: f.SiteSystem, Code: f.SiteCode, Display: f.SiteDisplay}, "body_site_code", &w.wrong)
 	w.fail(err)
 	f.SiteSystem, f.SiteCode, f.SiteDisplay = site.System, site.Code, site.Display
-	w.wrong.Unless((f.MapX == nil) == (f.MapY == nil) && (f.MapX == nil) == (f.MapSide == ""), "body_map_x", "goes with body_map_y and body_map_orientation")
+	isPlaced := f.MapX != nil && f.MapY != nil && f.MapSide != ""
+	w.wrong.Unless(isPlaced || f.MapX == nil && f.MapY == nil && f.MapSide == "", "body_map_x", "goes with body_map_y and body_map_orientation")
 	if l := f.Lesion; l != nil {
 		w.wrong.Unless(f.Type == "lesion", "lesion_extension", "is for the finding_type lesion alone")
 		w.wrong.Unless(l.LongAxis == 0 || l.ShortAxis <= l.LongAxis, "lesion_extension.diameter_mm_short_axis", "is longer than the long axis")

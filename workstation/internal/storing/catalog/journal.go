@@ -28,7 +28,7 @@ var keptTables = map[string]kept{
 	"studies": {key: "id"}, "series": {key: "id"}, "captures": {key: "id"}, "images": {key: "capture"}, "copies": {key: "object destination"},
 	"declarations": {key: "id", immutable: true}, "uploads": {key: "id"}, "handovers": {key: "event"},
 	"notice_acceptances": {key: "person version", immutable: true},
-	"entries": {key: "id"}, "revisions": {key: "entry number", immutable: true}, "terms": {key: "kind code system"},
+	"entries":            {key: "id"}, "revisions": {key: "entry number", immutable: true}, "terms": {key: "kind code system"},
 
 	"consent_types":   {key: "code", decided: true},
 	"consent_texts":   {key: "type version", decided: true, immutable: true},

@@ -62,7 +62,7 @@ func (s *Routes) changePatient(ctx context.Context, in *patientPatch) (wire.Pers
 	p, was, patch := route.Principal(ctx), family[0].Identity, records.Patch{JSON: in.RawBody}
 	// Each value is in the spelling that the patch has for it.
 	now := wire.PatientFields{PatientIdentity: was.Shown(), PatientDetails: was.Details}
-	if parts := now.PatientIdentity.Parts(); patch.Has("given_name", "family_name") {
+	if parts := now.Parts(); patch.Has("given_name", "family_name") {
 		now.Name, now.GivenName, now.FamilyName = "", parts.GivenName, parts.FamilyName
 	}
 	if patch.Has("dob") {
