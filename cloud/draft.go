@@ -144,7 +144,7 @@ func (j job) plan() (plan.Plan, error) {
 	}
 	p.Cohort.Subject = ""
 	for _, name := range p.Inputs() {
-		if slices.Contains(featuretable.IDColumns, spreadsheet.Key(name)) {
+		if slices.ContainsFunc(featuretable.IDColumns, func(id string) bool { return spreadsheet.Key(id) == spreadsheet.Key(name) }) {
 			return p, errIDColumn.About(name)
 		}
 		if c := p.Column(name); c.Hierarchy != "" && len(c.Levels) == 0 {

@@ -135,7 +135,10 @@ func TestAReleaseFileIsHeldToTheTenantsRules(t *testing.T) {
 	for file, want := range map[string]rings.Code{
 		"k = 2\n" + cohortFile: policy.ReasonThresholdTooLow, cohortFile: "already_published",
 		strings.Replace(cohortFile, `"noise"`, `"Study"`, 1): "id_column", strings.Replace(cohortFile, "noise", "shoe", 1): "unknown_column",
-		strings.Replace(cohortFile, "studies", "patients", 1): "unknown_table",
+		strings.Replace(cohortFile, "studies", "patients", 1):                                 "unknown_table",
+		strings.NewReplacer("studies", "series", "noise", "series_id").Replace(cohortFile):    "id_column",
+		strings.NewReplacer("studies", "findings", "noise", "finding_id").Replace(cohortFile): "id_column",
+		strings.NewReplacer("studies", "findings", "noise", "Lesion ID").Replace(cohortFile):  "id_column",
 	} {
 		result := Must(f.job(file).draft(t.Context()))
 		if _, audited := f.audited.Load(want); result.Reason != want || !audited || want == "unknown_column" && !strings.Contains(result.Why, "shoe") {
