@@ -62,7 +62,11 @@ func (b *Book) Attach(ctx context.Context, actor policy.Actor, finding, imageID 
 			return nil
 		}
 		return cmp.Or(err, revise(w, row, func(_ *writing, row *recordrows.Entry, now *attachment) error {
-			if !now.Detached && row.Revision != seen {
+			switch {
+			case now.Detached || row.Revision == seen:
+			case seen == 0:
+				return wire.Invalid("revision", "is needed to replace the box, since this photo is attached already")
+			default:
 				return recordrows.ErrStale.With("latest revision", int64(row.Revision))
 			}
 			*now = next

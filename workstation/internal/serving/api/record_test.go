@@ -323,6 +323,7 @@ func TestBadInputNamesItsFieldAndWritesNothing(t *testing.T) {
 		{attach, `{"revision": 1, "bbox_x1": 0.1, "bbox_y1": 0.1, "bbox_x2": 1.2, "bbox_y2": 0.5}`, "body.bbox_x2"},
 		{attach, `{"revision": 1, "bbox_x1": 1, "bbox_y1": 1, "bbox_x2": 20, "bbox_y2": 241, "bbox_coord_system": "pixel"}`, "body.bbox_y2"},
 		{attach, `{"revision": 1, "bbox_x1": 0.5, "bbox_y1": 0.1, "bbox_x2": 0.5, "bbox_y2": 0.5}`, "body.bbox_x2"},
+		{attach, `{}`, "body.revision"},
 		{diagnose, `{"source": "ai", "code_system": "model-3", "code_value": "TEXT"}`, "body.code_value"},
 		{diagnose, `{"source": "human_clinician"}`, "body.code_value"},
 		{medicate, `{"statement_type": "reported", "medication_code_value": "TEXT"}`, "body.medication_code_value"},
