@@ -87,6 +87,7 @@ func (s *Server) Handler() http.Handler {
 	// The docs page loads scripts from outside, and the hooks add a field to every body.
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
 	config.RejectUnknownQueryParameters = true
+	config.Formats = map[string]huma.Format{"application/json": route.JSON, "json": route.JSON}
 	config.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[rings.ID](), reflect.TypeFor[string]())
 	flow := &huma.OAuthFlow{TokenURL: accountapi.TokenPath, Scopes: map[string]string{
 		wire.ScopeCrossProduct: "A product's client may read the cases of the others.", wire.ScopeMergeReview: "It may review, merge and unmerge patients.",

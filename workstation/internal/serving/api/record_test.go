@@ -380,3 +380,15 @@ func TestAClientIsHeldToItsAddressesAndItsLimitForIngestion(t *testing.T) {
 		t.Errorf("uploads got %v, or reading stopped with them", statuses)
 	}
 }
+
+func TestABodyIsUTF8WithOrWithoutItsMark(t *testing.T) {
+	p := newPractice(t)
+	c := p.newChart(1)
+	change := c.request("patch /v1/findings/{id}")
+	if got := p.call(p.app, change, "{\"revision\": 1, \"clinical_notes\": \"R\xfccken\"}"); got.Code != http.StatusBadRequest || !strings.Contains(got.Body.String(), "UTF-8") {
+		t.Errorf("Latin-1 gives %d %s", got.Code, got.Body)
+	}
+	if got := decode[wire.Finding](p.call(p.app, change, "\ufeff"+`{"revision": 1, "clinical_notes": "Rücken"}`)); got.Notes != "Rücken" {
+		t.Errorf("after a byte-order mark, the notes are %q", got.Notes)
+	}
+}

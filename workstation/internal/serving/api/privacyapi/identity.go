@@ -59,7 +59,7 @@ func (s *Routes) changePatient(ctx context.Context, in *patientPatch) (wire.Pers
 	if err != nil {
 		return wire.Person{}, err
 	}
-	p, was, patch := route.Principal(ctx), family[0].Identity, records.Patch{JSON: in.RawBody}
+	p, was, patch := route.Principal(ctx), family[0].Identity, records.Patch{JSON: route.WithoutMark(in.RawBody)}
 	// Each value is in the spelling that the patch has for it.
 	now := wire.PatientFields{PatientIdentity: was.Shown(), PatientDetails: was.Details}
 	if parts := now.Parts(); patch.Has("given_name", "family_name") {

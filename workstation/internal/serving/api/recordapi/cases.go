@@ -49,7 +49,7 @@ func (s *Routes) addCaseRoutes(operations huma.API) {
 	wholeCase.addRead(s, operations, "/v1/cases/{id}", "get-case", "Get a case, with its findings, diagnoses, histology and medications")
 	route.Answer(s.Kit, operations, operation(http.MethodPatch, "/v1/cases/{id}", "change-case", "Change a case's status or clinical context"),
 		func(ctx context.Context, in *patching[caseChange]) (wire.Case, error) {
-			return wholeCase.shown(ctx, s, in.ID, s.book().ChangeCase(ctx, route.Actor(ctx), in.ID, records.Patch{Revision: in.Body.Revision, JSON: in.RawBody}))
+			return wholeCase.shown(ctx, s, in.ID, s.book().ChangeCase(ctx, route.Actor(ctx), in.ID, in.patch(in.Body.Seen)))
 		})
 	route.Answer(s.Kit, operations, route.For(http.MethodPost, "/v1/cases/{id}/sign-out", "sign-out-case", "Complete a case in one's own name", []rings.Code{wire.RoleClinician}),
 		func(ctx context.Context, in *route.PostedTo[wire.SignOutOrder]) (wire.Case, error) {

@@ -80,7 +80,7 @@ func (s *Routes) addFindingRoutes(operations huma.API) {
 		func(ctx context.Context, in *patching[findingChange]) (wire.Finding, error) {
 			err := s.admitParent(ctx, in.Body.Parent)
 			if err == nil {
-				err = s.book().ChangeFinding(ctx, route.Actor(ctx), in.ID, records.Patch{Revision: in.Body.Revision, JSON: in.RawBody})
+				err = s.book().ChangeFinding(ctx, route.Actor(ctx), in.ID, in.patch(in.Body.Seen))
 			}
 			return finding.shown(ctx, s, in.ID, err)
 		})

@@ -47,7 +47,7 @@ func (s *Routes) addHistologyRoutes(operations huma.API) {
 	report.addRead(s, operations, "/v1/histology/{id}", "get-histology", "Get a report, with its files")
 	route.Answer(s.Kit, operations, operation(http.MethodPatch, "/v1/histology/{id}", "change-histology", "Bind a report to a finding, or amend it"),
 		func(ctx context.Context, in *patching[histologyChange]) (wire.Histology, error) {
-			return report.shown(ctx, s, in.ID, s.book().ChangeHistology(ctx, route.Actor(ctx), in.ID, records.Patch{Revision: in.Body.Revision, JSON: in.RawBody}))
+			return report.shown(ctx, s, in.ID, s.book().ChangeHistology(ctx, route.Actor(ctx), in.ID, in.patch(in.Body.Seen)))
 		})
 	route.Answer(s.Kit, operations, operation(http.MethodGet, "/v1/histology/{id}/history", "list-histology-revisions", "List every revision of a report"),
 		func(ctx context.Context, in *route.Object) ([]histologyRevision, error) {

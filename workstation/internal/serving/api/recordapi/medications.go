@@ -34,7 +34,7 @@ func (s *Routes) addMedicationRoutes(operations huma.API) {
 	medication.addRead(s, operations, "/v1/medications/{id}", "get-medication", "Get a medication")
 	route.Answer(s.Kit, operations, operation(http.MethodPatch, "/v1/medications/{id}", "change-medication", "Change a medication's status or dose; its earlier revisions are kept"),
 		func(ctx context.Context, in *patching[medicationChange]) (wire.Medication, error) {
-			return medication.shown(ctx, s, in.ID, s.book().ChangeMedication(ctx, route.Actor(ctx), in.ID, records.Patch{Revision: in.Body.Revision, JSON: in.RawBody}))
+			return medication.shown(ctx, s, in.ID, s.book().ChangeMedication(ctx, route.Actor(ctx), in.ID, in.patch(in.Body.Seen)))
 		})
 	route.Answer(s.Kit, operations, operation(http.MethodGet, "/v1/medications/{id}/history", "list-medication-revisions", "List every status and dose that a medication has had"),
 		func(ctx context.Context, in *route.Object) ([]wire.Medication, error) {

@@ -172,3 +172,7 @@ type patching[Body any] struct {
 	Body    Body
 	RawBody []byte
 }
+
+func (in *patching[Body]) patch(seen wire.Seen) records.Patch {
+	return records.Patch{Revision: seen.Revision, JSON: route.WithoutMark(in.RawBody)}
+}
