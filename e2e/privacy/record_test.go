@@ -128,8 +128,12 @@ func (c caller) photograph(inCase string, radius float64) string {
 	Must(0, jpeg.Encode(&file, synthetic.Mole{Width: 640, Height: 480, Radius: radius}.Picture(), nil))
 	comment := append([]byte{0xFF, 0xD8, 0xFF, 0xFE, 0, byte(2 + len(recordMarker))}, recordMarker...)
 	start := ask[wire.ImageStart](c, "POST /v1/images:initiate", `{"case_id": %q, "capture_type": "dermoscopic", "mm_per_pixel": 0.02}`, inCase)
-	ask[wire.UploadStatus](c, "PUT "+start.UploadURL, "%s", append(comment, file.Bytes()[2:]...))
-	if status := ask[wire.UploadStatus](c, "GET "+start.StatusURL+"?wait=true", ""); status.Status != "processed" {
+	status := ask[wire.UploadStatus](c, "PUT "+start.UploadURL, "%s", append(comment, file.Bytes()[2:]...))
+	testenv.Eventually(c.t, "the photo is decided", func() bool {
+		status = ask[wire.UploadStatus](c, "GET "+start.StatusURL+"?wait=true", "")
+		return status.Terminal
+	})
+	if status.Status != "processed" {
 		c.t.Fatalf("the photo is %+v", status)
 	}
 	return start.ID.String()
