@@ -156,8 +156,8 @@ func TestKilledAtEachStageTheDemoEndsWithTheSameCounts(t *testing.T) {
 		}
 	}
 	WantEachOnce(t, ring2, 40, 10)
-	if got := len(Pieces(dir)); got != 5 {
-		t.Errorf("the tables are %d objects, want the register, and one part's index and three files", got)
+	if got := len(Pieces(dir)); got != 6 {
+		t.Errorf("the tables are %d objects, want the register, and one part's index and four files", got)
 	}
 }
 

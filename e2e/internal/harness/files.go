@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -28,6 +29,10 @@ func FilesUnder(dir string) map[string][]byte {
 	Must(0, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type().IsRegular() {
 			files[filepath.Join(dir, path)], err = fs.ReadFile(os.DirFS(dir), path)
+		}
+		if path != "." && errors.Is(err, fs.ErrNotExist) { // a running program has just removed it
+			delete(files, filepath.Join(dir, path))
+			return nil
 		}
 		return err
 	}))
