@@ -2,7 +2,9 @@ package operations
 
 import (
 	"context"
+	"encoding/json"
 	"flag"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -106,6 +108,19 @@ func saveHistory(history *historypb.History) {
 	}
 }
 
+// addAFinding gives the gate for findings something to do.
+func addAFinding(c *Clinic, o Officer) {
+	admin := c.As(c.T, wire.RoleAdmin)
+	post := func(path, body string, values ...any) string {
+		var made struct{ ID rings.ID }
+		Must(0, json.Unmarshal(Must(admin.Do(c.T.Context(), "POST", path, json.RawMessage(fmt.Appendf(nil, body, values...)))), &made))
+		return made.ID.String()
+	}
+	patient, capture := o.Find("SYNTHETIC-00001")
+	opened := post("/v1/cases", `{"patient_id": %q, "product_id": %q, "external_reference": "1"}`, patient, post("/v1/products", `{"code": "derm", "display_name": "Derm"}`))
+	post("/v1/findings/"+post("/v1/cases/"+opened+"/findings", `{"finding_type": "lesion"}`)+"/images/"+capture, "{}")
+}
+
 func TestTwoWorkstationsShareAClusterAndKeepRing1ToThemselves(t *testing.T) {
 	t.Parallel()
 	c := NewClinic(t)
@@ -147,9 +162,11 @@ func TestTwoWorkstationsShareAClusterAndKeepRing1ToThemselves(t *testing.T) {
 	Must(c.As(t, wire.RoleAdmin).Do(t.Context(), "POST", "/v1/releases", nil))
 	Must(second.Site.As(t, wire.RoleResearcher).Do(t.Context(), "GET", "/v1/releases/"+id+"/published", nil))
 
+	addAFinding(c, first)
+
 	_, cloudWorker := dialTemporal(c)
 	ranAt := map[string]bool{}
-	for _, history := range histories(c, 9) {
+	for _, history := range histories(c, 10) {
 		queue := history.GetEvents()[0].GetWorkflowExecutionStartedEventAttributes().GetTaskQueue().GetName()
 		for _, event := range history.GetEvents() {
 			if by := event.GetActivityTaskStartedEventAttributes().GetIdentity(); by != "" {

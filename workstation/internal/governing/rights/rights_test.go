@@ -98,8 +98,8 @@ func TestTheExportHasAllOfOnePersonAndNothingOfAnother(t *testing.T) {
 			t.Errorf("%s has the wrong hash, or another patient", name)
 		}
 	}
-	// Six files about the person, two captures, and a record and a map of each of three.
-	if len(manifest.SHA256) != 6+2+6 || len(files.File) != 15 || !slices.Equal(manifest.Unreadable, []rings.ID{captures[1].ID}) {
+	// Six files about the person, four of their clinical record, two captures, and a record and a map of each of three.
+	if len(manifest.SHA256) != 6+4+2+6 || len(files.File) != 19 || !slices.Equal(manifest.Unreadable, []rings.ID{captures[1].ID}) {
 		t.Errorf("the manifest is %+v", manifest)
 	}
 	for i, want := range map[int][]byte{0: Slice(1, 1), 2: Slice(2, 1)} {

@@ -14,7 +14,7 @@ import (
 // A new table has to be put on one side or the other, or a restore would lose its rows in silence.
 func TestEveryTableIsJournaledOrHasAReasonNotToBe(t *testing.T) {
 	unkept := strings.Fields(`audit_events audit_captures audit_checkpoints audit_shipped audit_histories audited_settings
-		traces trace_parts erasures_applied replies deliveries patient_changes journal_head decisions goose_db_version sqlite_sequence`)
+		traces trace_parts erasures_applied replies deliveries patient_changes labels_due journal_head decisions goose_db_version sqlite_sequence`)
 	c := Must(Open(t.Context(), filepath.Join(t.TempDir(), "catalog.db"), rings.NewID()))
 	defer c.Close()
 	for _, table := range Must(database.Query(t.Context(), c.db, func(r *[2]string) []any { return []any{&r[0], &r[1]} }, `

@@ -121,10 +121,12 @@ func TestAReplayBringsBackTheClinicalRecordAndItsLabels(t *testing.T) {
 		Must(0, c.Catalog.Records.SaveTerms(ctx, wire.Diagnoses, []wire.VocabularyTerm{{System: "icd10", Code: "D22.5", Display: "Naevus"}}))
 		product := Must(c.Records.Products.Save(ctx, c.Admin, rings.ID{}, wire.ProductChange{ProductSettings: wire.ProductSettings{Code: "derm", Name: "Derm"}})).ID
 		other := c.Scan(2, 1)
-		kept, erased = write(c, product, c.Scan(1, 2)), write(c, product, other)
-		c.Settle()
+		erased = write(c, product, other)
+		own := c.Scan(1, 2)
 		Must(c.Eraser.Erase(ctx, c.Admin, other.Patient, wire.ErasureOrder{}))
+		kept = write(c, product, own) // its labels have yet to be sent
 	}, func(string) {})
+	now.Settle()
 	view := func(c *Clinic) string {
 		whole := Must(c.Records.Case(ctx, kept))
 		labels := Must(ring2doc.Open(ctx, c.Local, c.Roots, c.Catalog.Ref(rings.Features, c.Patients.FindingsID(whole.Patient))))
