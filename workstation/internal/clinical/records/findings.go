@@ -3,14 +3,12 @@ package records
 import (
 	"cmp"
 	"context"
-	"errors"
 	"regexp"
 	"strings"
 
 	"github.com/ringfence/ringfence/internal/wire"
 	"github.com/ringfence/ringfence/policy"
 	"github.com/ringfence/ringfence/rings"
-	"github.com/ringfence/ringfence/workstation/internal/storing/catalog"
 	"github.com/ringfence/ringfence/workstation/internal/storing/catalog/recordrows"
 )
 
@@ -73,14 +71,8 @@ func (w *writing) checkFinding(id rings.ID, f *wire.FindingFields, formerParent 
 
 // checkParent leaves a loop to the catalog.
 func (w *writing) checkParent(id, parent rings.ID) {
-	row, err := w.row(w.ctx, parent, recordrows.Finding)
-	isOwn := false
-	if err == nil {
-		isOwn, err = w.isOf(w.ctx, w.owner, row.Patient)
-	}
-	if !errors.Is(err, catalog.ErrNotFound) {
-		w.fail(err)
-	}
+	isOwn, err := w.isFindingOf(w.ctx, w.owner, parent)
+	w.fail(err)
 	if !isOwn {
 		w.wrong = append(w.wrong, ErrParent...)
 	}

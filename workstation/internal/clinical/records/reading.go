@@ -23,6 +23,18 @@ func (b *Book) isOf(ctx context.Context, owner patients.Patient, record rings.ID
 	return other.Survivor == owner.Survivor, err
 }
 
+// isFindingOf reports whether there is such a finding, and it is of the same person as owner.
+func (b *Book) isFindingOf(ctx context.Context, owner patients.Patient, id rings.ID) (isOwn bool, _ error) {
+	row, err := b.row(ctx, id, recordrows.Finding)
+	if err == nil {
+		isOwn, err = b.isOf(ctx, owner, row.Patient)
+	}
+	if errors.Is(err, catalog.ErrNotFound) {
+		return false, nil
+	}
+	return isOwn, err
+}
+
 // Capture returns one that an entry of owner's names, or why it is theirs no longer. That is asked at each
 // read, so that no move, unmerge or restore can leave one person's photo in another's case.
 func (b *Book) Capture(ctx context.Context, owner patients.Patient, id rings.ID) (_ catalog.Capture, gone rings.Code, _ error) {
@@ -138,15 +150,10 @@ func (a *assembly) livingParent(id rings.ID) (rings.ID, error) {
 	if id.IsZero() {
 		return id, nil
 	}
-	parent, err := a.rows().Entry(a.ctx, id)
-	isOwn := false
-	if err == nil {
-		isOwn, err = a.isOf(a.ctx, a.owner, parent.Patient)
+	if isOwn, err := a.isFindingOf(a.ctx, a.owner, id); !isOwn {
+		return rings.ID{}, err
 	}
-	if errors.Is(err, catalog.ErrNotFound) || err == nil && !isOwn {
-		return rings.ID{}, nil
-	}
-	return id, err
+	return id, nil
 }
 
 // attachments returns them by finding.
