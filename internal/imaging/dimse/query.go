@@ -124,7 +124,7 @@ func (q query) matches(key, known *dicom.Element, entry *dicom.DataSet) bool {
 	case dicom.PN:
 		return nameMatches(key.Text(), value)
 	}
-	return slices.ContainsFunc(key.Texts(), func(pattern string) bool { return wildcardMatches(pattern, value) })
+	return slices.ContainsFunc(key.Texts(), func(pattern string) bool { return dicom.WildcardMatches(pattern, value) })
 }
 
 // nameMatches ignores letter case and accents, as the standard allows. Each writing of the name that is asked for must be among the patient's.
@@ -134,7 +134,7 @@ func nameMatches(pattern, name string) bool {
 		if asked != "" && !slices.ContainsFunc(strings.Split(foldName(name), "="), func(writing string) bool {
 			// A scanner may ask for FAMILY*^*^*, although a name leaves out its empty last parts.
 			writing = strings.TrimRight(writing, "^ ")
-			return wildcardMatches(asked, writing+strings.Repeat("^", max(0, strings.Count(asked, "^")-strings.Count(writing, "^"))))
+			return dicom.WildcardMatches(asked, writing+strings.Repeat("^", max(0, strings.Count(asked, "^")-strings.Count(writing, "^"))))
 		}) {
 			return false
 		}
@@ -149,27 +149,6 @@ func foldName(name string) string {
 		}
 		return unicode.ToLower(unicode.ToUpper(r))
 	}, norm.NFD.String(name)))
-}
-
-// wildcardMatches lets * stand for any run of characters, and ? for one. It never goes back past the last *, so no pattern is slow.
-func wildcardMatches(patternText, valueText string) bool {
-	pattern, value := []rune(patternText), []rune(valueText)
-	p, v, afterStar, resume := 0, 0, -1, 0
-	for v < len(value) {
-		switch {
-		case p < len(pattern) && pattern[p] == '*':
-			p++
-			afterStar, resume = p, v
-		case p < len(pattern) && (pattern[p] == '?' || pattern[p] == value[v]):
-			p, v = p+1, v+1
-		case afterStar >= 0:
-			resume++
-			p, v = afterStar, resume
-		default:
-			return false
-		}
-	}
-	return strings.Trim(string(pattern[p:]), "*") == ""
 }
 
 // own returns what a scanner says of itself in the scheduled step, if that is a plain value.

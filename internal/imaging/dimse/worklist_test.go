@@ -132,7 +132,7 @@ func TestAnotherMachineGetsTheWorklistOnlyIfItIsListed(t *testing.T) {
 func TestWildcardsMatchAsARegularExpressionWould(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		pattern, text := rapid.StringMatching(`[aé*?]{0,6}`).Draw(t, "pattern"), rapid.StringMatching(`[aé*]{0,6}`).Draw(t, "text")
-		if want := regexp.MustCompile("^" + strings.NewReplacer("*", ".*", "?", ".").Replace(pattern) + "$").MatchString(text); wildcardMatches(pattern, text) != want {
+		if want := regexp.MustCompile("^" + strings.NewReplacer("*", ".*", "?", ".").Replace(pattern) + "$").MatchString(text); dicom.WildcardMatches(pattern, text) != want {
 			t.Fatalf("want %v", want)
 		}
 	})

@@ -35,7 +35,7 @@ func FuzzWhatAClientSends(f *testing.F) {
 func TestGlobAgreesWithARegularExpression(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		pattern, text := rapid.StringMatching(`[aé*?]{0,6}`).Draw(t, "pattern"), rapid.StringMatching(`[aé]{0,6}`).Draw(t, "text")
-		if want := regexp.MustCompile("^" + strings.NewReplacer("*", ".*", "?", ".").Replace(pattern) + "$").MatchString(text); glob(pattern, text) != want {
+		if want := regexp.MustCompile("^" + strings.NewReplacer("*", ".*", "?", ".").Replace(pattern) + "$").MatchString(text); dicom.WildcardMatches(pattern, text) != want {
 			t.Fatalf("want %v", want)
 		}
 	})

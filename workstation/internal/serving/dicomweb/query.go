@@ -109,7 +109,7 @@ func (q Query) Matches(data *dicom.DataSet) bool {
 func matches(vr dicom.VR, wanted, value string) bool {
 	switch vr {
 	case dicom.UI, dicom.CS:
-		return slices.ContainsFunc(strings.FieldsFunc(wanted, func(r rune) bool { return r == ',' || r == '\\' }), func(one string) bool { return glob(one, value) })
+		return slices.ContainsFunc(strings.FieldsFunc(wanted, func(r rune) bool { return r == ',' || r == '\\' }), func(one string) bool { return dicom.WildcardMatches(one, value) })
 	case dicom.DA, dicom.TM:
 		from, to, isRange := strings.Cut(wanted, "-")
 		if !isRange {
@@ -119,28 +119,8 @@ func matches(vr dicom.VR, wanted, value string) bool {
 		return value != "" && value >= from && value[:min(len(value), len(to))] <= to
 	case dicom.PN:
 		return slices.ContainsFunc(strings.Split(value, "="), func(form string) bool {
-			return glob(strings.ToLower(strings.TrimRight(wanted, "^")), strings.ToLower(strings.TrimRight(form, "^")))
+			return dicom.WildcardMatches(strings.ToLower(strings.TrimRight(wanted, "^")), strings.ToLower(strings.TrimRight(form, "^")))
 		})
 	}
-	return glob(wanted, value)
-}
-
-// glob knows * and ?. It goes back only to the last *, so no pattern makes it slow.
-func glob(pattern, text string) bool {
-	p, t := []rune(pattern), []rune(text)
-	i, star, resume := 0, -1, 0
-	for j := 0; j < len(t); {
-		switch {
-		case i < len(p) && p[i] == '*':
-			star, resume, i = i, j, i+1
-		case i < len(p) && (p[i] == '?' || p[i] == t[j]):
-			i, j = i+1, j+1
-		case star < 0:
-			return false
-		default:
-			resume++
-			i, j = star+1, resume
-		}
-	}
-	return strings.Trim(string(p[i:]), "*") == ""
+	return dicom.WildcardMatches(wanted, value)
 }
